@@ -1,0 +1,5 @@
+"""`python -m unbraid` is the same as `unbraid`."""
+
+from unbraid._cli import main
+
+main()

@@ -1,0 +1,190 @@
+"""The functions that programs call. `unbraid` exports them."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unbraid._audio.encoder import checked_extension
+from unbraid._audio.pcm import Format
+from unbraid._audio.recording import Recording, from_array, from_file, from_samples
+from unbraid._audio.writer import stem_paths, write_stems
+from unbraid._errors import UnbraidError
+from unbraid._files import Transaction, check_targets
+from unbraid._graph.build import build_graph
+from unbraid._graph.presets import find_preset
+from unbraid._guidance.examples import Examples, find_clips
+from unbraid._guidance.learning import learn_source
+from unbraid._host import Host
+from unbraid._job import Job
+from unbraid._scoring import make_evaluators, open_stems, score
+from unbraid._types import Floats, StrPath
+from unbraid.plugin import Scores, SourceModel
+
+Audio: TypeAlias = StrPath | NDArray[Any]
+
+
+class Stems(Mapping[str, Floats]):
+    """The outputs of a separation by name, each float32 and shaped (channels, samples).
+
+    Attributes:
+        notes: The choices that were made for the user, such as where the noise was found.
+    """
+
+    def __init__(self, stems: Mapping[str, Floats], format: Format, notes: Sequence[str]) -> None:
+        self._stems = stems
+        self._format = format
+        self.notes = tuple(notes)
+
+    def __getitem__(self, name: str) -> Floats:
+        return self._stems[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._stems)
+
+    def __len__(self) -> int:
+        return len(self._stems)
+
+    def __repr__(self) -> str:
+        shape = next(iter(self.values())).shape
+        return f"<Stems {list(self)}, each {shape} at {self.sample_rate} Hz>"
+
+    @property
+    def sample_rate(self) -> int:
+        """In Hz, as the input's."""
+        return self._format.sample_rate
+
+    def save(
+        self, folder: StrPath, *, format: str = "wav", overwrite: bool = False
+    ) -> dict[str, Path]:
+        """Write `folder/<stem>.<format>` at the input's bit depth, and return the paths."""
+        targets = stem_paths(Path(folder), self, checked_extension(format))
+        check_targets(targets.values(), overwrite=overwrite)
+        with Transaction(overwrite=overwrite) as transaction:
+            write_stems(self._recordings(), targets, transaction)
+        return targets
+
+    def _recordings(self) -> dict[str, Recording]:
+        return {name: from_samples(stem, self._format, name) for name, stem in self.items()}
+
+
+def separate(
+    audio: Audio,
+    *,
+    preset: StrPath,
+    examples: Mapping[str, Examples] | None = None,
+    models: Mapping[str, StrPath | SourceModel] | None = None,
+    settings: Mapping[str, object] | None = None,
+    sample_rate: float | None = None,
+    seed: int | None = None,
+) -> Stems:
+    """Pull a recording apart. The stems are returned in memory.
+
+    Args:
+        audio: A file, or an array shaped (samples,), (channels, samples) or (samples, channels).
+        preset: A preset's name or path.
+        examples: For each source, one or a list of: a file; a folder; `"FILE@START:END"`; a range
+            of `audio`, as `"START:END"` or `(start, end)`; `(array, sample_rate)`; or an array at
+            the rate of `audio`.
+        models: For each source that has no example, a model or its file.
+        settings: Changes to the preset, as in `{"split.iterations": 50}`.
+        sample_rate: The rate of `audio`, if it is an array.
+        seed: Replaces the preset's seed.
+
+    Raises:
+        UnbraidError: For any fault in the arguments or the files.
+    """
+    host = Host()
+    job = Job(build_graph(find_preset(preset, host), host, settings, seed), examples, models)
+    recording = _open(audio, sample_rate, "The input")
+    shape = (recording.format.channels, recording.length)
+    stems = {name: np.empty(shape, np.float32) for name in job.plan.outputs}
+    run = job.start(recording)
+    position = 0
+    for blocks in run.blocks:
+        for name, block in blocks.items():
+            stems[name][:, position : position + block.shape[1]] = block
+        position += block.shape[1]
+    return Stems(stems, recording.format, run.notes)
+
+
+def learn(
+    examples: Examples,
+    *,
+    preset: StrPath = "plca",
+    source: str | None = None,
+    settings: Mapping[str, object] | None = None,
+    sample_rate: float | None = None,
+    seed: int | None = None,
+) -> SourceModel:
+    """Learn one source, just as `separate` would from the same examples.
+
+    Args:
+        examples: As for one source in `separate`. A range needs its file: `"FILE@START:END"`.
+        preset: The preset that the model is for.
+        source: The source's name, where the preset has several separators that learn.
+        settings: Changes to the preset.
+        sample_rate: The rate of any array that has none of its own.
+        seed: Replaces the preset's seed.
+    """
+    host = Host()
+    graph = build_graph(find_preset(preset, host), host, settings, seed)
+    node = graph.learner(source)
+    name = source or "the source"
+    clips = [clip.open(name, None, sample_rate) for clip in find_clips(name, examples)]
+    return learn_source(graph, node, clips)
+
+
+def evaluate(
+    estimates: StrPath | Mapping[str, Audio],
+    references: StrPath | Mapping[str, Audio],
+    *,
+    mixture: Audio | None = None,
+    evaluators: Sequence[str] | None = None,
+    settings: Mapping[str, object] | None = None,
+    sample_rate: float | None = None,
+) -> Scores:
+    """Score stems against the true sources of the same names.
+
+    Args:
+        estimates: `Stems`, a folder, a file, or files and arrays by name.
+        references: The same for the true sources.
+        mixture: The input of the separation, for the scores that compare with it.
+        evaluators: The names of those to run. By default, all that are installed.
+        settings: Their parameters, as in `{"stoi.extended": True}`.
+        sample_rate: The rate of any arrays. By default, that of `estimates` if they are `Stems`.
+    """
+    chosen = make_evaluators(Host(), evaluators, settings)
+    if sample_rate is None and isinstance(estimates, Stems):
+        sample_rate = estimates.sample_rate
+    return score(
+        _open_all(estimates, sample_rate, "estimate"),
+        _open_all(references, sample_rate, "reference"),
+        None if mixture is None else _open(mixture, sample_rate, "The mixture"),
+        chosen,
+    )
+
+
+def _open(audio: Audio, sample_rate: float | None, name: str) -> Recording:
+    if not isinstance(audio, str | os.PathLike):
+        return from_array(audio, sample_rate, name)
+    recording = from_file(Path(audio))
+    if sample_rate not in (None, recording.format.sample_rate):
+        raise UnbraidError(
+            f"{audio} is at {recording.format.sample_rate} Hz, not {sample_rate}; leave out "
+            "sample_rate, which is for arrays and does not resample."
+        )
+    return recording
+
+
+def _open_all(
+    signals: StrPath | Mapping[str, Audio], sample_rate: float | None, kind: str
+) -> dict[str, Recording]:
+    if isinstance(signals, str | os.PathLike):
+        return open_stems(Path(signals))
+    if not isinstance(signals, Mapping):
+        raise UnbraidError(f"The {kind}s have no names; give a mapping, as in {{'speech': ...}}.")
+    return {n: _open(audio, sample_rate, f"The {kind} of {n!r}") for n, audio in signals.items()}

@@ -1,0 +1,46 @@
+"""Understanding the arrays that programs pass as audio."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unbraid._errors import UnbraidError
+from unbraid._types import Floats
+
+_MAX_SAMPLE = 1e15  # Sums over a span of spectra must still fit float32.
+
+
+def to_audio(array: NDArray[Any], name: str) -> Floats:
+    """Return (channels, samples) as float32 with a full scale of 1, copying only to convert.
+
+    The shorter axis is taken for the channels, except that one or two rows are always channels.
+    """
+    if not isinstance(array, np.ndarray):
+        raise UnbraidError(f"{name} is a {type(array).__name__}; give a path or a numpy array.")
+    if array.ndim not in (1, 2):
+        raise UnbraidError(
+            f"{name} has the shape {array.shape}; give (samples,), (channels, samples) or "
+            "(samples, channels)."
+        )
+    audio = np.atleast_2d(array)
+    if len(audio) > max(2, audio.shape[1]):
+        audio = audio.T
+    kind, bits = audio.dtype.kind, 8 * audio.dtype.itemsize
+    if kind == "f":
+        with np.errstate(over="ignore"):  # `check_samples` reports what does not fit.
+            return audio.astype(np.float32, copy=False)
+    if kind not in "iu" or bits > 32:
+        raise UnbraidError(f"{name} has the type {audio.dtype}; give floats, int16 or int32.")
+    scaled = audio.astype(np.float32) * np.float32(2.0 ** (1 - bits))
+    return scaled - np.float32(1) if kind == "u" else scaled
+
+
+def check_samples(audio: Floats, name: str, seconds: float) -> float:
+    """Return the peak of a block that starts at `seconds`, or refuse one that is not audio."""
+    peak = float(max(audio.max(initial=0), -audio.min(initial=0)))
+    if not peak <= _MAX_SAMPLE:
+        fault = "absurdly large values" if np.isfinite(peak) else "NaN or infinity"
+        where = f" after {seconds:.1f} s" if seconds else ""
+        raise UnbraidError(f"{name} holds {fault}{where}; repair it or export it again.")
+    return peak

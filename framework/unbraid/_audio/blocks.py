@@ -1,0 +1,80 @@
+"""Queueing and regrouping blocks along their second axis, which is time."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unbraid._types import Floats
+
+BLOCK = 2**16
+"""Samples in a block of a file."""
+
+T = TypeVar("T", bound=np.generic)
+
+
+class Queue(Generic[T]):
+    """First in, first out, for samples or frames. It keeps the arrays it is given, not copies."""
+
+    def __init__(self, empty: NDArray[T]) -> None:
+        self._empty = empty
+        self._blocks: deque[NDArray[T]] = deque()
+        self._length = 0
+
+    def __len__(self) -> int:
+        return self._length
+
+    def put(self, block: NDArray[T]) -> None:
+        """Add a block at the back."""
+        if block.shape[1]:
+            self._blocks.append(block)
+            self._length += block.shape[1]
+
+    def take(self, count: int) -> NDArray[T]:
+        """Remove `count` samples from the front, or as many as there are."""
+        count = min(count, self._length)
+        self._length -= count
+        parts = []
+        while count > 0:
+            block = self._blocks.popleft()
+            if block.shape[1] > count:
+                self._blocks.appendleft(block[:, count:])
+                block = block[:, :count]
+            parts.append(block)
+            count -= block.shape[1]
+        if len(parts) > 1:
+            return np.concatenate(parts, axis=1)
+        return parts[0] if parts else self._empty
+
+
+def silence(channels: int, samples: int = 0) -> Floats:
+    """Return a block of zeros."""
+    return np.zeros((channels, samples), np.float32)
+
+
+def regroup(blocks: Iterable[Floats], size: int) -> Iterator[Floats]:
+    """Yield the same samples in blocks of `size`; the last may be shorter."""
+    queue = Queue(silence(0))
+    for block in blocks:
+        queue.put(block)
+        while len(queue) >= size:
+            yield queue.take(size)
+    if queue:
+        yield queue.take(size)
+
+
+def resample(blocks: Iterable[Floats], channels: int, old: int, new: int) -> Iterator[Floats]:
+    """Yield the same sound at the sample rate `new`."""
+    if old == new:
+        yield from blocks
+        return
+    from pedalboard.io import StreamResampler
+
+    # One for each channel: pedalboard would guess the layout of a very short block.
+    resamplers = [StreamResampler(old, new, 1) for _ in range(channels)]
+    for block in blocks:
+        rows = zip(resamplers, np.ascontiguousarray(block), strict=True)
+        yield np.vstack([resampler.process(row) for resampler, row in rows])
+    yield np.vstack([resampler.process(None) for resampler in resamplers])

@@ -1,0 +1,127 @@
+"""Choosing how a file is encoded, and encoding it."""
+
+import errno
+import io
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from numpy.typing import NDArray
+
+from unbraid._audio.blocks import regroup
+from unbraid._audio.decoders import decode
+from unbraid._audio.pcm import BITS, Format
+from unbraid._errors import UnbraidError, suggest
+from unbraid._types import Floats
+
+CONTAINERS = {
+    "wav": "WAV",
+    "flac": "FLAC",
+    "aiff": "AIFF",
+    "aif": "AIFF",
+    "caf": "CAF",
+    "w64": "W64",
+    "ogg": "OGG",
+    "opus": "OGG",
+    "mp3": "MP3",
+}
+"""libsndfile's format for each extension that can be written."""
+
+_CODECS = {"ogg": "VORBIS", "opus": "OPUS", "mp3": "MPEG_LAYER_III"}
+_INTEGER_BITS = {"PCM_S8": 8} | {name: bits for name, bits in BITS.items() if "PCM" in name}
+_MAX_32_BIT_FILE = 2**32 - 2**16
+_WRITE_SAMPLES = 2**13  # One large write to an Ogg file overflows libsndfile's stack.
+_SFC_SET_ADD_PEAK_CHUNK = 0x1050
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """A container and a sample type, by libsndfile's names."""
+
+    container: str
+    subtype: str
+
+    @property
+    def holds_overs(self) -> bool:
+        """Whether samples over full scale survive."""
+        return self.subtype in ("FLOAT", "DOUBLE")
+
+
+def checked_extension(extension: str) -> str:
+    """Return the key of `CONTAINERS` that an extension stands for."""
+    key = extension.lower().removeprefix(".")
+    if key not in CONTAINERS:
+        raise UnbraidError(f"Cannot write the format {key!r}; {suggest(key, CONTAINERS)}")
+    return key
+
+
+def choose_encoding(path: Path, format: Format, length: int) -> Encoding:
+    """Pick the encoding for a file's extension that stays closest to `format`."""
+    extension = checked_extension(path.suffix)
+    container = CONTAINERS[extension]
+    if length * format.frame_bytes > _MAX_32_BIT_FILE:
+        if container == "AIFF":
+            raise UnbraidError(f"{path} would pass AIFF's limit of 4 GB; write WAV instead.")
+        container = "RF64" if container == "WAV" else container
+    if extension in _CODECS:
+        subtype = _CODECS[extension]
+    elif format.encoding == "PCM_U8" and container in ("FLAC", "AIFF", "CAF"):
+        subtype = "PCM_S8"
+    else:
+        subtype = format.encoding if soundfile.check_format(container, format.encoding) else "PCM_24"
+    encoding = Encoding(container, subtype)
+    try:
+        # Vorbis crashes, where it should refuse, above the rates that it has tables for.
+        fits = subtype != "VORBIS" or format.sample_rate <= 200_000
+        if fits:
+            with open_encoder(io.BytesIO(), format, encoding) as trial:
+                trial.write(np.zeros((1, format.channels), np.float32))
+    except soundfile.LibsndfileError:
+        fits = False
+    if not fits:
+        raise UnbraidError(
+            f"{path} cannot hold {format.channels} channel(s) at {format.sample_rate} Hz; "
+            "write WAV instead."
+        )
+    return encoding
+
+
+def open_encoder(target: io.BytesIO | int, format: Format, encoding: Encoding) -> soundfile.SoundFile:
+    """Start a file in memory, or on a descriptor, which is closed with it."""
+    sound = soundfile.SoundFile(
+        target, "w", format.sample_rate, format.channels, encoding.subtype, format=encoding.container
+    )
+    if encoding.container != "RF64":
+        # The PEAK chunk holds the time of day, so equal runs would give unequal files.
+        soundfile._snd.sf_command(sound._file, _SFC_SET_ADD_PEAK_CHUNK, soundfile._ffi.NULL, 0)
+    return sound
+
+
+def encode(path: Path, blocks: Iterable[Floats], format: Format, encoding: Encoding) -> None:
+    """Write a file, and read it back: libsndfile does not report a failure on closing."""
+    length = 0
+    try:
+        descriptor = os.open(path, os.O_RDWR | getattr(os, "O_BINARY", 0))
+        with open_encoder(descriptor, format, encoding) as sound:
+            for block in regroup(blocks, _WRITE_SAMPLES):
+                sound.write(_interleaved(block, encoding))
+                length += block.shape[1]
+        with decode(path) as decoding:
+            whole = sum(block.shape[1] for block in decoding.blocks) >= length
+    except (soundfile.LibsndfileError, AssertionError):  # soundfile asserts that a write was whole.
+        whole = False
+    if not whole:
+        raise OSError(errno.ENOSPC, "the disk is full or failing")
+
+
+def _interleaved(block: Floats, encoding: Encoding) -> Floats | NDArray[np.int32]:
+    """Round to the nearest step here: libsndfile rounds down, which would bias every stem."""
+    bits = _INTEGER_BITS.get(encoding.subtype)
+    if bits is None:
+        return block.T
+    steps = 2.0 ** (bits - 1)
+    whole = np.clip(np.rint(block.T.astype(np.float64) * steps), -steps, steps - 1)
+    return np.asarray(whole * 2.0 ** (32 - bits), np.int32)

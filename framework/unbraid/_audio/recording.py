@@ -1,0 +1,148 @@
+"""A checked signal that can be read, block by block, any number of times."""
+
+import dataclasses
+import numbers
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unbraid._audio.arrays import check_samples, to_audio
+from unbraid._audio.blocks import BLOCK, regroup
+from unbraid._audio.decoders import Decoding, decode
+from unbraid._audio.pcm import Format
+from unbraid._errors import UnbraidError, reason, warn
+from unbraid._times import TimeRange
+from unbraid._types import Floats
+
+MAX_CHANNELS = 64
+MIN_SAMPLE_RATE, MAX_SAMPLE_RATE = 1_000, 768_000
+
+_RANGE_SLACK_SECONDS = 0.01  # A duration copied from a player has been rounded.
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """At least one sample, all of them finite."""
+
+    name: str
+    format: Format
+    length: int
+    peak: float
+    """No sample is larger. Zero means digital silence."""
+    blocks: Callable[[], Iterator[Floats]]
+    """Starts a pass over the samples."""
+
+    @property
+    def seconds(self) -> float:
+        """The duration."""
+        return self.length / self.format.sample_rate
+
+    def excerpt(self, times: TimeRange) -> "Recording":
+        """Return a stretch of this recording."""
+        end = self.seconds if times.end is None else times.end
+        if times.start >= self.seconds or end > self.seconds + _RANGE_SLACK_SECONDS:
+            raise UnbraidError(
+                f"The range {times} lies outside {self.name}, which lasts {self.seconds:g} s; "
+                "give a range inside it."
+            )
+        first = int(times.start * self.format.sample_rate)
+        stop = min(max(first + 1, round(end * self.format.sample_rate)), self.length)
+
+        def blocks() -> Iterator[Floats]:
+            position = 0
+            for block in self.blocks():
+                if position + block.shape[1] > first:
+                    yield block[:, max(0, first - position) : stop - position]
+                position += block.shape[1]
+                if position >= stop:
+                    break
+
+        name = f"{self.name}@{times}"
+        return dataclasses.replace(self, name=name, length=stop - first, blocks=blocks)
+
+
+def from_file(path: Path) -> Recording:
+    """Open a file. It is read through once, so that a fault near its end costs no work."""
+    require_file(path)
+    length, peak = 0, 0.0
+    with _decoding(path) as decoding:
+        format = checked_format(str(path), decoding.format)
+        for block in decoding.blocks:
+            peak = max(peak, check_samples(block, str(path), length / format.sample_rate))
+            length += block.shape[1]
+    if length == 0:
+        raise UnbraidError(f"{path} holds no samples; give a recording with sound in it.")
+    if decoding.damaged:
+        seconds = length / format.sample_rate
+        warn(f"{path} is cut short or damaged; using the {seconds:.2f} s that can be read.")
+
+    def blocks() -> Iterator[Floats]:
+        with _decoding(path) as decoding:
+            yield from regroup(decoding.blocks, BLOCK)
+
+    return Recording(str(path), format, length, peak, blocks)
+
+
+def from_array(array: NDArray[Any], sample_rate: float | None, name: str) -> Recording:
+    """Wrap an array in any of the usual layouts and types."""
+    if sample_rate is None:
+        raise UnbraidError(f"{name} is an array, which has no sample rate; pass sample_rate.")
+    audio = to_audio(array, name)
+    if audio.size == 0:
+        raise UnbraidError(f"{name} holds no samples; give a recording with sound in it.")
+    return from_samples(audio, checked_format(name, Format(whole_rate(sample_rate), len(audio))), name)
+
+
+def from_samples(audio: Floats, format: Format, name: str) -> Recording:
+    """Wrap an array that is known to be float32 and (channels, samples)."""
+    peak = check_samples(audio, name, 0)
+    return Recording(name, format, audio.shape[1], peak, lambda: regroup([audio], BLOCK))
+
+
+def whole_rate(sample_rate: object) -> int:
+    """Accept a sample rate as an integer or a float, such as pedalboard's 44100.0."""
+    if not isinstance(sample_rate, numbers.Real) or not float(sample_rate).is_integer():
+        raise UnbraidError(f"{sample_rate!r} is not a sample rate; give a whole number of Hz.")
+    return int(float(sample_rate))
+
+
+def checked_format(name: str, format: Format) -> Format:
+    """Refuse a channel count or sample rate that no real recording has."""
+    if not 1 <= format.channels <= MAX_CHANNELS:
+        raise UnbraidError(
+            f"{name} has {format.channels} channels; give audio with 1 to {MAX_CHANNELS}."
+        )
+    if not MIN_SAMPLE_RATE <= format.sample_rate <= MAX_SAMPLE_RATE:
+        raise UnbraidError(
+            f"{name} has a sample rate of {format.sample_rate} Hz; give audio at "
+            f"{MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz."
+        )
+    return format
+
+
+def require_file(path: Path) -> None:
+    """Refuse a path that is not a plain file, without reading it."""
+    with _reading(path):
+        path.stat()
+    if not path.is_file():
+        kind = "a folder" if path.is_dir() else "a pipe or a device"
+        raise UnbraidError(f"{path} is {kind}; give a file.")
+
+
+@contextmanager
+def _decoding(path: Path) -> Iterator[Decoding]:
+    with _reading(path), decode(path) as decoding:
+        yield decoding
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise UnbraidError(f"Cannot read {path}: {reason(error)}; check the path.") from error

@@ -1,0 +1,104 @@
+"""Writing a set of stems with flat memory, and without clipping them."""
+
+import dataclasses
+import math
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from unbraid._audio.encoder import choose_encoding, encode
+from unbraid._audio.pcm import Format, read_pcm
+from unbraid._audio.recording import Recording
+from unbraid._errors import warn
+from unbraid._files import Transaction, file_name
+from unbraid._types import Floats
+
+_FULL_SCALE = 1 + 1e-5  # Rounding error in a stem that just touches full scale is not an over.
+
+
+def stem_paths(folder: Path, names: Iterable[str], extension: str) -> dict[str, Path]:
+    """Give each stem a file directly in `folder`, whatever its name holds."""
+    return {name: folder / f"{file_name(name)}.{extension}" for name in names}
+
+
+def spool_stems(
+    blocks: Iterable[Mapping[str, Floats]],
+    format: Format,
+    targets: Mapping[str, Path],
+    transaction: Transaction,
+    cleanup: ExitStack,
+) -> dict[str, Recording]:
+    """Hold stems in nameless files beside their targets, until `cleanup` closes.
+
+    How a stem must be encoded depends on its peak, which is known only at its end. The system's
+    folder for temporary files is not used, because it is often in memory.
+    """
+    files: dict[str, IO[bytes]] = {}
+    for name, target in targets.items():
+        with transaction.beside(target) as folder:
+            files[name] = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+            cleanup.callback(_discard, files[name])
+    peaks = dict.fromkeys(targets, 0.0)
+    for stems in blocks:
+        for name, file in files.items():
+            peaks[name] = max(peaks[name], float(np.abs(stems[name]).max(initial=0)))
+            with transaction.beside(targets[name]):
+                file.write(stems[name].T.astype("<f4", copy=False).tobytes())
+                file.flush()
+    return {name: _spooled(name, file, format, peaks[name]) for name, file in files.items()}
+
+
+def write_stems(
+    stems: Mapping[str, Recording], targets: Mapping[str, Path], transaction: Transaction
+) -> None:
+    """Encode stems at their own bit depth.
+
+    One that peaks over full scale is written as float. Where its format has none, all are turned
+    down together, which keeps their balance. Either way the user is told.
+    """
+    encodings = {}
+    gain = 1.0
+    for name, target in targets.items():
+        stem = stems[name]
+        encodings[name] = choose_encoding(target, stem.format, stem.length)
+        if stem.peak > _FULL_SCALE and not encodings[name].holds_overs:
+            as_float = dataclasses.replace(stem.format, encoding="FLOAT")
+            wider = choose_encoding(target, as_float, stem.length)
+            if wider.holds_overs:
+                encodings[name] = wider
+                warn(f"{name!r} peaks {_db(stem.peak)} over full scale, so it is written as float.")
+            else:
+                gain = min(gain, 1 / stem.peak)
+    if gain < 1:
+        warn(
+            f"The output peaks over full scale and its format has no float, so all of it is "
+            f"turned down by {_db(1 / gain)}; write WAV to keep the level."
+        )
+    for name, target in targets.items():
+        with transaction.draft(target) as draft:
+            scaled = (block * np.float32(gain) for block in stems[name].blocks())
+            encode(draft, scaled, stems[name].format, encodings[name])
+
+
+def _spooled(name: str, file: IO[bytes], format: Format, peak: float) -> Recording:
+    stored = dataclasses.replace(format, encoding="FLOAT")
+
+    def blocks() -> Iterator[Floats]:
+        file.seek(0)
+        return read_pcm(file, stored)
+
+    return Recording(name, format, file.seek(0, os.SEEK_END) // stored.frame_bytes, peak, blocks)
+
+
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # On a full disk, closing tries the failed write again.
+        file.close()
+
+
+def _db(ratio: float) -> str:
+    return f"{20 * math.log10(ratio):.2f} dB"

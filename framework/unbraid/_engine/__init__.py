@@ -1,0 +1,1 @@
+"""Running a graph, a block at a time."""

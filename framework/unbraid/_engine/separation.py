@@ -1,0 +1,52 @@
+"""The stage that analyzes a signal, masks it and synthesizes the stems."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from unbraid._audio.blocks import Queue, silence
+from unbraid._types import Floats
+from unbraid.plugin import Frames, Masker, Transform
+
+_SYNTHESIS_FRAMES = 64  # A whole span's masked spectra are never in memory at once.
+
+
+class SeparationStage:
+    """Keeps each frame's spectrum until its masks arrive."""
+
+    def __init__(self, transform: Transform, masker: Masker, stems: int, channels: int) -> None:
+        self._transform = transform
+        self._masker = masker
+        self._shape = (stems, channels)
+        self._unmasked = Queue(np.empty((channels, 0, 0), np.complex64))
+        self._frames_seen = 0
+        self._samples_owed = 0
+
+    def push(self, inputs: Sequence[Floats], *, last: bool) -> Sequence[Floats]:
+        (audio,) = inputs
+        self._samples_owed += audio.shape[1]
+        if last:
+            audio = np.concatenate([audio, silence(len(audio), self._transform.latency)], axis=1)
+        spectra = self._transform.analyze(audio)
+        parts = []
+        if spectra.shape[1]:
+            self._unmasked.put(spectra)
+            parts += self._synthesize(self._masker.process(Frames(spectra, self._frames_seen)))
+            self._frames_seen += spectra.shape[1]
+        if last:
+            parts += self._synthesize(self._masker.flush())
+        if not parts:
+            return [silence(len(audio))] * self._shape[0]
+        signals = np.concatenate(parts, axis=1)[:, : self._samples_owed]
+        self._samples_owed -= signals.shape[1]
+        return list(signals.reshape(*self._shape, signals.shape[1]))
+
+    def _synthesize(self, masks: Floats | None) -> list[Floats]:
+        if masks is None:
+            return []
+        parts = []
+        for start in range(0, masks.shape[1], _SYNTHESIS_FRAMES):
+            part = masks[:, None, start : start + _SYNTHESIS_FRAMES]
+            masked = np.multiply(part, self._unmasked.take(part.shape[2]), dtype=np.complex64)
+            parts.append(self._transform.synthesize(masked.reshape(-1, *masked.shape[2:])))
+        return parts

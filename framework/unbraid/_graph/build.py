@@ -1,0 +1,178 @@
+"""Checking a preset, and making it into a graph."""
+
+import graphlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from unbraid._errors import UnbraidError, listing, suggest
+from unbraid._graph import schema
+from unbraid._graph.effects import effect_recipe
+from unbraid._graph.nodes import (
+    EffectNode,
+    Graph,
+    MixNode,
+    ModelNode,
+    SeparatorNode,
+    Step,
+    producer,
+)
+from unbraid._graph.overrides import apply_settings
+from unbraid._graph.presets import Preset
+from unbraid._graph.schema import INPUT, validated
+from unbraid._host import Host
+from unbraid.plugin import Params
+
+MAX_NODES = 200
+
+K = TypeVar("K", bound=schema.ComponentKeys)
+T = TypeVar("T")
+
+
+def build_graph(
+    preset: Preset, host: Host, settings: Mapping[str, object] | None = None, seed: int | None = None
+) -> Graph:
+    """Find all that can be found wrong with a preset without knowing the user's sources."""
+    with in_preset(preset.name):
+        _check_names(validated(schema.Document, preset.data))
+        data = apply_settings(preset.data, settings or {}) | ({} if seed is None else {"seed": seed})
+        return _Builder(preset, validated(schema.Document, data), host).graph()
+
+
+@contextmanager
+def in_preset(name: str) -> Iterator[None]:
+    """Name the preset in any error."""
+    try:
+        yield
+    except UnbraidError as error:
+        raise UnbraidError(f"Preset {name!r}: {error}") from error
+
+
+class _Builder:
+    def __init__(self, preset: Preset, document: schema.Document, host: Host) -> None:
+        self._preset = preset
+        self._document = document
+        self._host = host
+        self._settings: dict[str, dict[str, Any]] = {}
+        self._analyzers = {
+            name: self._component("analyzer", schema.ComponentKeys, name, table)[0]
+            for name, table in document.analyzers.items()
+        }
+        self._models = {name: self._model(name, table) for name, table in document.models.items()}
+
+    def graph(self) -> Graph:
+        document = self._document
+        steps: list[Step] = [
+            *(self._separator(*item) for item in document.separators.items()),
+            *(self._effect(*item) for item in document.effects.items()),
+            *(self._mix(*item) for item in document.mixes.items()),
+        ]
+        if not steps:
+            raise UnbraidError("It has no separator, effect or mix; add one.")
+        fallbacks = {
+            name: self._record(name, validated(schema.SourceKeys, table, name))
+            for name, table in document.sources.items()
+        }
+        evaluators = [
+            self._component("evaluator", schema.ComponentKeys, *item)[0]
+            for item in document.evaluators.items()
+        ]
+        return Graph(
+            name=self._preset.name,
+            description=document.description,
+            seed=document.seed,
+            steps=_in_order(steps, document.outputs),
+            fallbacks=fallbacks,
+            evaluators=evaluators,
+            outputs=document.outputs,
+            settings=self._settings,
+        )
+
+    def _model(self, name: str, table: Mapping[str, Any]) -> ModelNode:
+        model, keys = self._component("model", schema.ModelKeys, name, table)
+        return ModelNode(model, keys.max_seconds)
+
+    def _separator(self, name: str, table: Mapping[str, Any]) -> SeparatorNode:
+        separator, keys = self._component("separator", schema.SeparatorKeys, name, table)
+        model = None
+        if separator.needs or keys.model:
+            model = _referenced("model", keys.model, self._models, name)
+            if lacking := sorted(separator.needs - model.model.provides):
+                raise UnbraidError(
+                    f"{name!r} needs {listing(lacking)}, which the model {model.model.name!r} does "
+                    "not learn; use another model."
+                )
+        analyzer = _referenced("analyzer", keys.analyzer, self._analyzers, name)
+        sources = keys.sources if model else keys.sources or ()
+        return SeparatorNode(
+            name, (keys.input,), separator, analyzer, model, sources, keys.rest, keys.link_channels
+        )
+
+    def _effect(self, name: str, table: Mapping[str, Any]) -> EffectNode:
+        keys, values = self._split(schema.EffectKeys, name, table)
+        effect = effect_recipe(keys.use, values, name, self._preset.folder)
+        self._record(name, effect.params)
+        return EffectNode(name, (keys.input,), effect)
+
+    def _mix(self, name: str, table: Mapping[str, Any]) -> MixNode:
+        gains_db = self._record(name, validated(schema.MixKeys, table, name)).gains_db
+        return MixNode(name, tuple(gains_db), tuple(gains_db.values()))
+
+    def _component(
+        self, role: str, keys_class: type[K], name: str, table: Mapping[str, Any]
+    ) -> tuple[Any, K]:
+        keys, values = self._split(keys_class, name, table)
+        component = self._host.component(role, keys.use)
+        params = validated(component.params_class, values, name, also=keys_class.model_fields)
+        return component(self._record(name, params)), keys
+
+    def _split(
+        self, keys_class: type[K], name: str, table: Mapping[str, Any]
+    ) -> tuple[K, dict[str, Any]]:
+        """Part a node's host keys from its parameters. `use` defaults to the node's name."""
+        own = {key: value for key, value in table.items() if key in keys_class.model_fields}
+        keys = self._record(name, validated(keys_class, {"use": name} | own, name))
+        return keys, {key: value for key, value in table.items() if key not in own}
+
+    def _record(self, name: str, params: schema.M) -> schema.M:
+        values = params.model_dump(mode="json", exclude_none=True)
+        self._settings.setdefault(name, {}).update(values)
+        return params
+
+
+def _check_names(document: Params) -> None:
+    names = [name for section in schema.SECTIONS for name in getattr(document, section)]
+    if len(names) > MAX_NODES:
+        raise UnbraidError(f"It has {len(names)} nodes; use {MAX_NODES} or fewer.")
+    for name in names:
+        if not name or "." in name or name == INPUT:
+            raise UnbraidError(f"A node cannot be called {name!r}; use another name, with no dot.")
+        if names.count(name) > 1:
+            raise UnbraidError(f"Two nodes are called {name!r}; rename one, and give it `use`.")
+
+
+def _referenced(role: str, name: str | None, nodes: Mapping[str, T], separator: str) -> T:
+    """Find the node that a separator refers to. It need not name the only one."""
+    if not nodes:
+        raise UnbraidError(f"{separator!r} has no {role}; add a table [{role}s.NAME].")
+    if name is None and len(nodes) > 1:
+        raise UnbraidError(f"'{separator}.{role}' is missing; {suggest('', nodes)}")
+    if name is not None and name not in nodes:
+        raise UnbraidError(f"'{separator}.{role}' is the unknown {name!r}; {suggest(name, nodes)}")
+    return nodes[name or next(iter(nodes))]
+
+
+def _in_order(steps: Iterable[Step], outputs: Mapping[str, str]) -> dict[str, Step]:
+    by_name = {step.name: step for step in steps}
+    feeds = {name: [producer(signal) for signal in step.inputs] for name, step in by_name.items()}
+    for reader, names in [*feeds.items(), ("outputs", map(producer, outputs.values()))]:
+        for name in names:
+            if name != INPUT and name not in by_name:
+                advice = suggest(name, [INPUT, *by_name])
+                raise UnbraidError(f"{reader!r} reads from the unknown node {name!r}; {advice}")
+    try:
+        order = list(graphlib.TopologicalSorter(feeds).static_order())
+    except graphlib.CycleError as error:
+        cycle = " -> ".join(error.args[1])
+        raise UnbraidError(f"The nodes form a cycle, {cycle}; change one input.") from error
+    return {name: by_name[name] for name in order if name != INPUT}

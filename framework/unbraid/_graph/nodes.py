@@ -1,0 +1,108 @@
+"""A checked graph and its nodes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from unbraid._errors import UnbraidError, suggest
+from unbraid._graph.effects import EffectRecipe
+from unbraid._graph.schema import SourceKeys
+from unbraid.plugin import Analyzer, Evaluator, Model, Separator
+
+
+@dataclass(frozen=True, eq=False)
+class ModelNode:
+    """A model, and how much of an example it learns from."""
+
+    model: Model[Any]
+    max_seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class SeparatorNode:
+    """Splits one signal into the signals `NAME.STEM`."""
+
+    name: str
+    inputs: tuple[str]
+    separator: Separator[Any]
+    analyzer: Analyzer[Any]
+    model: ModelNode | None
+    sources: Sequence[str] | None
+    """None takes all the user's sources that no other separator names."""
+    rest: str
+    link_channels: bool
+
+
+@dataclass(frozen=True, eq=False)
+class EffectNode:
+    """Passes one signal through a pedalboard effect, giving the signal `NAME`."""
+
+    name: str
+    inputs: tuple[str]
+    effect: EffectRecipe
+
+
+@dataclass(frozen=True, eq=False)
+class MixNode:
+    """Adds signals, giving the signal `NAME`."""
+
+    name: str
+    inputs: tuple[str, ...]
+    gains_db: tuple[float, ...]
+
+
+Step: TypeAlias = SeparatorNode | EffectNode | MixNode
+
+
+def producer(signal: str) -> str:
+    """Name the node that a signal comes from. Stem names may hold dots; node names may not."""
+    return signal.partition(".")[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """A preset with its components found and its settings checked."""
+
+    name: str
+    description: str
+    seed: int
+    steps: Mapping[str, Step]
+    """The nodes that audio flows through, each after those that feed it."""
+    fallbacks: Mapping[str, SourceKeys]
+    evaluators: Sequence[Evaluator[Any]]
+    outputs: Mapping[str, str]
+    """The signal for each output. With none, each signal that feeds no node is an output."""
+    settings: Mapping[str, Mapping[str, Any]]
+    """Every node's keys, with the defaults filled in."""
+
+    @property
+    def separators(self) -> list[SeparatorNode]:
+        """The separator nodes, in order."""
+        return [step for step in self.steps.values() if isinstance(step, SeparatorNode)]
+
+    def learner(self, source: str | None) -> SeparatorNode:
+        """Find the separator whose model would learn a source."""
+        nodes = [node for node in self.separators if node.model]
+        if not nodes:
+            raise UnbraidError(f"The preset {self.name!r} learns no model; choose another.")
+        named = [name for node in nodes for name in node.sources or ()]
+        if source is not None:
+            nodes = [n for n in nodes if source in (n.sources or ())] or [
+                n for n in nodes if n.sources is None
+            ]
+        if not nodes or (source is None and len(nodes) > 1):
+            raise UnbraidError(
+                f"Say which source of the preset {self.name!r} this is, with --source; "
+                f"{suggest(source or '', named)}"
+            )
+        return nodes[0]
+
+    def effects_before(self, node: SeparatorNode) -> list[EffectNode]:
+        """List the effects that a separator hears its sources through, back to the last mix."""
+        return [step for step in self._upstream(node) if isinstance(step, EffectNode)][::-1]
+
+    def _upstream(self, node: Step) -> Iterator[Step]:
+        step = self.steps.get(producer(node.inputs[0]))
+        if step and not isinstance(step, MixNode):
+            yield step
+            yield from self._upstream(step)

@@ -1,0 +1,89 @@
+"""Finding presets and reading their files."""
+
+import os
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from unbraid._errors import UnbraidError, suggest
+from unbraid._host import Host, Offer, only_offer
+from unbraid._text import read_text
+from unbraid._types import StrPath
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A preset's file, parsed but not yet checked."""
+
+    name: str
+    text: str
+    data: dict[str, Any]
+    folder: Path
+    """What paths in the preset are relative to."""
+
+
+def user_folder() -> Path:
+    """Return where the user keeps presets."""
+    config = os.environ.get("UNBRAID_CONFIG_DIR") or platformdirs.user_config_dir("unbraid", False)
+    return Path(config) / "presets"
+
+
+def catalog(host: Host) -> dict[str, list[Offer[Path]]]:
+    """List presets by name. The user's hide those of plugins, which hide the shipped ones."""
+    package = Path(__file__).parents[1]
+    installed, checkout = package / "_presets", package.parents[1] / "presets"
+    shipped = installed if installed.is_dir() else checkout
+    found: dict[str, list[Offer[Path]]] = {}
+    for tier in (_offers("unbraid", shipped), host.presets, _offers("user", user_folder())):
+        found |= {o.item.stem: [p for p in tier if p.item.stem == o.item.stem] for o in tier}
+    return dict(sorted(found.items()))
+
+
+def find_preset(name_or_path: StrPath, host: Host) -> Preset:
+    """Read a preset, given its name or its path."""
+    path = Path(name_or_path)
+    if isinstance(name_or_path, str) and path.name == name_or_path:
+        known = catalog(host)
+        if name_or_path in known:
+            path = only_offer(known[name_or_path], f"preset {name_or_path!r}")
+        elif path.suffix.lower() != ".toml" and not os.path.isfile(path):  # noqa: PTH113
+            raise UnbraidError(
+                f"No preset is called {name_or_path!r}; {suggest(name_or_path, known)}"
+            )
+    return read_preset(path)
+
+
+def read_preset(path: Path) -> Preset:
+    """Parse a preset's file."""
+    text = read_text(path)
+    try:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise UnbraidError(f"{path} is not valid TOML: {error}; {_remedy(text, error)}") from error
+    version = data.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise UnbraidError(
+            f"{path} is in preset format {version}, and this unbraid reads up to {FORMAT}; "
+            "upgrade unbraid."
+        )
+    return Preset(path.stem, text, data, path.parent)
+
+
+def _offers(origin: str, folder: Path) -> list[Offer[Path]]:
+    return [Offer(origin, path) for path in folder.glob("[!.]*.toml")]
+
+
+def _remedy(text: str, error: Exception) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if re.search(r"= *-?\d+,\d", line):
+        return "write decimals with a point."
+    if re.search("[\u201c\u201d\u2018\u2019]", line):
+        return "use straight quotes."
+    return "correct that line."

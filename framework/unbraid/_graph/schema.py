@@ -1,0 +1,114 @@
+"""The keys of a preset file that belong to the host, and how faults in them are worded."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError, field_validator
+
+from unbraid._errors import UnbraidError, suggest
+from unbraid.plugin import REST, Params
+
+INPUT = "input"
+"""The signal that is the recording itself."""
+
+SECTIONS = ("sources", "analyzers", "models", "separators", "effects", "mixes", "evaluators")
+"""The tables that hold nodes. Their names share one namespace."""
+
+Name = Annotated[str, Field(min_length=1)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+Tables = dict[str, dict[str, Any]]
+
+
+class Document(Params):
+    """A whole file."""
+
+    format: Literal[1] = 1
+    description: str = ""
+    seed: int = Field(0, ge=0)
+    sources: Tables = Field({})
+    analyzers: Tables = Field({})
+    models: Tables = Field({})
+    separators: Tables = Field({})
+    effects: Tables = Field({})
+    mixes: Tables = Field({})
+    evaluators: Tables = Field({})
+    outputs: dict[Name, Name] = Field({})
+
+
+class SourceKeys(Params):
+    """Where a source's example comes from when the user gives none."""
+
+    fallback: Literal["quietest"]
+    seconds: float = Field(5, gt=0, le=120)
+
+
+class ComponentKeys(Params):
+    """Any node that holds a component. Its other keys are that component's parameters."""
+
+    use: Name
+
+
+class ModelKeys(ComponentKeys):
+    """A model node."""
+
+    max_seconds: float = Field(60, ge=1, le=3600)
+
+
+class EffectKeys(ComponentKeys):
+    """An effect node."""
+
+    input: Name = INPUT
+
+
+class SeparatorKeys(EffectKeys):
+    """A separator node."""
+
+    analyzer: Name | None = None
+    model: Name | None = None
+    sources: Names | None = None
+    rest: Name = REST
+    link_channels: bool = True
+
+
+class MixKeys(Params):
+    """A mix node."""
+
+    gains_db: dict[Name, Annotated[float, Field(le=120)]] = Field(min_length=1)
+
+    @field_validator("gains_db", mode="before")
+    @classmethod
+    def _join_dotted_keys(cls, gains: object) -> object:
+        """TOML reads an unquoted `split.noise = -20` as a table within the table."""
+        if not isinstance(gains, dict):
+            return gains
+        joined = {}
+        for name, value in gains.items():
+            stems = value.items() if isinstance(value, dict) else ()
+            joined |= {f"{name}.{stem}": gain for stem, gain in stems} or {name: value}
+        return joined
+
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def validated(
+    schema: type[M], data: Mapping[str, Any], node: str = "", *, also: Iterable[str] = ()
+) -> M:
+    """Check a node's keys against a class. `also` lists its other valid keys, as suggestions."""
+    prefix = f"{node}." if node else ""
+    for key in data:
+        if key not in schema.model_fields:
+            advice = suggest(key, [*schema.model_fields, *also])
+            raise UnbraidError(f"There is no key '{prefix}{key}'; {advice}")
+    try:
+        return schema.model_validate(data)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        key = ".".join(filter(None, [node, *map(str, fault["loc"])]))
+        if fault["type"] == "missing":
+            raise UnbraidError(f"'{key}' is missing; add it.") from error
+        rule = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if not fault["loc"]:
+            raise UnbraidError(f"In '{key}', {rule}.") from error
+        rule = rule.replace("a valid dictionary", "a table")
+        raise UnbraidError(f"'{key}' cannot be {fault['input']!r}; {rule}.") from error

@@ -1,0 +1,101 @@
+"""The ways to point at an example: a file, a folder, a time range or an array."""
+
+import numbers
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unbraid._audio.folders import audio_files
+from unbraid._audio.recording import Recording, from_array, from_file, require_file
+from unbraid._errors import UnbraidError
+from unbraid._times import TimeRange
+from unbraid._types import StrPath
+
+OneExample: TypeAlias = StrPath | NDArray[Any] | tuple[NDArray[Any], float] | tuple[float, float]
+Examples: TypeAlias = OneExample | Sequence[OneExample]
+
+
+@dataclass(frozen=True, eq=False)
+class Clip:
+    """One piece of an example, found but not yet read."""
+
+    origin: Path | tuple[NDArray[Any], float | None] | None
+    """A file; an array and its sample rate; or None for the recording being separated."""
+    times: TimeRange | None = None
+
+    def open(self, source: str, mixture: Recording | None, sample_rate: float | None) -> Recording:
+        """Read the clip. An array with no rate of its own has `sample_rate`."""
+        if isinstance(self.origin, Path):
+            recording = from_file(self.origin)
+        elif self.origin is not None:
+            array, own_rate = self.origin
+            rate = sample_rate if own_rate is None else own_rate
+            recording = from_array(array, rate, f"The example of {source!r}")
+        elif mixture is not None:
+            recording = mixture
+        else:
+            raise UnbraidError(
+                f"There is no recording here to take {self.times} from; write FILE@{self.times}."
+            )
+        return recording.excerpt(self.times) if self.times else recording
+
+    @property
+    def stands_alone(self) -> bool:
+        """Whether it is the same whatever recording is being separated."""
+        if isinstance(self.origin, tuple):
+            return self.origin[1] is not None
+        return self.origin is not None
+
+
+def find_clips(source: str, examples: Examples) -> list[Clip]:
+    """List an example's clips, and check that its files exist."""
+    if not (clips := list(_clips(source, examples))):
+        raise UnbraidError(f"The example of {source!r} is empty; give a file or a time range.")
+    return clips
+
+
+def _clips(source: str, examples: object) -> Iterator[Clip]:
+    match examples:
+        case np.ndarray():
+            yield Clip((examples, None))
+        case (np.ndarray() as array, numbers.Real() as rate):
+            yield Clip((array, float(rate)))
+        case (numbers.Real() as start, numbers.Real() as end):
+            yield Clip(None, TimeRange(float(start), float(end)))
+        case str() if examples and not os.path.lexists(examples):
+            yield _range_clip(examples)
+        case str() | os.PathLike() if examples:
+            path = Path(examples)
+            files = audio_files(path, recursive=True) if path.is_dir() else [path]
+            yield from map(_file_clip, files)
+        case list() | tuple():
+            for example in examples:
+                yield from _clips(source, example)
+        case _:
+            raise UnbraidError(
+                f"The example of {source!r} cannot be {examples!r}; give a file, a folder, a time "
+                "range or a numpy array."
+            )
+
+
+def _range_clip(text: str) -> Clip:
+    """Read `START:END` or `FILE@START:END`. A file of that very name has been ruled out."""
+    file, _, rest = text.rpartition("@")
+    if times := TimeRange.parse(rest):
+        return _file_clip(Path(file), times) if file else Clip(None, times)
+    if ":" in rest and os.sep not in rest:
+        raise UnbraidError(
+            f"{text!r} is neither a file nor a time range; write START:END as in 0:2.5, or "
+            "START-END as in 01:30-01:32.5."
+        )
+    return _file_clip(Path(text))
+
+
+def _file_clip(path: Path, times: TimeRange | None = None) -> Clip:
+    require_file(path)
+    return Clip(path, times)

@@ -1,0 +1,87 @@
+"""Learning a source's model from recordings of it."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from unbraid._audio.blocks import resample, silence
+from unbraid._audio.pcm import Format
+from unbraid._audio.recording import Recording
+from unbraid._engine.effect import EffectStage
+from unbraid._errors import UnbraidError, warn
+from unbraid._graph.nodes import EffectNode, Graph, SeparatorNode
+from unbraid._guidance.model_file import is_numeric
+from unbraid._guidance.sampling import passages, sample
+from unbraid._types import Floats
+from unbraid.plugin import Example, SourceModel
+
+_MIN_FRAMES = 3
+
+
+class NothingToLearnError(UnbraidError):
+    """An example is silent or too short."""
+
+
+def learn_source(graph: Graph, node: SeparatorNode, clips: Sequence[Recording]) -> SourceModel:
+    """Learn a source as a separator will hear it: through its analyzer and the effects before it.
+
+    The model has the highest sample rate among the clips, and does not depend on any mixture.
+    """
+    assert node.model is not None
+    rate = max(clip.format.sample_rate for clip in clips)
+    grid = node.analyzer.open(rate).grid
+    shortest = (grid.span + _MIN_FRAMES * grid.hop) / rate
+
+    def all_passages() -> Iterator[Floats]:
+        for clip in clips:
+            channels, own_rate = clip.format.channels, clip.format.sample_rate
+            blocks = resample(clip.blocks(), channels, own_rate, rate)
+            for effect in graph.effects_before(node):
+                blocks = _through(effect, blocks, dataclasses.replace(clip.format, sample_rate=rate))
+            usable = False
+            if clip.seconds >= shortest:
+                for passage in passages(blocks, node.analyzer.open(rate)):
+                    usable = True
+                    yield passage
+            if not usable:
+                faults.append(f"{clip.name} is {'too short' if clip.seconds < shortest else 'silent'}")
+
+    faults: list[str] = []
+    rng = np.random.default_rng(graph.seed)
+    kept = sample(all_passages(), grid.frames_in(node.model.max_seconds), rng)
+    if not kept:
+        raise NothingToLearnError(
+            f"{faults[0]}{', and no other clip is of use' if faults[1:] else ''}; an example needs "
+            f"at least {shortest:.2f} s of sound."
+        )
+    for fault in faults:
+        warn(f"{fault}, so it is left out of the example.")
+    return learn_example(node, Example(grid, kept, rng))
+
+
+def learn_example(node: SeparatorNode, example: Example) -> SourceModel:
+    """Run a separator's model on frames, and record how they were made."""
+    assert node.model is not None
+    model = node.model.model
+    arrays = {name: np.asarray(array) for name, array in model.learn(example).items()}
+    for name in model.provides | arrays.keys():
+        if name not in arrays or not is_numeric(arrays[name]):
+            raise UnbraidError(
+                f"The model {model.name!r} gave no finite numbers for {name!r}; tell its author."
+            )
+    return SourceModel(
+        arrays=arrays,
+        grid=example.grid,
+        model=model.name,
+        model_params=model.params.model_dump(mode="json"),
+        analyzer=node.analyzer.name,
+        analyzer_params=node.analyzer.params.model_dump(mode="json"),
+    )
+
+
+def _through(effect: EffectNode, blocks: Iterable[Floats], format: Format) -> Iterator[Floats]:
+    stage = EffectStage(effect, format)
+    for block in blocks:
+        yield from stage.push([block], last=False)
+    yield from stage.push([silence(format.channels)], last=True)

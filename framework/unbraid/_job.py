@@ -1,0 +1,132 @@
+"""A preset and the user's guidance, checked and ready to run on any number of recordings."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from unbraid._audio.recording import Recording
+from unbraid._engine.pipeline import Pipeline
+from unbraid._errors import UnbraidError, warn
+from unbraid._graph.nodes import Graph, SeparatorNode
+from unbraid._graph.plan import make_plan
+from unbraid._guidance.examples import Examples, find_clips
+from unbraid._guidance.learning import NothingToLearnError, learn_source
+from unbraid._guidance.model_file import check_fit, load_model
+from unbraid._guidance.quietest import quietest_stretches
+from unbraid._times import TimeRange
+from unbraid._types import Floats, Progress, StrPath, no_progress
+from unbraid.plugin import SourceModel
+
+_MAX_NAME_LENGTH = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A job on one recording, with its models learned."""
+
+    blocks: Iterator[dict[str, Floats]]
+    """Consecutive blocks of the outputs, which are computed as they are asked for."""
+    example_times: Mapping[str, list[TimeRange]]
+    """The stretches of the recording that served as each source's example."""
+    notes: list[str]
+    """The choices that were made for the user."""
+
+
+class Job:
+    """All the checks that need no audio are made on construction."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        examples: Mapping[str, Examples] | None = None,
+        models: Mapping[str, StrPath | SourceModel] | None = None,
+    ) -> None:
+        examples, models = examples or {}, models or {}
+        _check_names([*examples, *models])
+        self.plan = make_plan(graph, [*examples, *models])
+        self._clips = {source: find_clips(source, given) for source, given in examples.items()}
+        self._needed = [
+            (node, source)
+            for node in graph.separators
+            for source in self.plan.sources[node.name]
+            if node.model
+        ]
+        loaded = {
+            source: model if isinstance(model, SourceModel) else load_model(model)
+            for source, model in models.items()
+        }
+        self._shared: dict[tuple[str, str], SourceModel] = {}
+        for node, source in self._needed:
+            if source in loaded:
+                check_fit(loaded[source], source, node)
+                self._shared[node.name, source] = loaded[source]
+
+    @property
+    def example_files(self) -> list[Path]:
+        """The files that examples are read from."""
+        origins = (clip.origin for clips in self._clips.values() for clip in clips)
+        return [origin for origin in origins if isinstance(origin, Path)]
+
+    def start(self, recording: Recording, progress: Progress = no_progress) -> Run:
+        """Learn what is still to be learned. Examples from other files are learned only once."""
+        models = dict(self._shared)
+        times = {
+            source: [clip.times for clip in clips if clip.times and clip.origin is None]
+            for source, clips in self._clips.items()
+        }
+        notes = []
+        for node, source in self._needed:
+            key = (node.name, source)
+            if key in models:
+                continue
+            progress(f"Learning {source}", None)
+            if clips := self._clips.get(source):
+                rate = recording.format.sample_rate
+                opened = [clip.open(source, recording, rate) for clip in clips]
+                models[key] = learn_source(self.plan.graph, node, opened)
+                if all(clip.stands_alone for clip in clips):
+                    self._shared[key] = models[key]
+            elif found := self._learn_fallback(node, source, recording):
+                models[key], times[source] = found
+                notes.append(_told(source, times[source]))
+        pipeline = Pipeline(self.plan, models, recording.format)
+        return Run(pipeline.run(_reported(recording, progress)), times, notes)
+
+    def _learn_fallback(
+        self, node: SeparatorNode, source: str, recording: Recording
+    ) -> tuple[SourceModel, list[TimeRange]] | None:
+        graph = self.plan.graph
+        stretches = quietest_stretches(recording, graph.fallbacks[source].seconds)
+        try:
+            if stretches:
+                return learn_source(graph, node, list(stretches.values())), list(stretches)
+        except NothingToLearnError:
+            pass
+        warn(
+            f"{recording.name} is too short or too silent to find {source!r} in, so none is "
+            "taken out; give an example of it."
+        )
+        return None
+
+
+def _check_names(names: list[str]) -> None:
+    for name in names:
+        if not (isinstance(name, str) and 0 < len(name) <= _MAX_NAME_LENGTH and name.isprintable()):
+            raise UnbraidError(
+                f"{name!r} cannot name a source; use 1 to {_MAX_NAME_LENGTH} printable characters."
+            )
+        if names.count(name) > 1:
+            raise UnbraidError(f"{name!r} has both an example and a model; give only one of them.")
+
+
+def _told(source: str, times: list[TimeRange]) -> str:
+    shown = ", ".join(map(str, times))
+    return f"With no example of {source!r}, the quietest stretches served (in s): {shown}."
+
+
+def _reported(recording: Recording, progress: Progress) -> Iterator[Floats]:
+    done = 0
+    for block in recording.blocks():
+        progress("Separating", done / recording.length)
+        yield block
+        done += block.shape[1]

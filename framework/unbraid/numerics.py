@@ -1,0 +1,97 @@
+"""Numerics that separation methods share. Spectrograms are float32, shaped (frames, bins)."""
+
+import functools
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from unbraid._types import Floats
+
+__all__ = ["FLOOR", "expected_counts", "normalized", "single_threaded", "soft_masks"]
+
+FLOOR = 1e-13
+"""The least probability. Products of two stay clear of denormals, which are slow, and of zero."""
+
+_BLOCK_VALUES = 2**15  # A block of data and its ratio then share the L2 cache with the dictionary.
+
+
+def normalized(counts: Floats) -> Floats:
+    """Scale each row to sum to one, with no entry below `FLOOR`. A row of zeros becomes uniform.
+
+    Args:
+        counts: Non-negative, (..., n).
+    """
+    totals = counts.sum(axis=-1, keepdims=True)
+    rows = np.full_like(counts, 1 / counts.shape[-1])
+    np.divide(counts, totals, out=rows, where=totals > 0)
+    return np.maximum(rows, np.float32(FLOOR), out=rows)
+
+
+def soft_masks(estimates: Floats) -> Floats:
+    """Share each bin among the stems in proportion to their estimates. 0/0 is shared equally.
+
+    Args:
+        estimates: Non-negative, (stems, frames, bins).
+
+    Returns:
+        Masks of the same shape, which sum to one over stems.
+    """
+    total = estimates.sum(axis=0)
+    masks = np.full_like(estimates, 1 / len(estimates))
+    np.divide(estimates, total, out=masks, where=total > 0)
+    return masks
+
+
+def expected_counts(
+    data: Floats, activations: Floats, dictionary: Floats, *, known: int = 0
+) -> tuple[Floats, Floats]:
+    """Share the data among the components of `activations @ dictionary`, and sum the shares.
+
+    This is the E-step of two-dimensional PLCA, and equally the numerators of the multiplicative
+    updates of NMF under the Kullback-Leibler divergence: with V ≈ HW and R = V / HW, it gives
+    H ⊙ RWᵀ and W ⊙ HᵀR. R is made a few frames at a time, and never leaves the cache.
+
+    Args:
+        data: V, non-negative, (frames, bins).
+        activations: H, positive, (frames, components).
+        dictionary: W, positive, (components, bins).
+        known: The number of leading rows of W that are fixed, and so need no counts.
+
+    Returns:
+        The counts for H, (frames, components), and for the other rows of W,
+        (components - known, bins).
+    """
+    frames, bins = data.shape
+    step = max(32, _BLOCK_VALUES // bins)
+    scratch = np.empty((min(step, frames), bins), np.float32)
+    by_frame = np.empty(activations.shape, np.float32)
+    by_bin = np.zeros_like(dictionary[known:])
+    for start in range(0, frames, step):
+        block = slice(start, start + step)
+        weights = activations[block]
+        ratio = np.matmul(weights, dictionary, out=scratch[: len(weights)])
+        np.divide(data[block], ratio, out=ratio)
+        np.matmul(ratio, dictionary.T, out=by_frame[block])
+        if len(by_bin):
+            by_bin += weights[:, known:].T @ ratio
+    by_frame *= activations
+    by_bin *= dictionary[known:]
+    return by_frame, by_bin
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Keep BLAS on one thread, so that results do not depend on the number of cores.
+
+    The products in `expected_counts` are too small to gain from more, and threads that wait for
+    each other are many times slower on a busy machine.
+    """
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,47 @@
+"""The pluggy hook specifications. A plugin is a module in the entry-point group `unbraid`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pluggy
+
+from unbraid.plugin._analyzer import Analyzer
+from unbraid.plugin._evaluator import Evaluator
+from unbraid.plugin._model import Model
+from unbraid.plugin._separator import Separator
+
+PROJECT = "unbraid"
+
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec
+def unbraid_analyzers() -> Iterable[type[Analyzer[Any]]]:
+    """Return the plugin's `Analyzer` classes."""
+    raise NotImplementedError
+
+
+@hookspec
+def unbraid_models() -> Iterable[type[Model[Any]]]:
+    """Return the plugin's `Model` classes."""
+    raise NotImplementedError
+
+
+@hookspec
+def unbraid_separators() -> Iterable[type[Separator[Any]]]:
+    """Return the plugin's `Separator` classes."""
+    raise NotImplementedError
+
+
+@hookspec
+def unbraid_evaluators() -> Iterable[type[Evaluator[Any]]]:
+    """Return the plugin's `Evaluator` classes."""
+    raise NotImplementedError
+
+
+@hookspec
+def unbraid_presets() -> Iterable[Path]:
+    """Return the plugin's preset files. Each is found by its file name, less `.toml`."""
+    raise NotImplementedError

@@ -1,0 +1,75 @@
+"""The Model role: learn one source from examples."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unbraid._types import Floats
+from unbraid.plugin._analyzer import Grid
+from unbraid.plugin._component import Component, P
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A bounded sample of one source's frames, with no digital silence in it."""
+
+    grid: Grid
+    passages: Sequence[Floats]
+    """Magnitudes of runs of consecutive frames, each (frames, bins)."""
+    rng: np.random.Generator
+    """The only randomness that a model may use."""
+
+    @cached_property
+    def magnitude(self) -> Floats:
+        """All the passages, joined: (frames, bins)."""
+        return np.concatenate(self.passages)
+
+
+class Model(Component[P], ABC):
+    """Learns one source. What it learns is arrays of numbers, which the host saves and loads."""
+
+    role = "model"
+
+    provides: ClassVar[frozenset[str]]
+    """The names of the arrays that `learn` returns."""
+
+    @abstractmethod
+    def learn(self, example: Example) -> Mapping[str, NDArray[Any]]:
+        """Return the arrays that describe the source."""
+
+
+@dataclass(frozen=True, eq=False)
+class SourceModel:
+    """What a model learned about one source, and the settings with which it did so."""
+
+    arrays: Mapping[str, NDArray[Any]] = field(repr=False)
+    grid: Grid = field(repr=False)
+    model: str
+    model_params: Mapping[str, Any]
+    analyzer: str
+    analyzer_params: Mapping[str, Any]
+
+    def on_grid(self, name: str, grid: Grid) -> Floats:
+        """Return the array `name`, whose last axis is frequency, for the bins of `grid`.
+
+        This is how a model adapts to another sample rate. Each new bin takes the mean over the
+        band that it covers, so narrow peaks keep their weight on a coarser grid.
+        """
+        spectra = self.arrays[name]
+        if np.array_equal(grid.frequencies, self.grid.frequencies):
+            return spectra.astype(np.float32)
+        old, new = _band_edges(self.grid), _band_edges(grid)
+        rows = spectra.reshape(-1, spectra.shape[-1]) * np.diff(old)
+        areas = np.pad(np.cumsum(rows, axis=1), ((0, 0), (1, 0)))
+        means = np.diff([np.interp(new, old, area) for area in areas]) / np.diff(new)
+        return np.asarray(means, np.float32).reshape(*spectra.shape[:-1], -1)
+
+
+def _band_edges(grid: Grid) -> NDArray[np.float64]:
+    centres = np.pad(grid.frequencies, 1, mode="reflect", reflect_type="odd")
+    return (centres[1:] + centres[:-1]) / 2

@@ -1,0 +1,69 @@
+"""The Separator role: a representation, plus guidance, to one mask for each stem."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from unbraid._types import Floats
+from unbraid.plugin._analyzer import Frames, Grid
+from unbraid.plugin._component import Component, P
+from unbraid.plugin._model import SourceModel
+
+REST = "rest"
+"""The stem that takes whatever no source describes. A preset may give it another name."""
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What a separator is given for one pass over one signal."""
+
+    grid: Grid
+    """It stops at the highest frequency that all the models know. The host masks the bins above."""
+    stems: Sequence[str]
+    """The answer of `Separator.stems`, which is also the order of the masks."""
+    models: Mapping[str, SourceModel]
+    """The model of each source, in the order of the sources."""
+    rng: np.random.Generator
+    """The only randomness that a separator may use."""
+
+
+class Masker(ABC):
+    """One pass of a separator over one signal.
+
+    Masks are float32, shaped (stems, frames, bins), and sum to one over stems. They must not
+    depend on the signal's level, or on how its frames are grouped into calls.
+    """
+
+    @abstractmethod
+    def process(self, frames: Frames) -> Floats | None:
+        """Take one or more frames, and return the masks that are ready, oldest first, if any."""
+
+    def flush(self) -> Floats | None:
+        """Return the masks still owed, now that the signal has ended."""
+        return None
+
+
+class Separator(Component[P], ABC):
+    """Decides how much of each bin of a representation belongs to each stem."""
+
+    role = "separator"
+
+    needs: ClassVar[frozenset[str]] = frozenset()
+    """The arrays that it reads from models. Any model that provides them will serve."""
+
+    streams: ClassVar[bool] = False
+    """Whether it masks each frame as it arrives, and so can run live."""
+
+    @abstractmethod
+    def stems(self, sources: Sequence[str]) -> Sequence[str]:
+        """Name the stems that these sources will give, or raise `UnbraidError` to refuse them.
+
+        This is called before any audio is read.
+        """
+
+    @abstractmethod
+    def open(self, task: Task) -> Masker:
+        """Start a pass over a signal."""

@@ -1,0 +1,12 @@
+"""Measures of separation quality."""
+
+from typing import Any
+
+from unbraid.plugin import Evaluator, hookimpl
+from unbraid_metrics.evaluators import BssEval, GainOnly, IdealMask, SiSdr, Stoi
+
+
+@hookimpl
+def unbraid_evaluators() -> list[type[Evaluator[Any]]]:
+    """Offer the evaluators."""
+    return [BssEval, SiSdr, GainOnly, Stoi, IdealMask]

@@ -1,0 +1,79 @@
+"""Weighted overlap-add, a block at a time."""
+
+from typing import Literal
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from unbraid.plugin import Floats, Grid, Spectra, Transform
+
+WindowName = Literal["hann", "sqrt-hann", "hamming", "blackman", "rectangular"]
+
+_COSINE_TERMS = {
+    "hann": (0.5, -0.5),
+    "hamming": (0.54, -0.46),
+    "blackman": (0.42, -0.5, 0.08),
+    "rectangular": (1.0,),
+}
+
+
+def window(name: WindowName, size: int) -> NDArray[np.float64]:
+    """Return a periodic window, (size,)."""
+    if name == "sqrt-hann":
+        return np.sqrt(window("hann", size))
+    terms = _COSINE_TERMS[name]
+    return np.cos(np.outer(2 * np.pi * np.arange(size) / size, range(len(terms)))) @ np.array(terms)
+
+
+def fast_length(samples: float) -> int:
+    """Return the nearest multiple of 4 that has no prime factor above 5."""
+    quarter = max(1, round(samples / 4))
+    below = scipy.fft.prev_fast_len(quarter, real=True)
+    above = scipy.fft.next_fast_len(quarter, real=True)
+    return 4 * min(below, above, key=lambda size: abs(4 * size - samples))
+
+
+class Stft(Transform):
+    """Synthesis uses the canonical dual window, so any window and hop reconstruct exactly."""
+
+    def __init__(self, shape: WindowName, size: int, hop: int, sample_rate: int) -> None:
+        frequencies = np.arange(size // 2 + 1, dtype=np.float64) * sample_rate / size
+        self.grid = Grid(sample_rate, hop, size, frequencies)
+        self.latency = size - 1
+        analysis, phase = window(shape, size), np.arange(size) % hop
+        self._analysis = analysis.astype(np.float32)
+        self._synthesis = (analysis / np.bincount(phase, analysis**2)[phase]).astype(np.float32)
+        self._unframed: Floats | None = None
+        self._unfinished: Floats | None = None
+        self._padding = size - hop  # Zeros before the signal, so that its start is fully covered.
+
+    def analyze(self, audio: Floats) -> Spectra:
+        size, hop = self.grid.span, self.grid.hop
+        if self._unframed is None:
+            self._unframed = np.zeros((len(audio), size - hop), np.float32)
+        samples = np.concatenate([self._unframed, audio], axis=1)
+        count = (samples.shape[1] - size) // hop + 1
+        self._unframed = samples[:, count * hop :]
+        if count == 0:
+            return np.empty((len(audio), 0, size // 2 + 1), np.complex64)
+        frames = sliding_window_view(samples, size, axis=1)[:, ::hop]
+        return np.asarray(scipy.fft.rfft(frames * self._analysis), np.complex64)
+
+    def synthesize(self, spectra: Spectra) -> Floats:
+        size, hop = self.grid.span, self.grid.hop
+        signals, count, _ = spectra.shape
+        frames = scipy.fft.irfft(spectra, size) * self._synthesis
+        pieces = -(-size // hop)
+        hops = np.zeros((signals, count + pieces - 1, hop), np.float32)
+        if self._unfinished is not None:
+            hops[:, : pieces - 1] = self._unfinished
+        # Oldest frame first, so that sums are made in one order however frames are grouped.
+        for index in reversed(range(pieces)):
+            piece = frames[..., index * hop : (index + 1) * hop]
+            hops[:, index : index + count, : piece.shape[2]] += piece
+        self._unfinished = hops[:, count:]
+        skip = min(self._padding, count * hop)
+        self._padding -= skip
+        return hops[:, :count].reshape(signals, -1)[:, skip:]
