@@ -16,7 +16,17 @@ from unbraid.plugin._component import Component
 ROLES: tuple[type[Component[Any]], ...] = (Analyzer, Model, Separator, Evaluator)
 
 RESERVED_KEYS = frozenset(
-    {"use", "input", "analyzer", "model", "sources", "rest", "guide", "link_channels", "max_seconds"}
+    {
+        "use",
+        "input",
+        "analyzer",
+        "model",
+        "sources",
+        "rest",
+        "guide",
+        "link_channels",
+        "max_seconds",
+    }
 )
 """Keys that belong to the host in a preset's nodes, so that no parameter may be named as one."""
 
@@ -104,5 +114,7 @@ def _checked(component: object, role: type[Component[Any]]) -> type[Component[An
     if missing:
         raise UnbraidError(f"{component.__name__} lacks {listing(missing)}")
     if reserved := sorted(RESERVED_KEYS & component.params_class.model_fields.keys()):
-        raise UnbraidError(f"{component.__name__} names a parameter {listing(reserved)}, a host key")
+        raise UnbraidError(
+            f"{component.__name__} names a parameter {listing(reserved)}, a host key"
+        )
     return component

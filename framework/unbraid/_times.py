@@ -47,7 +47,9 @@ class TimeRange:
     @classmethod
     def parse(cls, text: str) -> Self | None:
         """Read `START:END` or `START-END`, either of which may be left out. Else give None."""
-        parts = [part.strip() for part in re.split("[-–]" if re.search("[-–]", text) else ":", text)]
+        parts = [
+            part.strip() for part in re.split("[-–]" if re.search("[-–]", text) else ":", text)
+        ]
         if len(parts) != 2 or not any(parts) or text.lstrip().startswith("-"):
             return None
         start, end = parse_time(parts[0] or "0"), parse_time(parts[1])

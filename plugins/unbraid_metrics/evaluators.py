@@ -119,7 +119,11 @@ class Stoi(Evaluator[StoiParams]):
         key = "estoi" if self.params.extended else "stoi"
         return Scores(
             {name: {key: float(np.mean(found))} for name, found in values.items() if found},
-            [f"{n!r} holds too little speech for STOI." for n, found in values.items() if not found],
+            [
+                f"{n!r} holds too little speech for STOI."
+                for n, found in values.items()
+                if not found
+            ],
         )
 
     def _measure(self, reference: Floats, estimate: Floats, sample_rate: int) -> list[float]:

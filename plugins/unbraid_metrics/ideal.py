@@ -26,5 +26,7 @@ def ideal_stems(
     spectra = stft.stft(np.pad(mixture, padding))
     return {
         name: np.asarray(stft.istft(mask * spectra)[:, :length], np.float32)
-        for name, mask in zip(references, soft_masks(np.array(magnitudes, np.float32)), strict=False)
+        for name, mask in zip(
+            references, soft_masks(np.array(magnitudes, np.float32)), strict=False
+        )
     }

@@ -71,7 +71,9 @@ def choose_encoding(path: Path, format: Format, length: int) -> Encoding:
     elif format.encoding == "PCM_U8" and container in ("FLAC", "AIFF", "CAF"):
         subtype = "PCM_S8"
     else:
-        subtype = format.encoding if soundfile.check_format(container, format.encoding) else "PCM_24"
+        subtype = (
+            format.encoding if soundfile.check_format(container, format.encoding) else "PCM_24"
+        )
     encoding = Encoding(container, subtype)
     try:
         # Vorbis crashes, where it should refuse, above the rates that it has tables for.
@@ -89,10 +91,17 @@ def choose_encoding(path: Path, format: Format, length: int) -> Encoding:
     return encoding
 
 
-def open_encoder(target: io.BytesIO | int, format: Format, encoding: Encoding) -> soundfile.SoundFile:
+def open_encoder(
+    target: io.BytesIO | int, format: Format, encoding: Encoding
+) -> soundfile.SoundFile:
     """Start a file in memory, or on a descriptor, which is closed with it."""
     sound = soundfile.SoundFile(
-        target, "w", format.sample_rate, format.channels, encoding.subtype, format=encoding.container
+        target,
+        "w",
+        format.sample_rate,
+        format.channels,
+        encoding.subtype,
+        format=encoding.container,
     )
     if encoding.container != "RF64":
         # The PEAK chunk holds the time of day, so equal runs would give unequal files.

@@ -1,12 +1,12 @@
 """Finding the recordings in a folder."""
 
+import re
 from pathlib import Path
 
 from unbraid._errors import UnbraidError
 
-_EXTENSIONS = frozenset(
-    ".aac .aif .aifc .aiff .au .bwf .caf .flac .m4a .mka .mkv .mov .mp3 .mp4 .oga .ogg .opus .rf64 "
-    ".w64 .wav .wave .webm .wma .wv".split()
+_EXTENSION = re.compile(
+    r"\.(aac|aif[cf]?|au|bwf|caf|flac|m4a|mk[av]|mov|mp[34]|og[ag]|opus|rf64|w64|wave?|webm|wma|wv)"
 )
 
 
@@ -15,7 +15,7 @@ def audio_files(folder: Path, *, recursive: bool) -> list[Path]:
     files = sorted(
         path
         for path in folder.glob("**/*" if recursive else "*")
-        if path.suffix.lower() in _EXTENSIONS
+        if _EXTENSION.fullmatch(path.suffix.lower())
         and path.is_file()
         and not any(part.startswith(".") for part in path.relative_to(folder).parts)
     )

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from unbraid._audio.arrays import check_samples, to_audio
@@ -95,7 +94,9 @@ def from_array(array: NDArray[Any], sample_rate: float | None, name: str) -> Rec
     audio = to_audio(array, name)
     if audio.size == 0:
         raise UnbraidError(f"{name} holds no samples; give a recording with sound in it.")
-    return from_samples(audio, checked_format(name, Format(whole_rate(sample_rate), len(audio))), name)
+    return from_samples(
+        audio, checked_format(name, Format(whole_rate(sample_rate), len(audio))), name
+    )
 
 
 def from_samples(audio: Floats, format: Format, name: str) -> Recording:

@@ -14,8 +14,6 @@ from unbraid._types import Floats
 _CHUNK = 8192
 
 
-
-
 class EffectStage:
     """Feeds pedalboard whole chunks only: a block longer than the last clears an effect's state.
 

@@ -30,12 +30,17 @@ T = TypeVar("T")
 
 
 def build_graph(
-    preset: Preset, host: Host, settings: Mapping[str, object] | None = None, seed: int | None = None
+    preset: Preset,
+    host: Host,
+    settings: Mapping[str, object] | None = None,
+    seed: int | None = None,
 ) -> Graph:
     """Find all that can be found wrong with a preset without knowing the user's sources."""
     with in_preset(preset.name):
         _check_names(validated(schema.Document, preset.data))
-        data = apply_settings(preset.data, settings or {}) | ({} if seed is None else {"seed": seed})
+        data = apply_settings(preset.data, settings or {}) | (
+            {} if seed is None else {"seed": seed}
+        )
         return _Builder(preset, validated(schema.Document, data), host).graph()
 
 

@@ -81,7 +81,7 @@ class MixKeys(Params):
         """TOML reads an unquoted `split.noise = -20` as a table within the table."""
         if not isinstance(gains, dict):
             return gains
-        joined = {}
+        joined: dict[str, object] = {}
         for name, value in gains.items():
             stems = value.items() if isinstance(value, dict) else ()
             joined |= {f"{name}.{stem}": gain for stem, gain in stems} or {name: value}

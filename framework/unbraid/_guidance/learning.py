@@ -38,14 +38,18 @@ def learn_source(graph: Graph, node: SeparatorNode, clips: Sequence[Recording]) 
             channels, own_rate = clip.format.channels, clip.format.sample_rate
             blocks = resample(clip.blocks(), channels, own_rate, rate)
             for effect in graph.effects_before(node):
-                blocks = _through(effect, blocks, dataclasses.replace(clip.format, sample_rate=rate))
+                blocks = _through(
+                    effect, blocks, dataclasses.replace(clip.format, sample_rate=rate)
+                )
             usable = False
             if clip.seconds >= shortest:
                 for passage in passages(blocks, node.analyzer.open(rate)):
                     usable = True
                     yield passage
             if not usable:
-                faults.append(f"{clip.name} is {'too short' if clip.seconds < shortest else 'silent'}")
+                faults.append(
+                    f"{clip.name} is {'too short' if clip.seconds < shortest else 'silent'}"
+                )
 
     faults: list[str] = []
     rng = np.random.default_rng(graph.seed)

@@ -121,7 +121,9 @@ def _unpack(archive: zipfile.ZipFile, path: Path) -> SourceModel:
     if frequencies.ndim != 1 or len(frequencies) < 2 or (np.diff(frequencies) <= 0).any():
         raise ValueError("the frequencies do not rise")
     return SourceModel(
-        arrays={name: _array(archive, f"arrays/{name}.npy") for name in dict.fromkeys(manifest.arrays)},
+        arrays={
+            name: _array(archive, f"arrays/{name}.npy") for name in dict.fromkeys(manifest.arrays)
+        },
         grid=Grid(manifest.sample_rate, manifest.hop, manifest.span, frequencies),
         model=manifest.model,
         model_params=manifest.model_params,

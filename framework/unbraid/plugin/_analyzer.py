@@ -41,7 +41,7 @@ class Frames:
     def magnitude(self) -> Floats:
         """The mean of the channels' magnitudes, (frames, bins). Opposite phases do not cancel."""
         magnitudes: Floats = np.abs(self.spectra)
-        return magnitudes[0] if len(magnitudes) == 1 else magnitudes.mean(axis=0)
+        return np.asarray(magnitudes[0] if len(magnitudes) == 1 else magnitudes.mean(axis=0))
 
 
 class Transform(ABC):

@@ -1,0 +1,54 @@
+"""The command line. Each command is a function in a module of its own."""
+
+import signal
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from unbraid._cli import console, demo, denoise, evaluate, learn, listings, separate
+from unbraid._errors import UnbraidError
+
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
+
+for _command in (
+    demo.demo,
+    denoise.denoise,
+    separate.separate,
+    learn.learn,
+    evaluate.evaluate,
+    listings.presets,
+    listings.plugins,
+):
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"unbraid {version('unbraid')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Pull sounds apart from an example. Try `unbraid demo`."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and exit."""
+    # Leave by an exception, as on Ctrl-C, so that unfinished files are removed.
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with console.showing_warnings():
+            app(arguments, prog_name="unbraid")
+    except UnbraidError as error:
+        console.tell(f"Error: {error}", "red")
+        sys.exit(1)
+    finally:
+        signal.signal(signal.SIGTERM, previous)

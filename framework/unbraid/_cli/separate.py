@@ -1,0 +1,81 @@
+"""`unbraid separate`."""
+
+import itertools
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from unbraid._audio.encoder import checked_extension
+from unbraid._audio.recording import from_file, require_file
+from unbraid._audio.writer import stem_paths
+from unbraid._cli import options
+from unbraid._cli.delivery import Destination, deliver
+from unbraid._errors import UnbraidError, warn
+from unbraid._files import check_targets
+from unbraid._job import Job
+from unbraid._scoring import open_stems
+
+
+def separate(
+    inputs: Annotated[list[Path], typer.Argument(metavar="IN...", help="The recordings.")],
+    preset: options.Preset,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="Stems go to OUTPUT/<track>/<stem>.wav.")
+    ] = Path("separated"),
+    example: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=WHAT",
+            help="A source on its own: FILE, FOLDER, START:END or FILE@START:END. Repeatable.",
+        ),
+    ] = None,
+    model: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=FILE", help="A source saved by `unbraid learn`. Repeatable."),
+    ] = None,
+    settings: options.Settings = None,
+    format: Annotated[str, typer.Option(metavar="EXT", help="The stems' format.")] = "wav",
+    report: options.Report = False,
+    references: options.References = None,
+    seed: options.Seed = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Split recordings into stems."""
+    models = options.by_name(model, "--model")
+    if repeated := [name for name, files in models.items() if len(files) > 1]:
+        raise UnbraidError(f"{repeated[0]!r} has two models; learn one from all its examples.")
+    if references and len(inputs) > 1:
+        raise UnbraidError("References belong to one recording; give one input with them.")
+    job = Job(
+        options.load_graph(preset, settings, seed),
+        options.by_name(example, "--example"),
+        {name: files[0] for name, files in models.items()},
+    )
+    for path in inputs:
+        require_file(path)
+    destinations = [
+        Destination(
+            stem_paths(output / track, job.plan.outputs, checked_extension(format)),
+            output / track / "report.html" if report else None,
+        )
+        for track in _track_names(inputs)
+    ]
+    targets = [path for destination in destinations for path in destination.paths]
+    check_targets(targets, inputs=[*inputs, *job.example_files], overwrite=overwrite)
+    truth = open_stems(references) if references else None
+    for path, destination in zip(inputs, destinations, strict=True):
+        deliver(job, from_file(path), destination, overwrite=overwrite, references=truth)
+
+
+def _track_names(inputs: list[Path]) -> list[str]:
+    """Name a folder for each input, numbering those that would share one."""
+    names: dict[str, str] = {}
+    for path in inputs:
+        stem = path.stem if path.stem.strip(".") else path.name
+        candidates = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
+        name = next(name for name in candidates if name.casefold() not in names)
+        if name != stem:
+            warn(f"Another input is also called {stem!r}, so the stems of {path} go to {name!r}.")
+        names[name.casefold()] = name
+    return list(names.values())
