@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -79,7 +80,8 @@ def fit(
 def _counts(target: Floats, factors: Factors, known: int) -> list[Floats]:
     """Eqs. 2 and 4 together, so that the posterior, which has one more axis, is never stored."""
     z = target.ndim
-    wide = Factors(factors.weights, [np.asarray(m, np.float64) for m in factors.marginals])  # type: ignore[misc]
+    doubles: list[Any] = [marginal.astype(np.float64) for marginal in factors.marginals]
+    wide = Factors(factors.weights, doubles)  # Three floored marginals would underflow float32.
     terms = [item for axis, m in enumerate(wide.marginals) for item in (m, [z, axis])]
     ratio = target / wide.reconstruct()
     counts = [

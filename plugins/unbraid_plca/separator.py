@@ -61,6 +61,8 @@ class _Solver:
             model.arrays.get("steadiness", np.zeros(len(rows)))
             for model, rows in zip(models, spectra, strict=True)
         ]
+        if any(s.ndim != 2 or s.shape[:1] != t.shape for s, t in zip(spectra, steady, strict=True)):
+            raise UnbraidError("A model's arrays do not fit each other; learn it again.")
         self._hold = (params.smoothing * np.concatenate(steady)[:, None]).astype(np.float32)
         sizes = [*map(len, spectra), self._free][: len(task.stems)]
         self._stems = list(itertools.starmap(slice, itertools.pairwise([0, *np.cumsum(sizes)])))

@@ -49,7 +49,7 @@ class Recording:
                 f"The range {times} lies outside {self.name}, which lasts {self.seconds:g} s; "
                 "give a range inside it."
             )
-        first = int(times.start * self.format.sample_rate)
+        first = min(round(times.start * self.format.sample_rate), self.length - 1)
         stop = min(max(first + 1, round(end * self.format.sample_rate)), self.length)
 
         def blocks() -> Iterator[Floats]:

@@ -52,7 +52,7 @@ def find_preset(name_or_path: StrPath, host: Host) -> Preset:
         known = catalog(host)
         if name_or_path in known:
             path = only_offer(known[name_or_path], f"preset {name_or_path!r}")
-        elif path.suffix.lower() != ".toml" and not os.path.isfile(path):  # noqa: PTH113
+        elif path.suffix.lower() != ".toml" and not os.path.lexists(path):
             raise UnbraidError(
                 f"No preset is called {name_or_path!r}; {suggest(name_or_path, known)}"
             )

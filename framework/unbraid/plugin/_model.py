@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from unbraid._errors import UnbraidError
 from unbraid._types import Floats
 from unbraid.plugin._analyzer import Grid
 from unbraid.plugin._component import Component, P
@@ -61,6 +62,8 @@ class SourceModel:
         band that it covers, so narrow peaks keep their weight on a coarser grid.
         """
         spectra = self.arrays[name]
+        if spectra.shape[-1:] != self.grid.frequencies.shape or spectra.size == 0:
+            raise UnbraidError(f"A model's {name!r} does not fit its frequencies; learn it again.")
         if np.array_equal(grid.frequencies, self.grid.frequencies):
             return spectra.astype(np.float32)
         old, new = _band_edges(self.grid), _band_edges(grid)

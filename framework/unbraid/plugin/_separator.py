@@ -55,7 +55,7 @@ class Separator(Component[P], ABC):
     """The arrays that it reads from models. Any model that provides them will serve."""
 
     streams: ClassVar[bool] = False
-    """Whether it masks each frame as it arrives, and so can run live."""
+    """Whether it masks each frame as it arrives, with none held back."""
 
     @abstractmethod
     def stems(self, sources: Sequence[str]) -> Sequence[str]:

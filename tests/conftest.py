@@ -1,0 +1,59 @@
+import importlib
+import sys
+import textwrap
+from types import SimpleNamespace
+
+import pytest
+import soundfile
+from hypothesis import settings
+
+from tests.support import RATE, beeps, hiss
+from unbraid._cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _isolated(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("UNBRAID_CONFIG_DIR", str(tmp_path / "config"))
+
+
+@pytest.fixture
+def scene():
+    """Write mix.wav, with the examples tone.wav and hiss.wav."""
+    for name, audio in {"mix": beeps() + hiss(), "tone": beeps(), "hiss": hiss(seed=1)}.items():
+        soundfile.write(f"{name}.wav", audio.T, RATE, "PCM_16")
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(command, *more):
+        with pytest.raises(SystemExit) as stop:
+            main([*command.split(), *more])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=stop.value.code, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Install a module as a plugin, as pip would."""
+    site, names = tmp_path / "site", []
+    monkeypatch.syspath_prepend(site)
+
+    def install(name, source):
+        info = site / f"{name}-1.0.dist-info"
+        info.mkdir(parents=True)
+        (info / "METADATA").write_text(f"Name: {name}\nVersion: 1.0\n")
+        (info / "entry_points.txt").write_text(f"[unbraid]\n{name} = {name}\n")
+        (site / f"{name}.py").write_text(textwrap.dedent(source))
+        importlib.invalidate_caches()
+        names.append(name)
+        return site
+
+    yield install
+    for name in names:
+        sys.modules.pop(name, None)

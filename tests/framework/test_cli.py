@@ -1,0 +1,112 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from tests.support import beeps, snr
+
+pytestmark = pytest.mark.usefixtures("scene")
+
+SEPARATE = "separate mix.wav -p plca --example tone=tone.wav"
+
+
+def read(path):
+    return soundfile.read(path)[0]
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "unbraid", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "denoise" in result.stdout
+    assert not re.search(r"\| +(numba|scipy|matplotlib|pedalboard)\b", result.stderr)
+
+
+def test_the_demo_separates_scores_and_says_that_it_is_synthetic(cli):
+    assert "synthetic" in cli("demo").err
+    page = Path("unbraid-demo/report.html").read_text()
+    assert page.count("data:audio/mpeg") == page.count("data:image/png") == 4
+    assert not re.search(r"https?://", page)
+    scores = json.loads(cli("evaluate unbraid-demo/stems unbraid-demo/references --json").out)
+    for measures in scores["stems"].values():
+        assert measures["sdr"] > 7
+        assert f"<td>{measures['sdr']:.2f}</td>" in page
+
+
+def test_denoise_with_no_example_says_what_it_took(cli):
+    result = cli("denoise mix.wav")
+    assert re.search(r"quietest stretches served \(in s\): [\d.]+:", result.err)
+    assert snr(beeps()[0], read(result.out.strip())) > 15
+
+
+def test_reduce_keeps_some_noise_and_the_removed_part_is_the_difference(cli):
+    cli("denoise mix.wav --noise 0:0.5 -o a.wav --keep-noise all.wav")
+    cli("denoise mix.wav --noise 0:0.5 -o b.flac --keep-noise some.wav --reduce 20")
+    np.testing.assert_allclose(read("some.wav"), 0.9 * read("all.wav"), atol=1e-4)
+    np.testing.assert_allclose(read("b.flac") + read("some.wav"), read("mix.wav"), atol=4e-5)
+
+
+def test_a_learned_model_gives_the_same_files_as_its_example(cli):
+    assert cli("learn tone.wav -o tone.model --set dictionary.components=3").code == 0
+    cli("separate mix.wav -p plca --model tone=tone.model -o saved")
+    cli(SEPARATE + " --set dictionary.components=3")
+    assert Path("saved/mix/rest.wav").read_bytes() == Path("separated/mix/rest.wav").read_bytes()
+
+
+def test_nothing_is_overwritten_unless_asked(cli):
+    before = Path("mix.wav").read_bytes()
+    assert "is one of the inputs" in cli("denoise mix.wav -o mix.wav").err
+    assert Path("mix.wav").read_bytes() == before
+    assert [cli(SEPARATE + flag).code for flag in ("", "", " --overwrite")] == [0, 1, 0]
+
+
+def test_two_inputs_with_one_name_get_two_folders(cli):
+    Path("other").mkdir()
+    shutil.copy("hiss.wav", "other/mix.wav")
+    assert "'mix-2'" in cli(SEPARATE + " other/mix.wav").err
+    assert sorted(path.name for path in Path("separated").iterdir()) == ["mix", "mix-2"]
+
+
+@pytest.mark.parametrize(
+    ("name", "file"), [("../x", "%2E.%2Fx"), ("<b>", "%3Cb%3E"), ("=1+1", "=1+1")]
+)
+def test_names_stay_text(cli, name, file):
+    shutil.copy("tone.wav", "a=b:中.wav")
+    assert cli("separate mix.wav -p plca --report --example", f"{name}=a=b:中.wav").code == 0
+    written = {path.name for path in Path("separated/mix").iterdir()}
+    assert written == {f"{file}.wav", "rest.wav", "report.html"}
+    assert "<h2><b>" not in Path("separated/mix/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("separate mix.wav -p plac", "did you mean 'plca'"),
+        ("separate mix.wav -p plca", "--example NAME=FILE"),
+        ("separate mix.wav -p plca --example tone.wav", "write NAME=FILE"),
+        (SEPARATE + " --set spilt.iterations=3", "did you mean 'split'"),
+        (SEPARATE + " --set split.iterations=many", "cannot be 'many'"),
+        (SEPARATE + " --format m4a", "Cannot write the format 'm4a'"),
+        ("denoise mix.wav --reduce -3", "give 0 or more"),
+        ("denoise mix.wav --model hiss.wav", "hiss.wav is not a model"),
+        ("denoise mix.wav -o tone.wav/x.wav", "Cannot write"),
+        ("learn 0:1 -o m", "FILE@0:1"),
+    ],
+)
+def test_an_error_is_one_line_with_a_remedy(cli, command, message):
+    result = cli(command)
+    assert (result.code, result.out) == (1, "")
+    assert message in result.err.splitlines()[-1]
+
+
+def test_listings(cli):
+    names = [preset["name"] for preset in json.loads(cli("presets --json").out)]
+    assert names == ["denoise", "plca", "plca-paper", "plca-semi", "podcast"]
+    assert all(json.loads(cli(f"presets {name} --json").out)["nodes"] for name in names)
+    assert "[mixes.blend]" in cli("presets podcast").out
+    assert "window_ms" in cli("plugins").out

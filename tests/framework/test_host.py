@@ -1,0 +1,61 @@
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import unbraid
+from tests.support import RATE, beeps, snr
+from unbraid._host import Host
+from unbraid.plugin import _hooks
+
+GUIDE = (Path(__file__).parents[2] / "docs/plugins.md").read_text()
+CROSSOVER = re.search(r"```python\n(.*?)```", GUIDE, re.DOTALL)[1]
+PRESET = "[analyzers.stft]\n[separators.crossover]\n"
+
+
+def crossover(audio):
+    return unbraid.separate(audio, sample_rate=RATE, preset="crossover")
+
+
+def test_the_plugin_in_the_guide_works(install):
+    (install("mine", CROSSOVER) / "crossover.toml").write_text(PRESET)
+    stems = crossover(beeps() + beeps(hertz=3000))
+    assert snr(beeps(), stems["low"]) > 40
+
+
+def test_every_hook_is_documented():
+    assert all(f"`{name}`" in GUIDE for name in vars(_hooks) if name.startswith("unbraid_"))
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("import not_installed", "not_installed"),
+        ("raise SystemExit(3)", "SystemExit"),
+        (CROSSOVER.replace("unbraid_separators", "unbraid_seperators"), "'unbraid_separators'"),
+        (CROSSOVER.replace("[Crossover]", "[int]"), "not a subclass of Separator"),
+        (CROSSOVER.replace("def stems", "def names"), "lacks 'stems'"),
+        (CROSSOVER.replace("hertz", "input"), "host key"),
+    ],
+)
+def test_a_broken_plugin_is_reported_and_the_rest_work(install, source, cause):
+    install("broken", source)
+    with pytest.warns(unbraid.UnbraidWarning, match=f"broken failed.*{cause}"):
+        assert Host().names("separator") == ["plca"]
+
+
+def test_two_components_with_one_name(install, cli):
+    install("rival", CROSSOVER.replace('"crossover"', '"plca"'))
+    with pytest.raises(unbraid.UnbraidError, match="provided by 'rival' and 'unbraid_plca'"):
+        unbraid.separate("missing.wav", preset="plca")
+    listed = cli("plugins --json")
+    assert "provided by" in listed.err
+    assert {"rival", "unbraid_stft"} <= {c["plugin"] for c in json.loads(listed.out)["components"]}
+
+
+def test_masks_that_lose_audio_are_refused(install):
+    (install("mine", CROSSOVER.replace("~low", "low")) / "crossover.toml").write_text(PRESET)
+    with pytest.raises(unbraid.UnbraidError, match="do not add up to one"):
+        crossover(np.ones(RATE))

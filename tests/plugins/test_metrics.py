@@ -1,0 +1,69 @@
+import mir_eval
+import numpy as np
+import pystoi
+import pytest
+from scipy.signal import lfilter
+
+import unbraid
+from tests.support import RATE, beeps, hiss
+from unbraid_metrics.projection import correlate
+
+
+def evaluate(estimates, references, **options):
+    return unbraid.evaluate(estimates, references, sample_rate=RATE, **options)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("count", [2, 3])
+def test_bss_eval_agrees_with_mir_eval(count):
+    sources = lfilter([1], [1, -0.9], hiss(1, channels=count))
+    leaky = (np.eye(count) + 0.2) @ sources
+    estimates = lfilter([1, 0.4, -0.2], [1], leaky) + 0.5 * hiss(1, seed=1, channels=count)
+    mixture = sources.sum(axis=0) + 0.1 * hiss(1, seed=2)[0]
+    named = (dict(zip("abc", signals, strict=False)) for signals in (estimates, sources))
+    scores = evaluate(*named, mixture=mixture, evaluators=["bss-eval"]).stems.values()
+    after, before = (
+        np.array(mir_eval.separation.bss_eval_sources(sources, signals, False)[:3])
+        for signals in (estimates, np.tile(mixture, (count, 1)))
+    )
+    ours = [[row[key] for row in scores] for key in ("sdr", "sir", "sar", "nsdr", "nsir")]
+    np.testing.assert_allclose(ours, [*after, *(after - before)[:2]], atol=0.01)
+
+
+@pytest.mark.parametrize("taps", [1, 64])
+def test_correlations_do_not_depend_on_the_excerpts(taps):
+    signals = np.stack([hiss(0.2, seed=seed, channels=2) for seed in range(3)])
+    parts = correlate(map(list, np.split(signals, [10, 1000], axis=2)), 2, taps)
+    np.testing.assert_allclose(parts.lags, correlate([list(signals)], 2, taps).lags, atol=1e-10)
+
+
+def test_gain_only_measures_of_a_known_blend():
+    a, b, artifact = np.sin(2 * np.pi * np.outer([100, 200, 300], np.arange(RATE) / RATE))
+    scores = evaluate({"a": 2 * a + 0.2 * b + 0.2 * artifact}, {"a": a, "b": b}).stems["a"]
+    assert scores["gain_sir"] == pytest.approx(20, abs=1e-3)
+    assert scores["gain_sdr"] == scores["si_sdr"] == pytest.approx(10 * np.log10(50), abs=1e-3)
+
+
+def test_stoi_and_the_ceiling():
+    speech, noise = hiss(3, seed=1) * np.abs(beeps(3, hertz=3)) * 10, beeps(3, hertz=7000)
+    mixture = speech + noise
+    scores = evaluate({"speech": mixture}, {"speech": speech, "noise": noise}, mixture=mixture)
+    found = scores.stems["speech"]
+    assert found["stoi"] == pytest.approx(pystoi.stoi(speech[0], mixture[0], RATE))
+    assert found["nsdr"] == pytest.approx(0, abs=1e-6)
+    assert found["ideal_sdr"] > found["sdr"] + 15
+
+
+def test_a_silent_reference_leaves_the_scores_that_exist():
+    references = {"speech": hiss(0.2), "b": np.zeros(RATE // 5)}
+    scores = evaluate({"speech": hiss(0.2), "b": hiss(0.2)}, references)
+    assert list(scores.stems) == ["speech"]
+    assert scores.stems["speech"]["sdr"] == pytest.approx(100)
+    assert "sir" not in scores.stems["speech"]
+    for word in ("'b' is silent", "one reference", "too little speech", "NSDR"):
+        assert word in " ".join(scores.notes)
+
+
+def test_signals_that_do_not_match_are_refused():
+    with pytest.raises(unbraid.UnbraidError, match="does not match"):
+        evaluate({"a": hiss(1)}, {"a": hiss(2)})

@@ -1,0 +1,45 @@
+"""Synthetic sounds, and the rule for tests that need something from outside."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+RATE = 16_000
+QUICK = {"dictionary.components": 4, "dictionary.iterations": 8, "split.iterations": 8}
+
+
+def require(available, what):
+    if not available:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")
+
+
+def ffmpeg(*arguments):
+    require(shutil.which("ffmpeg"), "ffmpeg")
+    command = ["ffmpeg", "-v", "error", *map(str, arguments)]
+    return subprocess.run(command, check=True, capture_output=True).stdout
+
+
+def recordings():
+    folder = Path(os.environ.get("UNBRAID_TEST_AUDIO", Path(__file__).parents[2] / "shared/audio"))
+    require(folder.is_dir(), "the benchmark recordings; set UNBRAID_TEST_AUDIO")
+    return folder
+
+
+def hiss(seconds=2, rate=RATE, seed=0, channels=1):
+    shape = (channels, round(seconds * rate))
+    return np.random.default_rng(seed).normal(0, 0.05, shape).astype(np.float32)
+
+
+def beeps(seconds=2, rate=RATE, hertz=440):
+    """A tone that is off for the first half of each second."""
+    t = np.arange(round(seconds * rate)) / rate
+    envelope = np.maximum(0, -np.sin(2 * np.pi * t))
+    return (0.3 * envelope * np.sin(2 * np.pi * hertz * t)).astype(np.float32)[None]
+
+
+def snr(reference, estimate):
+    return 10 * np.log10(np.sum(reference**2) / (np.sum((reference - estimate) ** 2) + 1e-20))
