@@ -14,7 +14,7 @@ __all__ = ["FLOOR", "expected_counts", "normalized", "single_threaded", "soft_ma
 FLOOR = 1e-13
 """The least probability. Products of two stay clear of denormals, which are slow, and of zero."""
 
-_BLOCK_VALUES = 2**15  # A block of data and its ratio then share the L2 cache with the dictionary.
+_BLOCK_VALUES = 2**18  # Fits the cache; smaller blocks spend more on packing the dictionary.
 
 
 def normalized(counts: Floats) -> Floats:
@@ -24,8 +24,10 @@ def normalized(counts: Floats) -> Floats:
         counts: Non-negative, (..., n).
     """
     totals = counts.sum(axis=-1, keepdims=True)
-    rows = np.full_like(counts, 1 / counts.shape[-1])
-    np.divide(counts, totals, out=rows, where=totals > 0)
+    if not totals.all():
+        counts = counts + (totals == 0)
+        totals = counts.sum(axis=-1, keepdims=True)
+    rows: Floats = counts / totals
     return np.maximum(rows, np.float32(FLOOR), out=rows)
 
 
@@ -51,7 +53,7 @@ def expected_counts(
 
     This is the E-step of two-dimensional PLCA, and equally the numerators of the multiplicative
     updates of NMF under the Kullback-Leibler divergence: with V ≈ HW and R = V / HW, it gives
-    H ⊙ RWᵀ and W ⊙ HᵀR. R is made a few frames at a time, and never leaves the cache.
+    H ⊙ RWᵀ and W ⊙ HᵀR. R is made a block of frames at a time, and never leaves the cache.
 
     Args:
         data: V, non-negative, (frames, bins).
@@ -66,7 +68,7 @@ def expected_counts(
     frames, bins = data.shape
     step = max(32, _BLOCK_VALUES // bins)
     scratch = np.empty((min(step, frames), bins), np.float32)
-    by_frame = np.empty(activations.shape, np.float32)
+    by_frame = np.empty_like(activations)
     by_bin = np.zeros_like(dictionary[known:])
     for start in range(0, frames, step):
         block = slice(start, start + step)

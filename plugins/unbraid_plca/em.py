@@ -72,7 +72,8 @@ def fit(
                 adjust(counts[0])
             weights = np.maximum(counts[0].sum(axis=1), np.float32(_LEAST_WEIGHT))  # Eq. 3.
             marginals = [_maximise(count, priors.get(j, 0)) for j, count in enumerate(counts)]
-            marginals[-1] = np.concatenate([start.marginals[-1][:known], marginals[-1]])
+            if known:
+                marginals[-1] = np.concatenate([start.marginals[-1][:known], marginals[-1]])
             factors = Factors(weights / weights.sum(), marginals)
     return factors
 
@@ -95,9 +96,9 @@ def _counts(target: Floats, factors: Factors, known: int) -> list[Floats]:
 def _counts_2d(target: Floats, factors: Factors, known: int) -> list[Floats]:
     """The same as matrix products, eq. 9."""
     times, spectra = factors.marginals
-    activations = np.multiply(times.T, factors.weights, order="C")
+    activations = (times * factors.weights[:, None]).T
     by_frame, by_bin = expected_counts(target, activations, spectra, known=known)
-    return [np.ascontiguousarray(by_frame.T), by_bin]
+    return [by_frame.T, by_bin]
 
 
 def _maximise(counts: Floats, beta: float | Floats) -> Floats:

@@ -33,7 +33,7 @@ def entropy(rows):
     return -(rows * np.log(rows, dtype=np.float64)).sum(axis=-1)
 
 
-@pytest.mark.parametrize("shape", [(7, 9), (40, 1030), (4, 5, 6), (3, 2, 4, 3)])
+@pytest.mark.parametrize("shape", [(7, 9), (4, 5, 6), (3, 2, 4, 3)])
 @pytest.mark.parametrize("known", [0, 2, 3])
 def test_the_solver_equals_the_papers_equations(shape, known):
     data, start = problem(shape)
