@@ -1,0 +1,45 @@
+"""The manual's commands and snippets run as printed."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import soundfile
+
+import unbraid
+from tests.support import RATE, beeps, hiss
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def _recordings():
+    speech, piano = beeps(), beeps(hertz=1500)[:, ::-1]
+    Path("references").mkdir()
+    files = {"talk": speech + hiss(), "room": hiss(seed=1), "mix": speech + piano}
+    files |= {"a": speech, "b": piano, "references/speech": speech, "references/piano": piano}
+    for name, audio in files.items():
+        soundfile.write(f"{name}.wav", audio.T, RATE)
+
+
+def test_the_commands(cli):
+    for line in "".join(blocks("usage.md", "sh")).splitlines():
+        result = cli("", *shlex.split(line, comments=True)[1:])
+        assert result.code == 0, result.err
+
+
+def test_the_python_snippet():
+    exec(blocks("usage.md", "python")[0], {})
+    assert Path("stems/piano.flac").exists()
+
+
+def test_the_example_preset():
+    Path("remix.toml").write_text(blocks("presets.md", "toml")[0])
+    examples = {"speech": "a.wav", "piano": "b.wav"}
+    stems = unbraid.separate("talk.wav", preset="remix.toml", examples=examples)
+    assert list(stems) == ["remix", "noise"]
