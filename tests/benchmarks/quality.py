@@ -82,11 +82,12 @@ def separate_all(name, cases, scratch):
 
 def score(case, scratch, only):
     with np.load(scratch / f"{case.name}.npz") as saved:
-        stems = {name: saved[name] for name in saved if name in (only or saved)}
+        stems = dict(saved)
     rate = soundfile.info(case / "mixture.wav").samplerate
-    scores = unbraid.evaluate(
+    found = unbraid.evaluate(
         stems, case / "references", sample_rate=rate, evaluators=["bss-eval", "stoi"]
-    ).stems.values()
+    ).stems
+    scores = [found[name] for name in only or found]
     stoi = [measures["stoi"] for measures in scores if "stoi" in measures]
     return np.mean([measures["sdr"] for measures in scores]), np.mean(stoi or np.nan)
 

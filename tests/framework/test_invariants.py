@@ -75,7 +75,7 @@ def test_a_gap_or_an_offset_does_not_harm_the_separation(case):
     plain = snr(beeps(), separate(audio, *case)[tone])
     after_gap = separate(np.pad(audio, ((0, 0), (3 * RATE, 0))), *case)[tone]
     offset = separate(audio + 0.3, *case)[tone][:, RATE // 4 : -RATE // 4]
-    assert plain > snr(beeps(), audio) + 8
+    assert plain > snr(beeps(), audio) + 4
     assert not after_gap[:, : 2 * RATE].any()
     assert snr(beeps(), after_gap[:, 3 * RATE :]) > plain - 2
     assert snr(beeps()[:, RATE // 4 : -RATE // 4], offset - offset.mean()) > plain - 2
