@@ -83,12 +83,9 @@ def _counts(target: Floats, factors: Factors, known: int) -> list[Floats]:
     z = target.ndim
     doubles: list[Any] = [marginal.astype(np.float64) for marginal in factors.marginals]
     wide = Factors(factors.weights, doubles)  # Three floored marginals would underflow float32.
-    terms = [item for axis, m in enumerate(wide.marginals) for item in (m, [z, axis])]
-    ratio = target / wide.reconstruct()
-    counts = [
-        np.einsum(ratio, list(range(z)), wide.weights, [z], *terms, [z, axis], optimize=True)
-        for axis in range(z)
-    ]
+    terms: list[Any] = [target / wide.reconstruct(), list(range(z)), wide.weights, [z]]
+    terms += [item for axis, marginal in enumerate(doubles) for item in (marginal, [z, axis])]
+    counts = [np.einsum(*[*terms, [z, axis]], optimize=True) for axis in range(z)]
     counts[-1] = counts[-1][known:]
     return [count.astype(np.float32) for count in counts]
 

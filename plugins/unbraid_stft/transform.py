@@ -24,7 +24,8 @@ def window(name: WindowName, size: int) -> NDArray[np.float64]:
     if name == "sqrt-hann":
         return np.sqrt(window("hann", size))
     terms = _COSINE_TERMS[name]
-    return np.cos(np.outer(2 * np.pi * np.arange(size) / size, range(len(terms)))) @ np.array(terms)
+    cosines = np.cos(np.outer(2 * np.pi * np.arange(size) / size, range(len(terms))))
+    return np.asarray(cosines @ terms, np.float64)
 
 
 def fast_length(samples: float) -> int:
