@@ -14,8 +14,7 @@ from unbraid._audio.recording import Recording, from_array, from_file, from_samp
 from unbraid._audio.writer import stem_paths, write_stems
 from unbraid._errors import UnbraidError
 from unbraid._files import Transaction, check_targets
-from unbraid._graph.build import build_graph
-from unbraid._graph.presets import find_preset
+from unbraid._graph.build import load_graph
 from unbraid._guidance.examples import Examples, find_clips
 from unbraid._guidance.learning import learn_source
 from unbraid._host import Host
@@ -97,8 +96,7 @@ def separate(
     Raises:
         UnbraidError: For any fault in the arguments or the files.
     """
-    host = Host()
-    job = Job(build_graph(find_preset(preset, host), host, settings, seed), examples, models)
+    job = Job(load_graph(preset, settings, seed), examples, models)
     recording = _open(audio, sample_rate, "The input")
     shape = (recording.format.channels, recording.length)
     stems = {name: np.empty(shape, np.float32) for name in job.plan.outputs}
@@ -130,8 +128,7 @@ def learn(
         sample_rate: The rate of any array that has none of its own.
         seed: Replaces the preset's seed.
     """
-    host = Host()
-    graph = build_graph(find_preset(preset, host), host, settings, seed)
+    graph = load_graph(preset, settings, seed)
     node = graph.learner(source)
     name = source or "the source"
     clips = [clip.open(name, None, sample_rate) for clip in find_clips(name, examples)]

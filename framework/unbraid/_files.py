@@ -1,6 +1,7 @@
 """Output files that appear whole and together, or not at all."""
 
 import contextlib
+import itertools
 import os
 import re
 import secrets
@@ -19,6 +20,12 @@ _UNSAFE = re.compile(
 def file_name(name: str) -> str:
     """Percent-encode what a file system would not take as text. `unquote` gives the name back."""
     return _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", name)
+
+
+def numbered(name: str) -> Iterator[str]:
+    """Yield `name`, then `name-2`, `name-3` and so on."""
+    yield name
+    yield from (f"{name}-{number}" for number in itertools.count(2))
 
 
 def check_targets(targets: Iterable[Path], *, inputs: Iterable[Path] = (), overwrite: bool) -> None:

@@ -85,9 +85,8 @@ def check_alike(signals: Sequence[Recording]) -> int:
     """Refuse signals that cannot be compared sample by sample, and return their common length."""
     for one, other in itertools.pairwise(signals):
         rate = one.format.sample_rate
-        if (other.format.sample_rate, other.format.channels) != (rate, one.format.channels) or abs(
-            one.length - other.length
-        ) > _LENGTH_SLACK_SECONDS * rate:
+        alike = (other.format.sample_rate, other.format.channels) == (rate, one.format.channels)
+        if not alike or abs(one.length - other.length) > _LENGTH_SLACK_SECONDS * rate:
             raise UnbraidError(
                 f"{_described(one)} does not match {_described(other)}; scores need one rate, "
                 "channel count and length."

@@ -2,11 +2,11 @@
 
 import signal
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from unbraid import __version__
 from unbraid._cli import console, demo, denoise, evaluate, learn, listings, separate
 from unbraid._errors import UnbraidError
 
@@ -26,7 +26,7 @@ for _command in (
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"unbraid {version('unbraid')}")
+        print(f"unbraid {__version__}")
         raise typer.Exit
 
 

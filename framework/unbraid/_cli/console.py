@@ -29,9 +29,9 @@ def tell(text: str, style: str | None = None) -> None:
     _err.print(_printable(text), style=style, soft_wrap=True)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> None:
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print a table."""
-    shown = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left", title_style="bold")
+    shown = Table(box=box.SIMPLE_HEAD)
     for name in header:
         shown.add_column(name, overflow="fold")
     for row in rows:

@@ -56,7 +56,7 @@ def deliver(
         notes = [*notes, *run.notes]
         for note in notes:
             console.tell(note)
-        # Only the report needs stems that are not asked for as files.
+        # Only the report and the scores need stems that are not asked for as files.
         beside = destination.paths[0]
         names = job.plan.outputs if destination.report or references else destination.stems
         places = {name: destination.stems.get(name, beside) for name in names}

@@ -1,6 +1,5 @@
 """`unbraid demo`."""
 
-import itertools
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,8 @@ from unbraid._audio.recording import from_array
 from unbraid._audio.writer import stem_paths, write_stems
 from unbraid._cli import options
 from unbraid._cli.delivery import Destination, deliver
-from unbraid._files import Transaction, check_targets
+from unbraid._files import Transaction, check_targets, numbered
+from unbraid._graph.build import load_graph
 from unbraid._job import Job
 from unbraid._scene import SAMPLE_RATE, perform
 
@@ -29,7 +29,7 @@ def demo(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Make a short synthetic scene, separate it, and write the stems and a report."""
-    names = itertools.chain(["unbraid-demo"], (f"unbraid-demo-{n}" for n in itertools.count(2)))
+    names = numbered("unbraid-demo")
     folder = output or next(Path(name) for name in names if overwrite or not Path(name).exists())
     sources, examples = perform(seed=1), perform(seed=2)
     mixture = from_array(np.sum(list(sources.values()), axis=0), SAMPLE_RATE, "mixture.wav")
@@ -44,5 +44,5 @@ def demo(
     with Transaction(overwrite=overwrite) as transaction:
         write_stems(scene, paths, transaction)
     files = {name: paths[f"examples/{name}.wav"] for name in examples}
-    job = Job(options.load_graph("plca", None, None), files)
+    job = Job(load_graph("plca"), files)
     deliver(job, mixture, destination, overwrite=overwrite, references=references, notes=[_NOTE])

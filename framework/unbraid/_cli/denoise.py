@@ -13,6 +13,8 @@ from unbraid._cli import options
 from unbraid._cli.delivery import Destination, deliver
 from unbraid._errors import UnbraidError
 from unbraid._files import check_targets
+from unbraid._graph.build import load_graph
+from unbraid._graph.overrides import parse_settings
 from unbraid._job import Job
 from unbraid._scoring import open_stems
 from unbraid._types import Floats
@@ -53,7 +55,7 @@ def denoise(
     """Take the noise out of a recording."""
     if reduce is not None and (math.isnan(reduce) or reduce < 0):
         raise UnbraidError(f"--reduce is how many dB to take off, not {reduce:g}; give 0 or more.")
-    graph = options.load_graph(preset, settings, seed)
+    graph = load_graph(preset, parse_settings(settings or ()), seed)
     job = Job(graph, {NOISE: noise} if noise else None, {NOISE: model} if model else None)
     outputs = job.plan.outputs
     kept = [SPEECH] if SPEECH in outputs else [name for name in outputs if name != NOISE]

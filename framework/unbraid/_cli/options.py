@@ -7,11 +7,6 @@ from typing import Annotated
 import typer
 
 from unbraid._errors import UnbraidError
-from unbraid._graph.build import build_graph
-from unbraid._graph.nodes import Graph
-from unbraid._graph.overrides import parse_settings
-from unbraid._graph.presets import find_preset
-from unbraid._host import Host
 
 Preset = Annotated[str, typer.Option("--preset", "-p", help="A preset's name or path.")]
 Settings = Annotated[
@@ -25,12 +20,6 @@ References = Annotated[
     Path | None, typer.Option(help="A folder of the true sources, to score the stems against.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-
-
-def load_graph(preset: str, settings: list[str] | None, seed: int | None) -> Graph:
-    """Build the graph that the options describe."""
-    host = Host()
-    return build_graph(find_preset(preset, host), host, parse_settings(settings or ()), seed)
 
 
 def by_name(assignments: Iterable[str] | None, option: str) -> dict[str, list[str]]:

@@ -1,6 +1,5 @@
 """`unbraid separate`."""
 
-import itertools
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +11,9 @@ from unbraid._audio.writer import stem_paths
 from unbraid._cli import options
 from unbraid._cli.delivery import Destination, deliver
 from unbraid._errors import UnbraidError, warn
-from unbraid._files import check_targets
+from unbraid._files import check_targets, numbered
+from unbraid._graph.build import load_graph
+from unbraid._graph.overrides import parse_settings
 from unbraid._job import Job
 from unbraid._scoring import open_stems
 
@@ -48,7 +49,7 @@ def separate(
     if references and len(inputs) > 1:
         raise UnbraidError("References belong to one recording; give one input with them.")
     job = Job(
-        options.load_graph(preset, settings, seed),
+        load_graph(preset, parse_settings(settings or ()), seed),
         options.by_name(example, "--example"),
         {name: files[0] for name, files in models.items()},
     )
@@ -73,8 +74,7 @@ def _track_names(inputs: list[Path]) -> list[str]:
     names: dict[str, str] = {}
     for path in inputs:
         stem = path.stem if path.stem.strip(".") else path.name
-        candidates = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
-        name = next(name for name in candidates if name.casefold() not in names)
+        name = next(name for name in numbered(stem) if name.casefold() not in names)
         if name != stem:
             warn(f"Another input is also called {stem!r}, so the stems of {path} go to {name!r}.")
         names[name.casefold()] = name

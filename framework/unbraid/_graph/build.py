@@ -18,15 +18,24 @@ from unbraid._graph.nodes import (
     producer,
 )
 from unbraid._graph.overrides import apply_settings
-from unbraid._graph.presets import Preset
+from unbraid._graph.presets import Preset, find_preset
 from unbraid._graph.schema import INPUT, validated
 from unbraid._host import Host
+from unbraid._types import StrPath
 from unbraid.plugin import Params
 
 MAX_NODES = 200
 
 K = TypeVar("K", bound=schema.ComponentKeys)
 T = TypeVar("T")
+
+
+def load_graph(
+    name_or_path: StrPath, settings: Mapping[str, object] | None = None, seed: int | None = None
+) -> Graph:
+    """Find a preset, and build it from the installed plugins."""
+    host = Host()
+    return build_graph(find_preset(name_or_path, host), host, settings, seed)
 
 
 def build_graph(

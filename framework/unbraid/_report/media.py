@@ -2,6 +2,7 @@
 
 import base64
 import io
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -41,7 +42,7 @@ def spectrogram(recording: Recording) -> Floats:
     sums = np.zeros((columns, _ROWS))
     column = np.arange(frames) * columns // frames
     done, carried = 0, silence(channels, size // 2)
-    for block in (b for part in (recording.blocks(), [silence(channels, size)]) for b in part):
+    for block in itertools.chain(recording.blocks(), [silence(channels, size)]):
         samples = np.concatenate([carried, block], axis=1)
         count = min(max(0, (samples.shape[1] - size) // hop + 1), frames - done)
         if count:
