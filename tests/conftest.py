@@ -7,7 +7,7 @@ import pytest
 import soundfile
 from hypothesis import settings
 
-from tests.support import RATE, beeps, hiss
+from tests.support import RATE, beeps, hiss, write_clip
 from unbraid._cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -18,6 +18,7 @@ settings.load_profile("seeded")
 def _isolated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("UNBRAID_CONFIG_DIR", str(tmp_path / "config"))
+    monkeypatch.setenv("UNBRAID_CACHE_DIR", str(tmp_path / "cache"))
 
 
 @pytest.fixture
@@ -25,6 +26,16 @@ def scene():
     """Write mix.wav, with the examples tone.wav and hiss.wav."""
     for name, audio in {"mix": beeps() + hiss(), "tone": beeps(), "hiss": hiss(seed=1)}.items():
         soundfile.write(f"{name}.wav", audio.T, RATE, "PCM_16")
+
+
+@pytest.fixture
+def sounds():
+    """Write a library of beeps, whistles and rain, and yard.wav, which has beeps in rain."""
+    for take in range(3):
+        write_clip(f"sounds/beep/{take}.wav", beeps(1, hertz=440 + 60 * take))
+        write_clip(f"sounds/whistle/{take}.wav", beeps(1, hertz=3000 + 60 * take))
+        write_clip(f"sounds/rain/{take}.wav", hiss(1, seed=take + 1))
+    write_clip("yard.wav", beeps() + hiss())
 
 
 @pytest.fixture

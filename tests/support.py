@@ -27,10 +27,14 @@ def ffmpeg(*arguments):
     return subprocess.run(command, check=True, capture_output=True).stdout
 
 
-def recording(name, start, seconds):
+def recordings():
     folder = Path(os.environ.get("UNBRAID_TEST_AUDIO", Path(__file__).parents[2] / "shared/audio"))
     require(folder.is_dir(), "the benchmark recordings; set UNBRAID_TEST_AUDIO")
-    audio, rate = soundfile.read(folder / name, always_2d=True)
+    return folder
+
+
+def recording(name, start, seconds):
+    audio, rate = soundfile.read(recordings() / name, always_2d=True)
     audio = audio[start * rate :][: seconds * rate].T
     return 0.05 * audio / audio.std()
 
@@ -66,3 +70,19 @@ def in_blocks(processor, audio, sizes, rate=RATE):
 
 def snr(reference, estimate):
     return 10 * np.log10(np.sum(reference**2) / (np.sum((reference - estimate) ** 2) + 1e-20))
+
+
+def write_clip(path, audio, rate=RATE, **tags):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    with soundfile.SoundFile(path, "w", rate, len(audio)) as file:
+        for key, value in tags.items():
+            setattr(file, key, value)
+        file.write(audio.T)
+
+
+def beta_divergence(data, estimate, name):
+    """d(V | V̂) for each value, in double precision."""
+    v, u = np.float64(data), np.float64(estimate)
+    if name == "frobenius":
+        return (v - u) ** 2 / 2
+    return v * np.log(v / u) - v + u if name == "kl" else v / u - np.log(v / u) - 1

@@ -2,7 +2,7 @@
 
 from importlib.metadata import version as _version
 
-from unbraid._api import Stems, evaluate, learn, separate
+from unbraid._api import Stems, evaluate, learn, search, separate
 from unbraid._errors import CancelledError, UnbraidError, UnbraidWarning
 from unbraid._guidance.model_file import load_model, save_model
 from unbraid._live.board import Board
@@ -10,13 +10,14 @@ from unbraid._live.effect import Effect
 from unbraid._marks.files import load_labels, save_labels
 from unbraid._marks.shapes import Box, Stroke
 from unbraid._refiner import Refiner
-from unbraid.plugin import Scores, SourceModel
+from unbraid.plugin import Match, Scores, SourceModel
 
 __all__ = [
     "Board",
     "Box",
     "CancelledError",
     "Effect",
+    "Match",
     "Refiner",
     "Scores",
     "SourceModel",
@@ -31,6 +32,7 @@ __all__ = [
     "load_model",
     "save_labels",
     "save_model",
+    "search",
     "separate",
 ]
 

@@ -16,13 +16,15 @@ from unbraid._errors import UnbraidError
 from unbraid._files import Transaction, check_targets
 from unbraid._graph.build import load_graph
 from unbraid._guidance.examples import Examples, find_clips
-from unbraid._guidance.learning import learn_source
+from unbraid._guidance.keywords import CLIPS, Keywords, Libraries, Searcher
+from unbraid._guidance.matches import CREDITS
+from unbraid._guidance.sources import Learner
 from unbraid._host import Host
 from unbraid._job import Job, Run
 from unbraid._marks.files import Labels, as_marks
 from unbraid._scoring import make_evaluators, open_stems, score
 from unbraid._types import Floats, StrPath
-from unbraid.plugin import Scores, SourceModel
+from unbraid.plugin import Match, Scores, SourceModel
 
 Audio: TypeAlias = StrPath | NDArray[Any]
 
@@ -32,12 +34,17 @@ class Stems(Mapping[str, Floats]):
 
     Attributes:
         notes: The choices that were made for the user, such as where the noise was found.
+        clip_shares: For each source whose clips were learned one by one, the share of its sound
+            that each clip explained.
+        credits: The authors and licences of the clips that a search found, if any have them.
     """
 
-    def __init__(self, stems: Mapping[str, Floats], format: Format, notes: Sequence[str]) -> None:
+    def __init__(self, stems: Mapping[str, Floats], format: Format, job: Job, run: Run) -> None:
         self._stems = stems
         self._format = format
-        self.notes = tuple(notes)
+        self.notes = tuple(run.notes)
+        self.clip_shares = run.clip_shares
+        self.credits = job.credits
 
     def __getitem__(self, name: str) -> Floats:
         return self._stems[name]
@@ -60,11 +67,17 @@ class Stems(Mapping[str, Floats]):
     def save(
         self, folder: StrPath, *, format: str = "wav", overwrite: bool = False
     ) -> dict[str, Path]:
-        """Write `folder/<stem>.<format>` at the input's bit depth, and return the paths."""
+        """Write `folder/<stem>.<format>` at the input's bit depth, and return the paths.
+
+        Any credits go to `folder/credits.txt`.
+        """
         targets = stem_paths(Path(folder), self, checked_extension(format))
-        check_targets(targets.values(), overwrite=overwrite)
+        credits = [Path(folder, CREDITS)] if self.credits else []
+        check_targets([*targets.values(), *credits], overwrite=overwrite)
         with Transaction(overwrite=overwrite) as transaction:
             write_stems(self._recordings(), targets, transaction)
+            for path in credits:
+                transaction.write_text(path, self.credits)
         return targets
 
     def _recordings(self) -> dict[str, Recording]:
@@ -78,6 +91,9 @@ def separate(
     examples: Mapping[str, Examples] | None = None,
     models: Mapping[str, StrPath | SourceModel] | None = None,
     labels: Labels | None = None,
+    keywords: Keywords | None = None,
+    library: Libraries | None = None,
+    service: str | Sequence[str] | None = None,
     settings: Mapping[str, object] | None = None,
     sample_rate: float | None = None,
     seed: int | None = None,
@@ -89,11 +105,14 @@ def separate(
         audio: A file, or an array shaped (samples,), (channels, samples) or (samples, channels).
         preset: A preset's name or path.
         examples: For each source, one or a list of: a file; a folder; `"FILE@START:END"`; a range
-            of `audio`, as `"START:END"` or `(start, end)`; `(array, sample_rate)`; or an array at
-            the rate of `audio`.
+            of `audio`, as `"START:END"` or `(start, end)`; `(array, sample_rate)`; an array at
+            the rate of `audio`; or a match from `search`.
         models: For each source that has no example, a model or its file.
         labels: Marks on the spectrogram, or a file of them for `load_labels`.
-        settings: Changes to the preset, as in `{"split.iterations": 50}`.
+        keywords: Words for sources whose examples are to be searched for, or words by source.
+        library: One or more folders to search.
+        service: One or more services to search, such as `"openverse"`. This uses the network.
+        settings: Changes to the preset or to a service, as in `{"split.iterations": 50}`.
         sample_rate: The rate of `audio`, if it is an array.
         seed: Replaces the preset's seed.
         allow_vst3: Lets the preset load VST3 plugins, which runs their code.
@@ -101,12 +120,9 @@ def separate(
     Raises:
         UnbraidError: For any fault in the arguments or the files.
     """
-    job = Job(
-        load_graph(preset, settings, seed, allow_vst3=allow_vst3),
-        examples,
-        models,
-        as_marks(labels),
-    )
+    searcher = Searcher(library, service, settings)
+    graph = load_graph(preset, searcher.other_settings, seed, allow_vst3=allow_vst3)
+    job = Job(graph, examples, models, as_marks(labels), found=searcher.find(keywords))
     recording = open_audio(audio, sample_rate, "The input")
     return collect_stems(job, job.start(recording), recording)
 
@@ -120,7 +136,7 @@ def collect_stems(job: Job, run: Run, recording: Recording) -> Stems:
         for name, block in blocks.items():
             stems[name][:, position : position + block.shape[1]] = block
         position += block.shape[1]
-    return Stems(stems, recording.format, run.notes)
+    return Stems(stems, recording.format, job, run)
 
 
 def learn(
@@ -145,10 +161,32 @@ def learn(
         allow_vst3: Lets the preset load VST3 plugins, which runs their code.
     """
     graph = load_graph(preset, settings, seed, allow_vst3=allow_vst3)
-    node = graph.learner(source)
     name = source or "the source"
-    clips = [clip.open(name, None, sample_rate) for clip in find_clips(name, examples)]
-    return learn_source(graph, node, clips)
+    return Learner(graph, graph.learner(source), name, None, sample_rate).learn(
+        find_clips(name, examples)
+    )
+
+
+def search(
+    words: str,
+    *,
+    library: Libraries | None = None,
+    service: str | Sequence[str] | None = None,
+    limit: int = CLIPS,
+    settings: Mapping[str, object] | None = None,
+) -> list[Match]:
+    """List the clips that a keyword would use. Give any of them as a source's examples.
+
+    Args:
+        words: What to look for.
+        library: As for `separate`.
+        service: As for `separate`. A clip is downloaded only when it is learned from.
+        limit: The most clips from each place.
+        settings: The providers' parameters, as in `{"openverse.longest_seconds": 10}`.
+    """
+    searcher = Searcher(library, service, settings, limit=limit)
+    searcher.refuse_other_settings()
+    return searcher.search(words)
 
 
 def evaluate(

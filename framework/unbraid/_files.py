@@ -90,6 +90,11 @@ class Transaction:
             with draft.open("r+b") as file:
                 os.fsync(file.fileno())
 
+    def write_text(self, target: Path, text: str) -> None:
+        """Write a text file as UTF-8, with its line ends as they are."""
+        with self.draft(target) as draft:
+            draft.write_bytes(text.encode(errors="replace"))
+
     def _commit(self) -> None:
         check_targets(self._drafts, overwrite=self._overwrite)
         for target, draft in self._drafts.items():

@@ -10,10 +10,10 @@ from typing import Any, Generic, TypeVar
 import pluggy
 
 from unbraid._errors import UnbraidError, listing, suggest, warn
-from unbraid.plugin import Analyzer, Evaluator, Model, Separator, _hooks
+from unbraid.plugin import Analyzer, Evaluator, Model, Provider, Separator, _hooks
 from unbraid.plugin._component import Component
 
-ROLES: tuple[type[Component[Any]], ...] = (Analyzer, Model, Separator, Evaluator)
+ROLES: tuple[type[Component[Any]], ...] = (Analyzer, Model, Separator, Evaluator, Provider)
 
 RESERVED_KEYS = frozenset(
     {

@@ -12,13 +12,16 @@ from unbraid._errors import UnbraidError, warn
 from unbraid._graph.nodes import Graph, SeparatorNode
 from unbraid._graph.plan import make_plan
 from unbraid._guidance.examples import Examples, find_clips
+from unbraid._guidance.keywords import Found
 from unbraid._guidance.learning import NothingToLearnError, learn_source
+from unbraid._guidance.matches import credits_text
 from unbraid._guidance.model_file import check_fit, load_model
 from unbraid._guidance.quietest import quietest_stretches
+from unbraid._guidance.sources import Learner
 from unbraid._marks.shapes import Mark, check_inside
 from unbraid._times import TimeRange
 from unbraid._types import Floats, Progress, StrPath, no_progress
-from unbraid.plugin import SourceModel
+from unbraid.plugin import REST, Match, SourceModel
 
 _MAX_NAME_LENGTH = 60
 
@@ -33,12 +36,25 @@ class Run:
     """The stretches of the recording that served as each source's example."""
     notes: list[str]
     """The choices that were made for the user."""
+    _use: Mapping[str, Mapping[str, float]]
+
+    @property
+    def clip_shares(self) -> dict[str, dict[str, float]]:
+        """Once the blocks have run out, each clip's share of its source, the largest first."""
+        return {
+            source: {
+                clip: use[clip] / (sum(use.values()) or 1)
+                for clip in sorted(use, key=use.__getitem__, reverse=True)
+            }
+            for source, use in self._use.items()
+        }
 
 
 class Job:
     """All the checks that need no audio are made on construction.
 
-    `earlier` is a job that differs only in its marks, whose models then need not be learned again.
+    `found` holds more examples, from keywords. `earlier` is a job that differs only in its marks,
+    whose models then need not be learned again.
     """
 
     def __init__(
@@ -48,13 +64,18 @@ class Job:
         models: Mapping[str, StrPath | SourceModel] | None = None,
         marks: Sequence[Mark] = (),
         *,
+        found: Found | None = None,
         earlier: "Job | None" = None,
     ) -> None:
-        examples, models = examples or {}, models or {}
-        _check_names([*examples, *models])
+        models, found = models or {}, found or Found()
+        _check_names([*found.matches, *(examples or ()), *models])
+        examples = {**found.matches, **(examples or {})}
         _check_names(list(dict.fromkeys(mark.source for mark in marks)))
         self.marks = marks
-        self.plan = make_plan(graph, [*examples, *models], marks)
+        self.plan = make_plan(graph, [*examples, *models], marks, rest=bool(found.misses))
+        rests = [node.rest for node in graph.separators if REST in self.plan.stems[node.name]]
+        for miss in found.misses:
+            warn(f"{miss}, so that sound {f'joins {rests[-1]!r}' if rests else 'has no stem'}.")
         self._clips = {source: find_clips(source, given) for source, given in examples.items()}
         self._needed = [
             (node, source)
@@ -77,8 +98,13 @@ class Job:
     @property
     def example_files(self) -> list[Path]:
         """The files that examples are read from."""
+        return [clip.file for clips in self._clips.values() for clip in clips if clip.file]
+
+    @property
+    def credits(self) -> str:
+        """The authors and licences of the clips that searches found, if any have them."""
         origins = (clip.origin for clips in self._clips.values() for clip in clips)
-        return [origin for origin in origins if isinstance(origin, Path)]
+        return credits_text(origin for origin in origins if isinstance(origin, Match))
 
     @property
     def needs_rate(self) -> bool:
@@ -106,9 +132,8 @@ class Job:
             if model := self._learned.get((*key, rate)):
                 models[key] = model
             elif clips and (rate or not needs_rate):
-                progress(f"Learning {source}", None)
-                opened = [clip.open(source, recording, rate) for clip in clips]
-                models[key] = learn_source(self.plan.graph, node, opened)
+                learner = Learner(self.plan.graph, node, source, recording, rate, progress)
+                models[key] = learner.learn(clips)
                 if all(clip.origin is not None for clip in clips):
                     self._learned[*key, rate] = models[key]
         return models
@@ -147,7 +172,7 @@ class Job:
                 notes.append(_told(source, times[source]))
         whole = Whole(recording.blocks, self.marks, memories, report)
         pipeline = Pipeline(self.plan, models, recording.format, whole=whole)
-        return Run(pipeline.run(_reported(recording, progress)), times, notes)
+        return Run(pipeline.run(_reported(recording, progress)), times, notes, whole.use)
 
     def _learn_quietest(
         self, node: SeparatorNode, source: str, recording: Recording
@@ -177,7 +202,9 @@ def _check_names(names: list[str]) -> None:
                 f"{name!r} cannot name a source; use 1 to {_MAX_NAME_LENGTH} printable characters."
             )
         if names.count(name) > 1:
-            raise UnbraidError(f"{name!r} has both an example and a model; give only one of them.")
+            raise UnbraidError(
+                f"{name!r} is described twice; give only its examples, model or keyword."
+            )
 
 
 def _told(source: str, times: list[TimeRange]) -> str:

@@ -8,9 +8,9 @@ from typing import Any
 from urllib.parse import unquote
 
 from unbraid._audio.blocks import Queue, silence
-from unbraid._audio.folders import audio_files
 from unbraid._audio.recording import Recording, from_file
 from unbraid._errors import UnbraidError, listing, suggest
+from unbraid._folders import audio_files
 from unbraid._graph.schema import validated
 from unbraid._host import Host
 from unbraid._types import Floats

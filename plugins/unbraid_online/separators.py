@@ -7,7 +7,17 @@ import numpy as np
 from pydantic import Field
 
 from unbraid.numerics import normalized, random_spectra, soft_masks
-from unbraid.plugin import REST, Floats, Frames, Masker, Params, Separator, Task, UnbraidError
+from unbraid.plugin import (
+    REST,
+    Floats,
+    Frames,
+    Masker,
+    Params,
+    Separator,
+    Task,
+    UnbraidError,
+    at_least,
+)
 from unbraid_online import itakura_saito
 from unbraid_online.state import Settings, State, new_state
 
@@ -65,7 +75,7 @@ class OnlinePlca(Separator[OnlinePlcaParams]):
     streams = True
 
     def stems(self, sources: Sequence[str]) -> Sequence[str]:
-        return [*_at_least(1, sources), REST]
+        return [*at_least(1, sources), REST]
 
     def open(self, task: Task) -> Masker:
         params, grid = self.params, task.grid
@@ -99,7 +109,7 @@ class SupervisedPlca(Separator[SupervisedParams]):
     streams = True
 
     def stems(self, sources: Sequence[str]) -> Sequence[str]:
-        return _at_least(2, sources)
+        return at_least(2, sources)
 
     def open(self, task: Task) -> Masker:
         state = new_state(
@@ -118,7 +128,7 @@ class OnlineIsNmf(Separator[OnlineIsNmfParams]):
     streams = True
 
     def stems(self, sources: Sequence[str]) -> Sequence[str]:
-        return [*_at_least(1, sources), REST]
+        return [*at_least(1, sources), REST]
 
     def open(self, task: Task) -> Masker:
         rest = random_spectra(self.params.rest_components, len(task.grid.frequencies), task.rng)
@@ -144,13 +154,6 @@ class _IsNmfMasker(Masker):
         return soft_masks(np.stack([*map(self._method.explain, frames.magnitude)], axis=1))
 
 
-def _at_least(count: int, sources: Sequence[str]) -> Sequence[str]:
-    if len(sources) < count:
-        wanted = "an example of at least one source" if count == 1 else "examples of two sources"
-        raise UnbraidError(f"It needs {wanted}; pass --example NAME=FILE or --model NAME=FILE.")
-    return sources
-
-
 def _dictionaries(task: Task, name: str) -> list[Floats]:
     dictionaries = [model.on_grid(name, task.grid) for model in task.models.values()]
     _require(all(spectra.ndim == 2 for spectra in dictionaries))
@@ -158,12 +161,8 @@ def _dictionaries(task: Task, name: str) -> list[Floats]:
 
 
 def _strength(task: Task, smoothing: float) -> Floats:
-    steadiness = []
-    for model in task.models.values():
-        components = len(model.arrays["spectra"])
-        steadiness.append(model.arrays.get("steadiness", np.zeros(components)))
-        _require(steadiness[-1].shape == (components,))
-    return np.asarray(smoothing * np.concatenate(steadiness).clip(0, 1), np.float32)
+    steadiness = [model.dictionary(task.grid)[1] for model in task.models.values()]
+    return np.float32(smoothing) * np.concatenate(steadiness)
 
 
 def _threshold(task: Task, deviations: float) -> tuple[float, int]:

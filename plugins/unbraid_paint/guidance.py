@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from unbraid.numerics import normalized, random_spectra, soft_masks
-from unbraid.plugin import Floats, Params, Task, UnbraidError
+from unbraid.numerics import random_spectra, soft_masks
+from unbraid.plugin import Floats, Params, Task
 
 _GUIDE_FLOOR = np.float32(0.03)  # A guide is never quite sure.
 _MOST_PENALTY = 15  # Weights stay far inside float32.
@@ -58,12 +58,9 @@ def known_stems(params: GuidedParams, task: Task) -> list[Known]:
     stems = []
     for stem in task.stems:
         if model := task.models.get(stem):
-            spectra = model.on_grid("spectra", task.grid)
-            steady = model.arrays.get("steadiness", np.zeros(len(spectra)))
-            if spectra.ndim != 2 or steady.shape != spectra.shape[:1]:
-                raise UnbraidError("A model's arrays do not fit each other; learn it again.")
-            hold = np.asarray(params.smoothing * steady.clip(0, 1), np.float32)
-            stems.append(Known(normalized(spectra), hold, params.extra_components))
+            spectra, steadiness = model.dictionary(task.grid)
+            hold = np.float32(params.smoothing) * steadiness
+            stems.append(Known(spectra, hold, params.extra_components))
         else:
             none = np.empty((0, len(task.grid.frequencies)), np.float32)
             stems.append(Known(none, none[:, 0], params.components))

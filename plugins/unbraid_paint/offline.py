@@ -39,7 +39,7 @@ class PrPlca(Separator[PrPlcaParams]):
 
     name = "pr-plca"
     needs = frozenset({"spectra"})
-    takes_marks = takes_guide = True
+    learns_rest = takes_marks = takes_guide = True
 
     def stems(self, sources: Sequence[str]) -> Sequence[str]:
         if not sources:

@@ -16,7 +16,7 @@ from unbraid.plugin import (
     Span,
     SpanMasker,
     Task,
-    UnbraidError,
+    at_least,
 )
 from unbraid_plca.em import Factors, fit, random_factors
 
@@ -44,14 +44,11 @@ class PlcaSeparator(Separator[PlcaParams]):
 
     name = "plca"
     needs = frozenset({"spectra"})
+    learns_rest = True
 
     def stems(self, sources: Sequence[str]) -> Sequence[str]:
-        if not sources:
-            raise UnbraidError(
-                "It needs an example of at least one source; pass --example NAME=FILE or "
-                "--model NAME=FILE."
-            )
-        return [*sources, REST] if self.params.always_rest or len(sources) == 1 else sources
+        alone = len(at_least(1, sources)) == 1
+        return [*sources, REST] if self.params.always_rest or alone else sources
 
     def open(self, task: Task) -> Masker:
         solver = _Solver(self.params, task)
@@ -63,15 +60,9 @@ class _Solver:
         self._params = params
         self._task = task
         models = task.models.values()
-        spectra = [model.on_grid("spectra", task.grid) for model in models]
-        self._known = normalized(np.concatenate(spectra))
+        spectra, steady = zip(*(model.dictionary(task.grid) for model in models), strict=True)
+        self._known = np.concatenate(spectra)
         self._free = params.rest_components if len(task.stems) > len(models) else 0
-        steady = [
-            model.arrays.get("steadiness", np.zeros(len(rows)))
-            for model, rows in zip(models, spectra, strict=True)
-        ]
-        if any(s.ndim != 2 or s.shape[:1] != t.shape for s, t in zip(spectra, steady, strict=True)):
-            raise UnbraidError("A model's arrays do not fit each other; learn it again.")
         self._hold = (params.smoothing * np.concatenate(steady)[:, None]).astype(np.float32)
         sizes = [*map(len, spectra), self._free][: len(task.stems)]
         self._stems = list(itertools.starmap(slice, itertools.pairwise([0, *np.cumsum(sizes)])))

@@ -3,7 +3,6 @@
 from typing import Literal
 
 import numpy as np
-import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
@@ -30,10 +29,12 @@ def window(name: WindowName, size: int) -> NDArray[np.float64]:
 
 def fast_length(samples: float) -> int:
     """Return the nearest multiple of 4 that has no prime factor above 5."""
-    quarter = max(1, round(samples / 4))
-    below = scipy.fft.prev_fast_len(quarter, real=True)
-    above = scipy.fft.next_fast_len(quarter, real=True)
-    return 4 * min(below, above, key=lambda size: abs(4 * size - samples))
+    sizes = [4]
+    for prime in (2, 3, 5):
+        for size in sizes:  # Which grows as it is read.
+            if size < samples:
+                sizes.append(size * prime)
+    return min(sorted(sizes), key=lambda size: abs(size - samples))
 
 
 def window_pair(name: WindowName, size: int, kept: int, hop: int) -> tuple[Floats, Floats]:
@@ -60,6 +61,8 @@ class Stft(Transform):
         self.grid = Grid(sample_rate, hop, size, frequencies)
         self.latency = kept - 1
         self._analysis, self._synthesis = window_pair(shape, size, kept, hop)
+        # numpy's FFT stays in single precision, at a ninth of the time, only if it normalises.
+        self._analysis *= np.float32(size)
         self._unframed: Floats | None = None
         self._unfinished: Floats | None = None
         self._padding = kept - hop  # Zeros before the signal, so that its start is fully covered.
@@ -77,12 +80,12 @@ class Stft(Transform):
             frames = samples[:, None, :size]
         else:
             frames = sliding_window_view(samples, size, axis=1)[:, ::hop]
-        return np.asarray(scipy.fft.rfft(frames * self._analysis), np.complex64)
+        return np.asarray(np.fft.rfft(frames * self._analysis, norm="forward"), np.complex64)
 
     def synthesize(self, spectra: Spectra) -> Floats:
         kept, hop = len(self._synthesis), self.grid.hop
         signals, count, _ = spectra.shape
-        frames = scipy.fft.irfft(spectra, self.grid.span)[..., -kept:] * self._synthesis
+        frames = np.fft.irfft(spectra, self.grid.span)[..., -kept:] * self._synthesis
         pieces = -(-kept // hop)
         hops = np.zeros((signals, count + pieces - 1, hop), np.float32)
         if self._unfinished is not None:

@@ -26,6 +26,9 @@ PRESETS = [
     ("plca-live", BOTH),
     ("paint", NOISE),
     ("paint-paper", BOTH),
+    ("keywords", NOISE),
+    ("keywords", BOTH),
+    ("keywords-paper", BOTH),
 ]
 VOICES = [("voice", NOISE), ("voice", {}), ("voice-live", NOISE)]
 

@@ -65,26 +65,27 @@ class Recording:
         return dataclasses.replace(self, name=name, length=stop - first, blocks=blocks)
 
 
-def from_file(path: Path) -> Recording:
+def from_file(path: Path, *, name: str | None = None) -> Recording:
     """Open a file. It is read through once, so that a fault near its end costs no work."""
     require_file(path)
+    name = name or str(path)
     length, peak = 0, 0.0
     with _decoding(path) as decoding:
-        format = checked_format(str(path), decoding.format)
+        format = checked_format(name, decoding.format)
         for block in decoding.blocks:
-            peak = max(peak, check_samples(block, str(path), length / format.sample_rate))
+            peak = max(peak, check_samples(block, name, length / format.sample_rate))
             length += block.shape[1]
     if length == 0:
-        raise UnbraidError(f"{path} holds no samples; give a recording with sound in it.")
+        raise UnbraidError(f"{name} holds no samples; give a recording with sound in it.")
     if decoding.damaged:
         seconds = length / format.sample_rate
-        warn(f"{path} is cut short or damaged; using the {seconds:.2f} s that can be read.")
+        warn(f"{name} is cut short or damaged; using the {seconds:.2f} s that can be read.")
 
     def blocks() -> Iterator[Floats]:
         with _decoding(path) as decoding:
             yield from regroup(decoding.blocks, BLOCK)
 
-    return Recording(str(path), format, length, peak, blocks)
+    return Recording(name, format, length, peak, blocks)
 
 
 def from_array(array: NDArray[Any], sample_rate: float | None, name: str) -> Recording:
@@ -128,7 +129,7 @@ def checked_format(name: str, format: Format) -> Format:
 
 def require_file(path: Path) -> None:
     """Refuse a path that is not a plain file, without reading it."""
-    with _reading(path):
+    with reading(path):
         path.stat()
     if not path.is_file():
         kind = "a folder" if path.is_dir() else "a pipe or a device"
@@ -137,12 +138,13 @@ def require_file(path: Path) -> None:
 
 @contextmanager
 def _decoding(path: Path) -> Iterator[Decoding]:
-    with _reading(path), decode(path) as decoding:
+    with reading(path), decode(path) as decoding:
         yield decoding
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def reading(path: Path) -> Iterator[None]:
+    """Turn the system's errors about a file into a user's."""
     try:
         yield
     except OSError as error:

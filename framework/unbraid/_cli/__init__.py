@@ -7,7 +7,19 @@ from typing import Annotated
 import typer
 
 from unbraid import __version__
-from unbraid._cli import console, demo, denoise, evaluate, export, learn, listings, separate, stream
+from unbraid._cli import (
+    cache,
+    console,
+    demo,
+    denoise,
+    evaluate,
+    export,
+    learn,
+    listings,
+    search,
+    separate,
+    stream,
+)
 from unbraid._errors import UnbraidError
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
@@ -18,10 +30,12 @@ for _command in (
     separate.separate,
     stream.stream,
     export.export,
+    search.search,
     learn.learn,
     evaluate.evaluate,
     listings.presets,
     listings.plugins,
+    cache.cache,
 ):
     app.command()(_command)
 app.command(hidden=True)(export.worker)

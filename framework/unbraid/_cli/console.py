@@ -1,5 +1,6 @@
 """What commands print. Results go to stdout; notes, warnings and progress go to stderr."""
 
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -35,7 +36,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for name in header:
         shown.add_column(name, overflow="fold")
     for row in rows:
-        shown.add_row(*row)
+        shown.add_row(*map(_printable, row))
     _out.print(shown)
 
 
@@ -83,5 +84,5 @@ def progress_bar() -> Iterator[Progress]:
 
 
 def _printable(text: str) -> str:
-    """A file name need not be valid Unicode."""
-    return text.encode(errors="replace").decode()
+    """A file name need not be valid Unicode, and a clip's title must not steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)

@@ -25,11 +25,12 @@ class Destination:
 
     stems: Mapping[str, Path]
     report: Path | None
+    credits: Path | None = None
 
     @property
     def paths(self) -> list[Path]:
         """All of them."""
-        return [*self.stems.values(), *([self.report] if self.report else [])]
+        return [*self.stems.values(), *filter(None, [self.report, self.credits])]
 
 
 def deliver(
@@ -77,12 +78,14 @@ def deliver(
                 recording,
                 stems,
                 example_times=run.example_times,
+                clip_shares=run.clip_shares,
                 marks=job.marks,
                 scores=scores,
                 notes=notes,
             )
-            with transaction.draft(destination.report) as draft:
-                draft.write_text(page, encoding="utf-8", errors="replace")
+            transaction.write_text(destination.report, page)
+        if destination.credits:
+            transaction.write_text(destination.credits, job.credits)
     for path in destination.paths:
         console.say(str(path))
     console.show_scores(scores)

@@ -7,16 +7,27 @@ import typer
 
 from unbraid import _api
 from unbraid._cli import console, options
-from unbraid._files import check_targets
+from unbraid._files import Transaction, check_targets
 from unbraid._graph.overrides import parse_settings
-from unbraid._guidance.model_file import save_model
+from unbraid._guidance.keywords import CLIPS, Searcher
+from unbraid._guidance.matches import CREDITS, credits_text
+from unbraid._guidance.model_file import write_model
 
 
 def learn(
-    examples: Annotated[
-        list[str], typer.Argument(metavar="EXAMPLE...", help="FILE, FOLDER or FILE@START:END.")
-    ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The model file to write.")],
+    examples: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="EXAMPLE...", help="FILE, FOLDER or FILE@START:END."),
+    ] = None,
+    keyword: Annotated[
+        str | None, typer.Option(metavar="WORDS", help="Search for examples.")
+    ] = None,
+    library: options.Library = None,
+    service: options.Service = None,
+    limit: options.Limit = CLIPS,
+    keep: options.Keep = None,
+    drop: options.Drop = None,
     preset: options.Preset = "plca",
     source: Annotated[
         str | None, typer.Option(help="Which source this is, if the preset has several separators.")
@@ -27,17 +38,26 @@ def learn(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Learn one source from examples, and save it for --model."""
-    check_targets([output], inputs=map(Path, examples), overwrite=overwrite)
     changes = parse_settings(settings or ())
+    searcher = Searcher(library, service, changes, limit=limit, keep=keep or (), drop=drop or ())
+    matches = [match for found in searcher.find(keyword).matches.values() for match in found]
+    credits = credits_text(matches)
+    targets = [output, *([output.with_name(f"{output.stem}.{CREDITS}")] if credits else [])]
+    check_targets(targets, inputs=map(Path, examples or ()), overwrite=overwrite)
     with console.progress_bar() as progress:
         progress("Learning", None)
         model = _api.learn(
-            examples,
+            [*(examples or ()), *matches],
             preset=preset,
             source=source,
-            settings=changes,
+            settings=searcher.other_settings,
             seed=seed,
             allow_vst3=allow_vst3,
         )
-    save_model(model, output, overwrite=overwrite)
-    console.say(str(output))
+    with Transaction(overwrite=overwrite) as transaction:
+        with transaction.draft(output) as draft:
+            write_model(model, draft)
+        if credits:
+            transaction.write_text(targets[1], credits)
+    for path in targets:
+        console.say(str(path))

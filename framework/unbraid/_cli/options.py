@@ -26,6 +26,31 @@ Models = Annotated[
         "--model", metavar="NAME=FILE", help="A source saved by `unbraid learn`. Repeatable."
     ),
 ]
+Keywords = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--keyword",
+        metavar="[NAME=]WORDS",
+        help="A source whose examples are to be searched for. Repeatable.",
+    ),
+]
+Library = Annotated[
+    list[Path] | None, typer.Option(metavar="DIR", help="A folder of clips to search. Repeatable.")
+]
+Service = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME", help="A service to search, on the network: see `unbraid plugins`."
+    ),
+]
+Limit = Annotated[int, typer.Option(min=1, help="The most clips for a keyword from each place.")]
+Keep = Annotated[
+    list[str] | None,
+    typer.Option(metavar="CLIP", help="Of its keyword's clips, use only this. Repeatable."),
+]
+Drop = Annotated[
+    list[str] | None, typer.Option(metavar="CLIP", help="Leave this clip out. Repeatable.")
+]
 Stem = Annotated[
     str | None,
     typer.Option(help="The stem to keep. By default the first, or with --gain, all of them."),
@@ -67,6 +92,17 @@ def one_each(assignments: Iterable[str] | None) -> dict[str, str]:
     if repeated := [name for name, files in models.items() if len(files) > 1]:
         raise UnbraidError(f"{repeated[0]!r} has two models; learn one from all its examples.")
     return {name: files[0] for name, files in models.items()}
+
+
+def words_by_source(keywords: Iterable[str] | None) -> dict[str, str]:
+    """Read `--keyword` arguments."""
+    found: dict[str, str] = {}
+    for keyword in keywords or ():
+        name, _, words = keyword[1:].partition("=")
+        name, words = (keyword[0] + name, words) if words else (keyword, keyword)
+        if found.setdefault(name, words) != words:
+            raise UnbraidError(f"{name!r} has two keywords; give it one, of any number of words.")
+    return found
 
 
 def effect(

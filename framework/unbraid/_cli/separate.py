@@ -14,6 +14,8 @@ from unbraid._errors import UnbraidError, warn
 from unbraid._files import check_targets, numbered
 from unbraid._graph.build import load_graph
 from unbraid._graph.overrides import parse_settings
+from unbraid._guidance.keywords import CLIPS, Searcher
+from unbraid._guidance.matches import CREDITS
 from unbraid._job import Job
 from unbraid._marks.files import load_labels
 from unbraid._scoring import open_stems
@@ -34,6 +36,12 @@ def separate(
     label_column: Annotated[
         str | None, typer.Option(metavar="NAME", help="The column of a Raven table to read.")
     ] = None,
+    keyword: options.Keywords = None,
+    library: options.Library = None,
+    service: options.Service = None,
+    limit: options.Limit = CLIPS,
+    keep: options.Keep = None,
+    drop: options.Drop = None,
     settings: options.Settings = None,
     format: Annotated[str, typer.Option(metavar="EXT", help="The stems' format.")] = "wav",
     report: options.Report = False,
@@ -46,11 +54,14 @@ def separate(
     if (references or labels) and len(inputs) > 1:
         kind = "References" if references else "Labels"
         raise UnbraidError(f"{kind} belong to one recording; give one input with them.")
+    changes = parse_settings(settings or ())
+    searcher = Searcher(library, service, changes, limit=limit, keep=keep or (), drop=drop or ())
     job = Job(
-        load_graph(preset, parse_settings(settings or ()), seed, allow_vst3=allow_vst3),
+        load_graph(preset, searcher.other_settings, seed, allow_vst3=allow_vst3),
         options.by_name(example, "--example"),
         options.one_each(model),
         load_labels(labels, column=label_column) if labels else (),
+        found=searcher.find(options.words_by_source(keyword)),
     )
     for path in inputs:
         require_file(path)
@@ -58,6 +69,7 @@ def separate(
         Destination(
             stem_paths(output / track, job.plan.outputs, checked_extension(format)),
             output / track / "report.html" if report else None,
+            output / track / CREDITS if job.credits else None,
         )
         for track in _track_names(inputs)
     ]

@@ -33,6 +33,8 @@ class Whole:
     memories: Memories | None = None
     report: Callable[[float], None] = field(default=lambda _: None)
     """Is told how many seconds a separator has solved."""
+    use: dict[str, dict[str, float]] = field(default_factory=dict)
+    """Is filled with how much sound each clip of each source has explained."""
 
 
 class MaskerFactory:
@@ -117,6 +119,11 @@ class MaskerFactory:
                     band = frames.spectra[..., : len(grid.frequencies)]
                     yield dataclasses.replace(frames, spectra=band)
 
+        def count_use(source: str, amounts: Floats) -> None:
+            for clip, amount in zip(task.models[source].clips, amounts, strict=False):
+                use = whole.use.setdefault(source, {})
+                use[clip] = use.get(clip, 0) + float(amount)
+
         memories = whole.memories
         return dataclasses.replace(
             task,
@@ -124,4 +131,5 @@ class MaskerFactory:
             replay=replay,
             memory=None if memories is None else memories.setdefault((node.name, channel), {}),
             report=lambda frames: whole.report(frames / grid.frame_rate),
+            count_use=count_use,
         )

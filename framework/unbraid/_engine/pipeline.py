@@ -131,5 +131,7 @@ def _replay(
 ) -> Iterator[Floats]:
     assert whole is not None
     upstream = dataclasses.replace(plan, outputs={signal: signal})
-    pipeline = Pipeline(upstream, models, format, whole=dataclasses.replace(whole, memories=None))
+    pipeline = Pipeline(
+        upstream, models, format, whole=dataclasses.replace(whole, memories=None, use={})
+    )
     return (outputs[signal] for outputs in pipeline.run(whole.blocks()))

@@ -54,13 +54,16 @@ class Plan:
         return [s for s in sources if s in fallbacks and fallbacks[s].fallback == "first"]
 
 
-def make_plan(graph: Graph, given: Collection[str], marks: Sequence[Mark] = ()) -> Plan:
+def make_plan(
+    graph: Graph, given: Collection[str], marks: Sequence[Mark] = (), *, rest: bool = False
+) -> Plan:
     """Hand each source to its separator, and check every edge against the stems that result.
 
     Args:
         graph: What to run.
         given: The sources that have examples or models.
         marks: They name more sources, and may also be about a rest.
+        rest: Whether the user has said that there is sound which no source describes.
     """
     with in_preset(graph.name):
         painters = [node for node in graph.separators if node.separator.takes_marks]
@@ -69,8 +72,10 @@ def make_plan(graph: Graph, given: Collection[str], marks: Sequence[Mark] = ()) 
         rests = {node.rest for node in painters}
         painted = [name for mark in marks for name in (mark.source, mark.on) if name]
         sources, stems = _assign_sources(graph, given, [n for n in painted if n not in rests])
-        for node in painters:
-            if node.rest in painted and not node.guide and REST not in stems[node.name]:
+        for node in graph.separators:
+            wanted = (rest and node.sources is None) or (node in painters and node.rest in painted)
+            able = node.separator.learns_rest and not node.guide
+            if wanted and able and REST not in stems[node.name]:
                 stems[node.name] = node.separator.stems([*sources[node.name], REST])
         signals = {name: [name] for name in graph.steps}
         signals |= {node.name: _stem_signals(node, stems[node.name]) for node in graph.separators}

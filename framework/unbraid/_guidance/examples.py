@@ -1,5 +1,6 @@
-"""The ways to point at an example: a file, a folder, a time range or an array."""
+"""The ways to point at an example: a file, a folder, a time range, an array or a match."""
 
+import hashlib
 import numbers
 import os
 from collections.abc import Iterator, Sequence
@@ -10,13 +11,17 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from unbraid._audio.folders import audio_files
-from unbraid._audio.recording import Recording, from_array, from_file, require_file
+from unbraid._audio.recording import Recording, from_array, from_file, reading, require_file
 from unbraid._errors import UnbraidError
+from unbraid._folders import audio_files
+from unbraid._guidance.matches import Downloads, decoded
 from unbraid._times import TimeRange
 from unbraid._types import StrPath
+from unbraid.plugin import Match
 
-OneExample: TypeAlias = StrPath | NDArray[Any] | tuple[NDArray[Any], float] | tuple[float, float]
+OneExample: TypeAlias = (
+    StrPath | Match | NDArray[Any] | tuple[NDArray[Any], float] | tuple[float, float]
+)
 Examples: TypeAlias = OneExample | Sequence[OneExample]
 
 
@@ -24,15 +29,46 @@ Examples: TypeAlias = OneExample | Sequence[OneExample]
 class Clip:
     """One piece of an example, found but not yet read."""
 
-    origin: Path | tuple[NDArray[Any], float | None] | None
-    """A file; an array and its sample rate; or None for the recording being separated."""
+    origin: Path | Match | tuple[NDArray[Any], float | None] | None
+    """A file; a match; an array and its sample rate; or None for the recording being separated."""
     times: TimeRange | None = None
 
-    def open(self, source: str, mixture: Recording | None, sample_rate: float | None) -> Recording:
+    @property
+    def file(self) -> Path | None:
+        """Where it is on this machine."""
+        place = self.origin.audio if isinstance(self.origin, Match) else self.origin
+        return place if isinstance(place, Path) else None
+
+    @property
+    def name(self) -> str:
+        """What a model and a report call it."""
+        if isinstance(self.origin, Match):
+            return self.origin.id
+        whole = self.file.name if self.file else "array" if self.origin else "input"
+        return f"{whole}@{self.times}" if self.times else whole
+
+    def digest(self, downloads: Downloads) -> str | None:
+        """Identify the content of its file, if it has one."""
+        if self.file:
+            with reading(self.file), self.file.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+        if isinstance(self.origin, Match):
+            return hashlib.sha256(downloads.fetch(self.origin)).hexdigest()
+        return None
+
+    def open(
+        self,
+        source: str,
+        mixture: Recording | None,
+        sample_rate: float | None,
+        downloads: Downloads,
+    ) -> Recording:
         """Read the clip. An array with no rate of its own has `sample_rate`."""
-        if isinstance(self.origin, Path):
-            recording = from_file(self.origin)
-        elif self.origin is not None:
+        if self.file:
+            recording = from_file(self.file)
+        elif isinstance(self.origin, Match):
+            recording = decoded(downloads.fetch(self.origin), self.origin.id)
+        elif isinstance(self.origin, tuple):
             array, own_rate = self.origin
             rate = sample_rate if own_rate is None else own_rate
             recording = from_array(array, rate, f"The example of {source!r}")
@@ -59,6 +95,8 @@ def find_clips(source: str, examples: Examples) -> list[Clip]:
 
 def _clips(source: str, examples: object) -> Iterator[Clip]:
     match examples:
+        case Match():
+            yield Clip(examples)
         case np.ndarray():
             yield Clip((examples, None))
         case (np.ndarray() as array, numbers.Real() as rate):

@@ -35,6 +35,7 @@ class _Manifest(BaseModel):
     hop: int = Field(ge=1)
     span: int = Field(ge=1)
     arrays: list[str]
+    clips: tuple[str, ...] = ()
 
     model_config = {"protected_namespaces": ()}
 
@@ -57,6 +58,7 @@ def write_model(model: SourceModel, file: Path | IO[bytes]) -> None:
         hop=model.grid.hop,
         span=model.grid.span,
         arrays=list(model.arrays),
+        clips=tuple(name.encode(errors="replace").decode() for name in model.clips),
     )
     arrays = {f"arrays/{name}.npy": array for name, array in model.arrays.items()}
     with zipfile.ZipFile(file, "w") as archive:
@@ -136,6 +138,7 @@ def _unpack(archive: zipfile.ZipFile, name: str) -> SourceModel:
         model_params=manifest.model_params,
         analyzer=manifest.analyzer,
         analyzer_params=manifest.analyzer_params,
+        clips=manifest.clips,
     )
 
 

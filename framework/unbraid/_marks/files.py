@@ -34,8 +34,8 @@ def load_labels(path: StrPath, *, column: str | None = None) -> list[Mark]:
 def save_labels(marks: Iterable[Mark], path: StrPath, *, overwrite: bool = False) -> None:
     """Write marks as JSON, which keeps all that they hold."""
     text = to_json(as_marks(marks))
-    with Transaction(overwrite=overwrite) as transaction, transaction.draft(Path(path)) as draft:
-        draft.write_text(text, encoding="utf-8")
+    with Transaction(overwrite=overwrite) as transaction:
+        transaction.write_text(Path(path), text)
 
 
 def as_marks(labels: Labels | None) -> list[Mark]:

@@ -1,5 +1,6 @@
 """Numerics that separation methods share. Spectrograms are float32, shaped (frames, bins)."""
 
+from unbraid.numerics._divergence import Divergence, Gradient, descended, factorize, leveled
 from unbraid.numerics._execution import compiled, single_threaded
 from unbraid.numerics._factors import (
     FLOOR,
@@ -13,8 +14,13 @@ from unbraid.numerics._steadiness import smoothed, steadiness
 
 __all__ = [
     "FLOOR",
+    "Divergence",
+    "Gradient",
     "compiled",
+    "descended",
     "expected_counts",
+    "factorize",
+    "leveled",
     "normalized",
     "random_spectra",
     "seeded_spectra",

@@ -5,6 +5,7 @@ so takes some of the voice. Clicks and drums do change that fast. So a separator
 component's activation just as far as its band was steady in the example.
 """
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,16 +13,19 @@ import numpy as np
 from unbraid._types import Floats
 
 _WINDOW_SECONDS = 0.35
-_ROUGH = 0.3  # The relative deviation from the local mean at which steadiness falls to 1/e.
+_BLOCK = 64  # Frames.
 
 
-def steadiness(passages: Sequence[Floats], spectra: Floats, frame_rate: float) -> Floats:
+def steadiness(
+    passages: Sequence[Floats], spectra: Floats, frame_rate: float, *, rough: float = 0.3
+) -> Floats:
     """Rate each spectrum's band from 0, for impulses, to 1, for a constant level.
 
     Args:
         passages: Magnitudes of runs of consecutive frames, each (frames, bins).
         spectra: (components, bins).
         frame_rate: Frames in a second.
+        rough: The relative deviation from the local mean at which steadiness falls to 1/e.
 
     Returns:
         (components,).
@@ -30,12 +34,22 @@ def steadiness(passages: Sequence[Floats], spectra: Floats, frame_rate: float) -
     deviation = np.sum([np.abs(x - smoothed(x, frame_rate)).sum(axis=1) for x in levels], 0)
     total = np.sum([level.sum(axis=1) for level in levels], 0)
     roughness = np.divide(deviation, total, out=np.ones_like(total), where=total > 0)
-    return np.asarray(np.exp(-((roughness / _ROUGH) ** 2)), np.float32)
+    return np.asarray(np.exp(-((roughness / rough) ** 2)), np.float32)
 
 
 def smoothed(activations: Floats, frame_rate: float) -> Floats:
     """Average (components, frames) over about a syllable, with a Hann window."""
-    from scipy.ndimage import convolve1d
+    weights = _smoothing_matrix(round(_WINDOW_SECONDS * frame_rate) | 1)
+    components, frames = activations.shape
+    reach = (len(weights) - _BLOCK) // 2
+    places = np.arange(0, frames, _BLOCK)[:, None] + np.arange(-reach, _BLOCK + reach)
+    blocks = activations.take(places, axis=1, mode="clip").reshape(-1, len(weights))
+    return np.asarray(blocks @ weights, np.float32).reshape(components, -1)[:, :frames]
 
-    kernel = np.hanning((round(_WINDOW_SECONDS * frame_rate) | 1) + 2)[1:-1]
-    return np.asarray(convolve1d(activations, kernel / kernel.sum(), mode="nearest"), np.float32)
+
+@functools.lru_cache(8)
+def _smoothing_matrix(taps: int) -> Floats:
+    """A block's convolution as a product. SciPy's is no faster, and is slow to import."""
+    kernel = np.hanning(taps + 2)[1:-1]
+    columns = [np.pad(kernel / kernel.sum(), (i, _BLOCK - 1 - i)) for i in range(_BLOCK)]
+    return np.stack(columns, axis=1).astype(np.float32)

@@ -1,6 +1,9 @@
 """What a plugin is written against. Shared mathematics is in `unbraid.numerics`."""
 
-from unbraid._errors import UnbraidError
+from unbraid._cache import Cache
+from unbraid._errors import UnbraidError, warn
+from unbraid._folders import scan_audio
+from unbraid._table import Table, read_table
 from unbraid._types import Floats, Spectra
 from unbraid.plugin._analyzer import Analyzer, Frames, Grid, Transform
 from unbraid.plugin._component import Params
@@ -8,12 +11,15 @@ from unbraid.plugin._evaluator import Evaluator, Excerpt, Scores, Trial
 from unbraid.plugin._hooks import hookimpl
 from unbraid.plugin._model import Example, Model, SourceModel
 from unbraid.plugin._painting import Painting
-from unbraid.plugin._separator import REST, Masker, Separator, Task
+from unbraid.plugin._provider import Catalog, Match, Provider
+from unbraid.plugin._separator import REST, Masker, Separator, Task, at_least
 from unbraid.plugin._spans import Span, SpanMasker
 
 __all__ = [
     "REST",
     "Analyzer",
+    "Cache",
+    "Catalog",
     "Evaluator",
     "Example",
     "Excerpt",
@@ -21,18 +27,25 @@ __all__ = [
     "Frames",
     "Grid",
     "Masker",
+    "Match",
     "Model",
     "Painting",
     "Params",
+    "Provider",
     "Scores",
     "Separator",
     "SourceModel",
     "Span",
     "SpanMasker",
     "Spectra",
+    "Table",
     "Task",
     "Transform",
     "Trial",
     "UnbraidError",
+    "at_least",
     "hookimpl",
+    "read_table",
+    "scan_audio",
+    "warn",
 ]

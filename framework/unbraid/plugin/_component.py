@@ -1,4 +1,4 @@
-"""What the four roles have in common: a name and typed parameters."""
+"""What the roles have in common: a name and typed parameters."""
 
 from typing import Any, ClassVar, Generic, TypeVar, get_args
 

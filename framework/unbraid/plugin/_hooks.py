@@ -9,6 +9,7 @@ import pluggy
 from unbraid.plugin._analyzer import Analyzer
 from unbraid.plugin._evaluator import Evaluator
 from unbraid.plugin._model import Model
+from unbraid.plugin._provider import Provider
 from unbraid.plugin._separator import Separator
 
 PROJECT = "unbraid"
@@ -38,6 +39,12 @@ def unbraid_separators() -> Iterable[type[Separator[Any]]]:
 @hookspec
 def unbraid_evaluators() -> Iterable[type[Evaluator[Any]]]:
     """Return the plugin's `Evaluator` classes."""
+    raise NotImplementedError
+
+
+@hookspec
+def unbraid_providers() -> Iterable[type[Provider[Any]]]:
+    """Return the plugin's `Provider` classes."""
     raise NotImplementedError
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from unbraid._errors import UnbraidError
 from unbraid._types import Floats
+from unbraid.numerics import normalized
 from unbraid.plugin._analyzer import Grid
 from unbraid.plugin._component import Component, P
 
@@ -39,6 +40,15 @@ class Model(Component[P], ABC):
     provides: ClassVar[frozenset[str]]
     """The names of the arrays that `learn` returns."""
 
+    @property
+    def per_clip(self) -> bool:
+        """Whether `learn` is given one clip at a time.
+
+        The host then caches each clip's arrays, which must have one shape for all clips, and joins
+        them along their first axis. A last axis that is frequency is adapted to the highest rate.
+        """
+        return False
+
     @abstractmethod
     def learn(self, example: Example) -> Mapping[str, NDArray[Any]]:
         """Return the arrays that describe the source."""
@@ -54,6 +64,22 @@ class SourceModel:
     model_params: Mapping[str, Any]
     analyzer: str
     analyzer_params: Mapping[str, Any]
+    clips: Sequence[str] = ()
+    """The names of the clips, in the order of the arrays, if each was learned alone."""
+
+    def dictionary(self, grid: Grid) -> tuple[Floats, Floats]:
+        """Return the arrays that dictionary methods share, checked and adapted to a grid.
+
+        Returns:
+            `spectra`, (components, bins), with rows that sum to one; and `steadiness`,
+            (components,), from 0 to 1, which is 0 if the model has none.
+        """
+        spectra = self.on_grid("spectra", grid)
+        steadiness = self.arrays.get("steadiness", np.zeros(len(spectra)))
+        fits = spectra.ndim == 2 and steadiness.shape == spectra.shape[:1]
+        if not fits or len(spectra) % (len(self.clips) or 1):
+            raise UnbraidError("A model's arrays do not fit each other; learn it again.")
+        return normalized(np.maximum(spectra, 0)), steadiness.clip(0, 1).astype(np.float32)
 
     def on_grid(self, name: str, grid: Grid) -> Floats:
         """Return the array `name`, whose last axis is frequency, for the bins of `grid`.

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from unbraid._errors import UnbraidError
 from unbraid._types import Floats
 from unbraid.plugin._analyzer import Frames, Grid, Transform
 from unbraid.plugin._component import Component, P
@@ -15,6 +16,18 @@ from unbraid.plugin._painting import Painting
 
 REST = "rest"
 """The stem that takes whatever no source describes. A preset may give it another name."""
+
+
+def at_least(count: int, sources: Sequence[str]) -> Sequence[str]:
+    """Return the sources, or refuse too few of them: a help for `Separator.stems`."""
+    if len(sources) < count:
+        wanted = (
+            "an example of at least one source" if count == 1 else f"examples of {count} sources"
+        )
+        raise UnbraidError(
+            f"It needs {wanted}; pass --example NAME=FILE, --model NAME=FILE or --keyword WORDS."
+        )
+    return sources
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +53,8 @@ class Task:
     report: Callable[[float], None] = field(default=lambda _: None)
     """A slow separator calls this often, with the number of frames solved so far, or their
     equivalent. It raises an exception to cancel."""
+    count_use: Callable[[str, Floats], None] = field(default=lambda *_: None)
+    """Takes a source, and how much sound each of its `SourceModel.clips` has just explained."""
 
 
 class Masker(ABC):
@@ -69,8 +84,11 @@ class Separator(Component[P], ABC):
     streams: ClassVar[bool] = False
     """Whether it masks each frame as it arrives, with no more held back than `lookahead`."""
 
+    learns_rest: ClassVar[bool] = False
+    """Whether `stems` may be given `REST` after the sources, to ask for a rest beside them all."""
+
     takes_marks: ClassVar[bool] = False
-    """Whether it reads `Task.painting`. It must then do without models."""
+    """Whether it reads `Task.painting`. It must then do without models, and set `learns_rest`."""
 
     takes_guide: ClassVar[bool] = False
     """Whether it reads `Frames.guide`. Its sources are then the guide's stems."""

@@ -1,0 +1,83 @@
+"""A folder's clips by term. It is cached, and made again when any file has changed."""
+
+import hashlib
+import json
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from unbraid.plugin import Cache, UnbraidError, scan_audio, warn
+from unbraid_library.tags import Tags, embedded_tags, listed_tags, tables
+from unbraid_library.words import term, words
+
+_VERSION = 1  # Raise it when tags are read, or terms are made, in another way.
+
+
+@dataclass(frozen=True)
+class Index:
+    """Clips are numbered in the order of their paths."""
+
+    ids: Sequence[str]
+    """Each clip's path within the folder."""
+    tags: Sequence[str]
+    """Each clip's `Tags` as JSON, so that only the few that are found need to be parsed."""
+    sizes: Sequence[int]
+    """Each clip's number of terms."""
+    clips: dict[str, list[int]]
+    """By term."""
+    spellings: dict[str, str]
+    """A word for each term."""
+    warnings: Sequence[str]
+    """What was wrong with the tables."""
+
+
+def load_index(folder: Path) -> Index:
+    """Look at each file's size and time, and read the tags of only those that have changed."""
+    start = len(os.path.join(folder, ""))  # noqa: PTH118
+    stamps = {e.path[start:].replace(os.sep, "/"): _stamp(e.stat()) for e in scan_audio(folder)}
+    if not stamps:
+        raise UnbraidError(f"The library {folder} holds no audio files; check the path.")
+    listed = [f"{path.name} {_stamp(path.stat())}" for path in tables(folder) if path.is_file()]
+    state = "\n".join([*stamps, *stamps.values(), *listed]).encode(errors="surrogatepass")
+    place, cache = f"{_VERSION} {folder.resolve()}", Cache("indexes")
+    key = f"{place} {hashlib.sha256(state).hexdigest()}"
+    if kept := cache.get(key):
+        index = Index(**json.loads(kept))
+    else:
+        index = _build(folder, _embedded(folder, stamps, cache, place))
+        cache.put(key, json.dumps(vars(index)).encode())
+    for message in index.warnings:
+        warn(message)
+    return index
+
+
+def _stamp(status: os.stat_result) -> str:
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+
+def _embedded(folder: Path, stamps: dict[str, str], cache: Cache, key: str) -> dict[str, Tags]:
+    earlier = json.loads(cache.get(key) or "{}")
+    fields = {
+        f"{id} {stamp}": earlier.get(f"{id} {stamp}") or vars(embedded_tags(f"{folder}/{id}"))
+        for id, stamp in stamps.items()
+    }
+    cache.put(key, json.dumps(fields).encode())
+    return {id: Tags(**found) for id, found in zip(stamps, fields.values(), strict=True)}
+
+
+def _build(folder: Path, tags: dict[str, Tags]) -> Index:
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for id, listed in listed_tags(folder, list(tags)):
+            tags[id] = tags[id].updated(listed)
+    sizes, clips, spellings = [], dict[str, list[int]](), dict[str, str]()
+    for number, (id, about) in enumerate(tags.items()):
+        found = words(" ".join([id.rpartition(".")[0], about.title, *about.tags]))
+        terms = {term(word): word for word in found}
+        for name, word in terms.items():
+            clips.setdefault(name, []).append(number)
+            spellings.setdefault(name, word)
+        sizes.append(sum(not name.isdigit() for name in terms))
+    described = [json.dumps({k: v for k, v in vars(t).items() if v}) for t in tags.values()]
+    return Index(list(tags), described, sizes, clips, spellings, [str(w.message) for w in caught])

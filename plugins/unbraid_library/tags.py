@@ -1,0 +1,109 @@
+"""What is said of a clip: in its own file, and in tables beside it."""
+
+import dataclasses
+import os
+import re
+import struct
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from unbraid.plugin import Table, UnbraidError, read_table, warn
+
+_LONGEST = 500  # Characters in a tag. Editors store whole documents in comments.
+_OTHER_TAGS = ("description", "keywords", "subject", "tags", "category", "grouping", "subtitle")
+_FILE_COLUMNS = ("file", "filename", "path", "filepath", "clip", "name")
+_TAG_COLUMN = re.compile(r"tags?|keywords?|labels?|(sub)?category|class|description")
+_FIELDS = {"title": "title", "author": "author", "url": "url"}
+_FIELDS |= {"licence": "licence", "license": "licence"}
+
+
+@dataclass(frozen=True)
+class Tags:
+    """The title and the tags are searched. The others are for listings and credits."""
+
+    title: str = ""
+    tags: Sequence[str] = ()
+    seconds: float | None = None
+    author: str = ""
+    licence: str = ""
+    url: str = ""
+
+    def updated(self, other: "Tags") -> "Tags":
+        """Add another's tags, and take whatever else it states."""
+        stated = {key: value for key, value in vars(other).items() if value}
+        return dataclasses.replace(self, **stated | {"tags": [*self.tags, *other.tags]})
+
+
+def embedded_tags(path: str) -> Tags:
+    """Read a file's own tags. One with none that can be read is still found by its name."""
+    from tinytag import TinyTag
+
+    found = Tags()
+    with suppress(Exception):  # Whatever a damaged file makes a parser raise.
+        found = Tags(tags=_broadcast_description(path))
+        tag = TinyTag.get(path)
+        others = [text for key in _OTHER_TAGS for text in tag.other.get(key, ())]
+        texts = [text[:_LONGEST] for text in (tag.comment, tag.genre, tag.album, *others) if text]
+        found = found.updated(Tags((tag.title or "")[:_LONGEST], texts, tag.duration))
+    return found
+
+
+def _broadcast_description(path: str) -> list[str]:
+    """Sound effect libraries describe a WAV in its `bext` chunk, which tinytag does not read."""
+    with Path(path).open("rb") as file:
+        if file.read(12)[8:] == b"WAVE":
+            while len(header := file.read(8)) == 8 and any(header):
+                name, size = struct.unpack("<4sI", header)
+                if name == b"bext":
+                    text = file.read(min(size, 256)).partition(b"\0")[0]
+                    return [text.decode(errors="replace")] if text else []
+                file.seek(size + size % 2, os.SEEK_CUR)
+    return []
+
+
+def tables(folder: Path) -> list[Path]:
+    """List the files that may be tables of tags."""
+    return sorted(folder.glob("[!.]*.[cCtT][sS][vV]"))
+
+
+def listed_tags(folder: Path, ids: Sequence[str]) -> Iterator[tuple[str, Tags]]:
+    """Yield the id and the tags of each clip that a table names, by its path or by its name."""
+    known: dict[str, list[str]] = {}
+    for id in ids:
+        clip = PurePosixPath(id.casefold())
+        for name in {str(clip), str(clip.with_suffix("")), clip.name, clip.stem}:
+            known.setdefault(name, []).append(id)
+    root = f"{folder.absolute().as_posix().casefold()}/"
+    for path in tables(folder):
+        try:
+            table = _with_tags(path, read_table(path, _FILE_COLUMNS))
+        except UnbraidError as error:
+            if path.stem.casefold() == "tags":
+                raise
+            warn(f"No tags are taken from {path.name}: {error}")
+            continue
+        strays = []
+        for line, cells in table.rows:
+            name = cells[table.key].replace("\\", "/").casefold().removeprefix(root)
+            if not (clips := known.get(name.removeprefix("./"), [])):
+                strays.append(f"line {line}, {cells[table.key]!r}")
+            yield from ((id, _row_tags(table, cells)) for id in clips)
+        if strays:
+            warn(f"{path} has {len(strays)} row(s) for no clip; the first is {strays[0]}.")
+
+
+def _with_tags(path: Path, table: Table) -> Table:
+    header = [re.sub(r"[\W_\d]", "", name.casefold()) for name in table.header]
+    if not any(_TAG_COLUMN.fullmatch(name) or name in _FIELDS for name in header):
+        raise UnbraidError(f"{path} has no column 'tags'; add one.")
+    return dataclasses.replace(table, header=header)
+
+
+def _row_tags(table: Table, cells: Sequence[str]) -> Tags:
+    row = list(zip(table.header, cells, strict=True))
+    texts = [cell for name, cell in row if _TAG_COLUMN.fullmatch(name)]
+    tags = [tag.strip() for text in texts for tag in re.split("[,;|]", text) if tag.strip()]
+    fields = {_FIELDS[name]: cell for name, cell in row if name in _FIELDS}
+    return dataclasses.replace(Tags(tags=tags), **fields)  # type: ignore[arg-type]

@@ -1,0 +1,45 @@
+"""Reducing what people type, and what they call files, to terms that can be compared."""
+
+import functools
+import re
+import unicodedata
+
+import snowballstemmer
+
+_CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+_UNSPACED = "\u3040-\u30ff\u3400-\u9fff"  # Chinese and Japanese, where each character is a term.
+_WORD = re.compile(rf"[{_UNSPACED}]|\d+|[^\W\d_{_UNSPACED}]+")
+_DROPPED = re.compile("[\u0300-\u036f]|['\u2019]s\\b")  # Accents, and the possessive.
+_IRREGULAR = {
+    "men": "man",
+    "women": "woman",
+    "children": "child",
+    "people": "person",
+    "feet": "foot",
+    "teeth": "tooth",
+    "geese": "goose",
+    "mice": "mouse",
+    "buses": "bus",
+    "leaves": "leaf",
+    "wolves": "wolf",
+    "knives": "knife",
+    "calves": "calf",
+    "hooves": "hoof",
+}
+
+FILLERS = frozenset(
+    {"a", "an", "and", "at", "in", "of", "on", "the", "with", "sound", "nois", "background"}
+)
+"""Terms that say nothing of what a sound is."""
+
+
+def words(text: str) -> list[str]:
+    """Split text into lower-case words, without accents."""
+    plain = _DROPPED.sub("", unicodedata.normalize("NFKD", text))
+    return _WORD.findall(_CAMEL.sub(" ", plain).casefold())
+
+
+@functools.lru_cache(2**16)
+def term(word: str) -> str:
+    """Reduce a word to what its plural and its "-ing" form share."""
+    return str(snowballstemmer.stemmer("english").stemWord(_IRREGULAR.get(word, word)))

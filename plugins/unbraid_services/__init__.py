@@ -1,0 +1,11 @@
+"""Openverse and Freesound, as places to find examples."""
+
+from unbraid.plugin import hookimpl
+from unbraid_services.freesound import FreesoundProvider
+from unbraid_services.openverse import OpenverseProvider
+
+
+@hookimpl
+def unbraid_providers() -> list[type[OpenverseProvider | FreesoundProvider]]:
+    """Offer the providers."""
+    return [OpenverseProvider, FreesoundProvider]

@@ -1,0 +1,116 @@
+"""Requests that end in bounded time and memory, with a whole reply or a clear error."""
+
+import http.client
+import time
+import urllib.error
+import urllib.request
+from dataclasses import dataclass
+from importlib.metadata import version
+from urllib.parse import urlsplit
+
+from unbraid.plugin import UnbraidError
+
+_TOO_MANY_REQUESTS = 429
+_LONGEST_WAIT_SECONDS = 60
+
+
+class StatusError(UnbraidError):
+    """The server answered, and refused."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class _TransientError(Exception):
+    """A failure that another try may not meet. The message is a clause."""
+
+    def __init__(self, message: str, wait: float = 0) -> None:
+        super().__init__(message)
+        self.wait = wait
+
+
+@dataclass(frozen=True)
+class Client:
+    """Messages quote nothing that a server sent, since that could hold the key."""
+
+    timeout: float
+    """For each try as a whole."""
+    retries: int
+    pause: float
+    """Before the first retry. It then doubles."""
+    allow_http: bool
+
+    def get(self, url: str, what: str, *, most_bytes: int, authorization: str = "") -> bytes:
+        """Return a reply's body. `what` starts a sentence about it."""
+        attempt = 0
+        while True:
+            try:
+                return self._try(url, what, most_bytes, authorization)
+            except _TransientError as fault:
+                if attempt == self.retries or fault.wait > _LONGEST_WAIT_SECONDS:
+                    raise UnbraidError(f"{what} failed: {fault}; try again later.") from None
+                time.sleep(max(fault.wait, self.pause * 2**attempt))
+                attempt += 1
+
+    def _try(self, url: str, what: str, most_bytes: int, authorization: str) -> bytes:
+        deadline = time.monotonic() + self.timeout
+        try:
+            with self._open(url, authorization) as reply:
+                body = bytearray()
+                while len(body) + (reply.length or 0) <= most_bytes:
+                    if not (part := reply.read1(2**16)):
+                        if reply.length:
+                            raise http.client.IncompleteRead(b"")
+                        return bytes(body)
+                    if time.monotonic() > deadline:
+                        raise TimeoutError
+                    body += part
+                raise UnbraidError(f"{what} is larger than {most_bytes / 1e6:g} MB.")
+        except urllib.error.HTTPError as error:
+            with error:
+                raise _refusal(error, what) from None
+        except (ValueError, http.client.InvalidURL):
+            raise UnbraidError(f"{what} has an address that cannot be used.") from None
+        except (OSError, http.client.HTTPException) as error:
+            raise _TransientError(self._cause(getattr(error, "reason", error), url)) from None
+
+    def _open(self, url: str, authorization: str) -> http.client.HTTPResponse:
+        # With only these handlers, neither a reply nor a redirect can point at a local file.
+        opener = urllib.request.OpenerDirector()
+        for handler in (
+            urllib.request.ProxyHandler(),
+            urllib.request.HTTPSHandler(),
+            *([urllib.request.HTTPHandler()] if self.allow_http else []),
+            urllib.request.HTTPRedirectHandler(),
+            urllib.request.HTTPErrorProcessor(),
+            urllib.request.HTTPDefaultErrorHandler(),
+        ):
+            opener.add_handler(handler)
+        request = urllib.request.Request(
+            url, headers={"User-Agent": f"unbraid/{version('unbraid')}"}
+        )
+        if authorization:
+            request.add_unredirected_header("Authorization", authorization)
+        reply: http.client.HTTPResponse | None = opener.open(request, timeout=self.timeout)
+        if reply is None:
+            raise ValueError("no handler")
+        return reply
+
+    def _cause(self, error: object, url: str) -> str:
+        if isinstance(error, TimeoutError):
+            return f"it took over {self.timeout:g} s"
+        if isinstance(error, http.client.HTTPException | ConnectionResetError):
+            return "the reply was cut short"
+        detail = getattr(error, "strerror", None) or error
+        return f"{urlsplit(url).hostname} cannot be reached ({str(detail).lower()})"
+
+
+def _refusal(error: urllib.error.HTTPError, what: str) -> Exception:
+    after = error.headers.get("Retry-After", "")
+    wait = float(after) if after.isdecimal() else 0
+    if error.code == _TOO_MANY_REQUESTS:
+        return _TransientError("the limit on requests has been reached (HTTP 429)", wait)
+    if error.code >= 500:
+        return _TransientError(f"the server has a fault (HTTP {error.code})", wait)
+    return StatusError(f"{what} was refused (HTTP {error.code}).", error.code)

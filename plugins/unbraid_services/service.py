@@ -1,0 +1,124 @@
+"""What the services share: their settings, paging, and a day's memory of their replies."""
+
+import functools
+import json
+import time
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+from urllib.parse import urlencode
+
+from pydantic import Field
+
+from unbraid.plugin import Cache, Catalog, Match, Params, UnbraidError
+
+if TYPE_CHECKING:
+    from unbraid_services.http import Client
+
+_MOST_REPLY_BYTES = 5_000_000
+_DAY_SECONDS = 86_400
+
+Item = Mapping[str, Any]
+
+
+class ServiceParams(Params):
+    """Settings of any service."""
+
+    url: str
+    longest_seconds: float = Field(30, ge=1, le=3600, description="Longer clips are skipped.")
+    max_megabytes: float = Field(20, gt=0, le=500, description="The largest download.")
+    timeout_seconds: float = Field(30, gt=0, le=600, description="For each request.")
+    retries: int = Field(3, ge=0, le=10, description="After a time-out, a 429 or a 5xx.")
+    pause_seconds: float = Field(2, ge=0, le=60, description="Before the first retry; it doubles.")
+
+
+class Service(Catalog):
+    """A search whose reply has its items under `results`, a page at a time."""
+
+    title: ClassVar[str]
+    pages: ClassVar[int]
+    """How deep a search may go."""
+    refused: ClassVar[str]
+    """What to tell the user after a 401 or a 403."""
+
+    def __init__(self, params: ServiceParams, authorization: str = "") -> None:
+        self.params = params
+        self._authorization = authorization
+        self._replies = Cache("searches")
+
+    @abstractmethod
+    def query(self, words: str) -> Mapping[str, object]:
+        """Return the request's parameters, but for the page."""
+
+    @abstractmethod
+    def is_last(self, reply: Item, page: int) -> bool:
+        """Tell whether a page is the last."""
+
+    @abstractmethod
+    def match(self, item: Item) -> Match:
+        """Read a result. A missing or mistyped field may raise an exception."""
+
+    def search(self, words: str) -> Iterator[Match]:
+        seen = set()
+        for page in range(1, self.pages + 1):
+            reply = self._page(words, page)
+            for item in reply["results"]:
+                try:
+                    match = self.match(item)
+                except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
+                    continue  # A null, or a sound with no preview.
+                if match.id not in seen and (match.seconds or 0) <= self.params.longest_seconds:
+                    seen.add(match.id)
+                    yield match
+            if not reply["results"] or self.is_last(reply, page):
+                return
+
+    def download(self, url: object, id: str) -> Callable[[], bytes]:
+        """Prepare a download. It carries no key."""
+        if not isinstance(url, str):
+            raise TypeError("no address")
+        most = round(self.params.max_megabytes * 1e6)
+        return functools.partial(self._client.get, url, f"The download of {id}", most_bytes=most)
+
+    @functools.cached_property
+    def _client(self) -> "Client":
+        from unbraid_services.http import Client  # It brings in ssl, which few runs need.
+
+        params = self.params
+        insecure = params.url.startswith("http:")
+        return Client(params.timeout_seconds, params.retries, params.pause_seconds, insecure)
+
+    def _page(self, words: str, page: int) -> Item:
+        # The reply's own link to the next page is not followed: the key would go wherever it led.
+        query = urlencode({**self.query(words), "page": page}, errors="replace")
+        url = f"{self.params.url}?{query}"
+        kept = json.loads(self._replies.get(url) or "{}")
+        if not 0 <= time.time() - kept.get("time", 0) < _DAY_SECONDS:
+            kept = {"time": time.time(), "reply": self._ask(url, page)}
+            self._replies.put(url, json.dumps(kept).encode())
+        return dict(kept["reply"])
+
+    def _ask(self, url: str, page: int) -> Item:
+        from unbraid_services.http import StatusError
+
+        what = f"The search of {self.title}"
+        try:
+            body = self._client.get(
+                url, what, most_bytes=_MOST_REPLY_BYTES, authorization=self._authorization
+            )
+            reply = json.loads(body)
+        except StatusError as error:
+            if error.status == 404 and page > 1:  # Past the end.
+                return {"results": []}
+            remedy = self.refused if error.status in (401, 403) else "Try other words."
+            raise UnbraidError(f"{error} {remedy}") from None
+        except (ValueError, RecursionError):
+            reply = None
+        if not (isinstance(reply, dict) and isinstance(reply.get("results"), list)):
+            raise UnbraidError(f"{what} gave a reply that is no list of sounds; try again later.")
+        return reply
+
+
+def text(item: Item, key: str) -> str:
+    """Read a field that may be missing or null."""
+    return str(item.get(key) or "")

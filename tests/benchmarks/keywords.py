@@ -1,0 +1,187 @@
+"""Measure separation by keyword.
+
+    python -m tests.benchmarks.keywords quality|tables|causes|speed CASES LIBRARY
+
+Each case is a folder with `mixture.wav` and `references/<keyword>.wav`. The library has a folder
+of clips for each keyword. `tables` redoes tables II and III of El Badawy, Duong and Ozerov, and
+`causes` varies the cost alone.
+"""
+
+import argparse
+import functools
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import unbraid
+
+PENALTIES = {
+    "Block": ("block", 0),
+    "Component": ("component", 0),
+    "Relative block, γ = 1": ("block", 1),
+    "Relative component, γ = 1": ("component", 1),
+    "Relative block, γ = 1/G": ("block", "1/G"),
+    "Relative component, γ = 1/G": ("component", "1/G"),
+}
+LAMBDAS = {"block": (1e-5, 1e-4, 1e-3), "component": (1e-7, 1e-6, 1e-5)}
+COSTS = [("is", 2, 80), ("is", 2, 40), ("is", 2, 20), ("is", 1, 80), ("kl", 2, 80), ("kl", 1, 80)]
+
+
+def keywords(case):
+    return sorted(path.stem for path in (case / "references").iterdir())
+
+
+@functools.cache
+def clips(keyword, library):
+    return unbraid.search(keyword, library=library)
+
+
+def spoiled(keyword, library, donors, rng):
+    """Swap a third of a keyword's clips for clips of the donors."""
+    right = clips(keyword, library)
+    wrong = [clip for donor in donors if donor != keyword for clip in clips(donor, library)]
+    count = round(len(right) / 3)
+    kept = [right[index] for index in rng.permutation(len(right))[count:]]
+    return kept + [wrong[index] for index in rng.permutation(len(wrong))[:count]]
+
+
+def score(options, preset, settings=None, *, one=False, choose=None):
+    """Return the mean NSDR and NSIR. With `one`, each keyword is given alone in turn."""
+    scores = []
+    for case in options.cases:
+        mixture = case / "mixture.wav"
+        for names in [[name] for name in keywords(case)] if one else [keywords(case)]:
+            examples = {n: choose(n, case) if choose else clips(n, options.library) for n in names}
+            stems = unbraid.separate(mixture, preset=preset, examples=examples, settings=settings)
+            found = unbraid.evaluate(
+                stems, case / "references", mixture=mixture, evaluators=["bss-eval"]
+            ).stems
+            # A source that has vanished has no scores. It counts as left in the mixture.
+            scores += [(s["nsdr"], s["nsir"]) for s in found.values()] + [(0, 0)] * (2 - len(found))
+    return np.mean(scores, axis=0)
+
+
+def row(*cells):
+    print("|", " | ".join(c if isinstance(c, str) else f"{c:.2f}" for c in cells), "|", flush=True)
+
+
+def quality(options):
+    everything = sorted({name for case in options.cases for name in keywords(case)})
+    row("Setting", "Both", "One", "A third from any class", "A third from the other source")
+    for name, settings in {"keywords": {}, "no consensus": {"split.consensus": 0}}.items():
+        run = functools.partial(score, options, "keywords", settings)
+
+        def swapped(donors, seed, run=run):
+            rng = np.random.default_rng(seed)
+            return run(choose=lambda n, case: spoiled(n, options.library, donors(case), rng))[0]
+
+        wrong = [
+            np.mean([swapped(donors, seed) for seed in range(3)])
+            for donors in (lambda _: everything, keywords)
+        ]
+        row(name, run()[0], run(one=True)[0], *wrong)
+
+
+def tables(options):
+    row("Method", "λ0", "NSDR, both", "NSIR", "λ0", "NSDR, one", "NSIR")
+    both, one = (score(options, "keywords-baseline", one=one) for one in (False, True))
+    row("Plain NMF on the joined clips", "", *both, "", *one)
+    runs = {"No sparsity": ("block", 0, [0])}
+    runs |= {name: (groups, gamma, LAMBDAS[groups]) for name, (groups, gamma) in PENALTIES.items()}
+    for name, (groups, gamma, lambdas) in runs.items():
+        cells = []
+        for one in (False, True):
+            settings = {"split.groups": groups, "split.gamma": gamma}
+            tried = {
+                value: score(
+                    options, "keywords-paper", settings | {"split.sparsity": value}, one=one
+                )
+                for value in lambdas
+            }
+            best = max(tried, key=lambda value, tried=tried: tried[value][0])
+            cells += [f"{best:g}", *tried[best]]
+        row(name, *cells)
+
+
+def causes(options):
+    row("Divergence", "Exponent", "Floor dB", "NSDR")
+    plain = {"dictionary.components": 8, "dictionary.iterations": 50, "split.iterations": 50}
+    plain |= {"split.sparsity": 0, "split.consensus": 0, "split.smoothing": 0}
+    for cost in COSTS:
+        pairs = dict(zip(("divergence", "exponent", "floor_db"), cost, strict=True))
+        both = {f"{node}.{key}": pairs[key] for node in ("dictionary", "split") for key in pairs}
+        row(*map(str, cost), score(options, "keywords", plain | both)[0])
+
+
+def speed(options):
+    case = options.cases[0]
+
+    def call(library, preset):
+        unbraid.separate(
+            case / "mixture.wav", preset=preset, keywords=keywords(case), library=library
+        )
+
+    def command(library, preset):
+        words = [f"--keyword={name}" for name in keywords(case)]
+        arguments = [
+            case / "mixture.wav",
+            "-p",
+            preset,
+            *words,
+            "--library",
+            library,
+            "--overwrite",
+        ]
+        program = [sys.executable, "-m", "unbraid", "separate", "-o", scratch / "stems"]
+        subprocess.run([*program, *arguments], check=True, stdout=subprocess.DEVNULL)
+
+    def seconds(run, library, preset="keywords", *, cold=False):
+        if cold:
+            shutil.rmtree(scratch / "cache", ignore_errors=True)
+        start = time.perf_counter()
+        run(library, preset)
+        return time.perf_counter() - start
+
+    def padded(count):
+        """The library, filled up with clips of other names."""
+        folder = Path(shutil.copytree(options.library, scratch / str(count)))
+        filler, *others = sorted(folder.glob("*/*"))
+        for number in range(count - len(others) - 1):
+            path = folder / f"shelf {number // 100}" / f"take {number}{filler.suffix}"
+            path.parent.mkdir(exist_ok=True)
+            shutil.copyfile(filler, path)
+        return folder
+
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        os.environ["UNBRAID_CACHE_DIR"] = str(scratch / "cache")
+        small, large = padded(200), padded(10_000)
+        call(small, "keywords")  # Imports are not timed in a call.
+        row("Seconds", "First run", "Second run", "Indexing 10,000", "With 200", "With 10,000")
+        for run in (call, command):
+            pairs = [(seconds(run, small, cold=True), seconds(run, small)) for _ in range(5)]
+            indexing = seconds(run, large)
+            sizes = [(seconds(run, small), seconds(run, large)) for _ in range(5)]
+            row(run.__name__, *np.median(pairs, axis=0), indexing, *np.median(sizes, axis=0))
+        times = [seconds(command, small, "keywords-paper", cold=cold) for cold in (True, False)]
+        row("command, keywords-paper", *times)
+
+
+def main():
+    parts = {part.__name__: part for part in (quality, tables, causes, speed)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("cases", type=lambda folder: sorted(Path(folder).resolve().glob("[!.]*")))
+    parser.add_argument("library", type=Path)
+    options = parser.parse_args()
+    parts[options.part](options)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,135 @@
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import unbraid
+from tests.support import ffmpeg, hiss, write_clip
+from unbraid_library import index
+
+CLIPS = [
+    *("dog-bark/1.wav", "Sea_Waves/a.flac", "baby cries/1.wav", "ChainSaw02.WAV", "bells/1.wav"),
+    *(
+        "speech/woman talking.wav",
+        "speech/men singing.wav",
+        "café.wav",
+        "ringtone.wav",
+        "狗叫声.wav",
+    ),
+    *("person-sneeze/1.wav", "cough.wav", ".hidden/dog.wav"),
+]
+
+
+@pytest.fixture(autouse=True)
+def _library():
+    for name in CLIPS:
+        write_clip(f"lib/{name}", hiss(0.01))
+
+
+def found(words):
+    return [match.id for match in unbraid.search(words, library="lib")]
+
+
+@pytest.mark.parametrize(
+    ("clip", "spellings"),
+    [
+        ("dog-bark/1.wav", ["dog", "DOGS", "dog barking", "Barking-Dog", "dog's bark", "dogbark"]),
+        ("Sea_Waves/a.flac", ["sea wave", "waves", "the sound of the sea"]),
+        ("baby cries/1.wav", ["crying babies", "baby cry"]),
+        ("ChainSaw02.WAV", ["chainsaws", "chain-saw"]),
+        ("speech/woman talking.wav", ["women talk"]),
+        ("speech/men singing.wav", ["man sings"]),
+        ("café.wav", ["cafe", "CAFÉ noise"]),
+        ("ringtone.wav", ["ring tones"]),
+        ("狗叫声.wav", ["狗叫"]),
+        ("person-sneeze/1.wav", ["people sneezing"]),
+    ],
+)
+def test_what_people_type(clip, spellings):
+    assert {words: found(words) for words in spellings} == {words: [clip] for words in spellings}
+
+
+def test_a_partial_match_is_announced():
+    with pytest.warns(unbraid.UnbraidWarning, match="those that match 'bells'"):
+        assert found("church bells") == ["bells/1.wav"]
+
+
+@pytest.mark.parametrize("words", ["ring", "wav", "unicorn sound", "lib", "?"])
+def test_what_must_not_match(words):
+    assert found(words) == []
+
+
+def test_a_near_miss_gets_a_suggestion(cli):
+    result = cli("search caughing --library lib")
+    assert result.code == 1
+    assert "In 'lib', nothing matches 'caughing' (did you mean 'cough'?)" in result.err
+
+
+@pytest.mark.parametrize("extension", ["wav", "flac", "ogg"])
+def test_embedded_tags(extension):
+    write_clip(f"lib/x.{extension}", hiss(0.1), title="Owl", comment="hooting at night")
+    assert found("owls hoot") == [f"x.{extension}"]
+
+
+def test_tags_that_other_tools_write():
+    ffmpeg("-i", "lib/cough.wav", "-write_bext", 1, "-metadata", "description=Owl", "lib/x.wav")
+    ffmpeg("-i", "lib/cough.wav", "-metadata", "title=Owl", "lib/y.mp3")
+    assert found("owl") == ["x.wav", "y.mp3"]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b'file,tags,author\nbells/1.wav,"owl, night",Zo\xc3\xab\n',
+        "My sounds\r\n\r\nAuthor;Tags;File Name\r\nZoë;owl, night;Bells\\1.WAV\r\n".encode(
+            "utf-16"
+        ),
+        "\ufeffpath\tKeywords\tauthor\n./bells/1\towl;night\tZoë".encode(),
+    ],
+)
+def test_a_table_of_tags(data):
+    Path("lib/tags.csv").write_bytes(data)
+    (match,) = unbraid.search("owl", library="lib")
+    assert (match.id, match.tags, match.author) == ("bells/1.wav", ("owl", "night"), "Zoë")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("cough.wav,owl\n", "no header"),
+        ("file,size\ncough.wav,1\n", "no column 'tags'"),
+        ("file,tags\n\ncough.wav,owl,night\n", "line 3, has more cells"),
+        ('file,tags\ncough.wav,"owl\nringtone.wav,night\n', "line 2, opens a quote"),
+    ],
+)
+def test_a_faulty_table(text, cause):
+    Path("lib/tags.csv").write_text(text)
+    with pytest.raises(unbraid.UnbraidError, match=cause):
+        found("owl")
+
+
+def test_a_row_for_no_clip_is_reported_on_every_run():
+    Path("lib/tags.csv").write_text("file,tags\ngone.wav,owl\n")
+    for _ in range(2):
+        with pytest.warns(unbraid.UnbraidWarning, match="line 2, 'gone.wav'"):
+            found("owl")
+
+
+def test_the_index_follows_the_folder_and_reads_only_what_changed(monkeypatch):
+    assert found("owl") == []
+    read, original = [], index.embedded_tags
+    monkeypatch.setattr(index, "embedded_tags", lambda p: read.append(p) or original(p))
+    write_clip("lib/cough.wav", np.zeros((1, 9)), title="owl")
+    shutil.rmtree("lib/bells")
+    assert (found("owl"), found("bells"), read) == (["cough.wav"], [], ["lib/cough.wav"])
+    Path("lib/tags.csv").write_text("file,tags\nringtone,owl\n")
+    assert len(found("owl")) == 2
+
+
+def test_links_are_followed_but_not_in_circles():
+    write_clip("elsewhere/owl.wav", hiss(0.01))
+    os.symlink("../elsewhere", "lib/more")  # noqa: PTH211
+    os.symlink("../lib", "elsewhere/back")  # noqa: PTH211
+    assert found("owl") == ["more/owl.wav"]
