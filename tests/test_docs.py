@@ -20,8 +20,9 @@ def _recordings():
         soundfile.write(f"{name}.wav", audio.T, RATE)
 
 
-def test_the_commands(cli):
-    for line in "".join(snippets("usage.md", "sh")).splitlines():
+@pytest.mark.parametrize("page", ["usage.md", "choosing.md"])
+def test_the_commands(cli, page):
+    for line in "".join(snippets(page, "sh")).splitlines():
         result = cli("", *shlex.split(line, comments=True)[1:])
         assert result.code == 0, result.err
 
@@ -36,6 +37,15 @@ def test_the_painting_page(cli):
     assert cli("", *shlex.split(snippets("painting.md", "sh")[0])[1:]).code == 0
     exec(snippets("painting.md", "python")[0], {})
     assert len(unbraid.load_labels("marks.json")) == 3
+
+
+@pytest.mark.usefixtures("sounds")
+def test_the_keywords_page(cli):
+    Path("sounds/beep").rename("sounds/dog-bark")
+    for line in snippets("keywords.md", "sh")[0].splitlines():
+        result = cli("", *shlex.split(line, comments=True)[1:])
+        assert (result.code, result.err) == (0, "")
+    exec(snippets("keywords.md", "python")[0], {})
 
 
 def test_the_live_snippet():

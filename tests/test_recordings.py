@@ -23,7 +23,7 @@ def test_the_benchmark_ranks_denoise_between_noisereduce_and_the_ideal(capsys, m
         soundfile.write(path, audio.T, 16_000, "FLOAT")
     monkeypatch.setattr("os.environ", dict(quality.os.environ))
     quality.main(["cases", "-p", "denoise", "--stem", "speech"])
-    rows = [line.split("|") for line in capsys.readouterr().out.splitlines()[2:]]
+    rows = [line.split("|") for line in capsys.readouterr().out.splitlines()[1:]]
     sdr = {row[1].strip(): float(row[2]) for row in rows}
     assert max(5, sdr["noisereduce"]) < sdr["denoise"] < sdr["ideal mask"]
 

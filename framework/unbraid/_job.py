@@ -53,8 +53,8 @@ class Run:
 class Job:
     """All the checks that need no audio are made on construction.
 
-    `found` holds more examples, from keywords. `earlier` is a job that differs only in its marks,
-    whose models then need not be learned again.
+    `found` holds more examples, from keywords. `earlier` is a job that has the same examples and
+    learns in the same way, whose models then need not be learned again.
     """
 
     def __init__(

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -71,6 +71,13 @@ def _table(path: Path, rows: list[tuple[int, list[str]]], key: int) -> Table:
             )
     full = [(line, (cells + [""] * width)[:width]) for line, cells in body if cells != header]
     return Table(header, key, full)
+
+
+def csv_text(rows: Sequence[Mapping[str, object]]) -> str:
+    """Format rows under a header of all their keys. The mark lets Excel see that it is UTF-8."""
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    lines = (csv_line(row.get(key, "") for key in header) for row in rows)
+    return "\ufeff" + csv_line(header) + "".join(lines)
 
 
 def csv_line(cells: Iterable[object]) -> str:

@@ -4,6 +4,7 @@ import dataclasses
 import os
 import re
 import struct
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -72,10 +73,10 @@ def listed_tags(folder: Path, ids: Sequence[str]) -> Iterator[tuple[str, Tags]]:
     """Yield the id and the tags of each clip that a table names, by its path or by its name."""
     known: dict[str, list[str]] = {}
     for id in ids:
-        clip = PurePosixPath(id.casefold())
+        clip = PurePosixPath(_folded(id))
         for name in {str(clip), str(clip.with_suffix("")), clip.name, clip.stem}:
             known.setdefault(name, []).append(id)
-    root = f"{folder.absolute().as_posix().casefold()}/"
+    root = _folded(f"{folder.absolute()}/")
     for path in tables(folder):
         try:
             table = _with_tags(path, read_table(path, _FILE_COLUMNS))
@@ -86,12 +87,17 @@ def listed_tags(folder: Path, ids: Sequence[str]) -> Iterator[tuple[str, Tags]]:
             continue
         strays = []
         for line, cells in table.rows:
-            name = cells[table.key].replace("\\", "/").casefold().removeprefix(root)
+            name = _folded(cells[table.key]).removeprefix(root)
             if not (clips := known.get(name.removeprefix("./"), [])):
                 strays.append(f"line {line}, {cells[table.key]!r}")
             yield from ((id, _row_tags(table, cells)) for id in clips)
         if strays:
             warn(f"{path} has {len(strays)} row(s) for no clip; the first is {strays[0]}.")
+
+
+def _folded(path: str) -> str:
+    """Windows, macOS and people each spell a path in their own way."""
+    return unicodedata.normalize("NFC", path.replace("\\", "/").casefold())
 
 
 def _with_tags(path: Path, table: Table) -> Table:

@@ -2,25 +2,26 @@
 
     python -m tests.benchmarks.quality CASES -p PRESET [-p PRESET ...] [--stem NAME]
 
-Each case is a folder with `mixture.wav`, `examples/<source>.wav` and `references/<source>.wav`.
-`--given labels` reads its `labels.txt` instead of the examples. `-p RNNoise` is that library.
-Each method runs alone in a fresh process on one thread. Its time includes reading and learning.
+This is `unbraid compare`, with peers, and with each method alone in a fresh process on one thread.
+`--given labels` reads a case's labels instead of its examples. `-p RNNoise` is that library.
 """
 
 import argparse
-import functools
+import dataclasses
 import multiprocessing
 import os
 import resource
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
-import unbraid
+from unbraid._compare.cases import case_folders, read_case
+from unbraid._compare.contenders import Attempt, preset_contenders
+from unbraid._compare.ranking import Contest, Standing
+from unbraid._host import Host
+from unbraid._scoring import make_evaluators
 
 
 def read(path):
@@ -30,12 +31,6 @@ def read(path):
 
 def files(folder):
     return {path.stem: path for path in sorted(folder.glob("*.wav"))}
-
-
-def run_preset(case, preset, guidance):
-    given = {"examples": files(case / "examples"), "labels": case / "labels.txt"}
-    options = {key: value for key, value in given.items() if key == guidance}
-    return unbraid.separate(case / "mixture.wav", preset=preset, **options)
 
 
 def run_rnnoise(case):
@@ -81,6 +76,15 @@ PEERS = {"untouched": run_untouched, "noisereduce": run_noisereduce, "ideal mask
 METHODS = PEERS | {"RNNoise": run_rnnoise}
 
 
+@dataclasses.dataclass
+class Peer:
+    name: str
+
+    def attempt(self, case):
+        folder = Path(case.mixture.name).parent
+        return Attempt(list(files(folder / "references")), map(METHODS[self.name], [folder]))
+
+
 def megabytes(field="VmHWM"):
     """By default the peak. Outside Linux, always that."""
     status = Path("/proc/self/status")
@@ -89,29 +93,30 @@ def megabytes(field="VmHWM"):
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def separate_all(name, cases, scratch, guidance):
-    """Save each case's stems, and return the seconds taken and the peak memory."""
-    method = METHODS.get(name) or functools.partial(run_preset, preset=name, guidance=guidance)
-    method(cases[0])  # Imports are not timed.
-    seconds = 0
-    for case in cases:
-        start = time.perf_counter()
-        stems = method(case)
-        seconds += time.perf_counter() - start
-        np.savez(scratch / f"{case.name}.npz", **stems)
-    return seconds, megabytes()
+def contest(evaluators, stems=()):
+    return Contest(make_evaluators(Host(), evaluators), "sdr", stems, Path(tempfile.gettempdir()))
 
 
-def score(case, scratch, only):
-    with np.load(scratch / f"{case.name}.npz") as saved:
-        stems = dict(saved)
-    rate = soundfile.info(case / "mixture.wav").samplerate
-    found = unbraid.evaluate(
-        stems, case / "references", sample_rate=rate, evaluators=["bss-eval", "stoi"]
-    ).stems
-    scores = [found[name] for name in only or found]
-    stoi = [measures["stoi"] for measures in scores if "stoi" in measures]
-    return np.mean([measures["sdr"] for measures in scores]), np.mean(stoi or np.nan)
+def measure(name, options):
+    """Return a row. The memory is the peak after one case, before anything is scored."""
+
+    def case(folder):
+        withheld = {"examples": {}, "marks": ()}
+        withheld.pop({"labels": "marks"}.get(options.given, options.given), None)
+        return dataclasses.replace(read_case(folder), **withheld)
+
+    folders = case_folders(options.cases, options.match)
+    contender = Peer(name) if name in METHODS else preset_contenders([name], {}, {})[0]
+    rules = contest(["bss-eval", "stoi"], options.stem)
+    with rules.separated(Standing(contender), case(folders[0])):  # Imports are not timed.
+        peak = megabytes()
+    (standing,) = rules.run([contender], [*map(case, folders)])
+    if standing.fault:
+        return f"| {name} | {standing.fault} |"
+    means, given = standing.means(), standing.separating_seconds / standing.audio_seconds
+    total = given + standing.learning_seconds / standing.audio_seconds
+    stoi = means.get("stoi", np.nan)
+    return f"| {name} | {means['sdr']:.2f} | {stoi:.3f} | {total:.4f} | {given:.4f} | {peak:.0f} |"
 
 
 def main(arguments=None):
@@ -123,22 +128,11 @@ def main(arguments=None):
     parser.add_argument("--given", choices=["examples", "labels", "nothing"], default="examples")
     parser.add_argument("--no-peers", action="store_true")
     options = parser.parse_args(arguments)
-    cases = sorted(path.parent for path in options.cases.glob(f"{options.match}/mixture.wav"))
-    if not cases:
-        sys.exit(f"{options.cases} holds no folder with a mixture.wav.")
-    duration = sum(soundfile.info(case / "mixture.wav").duration for case in cases)
     os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    context = multiprocessing.get_context("spawn")
-    print("| Method | SDR dB | STOI | s per s of audio | Peak MB |\n|---|---|---|---|---|")
+    print("| Method | SDR dB | STOI | s per s of audio | With models given | Peak MB |")
     for name in [*options.preset, *(() if options.no_peers else PEERS)]:
-        with tempfile.TemporaryDirectory() as folder:
-            with context.Pool(1) as pool:
-                seconds, peak = pool.apply(separate_all, (name, cases, Path(folder), options.given))
-            with context.Pool() as pool:
-                scores = pool.starmap(score, [(c, Path(folder), options.stem) for c in cases])
-        sdr, stoi = np.mean(scores, axis=0)
-        row = f"| {name} | {sdr:.2f} | {stoi:.3f} | {seconds / duration:.4f} | {peak:.0f} |"
-        print(row, flush=True)
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            print(pool.apply(measure, (name, options)), flush=True)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ STREAMING = [
     path.stem
     for path in SHIPPED_PRESETS
     if all(node.separator.streams for node in load_graph(path).separators)
+    and path.stem not in ("gmm-map", "gsmm-mmse", "ar-ml", "ar-mmse2")  # Others have their parts.
 ]
 SIZES = st.lists(st.integers(0, 3) | st.integers(1, 3000), max_size=6).map(lambda s: [*s, 97])
 
@@ -41,7 +42,10 @@ gains_db = { limit = 0, "split.noise" = 0, highpass = 0, hall = -6 }
 
 
 def examples_for(preset):
-    return {"plca-live": NOISE | {"tone": (beeps(), RATE)}, "rnnoise": {}}.get(preset, NOISE)
+    separator = load_graph(preset).separators[-1].separator.name
+    if separator in ("supervised-plca", "codebook", "nmf"):
+        return NOISE | {"tone": (beeps(), RATE)}
+    return {} if separator == "rnnoise" else NOISE
 
 
 @functools.cache

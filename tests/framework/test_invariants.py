@@ -26,6 +26,8 @@ PRESETS = [
     ("plca-live", BOTH),
     ("paint", NOISE),
     ("paint-paper", BOTH),
+    ("nmf", BOTH),
+    ("nmf-convolutive", BOTH),
     ("keywords", NOISE),
     ("keywords", BOTH),
     ("keywords-paper", BOTH),

@@ -124,7 +124,7 @@ def test_the_index_follows_the_folder_and_reads_only_what_changed(monkeypatch):
     write_clip("lib/cough.wav", np.zeros((1, 9)), title="owl")
     shutil.rmtree("lib/bells")
     assert (found("owl"), found("bells"), read) == (["cough.wav"], [], ["lib/cough.wav"])
-    Path("lib/tags.csv").write_text("file,tags\nringtone,owl\n")
+    Path("lib/tags.csv").write_text("file,tags\ncafe\u0301,owl\n", encoding="utf-8")
     assert len(found("owl")) == 2
 
 

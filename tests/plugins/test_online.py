@@ -158,5 +158,5 @@ def test_a_model_with_no_threshold_serves():
 
 
 def test_supervised_plca_needs_two_sources():
-    with pytest.raises(unbraid.UnbraidError, match="two sources"):
+    with pytest.raises(unbraid.UnbraidError, match="2 sources"):
         unbraid.Effect("plca-live", examples={"a": (hiss(), RATE)})

@@ -9,6 +9,7 @@ import typer
 from unbraid import __version__
 from unbraid._cli import (
     cache,
+    compare,
     console,
     demo,
     denoise,
@@ -33,6 +34,7 @@ for _command in (
     search.search,
     learn.learn,
     evaluate.evaluate,
+    compare.compare,
     listings.presets,
     listings.plugins,
     cache.cache,

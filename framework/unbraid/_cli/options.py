@@ -26,6 +26,10 @@ Models = Annotated[
         "--model", metavar="NAME=FILE", help="A source saved by `unbraid learn`. Repeatable."
     ),
 ]
+Labels = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Marks from Audacity, Raven or unbraid, to paint with."),
+]
 Keywords = Annotated[
     list[str] | None,
     typer.Option(

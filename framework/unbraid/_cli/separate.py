@@ -29,10 +29,7 @@ def separate(
     ] = Path("separated"),
     example: options.Examples = None,
     model: options.Models = None,
-    labels: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Marks from Audacity, Raven or unbraid, to paint with."),
-    ] = None,
+    labels: options.Labels = None,
     label_column: Annotated[
         str | None, typer.Option(metavar="NAME", help="The column of a Raven table to read.")
     ] = None,

@@ -1,5 +1,6 @@
 """A checked graph and its nodes."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -88,6 +89,17 @@ class Graph:
     def separators(self) -> list[SeparatorNode]:
         """The separator nodes, in order."""
         return [step for step in self.steps.values() if isinstance(step, SeparatorNode)]
+
+    def as_toml(self, description: str) -> str:
+        """Write a preset that gives this graph from any folder, whatever the defaults become."""
+        import tomli_w
+
+        document = copy.deepcopy(dict(self.document)) | {"description": description}
+        for step in self.steps.values():
+            if isinstance(step, EffectNode) and step.effect.file:
+                key, path = step.effect.file
+                document["effects"][step.name][key] = str(path.absolute())
+        return tomli_w.dumps({key: value for key, value in document.items() if value != {}})
 
     def guide_of(self, node: SeparatorNode) -> SeparatorNode | None:
         """Find the separator that guides another."""

@@ -11,16 +11,33 @@ from unbraid._graph.schema import SECTIONS
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, object]:
     """Read `--set` arguments. A value is TOML where it parses as TOML, and otherwise text."""
-    settings: dict[str, object] = {}
-    for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        if not equals:
-            raise UnbraidError(f"The setting {assignment!r} has no value; write NODE.PARAM=VALUE.")
-        try:
-            settings[key.strip()] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
-            settings[key.strip()] = text.strip()
-    return settings
+    return {key: _value(text) for key, text in map(_parted, assignments)}
+
+
+def parse_grid(assignments: Iterable[str]) -> dict[str, list[object]]:
+    """Read `--grid` arguments, whose values are a TOML array or have commas between them."""
+    grid: dict[str, list[object]] = {}
+    for key, text in map(_parted, assignments):
+        whole = _value(text)
+        values = whole if isinstance(whole, list) else [*map(_value, filter(None, text.split(",")))]
+        if not values:
+            raise UnbraidError(f"The grid for {key!r} is empty; write {key}=VALUE,VALUE.")
+        grid.setdefault(key, []).extend(values)
+    return grid
+
+
+def _parted(assignment: str) -> tuple[str, str]:
+    key, equals, text = assignment.partition("=")
+    if not equals:
+        raise UnbraidError(f"The setting {assignment!r} has no value; write NODE.PARAM=VALUE.")
+    return key.strip(), text.strip()
+
+
+def _value(text: str) -> object:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
 
 
 def apply_settings(data: Mapping[str, Any], settings: Mapping[str, object]) -> dict[str, Any]:

@@ -22,15 +22,14 @@ from unbraid.plugin import Match
 OneExample: TypeAlias = (
     StrPath | Match | NDArray[Any] | tuple[NDArray[Any], float] | tuple[float, float]
 )
-Examples: TypeAlias = OneExample | Sequence[OneExample]
 
 
 @dataclass(frozen=True, eq=False)
 class Clip:
     """One piece of an example, found but not yet read."""
 
-    origin: Path | Match | tuple[NDArray[Any], float | None] | None
-    """A file; a match; an array and its sample rate; or None for the recording being separated."""
+    origin: Path | Match | Recording | tuple[NDArray[Any], float | None] | None
+    """An array comes with its sample rate, if it has one. None is the recording being separated."""
     times: TimeRange | None = None
 
     @property
@@ -44,6 +43,8 @@ class Clip:
         """What a model and a report call it."""
         if isinstance(self.origin, Match):
             return self.origin.id
+        if isinstance(self.origin, Recording):
+            return Path(self.origin.name).name
         whole = self.file.name if self.file else "array" if self.origin else "input"
         return f"{whole}@{self.times}" if self.times else whole
 
@@ -68,6 +69,8 @@ class Clip:
             recording = from_file(self.file)
         elif isinstance(self.origin, Match):
             recording = decoded(downloads.fetch(self.origin), self.origin.id)
+        elif isinstance(self.origin, Recording):
+            recording = self.origin
         elif isinstance(self.origin, tuple):
             array, own_rate = self.origin
             rate = sample_rate if own_rate is None else own_rate
@@ -86,6 +89,9 @@ class Clip:
         return isinstance(self.origin, tuple) and self.origin[1] is None
 
 
+Examples: TypeAlias = OneExample | Sequence[OneExample | Clip]
+
+
 def find_clips(source: str, examples: Examples) -> list[Clip]:
     """List an example's clips, and check that its files exist."""
     if not (clips := list(_clips(source, examples))):
@@ -95,6 +101,8 @@ def find_clips(source: str, examples: Examples) -> list[Clip]:
 
 def _clips(source: str, examples: object) -> Iterator[Clip]:
     match examples:
+        case Clip():
+            yield examples
         case Match():
             yield Clip(examples)
         case np.ndarray():

@@ -1,16 +1,14 @@
 """Filling in the report's template."""
 
-import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-
-import jinja2
 
 from unbraid._audio.recording import Recording
 from unbraid._graph.nodes import Graph
 from unbraid._marks.shapes import Mark
 from unbraid._report import media
 from unbraid._report.overlay import Overlay
+from unbraid._report.templates import render
 from unbraid._times import TimeRange
 from unbraid.plugin import Scores
 
@@ -36,14 +34,8 @@ def render_report(
     top = max(float(spectrogram.max()) for spectrogram in spectrograms)
     gain = 1 / max(1, *(signal.peak for _, signal in signals))
     rate, seconds = mixture.format.sample_rate, mixture.seconds
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.filters["setting"] = lambda value: json.dumps(value, ensure_ascii=False)
-    return environment.get_template("report.html").render(
+    return render(
+        "report.html",
         title=Path(mixture.name).name,
         graph=graph,
         mixture=mixture,

@@ -19,14 +19,18 @@ Parts: TypeAlias = tuple[Floats, Floats]
 _LEAST = np.float32(1e-12)  # For an activation. Nothing returns from zero, and denormals are slow.
 
 
-def leveled(magnitude: Floats, *, exponent: float, floor_db: float) -> Floats:
+def leveled(
+    magnitude: Floats, *, exponent: float, floor_db: float, by_frame: bool = False
+) -> Floats:
     """Raise magnitudes to a power, scale them to a mean of 1, and floor them `floor_db` below it.
 
     The result does not depend on the signal's level, and has none of the zeros at which the
-    Itakura-Saito divergence is undefined.
+    Itakura-Saito divergence is undefined. With `by_frame`, each frame is scaled on its own.
     """
-    data = (magnitude / np.float32(magnitude.max() or 1)) ** np.float32(exponent)
-    data /= np.float32(data.mean() or 1)
+    axis = 1 if by_frame else None
+    peak = magnitude.max(axis=axis, keepdims=True)
+    data = (magnitude / (peak + (peak == 0))) ** np.float32(exponent)
+    data /= data.mean(axis=axis, keepdims=True) + (peak == 0)
     return np.asarray(np.maximum(data, 10 ** (-floor_db * exponent / 20), out=data))
 
 

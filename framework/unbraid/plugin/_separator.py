@@ -78,8 +78,9 @@ class Separator(Component[P], ABC):
 
     role = "separator"
 
-    needs: ClassVar[frozenset[str]] = frozenset()
-    """The arrays that it reads from models. Any model that provides them will serve."""
+    needs: frozenset[str] = frozenset()
+    """The arrays that it reads from models. Any model that provides them will serve. They may
+    depend on the parameters."""
 
     streams: ClassVar[bool] = False
     """Whether it masks each frame as it arrives, with no more held back than `lookahead`."""

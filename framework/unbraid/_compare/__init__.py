@@ -1,0 +1,1 @@
+"""Running several methods on cases with known answers, and ranking them."""

@@ -1,0 +1,108 @@
+"""The methods to compare: presets, each with every combination of some settings."""
+
+import itertools
+import json
+import math
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from unbraid._audio.recording import Recording
+from unbraid._compare.cases import Case
+from unbraid._engine.stream import rehearse
+from unbraid._errors import UnbraidError
+from unbraid._graph.build import build_graph
+from unbraid._graph.nodes import Graph
+from unbraid._graph.presets import find_preset
+from unbraid._graph.schema import SeparatorKeys
+from unbraid._host import Host
+from unbraid._job import Job
+from unbraid._types import Floats
+
+MAX_CONTENDERS = 500
+
+Blocks = Iterator[Mapping[str, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A method, ready to run on a case."""
+
+    stems: Sequence[str]
+    blocks: Blocks
+    learning_seconds: float = 0
+
+
+class Contender(Protocol):
+    """Anything that can be ranked."""
+
+    @property
+    def name(self) -> str: ...
+
+    def attempt(self, case: Case) -> Attempt:
+        """Learn. The separating is left until the blocks are asked for."""
+
+
+@dataclass
+class _Lessons:
+    """The models for the latest mixture. Contenders that differ only in separating share them."""
+
+    mixture: Recording | None = None
+    jobs: dict[str, tuple[Job, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class PresetContender:
+    """A preset with its settings."""
+
+    name: str
+    graph: Graph
+    lessons: _Lessons = field(default_factory=_Lessons)
+
+    def attempt(self, case: Case) -> Attempt:
+        graph, mixture, lessons = self.graph, case.mixture, self.lessons
+        if lessons.mixture is not mixture:
+            lessons.mixture, lessons.jobs = mixture, {}
+        earlier, seconds = lessons.jobs.get(key := self._way_of_learning(), (None, 0.0))
+        marks = case.marks if any(node.separator.takes_marks for node in graph.separators) else ()
+        learns = any(node.model for node in graph.separators)
+        examples, found = (case.examples, case.found) if learns else (None, None)
+        job = Job(graph, examples, marks=marks, found=found, earlier=earlier)
+        start = time.perf_counter()
+        models = job.learn(mixture.format.sample_rate, mixture)
+        seconds = seconds or time.perf_counter() - start
+        lessons.jobs[key] = job, seconds
+        if all(node.separator.streams for node in graph.separators):
+            rehearse(job.plan, models, mixture.format)  # Compiling is no part of the time.
+        return Attempt(list(job.plan.outputs), job.start(mixture).blocks, seconds)
+
+    def _way_of_learning(self) -> str:
+        document = dict(self.graph.document) | {"description": ""}
+        document["separators"] = {
+            name: [node.get(key) for key in SeparatorKeys.model_fields]
+            for name, node in document["separators"].items()
+        }
+        return json.dumps(document)
+
+
+def preset_contenders(
+    presets: Sequence[str],
+    grid: Mapping[str, Sequence[object]],
+    settings: Mapping[str, object],
+    seed: int | None = None,
+    *,
+    allow_vst3: bool = False,
+) -> list[PresetContender]:
+    """Check every combination before any of them runs."""
+    presets = list(dict.fromkeys(presets))
+    if (count := len(presets) * math.prod(map(len, grid.values()))) > MAX_CONTENDERS:
+        raise UnbraidError(f"That makes {count} methods; compare {MAX_CONTENDERS} or fewer.")
+    host, lessons, contenders = Host(), _Lessons(), {}
+    for preset, values in itertools.product(presets, itertools.product(*grid.values())):
+        point = dict(zip(grid, values, strict=True))
+        found = find_preset(preset, host)
+        graph = build_graph(found, host, {**settings, **point}, seed, allow_vst3=allow_vst3)
+        name = " ".join([preset, *(f"{key}={value}" for key, value in point.items())])
+        contenders[name] = PresetContender(name, graph, lessons)
+    return list(contenders.values())

@@ -1,0 +1,77 @@
+"""Codebooks of autoregressive spectra, 1 / |A(ω)|²: section 2.5.
+
+A filter is A(z) = 1 + Σ a_n z⁻ⁿ, with the sign of eq. 2.15. Its order is even.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unbraid.plugin import Floats
+from unbraid_codebook.gmm import log_likelihoods, revived
+
+Doubles = NDArray[np.float64]
+
+_WHITE = 1e-9  # Added to lag 0, relatively, so that rounding leaves no pole on the unit circle.
+
+
+def predictors(power: Floats, angles: Doubles, order: int) -> Doubles:
+    """Fit a filter to each PSD by the autocorrelation method, which gives only stable ones.
+
+    Args:
+        power: Positive, (spectra, bins).
+        angles: Each bin's ω, (bins,).
+        order: The number of poles.
+
+    Returns:
+        The LPC, 1 and then a_n: (spectra, order + 1).
+    """
+    lags = power @ (np.cos(np.outer(angles, np.arange(order + 1))) * _widths(angles)[:, None])
+    lags[:, 0] *= 1 + _WHITE
+    toeplitz = lags[:, np.abs(np.subtract.outer(np.arange(order), np.arange(order)))]
+    solved = np.linalg.solve(toeplitz, -lags[:, 1:, None])[..., 0]
+    return np.pad(solved, ((0, 0), (1, 0)), constant_values=1)
+
+
+def lpc_spectra(lpc: Doubles, angles: Doubles) -> Floats:
+    """Evaluate eq. 2.15 with σ = 1, as (spectra, bins)."""
+    response = lpc @ np.exp(-1j * np.outer(np.arange(lpc.shape[1]), angles))
+    return np.asarray(np.abs(response) ** -2, np.float32)
+
+
+def lloyd_step(power: Floats, lpc: Doubles, angles: Doubles) -> Doubles:
+    """Lower the gain-optimised Itakura-Saito distortion: a step of the generalised Lloyd algorithm.
+
+    Each frame goes to its nearest filter, and each filter becomes that of its frames' mean PSD.
+    """
+    logs, gains = log_likelihoods(power, lpc_spectra(lpc, angles), scaled=True)
+    members = np.eye(len(lpc), dtype=np.float32)[logs.argmax(axis=1)]
+    misfits = -2 * logs.max(axis=1) - np.log(power).sum(axis=1)
+    centroids, _ = revived(power, (members / gains).T @ power, members.sum(axis=0), misfits)
+    return predictors(centroids, angles, lpc.shape[1] - 1)
+
+
+def to_lsf(lpc: Doubles) -> Doubles:
+    """Give a stable filter, (order + 1,), as line spectral frequencies rising in (0, π): (order,).
+
+    They are the zeros of A(z) ± z^−(order+1) A(1/z). Any mean of such sets is a stable filter too.
+    """
+    padded, half, zeros = np.append(lpc, 0), len(lpc) // 2, []
+    for sign in (1, -1):
+        symmetric = np.polydiv(padded + sign * padded[::-1], [1, sign])[0]
+        cosine_series = np.append(symmetric[half], 2 * symmetric[half + 1 :])
+        zeros.append(np.polynomial.chebyshev.chebroots(cosine_series).real)
+    return np.sort(np.arccos(np.concatenate(zeros).clip(-1, 1)))
+
+
+def lsf_spectrum(lsf: Doubles, angles: Doubles) -> Doubles:
+    """Evaluate eq. 2.15 with σ = 1 from line spectral frequencies, as (bins,)."""
+    factors = (2 * np.cos(angles) - 2 * np.cos(lsf)[:, None]) ** 2
+    even = np.cos(angles / 2) ** 2 * factors[0::2].prod(axis=0)
+    odd = np.sin(angles / 2) ** 2 * factors[1::2].prod(axis=0)
+    return np.asarray(1 / np.maximum(even + odd, 1e-30))
+
+
+def _widths(angles: Doubles) -> Doubles:
+    """The trapezoid rule's weights."""
+    edges = np.concatenate([angles[:1], (angles[1:] + angles[:-1]) / 2, angles[-1:]])
+    return np.diff(edges)

@@ -1,0 +1,64 @@
+"""Mixtures of zero-mean Gaussians, plain (eq. 2.4) or scaled, by EM. A state is a PSD."""
+
+import numpy as np
+
+from unbraid.plugin import Floats
+
+_DEAD = 0.5  # Frames. A state that explains fewer is started again elsewhere.
+_BLUR = 0.1  # The share of the mean PSD in a new state, or it would fit only its own frame.
+
+
+def first_states(power: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Start at frames drawn from the data, (frames, bins), and return (count, bins)."""
+    return _blurred(power, np.resize(rng.permutation(len(power)), count))
+
+
+def log_likelihoods(power: Floats, states: Floats, *, scaled: bool) -> tuple[Floats, Floats]:
+    """Rate each frame under each state by eq. 2.50, less its constant.
+
+    Args:
+        power: Positive, (frames, bins).
+        states: Positive, (states, bins).
+        scaled: Whether each frame takes, under each state, the gain that suits it best.
+
+    Returns:
+        The logs and the gains, each (frames, states).
+    """
+    bins = power.shape[1]
+    ratios = power @ np.reciprocal(states).T / np.float32(bins)
+    gains = ratios if scaled else np.ones_like(ratios)
+    return -0.5 * (bins * (ratios / gains + np.log(gains)) + np.log(states).sum(axis=1)), gains
+
+
+def em_step(
+    power: Floats, states: Floats, priors: Floats, *, scaled: bool
+) -> tuple[Floats, Floats]:
+    """Raise Σ_t log Σ_i Pr(θ_i) p(x_t | θ_i), and return the new states and priors."""
+    logs, gains = log_likelihoods(power, states, scaled=scaled)
+    joint = logs + np.log(priors)
+    best = joint.max(axis=1, keepdims=True)
+    posterior = np.exp(np.maximum(joint - best, -30))
+    posterior /= posterior.sum(axis=1, keepdims=True)
+    counts = posterior.sum(axis=0)
+    states = (posterior / gains / counts).T @ power
+    if scaled:
+        states /= states.mean(axis=1, keepdims=True)
+    misfits = -2 * best[:, 0] - np.log(power).sum(axis=1)  # Their Itakura-Saito distortions.
+    states, counts = revived(power, states, counts, misfits)
+    return states, counts / counts.sum()
+
+
+def revived(
+    power: Floats, states: Floats, counts: Floats, misfits: Floats
+) -> tuple[Floats, Floats]:
+    """Move each dead state to one of the frames that are explained worst."""
+    dead = counts < _DEAD
+    if dead.any():
+        states[dead] = _blurred(power, np.resize(np.argsort(-misfits), dead.sum()))
+    return states, np.maximum(counts, np.float32(_DEAD))
+
+
+def _blurred(power: Floats, frames: np.ndarray[tuple[int, ...], np.dtype[np.intp]]) -> Floats:
+    chosen, typical = power[frames], np.exp(np.log(power).mean(axis=0))
+    scales = np.exp(np.log(chosen / typical).mean(axis=1, keepdims=True))
+    return np.asarray(chosen + np.float32(_BLUR) * scales * typical)

@@ -1,0 +1,150 @@
+"""The work that is done for every pair of states, compiled.
+
+A frame is P_x, a state is φ, and the weights are λ_f, all (bins,). The cost of a pair is
+Σ_f λ_f (P_x / P + log P) − γ D(P_1, P_2), where P = P_1 + P_2 = a_1 φ_1 + a_2 φ_2. That is −2 times
+the log of eq. 2.50, with the weights of eq. 3.3 and the prior of eq. 3.18.
+
+These functions share a file because numba's cache does not notice a change in another one.
+They index the codebooks, because numba loads the rows of an iterated array a value at a time.
+"""
+
+import numpy as np
+
+from unbraid.numerics import compiled
+from unbraid.plugin import Floats
+
+_LEAST_GAIN = np.float32(1e-6)
+_ZERO = np.float32(0)
+
+
+@compiled
+def linear_gains(frame: Floats, first: Floats, second: Floats) -> Floats:
+    """Minimise Σ_f (1 − P / P_x)², which is the Itakura-Saito distortion while it is small.
+
+    Takes two codebooks, each (states, bins), and returns gains, (states, states, 2).
+    """
+    gains = np.empty((len(first), len(second), 2), np.float32)
+    ones, twos = first.astype(np.float64) / frame, second.astype(np.float64) / frame
+    b2, s22 = twos.sum(axis=1), (twos * twos).sum(axis=1)
+    for i in range(len(first)):
+        b1, s11 = ones[i].sum(), (ones[i] * ones[i]).sum()
+        for j in range(len(second)):
+            s12 = 0.0
+            for f in range(len(frame)):
+                s12 += ones[i, f] * twos[j, f]
+            a1, a2 = b1 * s22[j] - b2[j] * s12, b2[j] * s11 - b1 * s12
+            if min(a1, a2) > 1e-9 * b1 * s22[j]:
+                determinant = s11 * s22[j] - s12 * s12
+                a1, a2 = a1 / determinant, a2 / determinant
+            elif b1 * b1 * s22[j] >= b2[j] * b2[j] * s11:  # The minimum is on an edge.
+                a1, a2 = b1 / s11, 0.0
+            else:
+                a1, a2 = 0.0, b2[j] / s22[j]
+            least = _LEAST_GAIN * (a1 + a2)
+            gains[i, j, 0], gains[i, j, 1] = max(a1, least), max(a2, least)
+    return gains
+
+
+@compiled
+def refine_gains(
+    frame: Floats,
+    weights: Floats,
+    first: Floats,
+    second: Floats,
+    gains: Floats,
+    distances: Floats,
+    iterations: int,
+) -> None:
+    """Lower each pair's cost by the multiplicative updates of eq. 3.8, in place."""
+    for i in range(len(first)):
+        for j in range(len(second)):
+            a1, a2 = gains[i, j, 0], gains[i, j, 1]
+            terms = distances[i, j]
+            rewarded = terms.any()
+            for _ in range(iterations):
+                falling1 = falling2 = rising1 = rising2 = _ZERO
+                for f in range(len(frame)):
+                    inverse = np.float32(1) / (a1 * first[i, f] + a2 * second[j, f])
+                    rising = weights[f] * inverse
+                    falling = rising * frame[f] * inverse
+                    falling1 += first[i, f] * falling
+                    falling2 += second[j, f] * falling
+                    rising1 += first[i, f] * rising
+                    rising2 += second[j, f] * rising
+                step1, step2 = falling1 / rising1, falling2 / rising2
+                if rewarded:
+                    _, up1, down1, up2, down2 = reward(terms, a1, a2, len(frame))
+                    step1 = np.float32((falling1 + up1) / (rising1 + down1))
+                    step2 = np.float32((falling2 + up2) / (rising2 + down2))
+                a1, a2 = max(a1 * step1, _LEAST_GAIN), max(a2 * step2, _LEAST_GAIN)
+            gains[i, j, 0], gains[i, j, 1] = a1, a2
+
+
+@compiled
+def reward(terms: Floats, a1: float, a2: float, bins: int) -> tuple[float, ...]:
+    """Return γ D(P_1, P_2), then the positive and negative parts of its derivative by each gain.
+
+    `terms` are a pair's `distance_terms`. The reward stops at one a bin, which is about the cost of
+    a fair fit; without that, eqs. 3.21 and 3.22 have no minimum.
+    """
+    s11, s12, s22, ratio, logs, constant = (
+        terms[0],
+        terms[1],
+        terms[2],
+        terms[3],
+        terms[4],
+        terms[5],
+    )
+    x, y = np.float64(a1), np.float64(a2)
+    value = s11 * x * x - 2 * s12 * x * y + s22 * y * y
+    value += ratio * x / y - logs * np.log(x / y) - constant
+    if value > bins:
+        return float(bins), 0.0, 0.0, 0.0, 0.0
+    up1, down1 = 2 * s11 * x + ratio / y, 2 * s12 * y + logs / x
+    up2, down2 = 2 * s22 * y + logs / y, 2 * s12 * x + ratio * x / (y * y)
+    return value, up1, down1, up2, down2
+
+
+@compiled
+def costs(
+    frame: Floats, weights: Floats, first: Floats, second: Floats, gains: Floats, distances: Floats
+) -> Floats:
+    """Return each pair's cost, (states, states)."""
+    found = np.empty(gains.shape[:2], np.float32)
+    total = np.empty(len(frame), np.float32)
+    bits, mantissa_bits = total.view(np.int32), np.empty(len(frame), np.int32)
+    mantissas = mantissa_bits.view(np.float32)
+    for i in range(len(first)):
+        for j in range(len(second)):
+            a1, a2 = gains[i, j, 0], gains[i, j, 1]
+            for f in range(len(frame)):
+                total[f] = a1 * first[i, f] + a2 * second[j, f]
+            for f in range(len(frame)):
+                mantissa_bits[f] = (bits[f] & 0x7FFFFF) | 0x3F800000
+            cost = _ZERO
+            for f in range(len(frame)):
+                log = _log(np.float32(np.int32(bits[f] >> 23)), mantissas[f])
+                cost += weights[f] * (frame[f] / total[f] + log)
+            found[i, j] = cost - reward(distances[i, j], a1, a2, len(frame))[0]
+    return found
+
+
+@compiled
+def _log(exponent: np.float32, mantissa: np.float32) -> np.float32:
+    """The log of a float32 from its fields, within 1e-6. Unlike libm's, it is vectorised."""
+    s = (mantissa - np.float32(2**0.5)) / (mantissa + np.float32(2**0.5))
+    series = np.float32(2) + s * s * (np.float32(2 / 3) + s * s * np.float32(0.413))
+    return np.float32(np.float32(np.log(2)) * (exponent - np.float32(126.5)) + s * series)
+
+
+@compiled
+def mean_filter(first: Floats, second: Floats, gains: Floats, posterior: Floats) -> Floats:
+    """Average the first source's Wiener filter over the pairs: eqs. 2.6, 2.7, 2.10, 2.11, 2.22."""
+    mask = np.zeros(first.shape[1], np.float32)
+    for i in range(len(first)):
+        for j in range(len(second)):
+            a1, a2, share = gains[i, j, 0], gains[i, j, 1], posterior[i, j]
+            if share > 0:
+                for f in range(len(mask)):
+                    mask[f] += share * a1 * first[i, f] / (a1 * first[i, f] + a2 * second[j, f])
+    return mask

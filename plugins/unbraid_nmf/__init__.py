@@ -1,0 +1,23 @@
+"""The NMF family, as surveyed in section 2.6 of Rapaport's thesis.
+
+Rapaport, "Codebook-based Single-Channel Blind Source Separation of Audio Signals", 2011.
+"""
+
+from typing import Any
+
+from unbraid.plugin import Separator, hookimpl
+from unbraid_nmf.components import ComponentSeparator
+from unbraid_nmf.model import NmfModel
+from unbraid_nmf.separators import FrameSeparator, SpanSeparator
+
+
+@hookimpl
+def unbraid_models() -> list[type[NmfModel]]:
+    """Offer the model."""
+    return [NmfModel]
+
+
+@hookimpl
+def unbraid_separators() -> list[type[Separator[Any]]]:
+    """Offer the separators."""
+    return [FrameSeparator, SpanSeparator, ComponentSeparator]

@@ -1,0 +1,63 @@
+"""Redo tables 4.1 to 4.8 of Rapaport's thesis, or measure the cost of larger codebooks.
+
+python -m tests.benchmarks.thesis tables|growth CASES
+"""
+
+import argparse
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+
+from tests.benchmarks.quality import contest
+from unbraid._compare.cases import case_folders, read_case
+from unbraid._compare.contenders import preset_contenders
+
+BASELINES = ["gmm-map", "gmm-mmse", "gsmm-map", "gsmm-mmse", "ar-ml", "ar-mmse1", "ar-mmse2", "nmf"]
+GROUPS = [
+    ([*BASELINES, "gsmm-freq", "gsmm-psd"], {}),
+    (["gsmm-freq"], {"split.weights": ["sources", "mean"]}),
+    (["gsmm-psd"], {"split.gamma": [1e-3]}),
+    (["gsmm-psd"], {"split.distance": ["is"], "split.gamma": [1e-3]}),
+    (["gsmm-map"], {"dictionary.states": [4, 8, 32, 64]}),
+    (["nmf"], {"dictionary.components": [4, 8, 32, 64]}),
+]
+
+
+def tables(cases):
+    """For each instrument: the thesis's SIR and SDR of the speech and of the music; BSS-Eval's."""
+    rules = contest(["bss-eval", "gain-only"])
+    for presets, grid in GROUPS:
+        contenders, cells = preset_contenders(presets, grid, {}), {}
+        for music in ("piano", "drums"):
+            chosen = [*map(read_case, case_folders(cases, f"{music}*"))]
+            for standing in rules.run(contenders, chosen):
+                stems = [standing.means(stem) for stem in ("speech", music)]
+                row = cells.setdefault(standing.contender.name, [])
+                row += [f"{means['gain_sir']:.1f} / {means['gain_sdr']:.1f}" for means in stems]
+                row.append("{sir:.1f} / {sdr:.1f}".format(**standing.means()))
+        for name, row in cells.items():
+            print(f"| `{name}` |", " | ".join(row), "|", flush=True)
+
+
+def growth(cases):
+    case, rules = read_case(case_folders(cases)[0]), contest(["bss-eval"])
+    print("| States | s per s | µs per pair and frame | Peak MB while separating |")
+    for states in (16, 32, 64, 128):
+        (contender,) = preset_contenders(["gsmm-map"], {}, {"dictionary.states": states})
+        (standing,) = rules.run([contender], [case])
+        attempt = contender.attempt(case)
+        tracemalloc.start()
+        assert all(np.isfinite(b).all() for blocks in attempt.blocks for b in blocks.values())
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        seconds = standing.separating_seconds / standing.audio_seconds
+        print(f"| {states} | {seconds:.3f} | {seconds / 62.5e-6 / states**2:.2f} | {peak:.1f} |")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("part", choices=["tables", "growth"])
+    parser.add_argument("cases", type=Path)
+    options = parser.parse_args()
+    {"tables": tables, "growth": growth}[options.part](options.cases)
