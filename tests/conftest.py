@@ -19,6 +19,7 @@ def _isolated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("UNBRAID_CONFIG_DIR", str(tmp_path / "config"))
     monkeypatch.setenv("UNBRAID_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("UNBRAID_DATA_DIR", str(tmp_path / "data"))
 
 
 @pytest.fixture

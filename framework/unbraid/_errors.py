@@ -2,7 +2,11 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collected = ContextVar[list[str] | None]("collected", default=None)
 
 
 class UnbraidError(Exception):
@@ -19,7 +23,31 @@ class UnbraidWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue an `UnbraidWarning`."""
-    warnings.warn(message, UnbraidWarning, stacklevel=2)
+    if (collected := _collected.get()) is None:
+        warnings.warn(message, UnbraidWarning, stacklevel=2)
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Keep this thread's warnings in a list. `warnings` can only do so for all threads."""
+    token = _collected.set(collected := list[str]())
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
+@contextmanager
+def needing_extra(extra: str, what: str) -> Iterator[None]:
+    """Turn a failed import into the command that installs it."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise UnbraidError(
+            f'{what} needs {error.name}; in the unbraid clone, run: pip install ".[{extra}]"'
+        ) from error
 
 
 def listing(names: Iterable[str], conjunction: str = "and") -> str:

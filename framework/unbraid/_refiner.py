@@ -1,18 +1,18 @@
 """Separating one recording again and again, as marks are added."""
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from unbraid._api import Audio, Stems, collect_stems, open_audio
 from unbraid._engine.maskers import Memories
 from unbraid._errors import CancelledError, UnbraidError
 from unbraid._graph.build import load_graph
 from unbraid._guidance.examples import Examples
-from unbraid._job import Job
+from unbraid._job import Job, Run
 from unbraid._marks.files import Labels, as_marks
 from unbraid._marks.shapes import Mark, check_inside
-from unbraid._types import StrPath
+from unbraid._types import Floats, StrPath
 from unbraid.plugin import SourceModel
 
 _KEPT_STEPS = 20
@@ -84,6 +84,21 @@ class Refiner:
         Raises:
             CancelledError: If `cancel` was set. The factors are then as they were.
         """
+        return collect_stems(*self._start(warm, progress, cancel), self._recording)
+
+    def solve_in_blocks(
+        self,
+        *,
+        warm: bool = True,
+        progress: Callable[[float], None] | None = None,
+        cancel: threading.Event | None = None,
+    ) -> Iterator[dict[str, Floats]]:
+        """Do as `solve` does with flat memory: yield consecutive blocks of the stems, by name."""
+        return self._start(warm, progress, cancel)[1].blocks
+
+    def _start(
+        self, warm: bool, progress: Callable[[float], None] | None, cancel: threading.Event | None
+    ) -> tuple[Job, Run]:
         steps, recording, done = list(self._steps), self._recording, 0.0
 
         def report(seconds: float = 0) -> None:
@@ -97,12 +112,15 @@ class Refiner:
         latest = next((step.memories for step in reversed(steps) if step.memories), {})
         memories = {key: dict(memory) for key, memory in latest.items()} if warm else {}
         run = self._job.start(recording, lambda *_: report(), memories=memories, report=report)
-        stems = collect_stems(self._job, run, recording)
-        report(recording.seconds)
-        steps[-1].memories = memories
-        for step in steps[:-_KEPT_STEPS]:
-            step.memories = {}
-        return stems
+
+        def blocks() -> Iterator[dict[str, Floats]]:
+            yield from run.blocks
+            report(recording.seconds)
+            steps[-1].memories = memories
+            for step in steps[:-_KEPT_STEPS]:
+                step.memories = {}
+
+        return self._job, replace(run, blocks=blocks())
 
     def _checked(self, labels: Labels | None) -> list[Mark]:
         marks, recording = as_marks(labels), self._recording

@@ -11,6 +11,8 @@ from unbraid_codebook.gmm import log_likelihoods, revived
 
 Doubles = NDArray[np.float64]
 
+POLES_PER_KHZ, MAX_ORDER = 2, 64
+
 _WHITE = 1e-9  # Added to lag 0, relatively, so that rounding leaves no pole on the unit circle.
 
 
@@ -36,6 +38,19 @@ def lpc_spectra(lpc: Doubles, angles: Doubles) -> Floats:
     """Evaluate eq. 2.15 with σ = 1, as (spectra, bins)."""
     response = lpc @ np.exp(-1j * np.outer(np.arange(lpc.shape[1]), angles))
     return np.asarray(np.abs(response) ** -2, np.float32)
+
+
+def even_order(frequencies: Doubles, poles_per_khz: float = POLES_PER_KHZ) -> int:
+    """Choose an order for spectra with these bins."""
+    order = min(poles_per_khz * frequencies[-1] / 1000, MAX_ORDER, len(frequencies) - 1)
+    return 2 * max(1, int(order / 2))
+
+
+def envelope(power: Floats, frequencies: Doubles) -> Floats:
+    """Give the all-pole fit of a PSD, (bins,)."""
+    angles = np.pi * frequencies / frequencies[-1]
+    shape = lpc_spectra(predictors(power[None], angles, even_order(frequencies)), angles)[0]
+    return np.asarray(shape * (power / shape).mean())
 
 
 def lloyd_step(power: Floats, lpc: Doubles, angles: Doubles) -> Doubles:

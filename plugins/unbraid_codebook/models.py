@@ -13,8 +13,6 @@ from unbraid.numerics import leveled, single_threaded
 from unbraid.plugin import Example, Floats, Model, Params
 from unbraid_codebook import ar, gmm
 
-_MAX_ORDER = 64
-
 
 class CodebookModelParams(Params):
     """Settings for learning a codebook."""
@@ -28,7 +26,10 @@ class ArParams(CodebookModelParams):
     """Settings for learning an autoregressive codebook."""
 
     poles_per_khz: float = Field(
-        2, gt=0, le=8, description="The filters' order for each kHz of bandwidth, up to 64 in all."
+        ar.POLES_PER_KHZ,
+        gt=0,
+        le=8,
+        description="The filters' order for each kHz of bandwidth, up to 64 in all.",
     )
 
 
@@ -62,10 +63,11 @@ class ArModel(Model[ArParams]):
         params, grid = self.params, example.grid
         power = leveled(example.magnitude, exponent=2, floor_db=params.floor_db, by_frame=True)
         angles = 2 * np.pi * grid.frequencies / grid.sample_rate
-        order = min(params.poles_per_khz * grid.sample_rate / 2000, _MAX_ORDER, len(angles) - 1)
         with single_threaded():
             start = gmm.first_states(power, params.states, example.rng)
-            lpc = ar.predictors(start, angles, 2 * max(1, int(order / 2)))
+            lpc = ar.predictors(
+                start, angles, ar.even_order(grid.frequencies, params.poles_per_khz)
+            )
             for _ in range(params.iterations):
                 lpc = ar.lloyd_step(power, lpc, angles)
             states = ar.lpc_spectra(lpc, angles)

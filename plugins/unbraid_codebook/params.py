@@ -13,6 +13,7 @@ class CodebookParams(Params):
     gains: Literal["fixed", "iterated", "linear"] = Field(
         "iterated", description="Each pair's gains: as in the GMM, the GSMM or the AR method."
     )
+    envelope: bool = Field(False, description="Match each frame's all-pole envelope, not its bins.")
     iterations: int = Field(8, ge=1, le=200, description="Updates of iterated gains.")
     estimate: Literal["map", "mmse", "mmse-lsf"] = Field(
         "map", description="The best pair's filter, the mean filter, or the mean AR model's."

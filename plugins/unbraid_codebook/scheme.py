@@ -7,7 +7,7 @@ import numpy as np
 from unbraid.numerics import Gradient, descended
 from unbraid.plugin import Floats, Frames, Grid, Masker, SourceModel, UnbraidError
 from unbraid_codebook import pairs
-from unbraid_codebook.ar import lsf_spectrum
+from unbraid_codebook.ar import envelope, lsf_spectrum
 from unbraid_codebook.params import CodebookParams
 from unbraid_codebook.weights import weigh
 
@@ -97,6 +97,8 @@ class PairMasker(Masker):
             return np.full_like(magnitude, 0.5)
         level = self._reference_level(float(power.mean()))
         frame = np.maximum(power / level, 10 ** (-params.floor_db / 10)).astype(np.float32)
+        if params.envelope:
+            frame = envelope(frame, self._grid.frequencies)
         weights = weigh(frame, self._typical, params)
         chosen = self._candidates(frame, weights)
         first, second = (book.states[rows] for book, rows in zip(self._books, chosen, strict=True))

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -68,9 +67,9 @@ def _embedded(folder: Path, stamps: dict[str, str], cache: Cache, key: str) -> d
 
 
 def _build(folder: Path, tags: dict[str, Tags]) -> Index:
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        for id, listed in listed_tags(folder, list(tags)):
-            tags[id] = tags[id].updated(listed)
+    faults: list[str] = []
+    for id, listed in listed_tags(folder, list(tags), faults.append):
+        tags[id] = tags[id].updated(listed)
     sizes, clips, spellings = [], dict[str, list[int]](), dict[str, str]()
     for number, (id, about) in enumerate(tags.items()):
         found = words(" ".join([id.rpartition(".")[0], about.title, *about.tags]))
@@ -80,4 +79,4 @@ def _build(folder: Path, tags: dict[str, Tags]) -> Index:
             spellings.setdefault(name, word)
         sizes.append(sum(not name.isdigit() for name in terms))
     described = [json.dumps({k: v for k, v in vars(t).items() if v}) for t in tags.values()]
-    return Index(list(tags), described, sizes, clips, spellings, [str(w.message) for w in caught])
+    return Index(list(tags), described, sizes, clips, spellings, faults)

@@ -5,12 +5,12 @@ import os
 import re
 import struct
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from unbraid.plugin import Table, UnbraidError, read_table, warn
+from unbraid.plugin import Table, UnbraidError, read_table
 
 _LONGEST = 500  # Characters in a tag. Editors store whole documents in comments.
 _OTHER_TAGS = ("description", "keywords", "subject", "tags", "category", "grouping", "subtitle")
@@ -69,7 +69,9 @@ def tables(folder: Path) -> list[Path]:
     return sorted(folder.glob("[!.]*.[cCtT][sS][vV]"))
 
 
-def listed_tags(folder: Path, ids: Sequence[str]) -> Iterator[tuple[str, Tags]]:
+def listed_tags(
+    folder: Path, ids: Sequence[str], warn: Callable[[str], None]
+) -> Iterator[tuple[str, Tags]]:
     """Yield the id and the tags of each clip that a table names, by its path or by its name."""
     known: dict[str, list[str]] = {}
     for id in ids:

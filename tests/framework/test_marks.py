@@ -177,3 +177,35 @@ def test_the_report_draws_the_marks(cli, scene):
     page = Path("separated/mix/report.html").read_text("utf-8")
     assert (page.count("<svg"), page.count("<title>&lt;b&gt;</title>")) == (2, 2)
     assert 'd="M0.2500,1.000 0.5000,1.000 0.5000,0.000 0.2500,0.000Z"' in page
+
+
+def painted(marks):
+    grid = Grid(16_000, 160, 160, np.linspace(0, 8000, 801))
+    return Painting(marks, ["a", "b"], grid).penalties(0, 200)
+
+
+ERASER = Stroke(source="a", points=[(1, 0), (1, 8000)], radius_seconds=0.2, erases=True)
+
+
+def test_an_eraser_takes_away_only_its_sources_earlier_marks():
+    marks = [Box(source="a"), Box(source="b"), ERASER, Box(source="a", low=7000, strength=2)]
+    found = painted(marks)
+    assert found[:, 100, 300].tolist() == [0, -1]
+    assert (found[0, 50, 300], found[0, 100, 750]) == (-1, -2)
+
+
+@pytest.mark.parametrize("hertz", [300, 3000])
+def test_a_growing_brush_covers_one_ratio_of_frequencies_and_its_bounds_say_so(hertz):
+    stroke = Stroke(source="a", points=[(1, hertz)], radius_hz=20, radius_growth=0.2)
+    low, high = 10 * np.flatnonzero(painted([stroke])[0, 100])[[0, -1]]
+    assert (high + 100) / (low + 100) == pytest.approx(np.exp(0.4), rel=0.05)
+    assert stroke.bounds[2:] == pytest.approx((low, high), abs=25)
+
+
+def test_marks_saved_as_audacity_labels_cover_about_the_same():
+    stroke = Stroke(source="b", present=False, points=[(0.2, 900), (1.5, 4000)], radius_hz=300)
+    marks = [Box(source="a", low=1000, high=3000), ERASER, stroke]
+    unbraid.save_labels(marks, "labels.txt")
+    exact, boxed = np.sign(painted(marks)), np.sign(painted(unbraid.load_labels("labels.txt")))
+    assert (exact != boxed).sum() < 0.2 * np.abs(exact).sum()
+    assert not boxed[0, 100].any()

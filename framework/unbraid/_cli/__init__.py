@@ -20,6 +20,7 @@ from unbraid._cli import (
     search,
     separate,
     stream,
+    studio,
 )
 from unbraid._errors import UnbraidError
 
@@ -29,6 +30,7 @@ for _command in (
     demo.demo,
     denoise.denoise,
     separate.separate,
+    studio.studio,
     stream.stream,
     export.export,
     search.search,

@@ -1,15 +1,17 @@
 """`unbraid separate`."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from unbraid._audio.encoder import checked_extension
-from unbraid._audio.recording import from_file, require_file
+from unbraid._audio.recording import Recording, from_file, require_file
 from unbraid._audio.writer import stem_paths
 from unbraid._cli import options
 from unbraid._cli.delivery import Destination, deliver
+from unbraid._cli.project import opened_project
 from unbraid._errors import UnbraidError, warn
 from unbraid._files import check_targets, numbered
 from unbraid._graph.build import load_graph
@@ -18,12 +20,15 @@ from unbraid._guidance.keywords import CLIPS, Searcher
 from unbraid._guidance.matches import CREDITS
 from unbraid._job import Job
 from unbraid._marks.files import load_labels
+from unbraid._project.archive import is_project
 from unbraid._scoring import open_stems
 
 
 def separate(
     inputs: Annotated[list[Path], typer.Argument(metavar="IN...", help="The recordings.")],
-    preset: options.Preset,
+    preset: Annotated[
+        str | None, typer.Option("--preset", "-p", help="A preset's name or path.")
+    ] = None,
     output: Annotated[
         Path, typer.Option("--output", "-o", help="Stems go to OUTPUT/<track>/<stem>.wav.")
     ] = Path("separated"),
@@ -47,11 +52,36 @@ def separate(
     allow_vst3: options.AllowVst3 = False,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Split recordings into stems."""
+    """Split recordings into stems, or run a project that the studio saved."""
     if (references or labels) and len(inputs) > 1:
         kind = "References" if references else "Labels"
         raise UnbraidError(f"{kind} belong to one recording; give one input with them.")
     changes = parse_settings(settings or ())
+    for path in inputs:
+        require_file(path)
+
+    def run(job: Job, recordings: Iterable[Recording]) -> None:
+        destinations = [
+            Destination(
+                stem_paths(output / track, job.plan.outputs, checked_extension(format)),
+                output / track / "report.html" if report else None,
+                output / track / CREDITS if job.credits else None,
+            )
+            for track in _track_names(inputs)
+        ]
+        targets = [path for destination in destinations for path in destination.paths]
+        check_targets(targets, inputs=[*inputs, *job.example_files], overwrite=overwrite)
+        truth = open_stems(references) if references else None
+        for recording, destination in zip(recordings, destinations, strict=True):
+            deliver(job, recording, destination, overwrite=overwrite, references=truth)
+
+    if any(map(is_project, inputs)):
+        if inputs[1:] or preset or example or model or labels or keyword or seed is not None:
+            raise UnbraidError("A project has its own preset and guidance; give it alone.")
+        with opened_project(inputs[0], changes, allow_vst3=allow_vst3) as (job, recording):
+            return run(job, [recording])
+    if preset is None:
+        raise UnbraidError("Say which preset to use, as in -p plca; `unbraid presets` lists them.")
     searcher = Searcher(library, service, changes, limit=limit, keep=keep or (), drop=drop or ())
     job = Job(
         load_graph(preset, searcher.other_settings, seed, allow_vst3=allow_vst3),
@@ -60,21 +90,7 @@ def separate(
         load_labels(labels, column=label_column) if labels else (),
         found=searcher.find(options.words_by_source(keyword)),
     )
-    for path in inputs:
-        require_file(path)
-    destinations = [
-        Destination(
-            stem_paths(output / track, job.plan.outputs, checked_extension(format)),
-            output / track / "report.html" if report else None,
-            output / track / CREDITS if job.credits else None,
-        )
-        for track in _track_names(inputs)
-    ]
-    targets = [path for destination in destinations for path in destination.paths]
-    check_targets(targets, inputs=[*inputs, *job.example_files], overwrite=overwrite)
-    truth = open_stems(references) if references else None
-    for path, destination in zip(inputs, destinations, strict=True):
-        deliver(job, from_file(path), destination, overwrite=overwrite, references=truth)
+    return run(job, map(from_file, inputs))
 
 
 def _track_names(inputs: list[Path]) -> list[str]:

@@ -77,6 +77,7 @@ class _Builder:
         self._document = document
         self._host = host
         self._settings: dict[str, dict[str, Any]] = {}
+        self._params: dict[str, Params] = {}
         self._analyzers = {
             name: self._component("analyzer", schema.ComponentKeys, name, table)[0]
             for name, table in document.analyzers.items()
@@ -110,6 +111,7 @@ class _Builder:
             evaluators=evaluators,
             outputs=document.outputs,
             settings=self._settings,
+            params=self._params,
             document=document.model_dump(exclude={"evaluators"}) | self._resolved_nodes(),
         )
 
@@ -157,7 +159,7 @@ class _Builder:
                 "pass --allow-vst3 (in Python, allow_vst3=True)."
             )
         effect = effect_recipe(keys.use, values, name, self._preset.folder)
-        self._record(name, effect.params)
+        self._params[name] = self._record(name, effect.params)
         return EffectNode(name, (keys.input,), effect)
 
     def _mix(self, name: str, table: Mapping[str, Any]) -> MixNode:
@@ -170,7 +172,8 @@ class _Builder:
         keys, values = self._split(keys_class, name, table)
         component = self._host.component(role, keys.use)
         params = validated(component.params_class, values, name, also=keys_class.model_fields)
-        return component(self._record(name, params)), keys
+        self._params[name] = self._record(name, params)
+        return component(params), keys
 
     def _split(
         self, keys_class: type[K], name: str, table: Mapping[str, Any]

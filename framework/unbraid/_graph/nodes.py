@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from unbraid._errors import UnbraidError, suggest
 from unbraid._graph.effects import EffectRecipe
 from unbraid._graph.schema import SourceKeys
-from unbraid.plugin import Analyzer, Evaluator, Model, Separator
+from unbraid.plugin import Analyzer, Evaluator, Model, Params, Separator
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +82,8 @@ class Graph:
     """The signal for each output. With none, each signal that feeds no node is an output."""
     settings: Mapping[str, Mapping[str, Any]]
     """Every node's keys, with the defaults filled in."""
+    params: Mapping[str, Params]
+    """The parameters of each node that has a component or an effect."""
     document: Mapping[str, Any]
     """A preset that gives this graph, less its evaluators, whatever the defaults become."""
 

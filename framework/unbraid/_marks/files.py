@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from unbraid._errors import UnbraidError
 from unbraid._files import Transaction
+from unbraid._marks.audacity import to_audacity
 from unbraid._marks.native import from_json, to_json
 from unbraid._marks.shapes import Mark
 from unbraid._marks.tables import from_table
@@ -32,8 +33,11 @@ def load_labels(path: StrPath, *, column: str | None = None) -> list[Mark]:
 
 
 def save_labels(marks: Iterable[Mark], path: StrPath, *, overwrite: bool = False) -> None:
-    """Write marks as JSON, which keeps all that they hold."""
-    text = to_json(as_marks(marks))
+    """Write marks as JSON, which keeps all that they hold, or to a `.txt` as Audacity labels.
+
+    Labels are boxes: a stroke becomes a chain of them, and strengths and `on` are not kept.
+    """
+    text = (to_audacity if Path(path).suffix.lower() == ".txt" else to_json)(as_marks(marks))
     with Transaction(overwrite=overwrite) as transaction:
         transaction.write_text(Path(path), text)
 

@@ -1,6 +1,7 @@
 """Our own format for marks: JSON, with a version."""
 
 import dataclasses
+import functools
 import json
 from collections.abc import Iterable
 from typing import Any
@@ -37,20 +38,17 @@ def from_json(text: str, name: str) -> list[Mark]:
                 "upgrade unbraid."
             )
         case {"format": 1, "marks": list(entries)}:
-            adapters = {kind: TypeAdapter(shape) for kind, shape in _KINDS.items()}
-            return [
-                _mark(entry, f"{name}, number {number},", adapters)
-                for number, entry in enumerate(entries, 1)
-            ]
+            return [read_mark(entry, f"{name}, number {n},") for n, entry in enumerate(entries, 1)]
     raise UnbraidError(f'{name} holds no marks; write {{"format": 1, "marks": [...]}}.')
 
 
-def _mark(entry: object, origin: str, adapters: dict[str, TypeAdapter[Any]]) -> Mark:
+def read_mark(entry: object, origin: str) -> Mark:
+    """Check one mark's JSON object. `origin` says where it was written."""
     fields = entry if isinstance(entry, dict) else {}
-    if (kind := str(fields.get("kind", "box"))) not in adapters:
-        raise UnbraidError(f"The mark at {origin} is a {kind!r}; {suggest(kind, adapters)}")
+    if (kind := str(fields.get("kind", "box"))) not in _KINDS:
+        raise UnbraidError(f"The mark at {origin} is a {kind!r}; {suggest(kind, _KINDS)}")
     try:
-        mark: Mark = adapters[kind].validate_python(fields | {"origin": origin})
+        mark: Mark = _adapter(kind).validate_python(fields | {"origin": origin})
     except ValidationError as error:
         fault = error.errors()[0]
         raise UnbraidError(
@@ -58,3 +56,8 @@ def _mark(entry: object, origin: str, adapters: dict[str, TypeAdapter[Any]]) -> 
             "correct it."
         ) from error
     return mark
+
+
+@functools.cache
+def _adapter(kind: str) -> TypeAdapter[Any]:
+    return TypeAdapter(_KINDS[kind])

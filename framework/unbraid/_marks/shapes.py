@@ -2,14 +2,18 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from unbraid._errors import UnbraidError
 
 MAX_STRENGTH = 100
 MAX_POINTS = 10_000
+_MAX_GROWTH = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +87,10 @@ class Stroke(_Statement):
     """Each is (seconds, Hz)."""
     radius_seconds: float = 0.05
     radius_hz: float = 100.0
+    radius_growth: float = 0.0
+    """The radius at f is `radius_hz + radius_growth * f`, as a round brush's is on a log axis."""
+    erases: bool = False
+    """True takes away the source's earlier marks, wherever it passes."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -98,17 +106,52 @@ class Stroke(_Statement):
             all(_is_number(r) and r > 0 for r in (self.radius_seconds, self.radius_hz)),
             "has no width; give radii above 0",
         )
+        self._require(
+            _is_number(self.radius_growth) and 0 <= self.radius_growth <= _MAX_GROWTH,
+            f"has the growth {self.radius_growth!r}; give 0 to {_MAX_GROWTH}",
+        )
         object.__setattr__(self, "points", points)
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
         """The start, the end, and the lowest and highest frequency."""
         times, hertz = zip(*self.points, strict=True)
-        across, up = self.radius_seconds, self.radius_hz
-        return min(times) - across, max(times) + across, min(hertz) - up, max(hertz) + up
+        low, high = self._band(min(hertz))[0], self._band(max(hertz))[1]
+        return min(times) - self.radius_seconds, max(times) + self.radius_seconds, low, high
+
+    def dabs(self, spacing: float, most: int) -> Iterator[tuple[float, float, float, float]]:
+        """Yield the brush's bounds along the path, every `spacing` radii, but at most `most`."""
+        times, hertz = np.array(self.points).T
+        xs, ys = times / self.radius_seconds, in_radii(hertz, self.radius_hz, self.radius_growth)
+        along = np.append(0, np.hypot(np.diff(xs), np.diff(ys)).cumsum())
+        stops = np.linspace(0, along[-1], int(min(most, np.ceil(along[-1] / spacing) + 1)))
+        for time, y in zip(
+            np.interp(stops, along, times), np.interp(stops, along, ys), strict=True
+        ):
+            growth = self.radius_growth
+            centre = self.radius_hz * (math.expm1(growth * y) / growth if growth else y)
+            yield time - self.radius_seconds, time + self.radius_seconds, *self._band(centre)
+
+    def _band(self, hertz: float) -> tuple[float, float]:
+        """The lowest and highest frequency that the brush covers, with its centre at `hertz`."""
+        growth = self.radius_growth
+        if not growth:
+            return hertz - self.radius_hz, hertz + self.radius_hz
+        here = (self.radius_hz + growth * max(hertz, 0)) / growth
+        return hertz + here * math.expm1(-growth), hertz + here * math.expm1(growth)
+
+
+def in_radii(hertz: NDArray[np.float64], radius: float, growth: float) -> NDArray[np.float64]:
+    """Warp frequencies so that a brush's radius is 1 everywhere."""
+    return np.log1p(growth * hertz.clip(0) / radius) / growth if growth else hertz / radius
 
 
 Mark: TypeAlias = Box | Stroke
+
+
+def erases(mark: Mark) -> bool:
+    """Tell whether a mark takes others away."""
+    return isinstance(mark, Stroke) and mark.erases
 
 
 def check_inside(marks: Sequence[Mark], name: str, seconds: float, sample_rate: int) -> None:

@@ -62,11 +62,16 @@ def picture(magnitude: Floats, top: float) -> str:
     imsave(
         png, level, vmin=-RANGE_DB, vmax=0, cmap="magma", origin="lower", metadata={"Software": ""}
     )
-    return _data_url("image/png", png)
+    return _data_url("image/png", png.getvalue())
 
 
 def sound(recording: Recording, gain: float) -> str:
-    """Encode a recording's start as MP3, which every browser plays, as a data URL."""
+    """Give `mp3` as a data URL."""
+    return _data_url("audio/mpeg", mp3(recording, gain))
+
+
+def mp3(recording: Recording, gain: float) -> bytes:
+    """Encode a recording's start as MP3, which every browser plays."""
     rate, channels = recording.format.sample_rate, recording.format.channels
     format = Format(rate if rate in _MP3_RATES else 44_100, 2 if channels == 2 else 1)
     start = recording.excerpt(TimeRange(0, min(PLAYER_SECONDS, recording.seconds)))
@@ -75,12 +80,12 @@ def sound(recording: Recording, gain: float) -> str:
         for block in start.blocks():
             yield np.float32(gain) * (block if channels == 2 else block.mean(0, keepdims=True))
 
-    mp3 = io.BytesIO()
-    with open_encoder(mp3, format, Encoding("MP3", "MPEG_LAYER_III")) as encoder:
+    file = io.BytesIO()
+    with open_encoder(file, format, Encoding("MP3", "MPEG_LAYER_III")) as encoder:
         for block in regroup(resample(blocks(), format.channels, rate, format.sample_rate), 8192):
             encoder.write(block.T)
-    return _data_url("audio/mpeg", mp3)
+    return file.getvalue()
 
 
-def _data_url(kind: str, data: io.BytesIO) -> str:
-    return f"data:{kind};base64,{base64.b64encode(data.getvalue()).decode()}"
+def _data_url(kind: str, data: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(data).decode()}"

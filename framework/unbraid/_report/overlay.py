@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unbraid._marks.shapes import Box, Mark, Stroke
+from unbraid._marks.shapes import Box, Mark, erases
 from unbraid._report.media import height
 
 _COLOURS = ("#56b4e9", "#4ade9b", "#ffffff", "#f0e442", "#cc79a7", "#e69f00")
@@ -39,8 +39,8 @@ class Overlay:
             Drawing(
                 " ".join(map(self._polygon, _outlines(mark))),
                 self.colours[mark.source],
-                mark.kind + ("" if mark.present else " absent"),
-                ("" if mark.present else "not ") + mark.source,
+                mark.kind + (" erased" if erases(mark) else "" if mark.present else " absent"),
+                ("erased: " if erases(mark) else "" if mark.present else "not ") + mark.source,
             )
             for mark in self._marks
             if mark.on == stem
@@ -57,14 +57,6 @@ def _outlines(mark: Mark) -> Iterator[Sequence[tuple[float, float]]]:
         start, end, low, high = mark.bounds
         yield [(start, low), (end, low), (end, high), (start, high)]
     else:
-        radii = (mark.radius_seconds, mark.radius_hz)
-        for dab in _dabs(mark):
-            yield [(z.real * radii[0], z.imag * radii[1]) for z in dab + _CORNERS]
-
-
-def _dabs(stroke: Stroke) -> list[complex]:
-    """Space the brush along its path, in units of its radii: time is real, and frequency not."""
-    points = [complex(t / stroke.radius_seconds, f / stroke.radius_hz) for t, f in stroke.points]
-    travelled = np.cumsum(np.abs(np.diff(points, prepend=points[0])))
-    count = min(_MOST_DABS, 2 + int(2 * travelled[-1]))
-    return list(np.interp(np.linspace(0, travelled[-1], count), travelled, points))
+        for start, end, low, high in mark.dabs(0.5, _MOST_DABS):
+            ring = (1 + 1j + _CORNERS) / 2
+            yield [(start + z.real * (end - start), low + z.imag * (high - low)) for z in ring]

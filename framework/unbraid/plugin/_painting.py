@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from unbraid._marks.shapes import Box, Mark, Stroke
+from unbraid._marks.shapes import Box, Mark, Stroke, erases, in_radii
 from unbraid._types import Floats
 from unbraid.plugin._analyzer import Grid
 
@@ -39,13 +39,18 @@ class Painting:
         times = (ends - grid.span / 2) / grid.sample_rate  # Around the middle of each frame.
         penalties = np.zeros((len(self.stems), frames, len(grid.frequencies)), np.float32)
         near = (self._bounds[:, 0] < times[-1]) & (self._bounds[:, 1] > times[0])
-        for index in np.flatnonzero(near):
+        left: dict[str, Floats] = {}  # What the erasers, which come later, leave of each source.
+        for index in np.flatnonzero(near)[::-1]:
             mark, (first, last, low, high) = self.marks[index], self._bounds[index]
             rows, columns = _touched(times, first, last), _touched(self._bands, low, high)
             edges = times[rows.start : rows.stop + 1], self._bands[columns.start : columns.stop + 1]
             cover = _box(mark, *edges) if isinstance(mark, Box) else _stroke(mark, *edges)
+            if erases(mark):
+                left.setdefault(mark.source, np.ones_like(penalties[0]))[rows, columns] *= 1 - cover
+                continue
+            kept = cover * left[mark.source][rows, columns] if mark.source in left else cover
             for stem, sign in _signs(mark).items():
-                penalties[self.stems.index(stem), rows, columns] += sign * mark.strength * cover
+                penalties[self.stems.index(stem), rows, columns] += sign * mark.strength * kept
         return penalties
 
 
@@ -73,9 +78,11 @@ def _stroke(stroke: Stroke, times: _Edges, bands: _Edges) -> NDArray[np.bool]:
     if not cover.size:
         return cover
     cell = 0.71 * np.array([np.diff(times).max(), np.diff(bands).max()])
-    radii = np.maximum([stroke.radius_seconds, stroke.radius_hz], cell)
-    xs, ys = ((e[1:] + e[:-1]) / 2 / r for e, r in zip((times, bands), radii, strict=True))
-    points = np.array([stroke.points[0], *stroke.points]) / radii
+    across, up = np.maximum([stroke.radius_seconds, stroke.radius_hz], cell)
+    xs = (times[1:] + times[:-1]) / 2 / across
+    ys = in_radii((bands[1:] + bands[:-1]) / 2, up, stroke.radius_growth)
+    seconds, hertz = np.array([stroke.points[0], *stroke.points]).T
+    points = zip(seconds / across, in_radii(hertz, up, stroke.radius_growth), strict=True)
     for (x0, y0), (x1, y1) in itertools.pairwise(points):
         rows = slice(*np.searchsorted(xs, [min(x0, x1) - 1, max(x0, x1) + 1]))
         columns = slice(*np.searchsorted(ys, [min(y0, y1) - 1, max(y0, y1) + 1]))

@@ -1,0 +1,1 @@
+"""The studio: a local server, and in `page/` the editor that it serves."""

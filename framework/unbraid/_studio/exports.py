@@ -1,0 +1,97 @@
+"""The files that the page can download."""
+
+import math
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from unbraid._audio.writer import stem_paths, write_stems
+from unbraid._errors import UnbraidError
+from unbraid._files import Transaction
+from unbraid._guidance.matches import CREDITS, credits_text
+from unbraid._live.effect import Effect
+from unbraid._marks.files import save_labels
+from unbraid._project.archive import SUFFIX, write_project
+from unbraid._project.arguments import frozen
+from unbraid._project.document import title
+from unbraid._studio.tracks import Track
+from unbraid._studio.work import Work
+from unbraid.plugin import Match
+
+
+def _stems(work: Work, base: Path) -> Path:
+    result = work.solver.exact()
+    stems = {name: track.recording(name) for name, track in result.stems.items()}
+    clips = (clip for clips in result.request.examples.values() for clip in clips)
+    with Transaction(overwrite=False) as transaction:
+        write_stems(stems, stem_paths(base, stems, "wav"), transaction)
+        if credits := credits_text(clip for clip in clips if isinstance(clip, Match)):
+            transaction.write_text(base / CREDITS, credits)
+    return _zipped(base, f"{base}.stems")
+
+
+def _mix(work: Work, base: Path) -> Path:
+    stems, mix = work.solver.exact().stems, Track(work.mixture.format, base.parent)
+    gains = np.array([work.project.gain(name, list(stems)) for name in stems], np.float32)
+    passes = (track.recording(name).blocks() for name, track in stems.items())
+    for blocks in zip(*passes, strict=True):
+        mix.append(np.tensordot(gains, blocks, 1))
+    with Transaction(overwrite=False) as transaction:
+        target = Path(f"{base}.mix.wav")
+        write_stems({"mix": mix.recording("mix")}, {"mix": target}, transaction)
+    return target
+
+
+def _labels(work: Work, base: Path) -> Path:
+    if not (marks := [mark for gesture in work.project.marks() for mark in gesture]):
+        raise UnbraidError("There are no marks to export; paint some first.")
+    save_labels(marks, target := Path(f"{base}.labels.txt"))
+    return target
+
+
+def _preset(work: Work, base: Path) -> Path:
+    graph, target = work.arguments().graph, Path(f"{base}.toml")
+    target.write_text(graph.as_toml(graph.description), encoding="utf-8")
+    return target
+
+
+def _vst3(work: Work, base: Path) -> Path:
+    request = work.arguments()
+    effect = Effect(request.preset, examples=request.examples, settings=request.settings)
+    stems = list(effect.gains_db)
+    for stem in stems:
+        gain = work.project.gain(stem, stems)
+        effect.gains_db[stem] = 20 * math.log10(gain) if gain else -math.inf
+    effect.export(bundle := Path(f"{base}.vst3"))
+    return _zipped(bundle, str(bundle))
+
+
+def _project(work: Work, base: Path) -> Path:
+    try:
+        project = frozen(work.project, work.arguments().graph)
+    except UnbraidError:  # A faulty setting must not keep the strokes from being saved.
+        project = work.project
+    write_project(project, work.folder, target := Path(f"{base}{SUFFIX}"))
+    return target
+
+
+_MAKERS: dict[str, Callable[[Work, Path], Path]] = {
+    maker.__name__[1:]: maker for maker in (_stems, _mix, _labels, _preset, _vst3, _project)
+}
+
+
+def export(work: Work, kind: str, folder: Path) -> Path:
+    """Make a file in an empty folder. Audio is solved afresh, as on the command line."""
+    if kind not in _MAKERS:
+        raise UnbraidError(f"There is no export called {kind!r}.")
+    return _MAKERS[kind](
+        work, folder / (Path(title(work.project.audio)).stem.strip(".") or "audio")
+    )
+
+
+def _zipped(folder: Path, name: str) -> Path:
+    archive = shutil.make_archive(name, "zip", folder.parent, folder.name)
+    shutil.rmtree(folder)
+    return Path(archive)

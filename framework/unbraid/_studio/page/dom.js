@@ -1,0 +1,78 @@
+// Making and finding elements. Text only ever goes in as text, so no name can become markup.
+
+/**
+ * @template {keyof HTMLElementTagNameMap} K
+ * @param {K} tag
+ * @param {Partial<HTMLElementTagNameMap[K]>} properties
+ * @param {(Node | string)[]} children
+ */
+export function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return /** @type {HTMLElementTagNameMap[K]} */ (element);
+}
+
+/**
+ * @template {keyof HTMLElementTagNameMap} [K="button"]
+ * @param {string} id
+ * @param {K} [_tag] Only for the type.
+ */
+export function byId(id, _tag) {
+  return /** @type {HTMLElementTagNameMap[K]} */ (document.getElementById(id));
+}
+
+/** @param {string} label @param {() => void} onclick */
+export function removeButton(label, onclick) {
+  return make("button", { className: "remove", ariaLabel: label, title: label, onclick }, "×");
+}
+
+/** @param {HTMLElement} button @param {boolean} pressed */
+export function press(button, pressed) {
+  button.ariaPressed = String(pressed);
+}
+
+/**
+ * Clear a canvas, at the screen's own resolution. Its units are then CSS pixels.
+ * @param {HTMLCanvasElement} canvas
+ * @param {Size} size
+ */
+export function cleared(canvas, size) {
+  const width = Math.max(1, Math.round(size.width * devicePixelRatio));
+  const height = Math.max(1, Math.round(size.height * devicePixelRatio));
+  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+  const context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
+  context.reset();
+  context.scale(devicePixelRatio, devicePixelRatio);
+  context.font = "11px system-ui, sans-serif";
+  return context;
+}
+
+/**
+ * Follow the pointer from a press until it is let go.
+ * @param {PointerEvent} down
+ * @param {(x: number, y: number) => void} move Takes a place within the element.
+ * @param {(completed: boolean) => void} [end]
+ */
+export function drag(down, move, end) {
+  const element = /** @type {HTMLElement} */ (down.currentTarget);
+  const listening = new AbortController();
+  const options = { signal: listening.signal };
+  const box = element.getBoundingClientRect();
+  /** @param {PointerEvent} event */
+  const follow = (event) => move(event.clientX - box.left, event.clientY - box.top);
+  /** @param {PointerEvent} event */
+  const finish = (event) => {
+    listening.abort();
+    end?.(event.type === "pointerup");
+  };
+  element.setPointerCapture(down.pointerId);
+  element.addEventListener("pointermove", follow, options);
+  element.addEventListener("pointerup", finish, options);
+  element.addEventListener("lostpointercapture", finish, options);
+  follow(down);
+}
+
+/** @param {number} value @param {number} low @param {number} high */
+export function clamp(value, low, high) {
+  return Math.max(low, Math.min(high, value));
+}

@@ -1,0 +1,25 @@
+// What the page has to tell the user. A fault stays until it is dismissed.
+
+import { byId, make, removeButton } from "./dom.js";
+
+const NOTE_MS = 9000;
+
+/** @param {string} text @param {"note" | "busy" | "fault"} kind @returns {() => void} Takes it away. */
+export function tell(text, kind = "note") {
+  const list = byId("messages", "div");
+  for (const same of list.children) if (same.firstChild?.textContent === text) same.remove();
+  const dismiss = () => message.remove();
+  const message = make("p", { className: kind }, text, removeButton("Dismiss", dismiss));
+  list.append(message);
+  if (kind === "note") setTimeout(dismiss, NOTE_MS);
+  return dismiss;
+}
+
+/** Run an action, and show any failure. @param {() => Promise<unknown>} action */
+export async function attempt(action) {
+  try {
+    await action();
+  } catch (error) {
+    tell(error instanceof Error ? error.message : String(error), "fault");
+  }
+}

@@ -1,0 +1,147 @@
+// Turning a drag into marks, or into a selection.
+
+import { drag } from "./dom.js";
+import { edit } from "./edits.js";
+import { FULL_STRENGTH } from "./marks.js";
+import { tell } from "./messages.js";
+import { seek } from "./player.js";
+import { choice, choose, emit, work } from "./store.js";
+import { hertzAt, logRange, nyquist, timeAt, view } from "./view.js";
+
+const MOST_POINTS = 2000;
+const HARMONICS = 16;
+const CLICK_PIXELS = 3;
+
+/** @type {{tool: Tool, label: string, key: string, about: string}[]} */
+export const TOOLS = [
+  { tool: "select", label: "Select", key: "v", about: "Select a span to loop or learn from" },
+  { tool: "brush", label: "Brush", key: "b", about: "Brush" },
+  { tool: "box", label: "Box", key: "r", about: "Box" },
+  { tool: "span", label: "Span", key: "t", about: "Span of time" },
+  { tool: "band", label: "Band", key: "f", about: "Band of frequencies" },
+  {
+    tool: "harmonic",
+    label: "Harmonics",
+    key: "h",
+    about: "Harmonic brush: trace the fundamental",
+  },
+  { tool: "eraser", label: "Eraser", key: "e", about: "Eraser" },
+];
+
+/** The marks that are being made. */
+export const draft = { marks: /** @type {Mark[]} */ ([]) };
+
+/** @param {PointerEvent} down @param {Size} size @param {Signal} signal */
+export function useTool(down, size, signal) {
+  const { tool } = choice;
+  if (tool === "select") return select(down, size);
+  if (!choice.source) return void tell("Add a source to paint with.");
+  /** @type {[number, number][]} */
+  const path = [];
+  /** @type {[number, number][]} */
+  const points = [];
+  const base = {
+    source: choice.source,
+    present: choice.negated === (down.button === 2),
+    strength: choice.opacity * FULL_STRENGTH,
+    on: signal,
+  };
+  const isBrush = ["brush", "harmonic", "eraser"].includes(tool);
+  const brush = brushAt(size);
+  drag(
+    down,
+    (x, y) => {
+      const [lastX, lastY] = path.at(-1) ?? [-Infinity, 0];
+      const isNear = Math.hypot(x - lastX, y - lastY) < Math.max(2, choice.size / 3);
+      if (isBrush && (isNear || points.length >= MOST_POINTS)) return;
+      path.push([x, y]);
+      points.push([rounded(timeAt(x, size), 4), rounded(hertzAt(y, size), 1)]);
+      const stroke = { ...base, ...brush, points: [...points] };
+      draft.marks = isBrush ? strokes(tool, stroke) : boxes(tool, base, points, path);
+      emit("draft");
+    },
+    (completed) => {
+      const { marks } = draft;
+      draft.marks = [];
+      if (completed && marks.length) edit({ gestures: [...work.project.gestures, marks] });
+      emit("draft");
+    },
+  );
+}
+
+/** A click moves the playhead. @param {PointerEvent} down @param {Size} size */
+export function select(down, size) {
+  let from = Number.NaN;
+  drag(
+    down,
+    (x) => {
+      if (Number.isNaN(from)) from = x;
+      const [start, end] = [Math.min(from, x), Math.max(from, x)].map((at) => timeAt(at, size));
+      choose({ selection: Math.abs(x - from) > CLICK_PIXELS && end > start ? [start, end] : null });
+    },
+    () => seek(choice.selection?.[0] ?? timeAt(from, size)),
+  );
+}
+
+/** The radii of a brush that is round on the screen. @param {Size} size */
+function brushAt(size) {
+  const height = (choice.size / size.height) * (view.top - view.bottom);
+  const growth = view.log ? height * logRange() : 0;
+  return {
+    kind: /** @type {const} */ ("stroke"),
+    radius_seconds: (choice.size / size.width) * (view.end - view.start),
+    radius_hz: view.log ? growth * work.tile.knee : height * nyquist(),
+    radius_growth: growth,
+  };
+}
+
+/** @param {Tool} tool @param {Stroke} stroke @returns {Mark[]} */
+function strokes(tool, stroke) {
+  if (tool === "eraser") {
+    const painted = new Set(work.project.gestures.flat().map((mark) => mark.source));
+    return [...painted].map((source) => ({
+      ...stroke,
+      source,
+      on: null,
+      present: true,
+      erases: true,
+    }));
+  }
+  if (tool === "brush") return [stroke];
+  // Each harmonic is as wide in Hz as the fundamental, and leaves room between its neighbours.
+  const lowest = Math.max(1, Math.min(...stroke.points.map(([, hertz]) => hertz)));
+  const radius_hz = Math.min(stroke.radius_hz + (stroke.radius_growth ?? 0) * lowest, lowest / 4);
+  const length = Math.max(1, Math.min(HARMONICS, Math.floor(nyquist() / lowest)));
+  return Array.from({ length }, (_, n) => ({
+    ...stroke,
+    radius_hz,
+    radius_growth: 0,
+    points: stroke.points.map(([time, hertz]) => [time, rounded((n + 1) * hertz, 1)]),
+  }));
+}
+
+/**
+ * @param {Tool} tool @param {MarkBase} base @param {number[][]} points @param {number[][]} path
+ * @returns {Mark[]} None, if the drag was too short to be meant.
+ */
+function boxes(tool, base, points, path) {
+  const [times, band] = [0, 1].map((axis) => {
+    const [one, other] = [points[0][axis], points[points.length - 1][axis]];
+    const pixels = Math.abs(path[0][axis] - path[path.length - 1][axis]);
+    return pixels > CLICK_PIXELS && one !== other && [Math.min(one, other), Math.max(one, other)];
+  });
+  if ((tool !== "band" && !times) || (tool !== "span" && !band)) return [];
+  return [
+    {
+      ...base,
+      kind: "box",
+      ...(tool !== "band" && times && { start: times[0], end: times[1] }),
+      ...(tool !== "span" && band && { low: band[0], high: band[1] }),
+    },
+  ];
+}
+
+/** @param {number} value @param {number} digits */
+function rounded(value, digits) {
+  return Number(value.toFixed(digits));
+}

@@ -1,0 +1,109 @@
+// What the server sends and takes. _project/document.py and _marks/shapes.py define the first part.
+
+interface MarkBase {
+  source: string;
+  present?: boolean;
+  strength?: number;
+  on?: string | null;
+}
+interface Box extends MarkBase {
+  kind: "box";
+  start?: number;
+  end?: number | null;
+  low?: number;
+  high?: number | null;
+}
+interface Stroke extends MarkBase {
+  kind: "stroke";
+  points: [number, number][];
+  radius_seconds: number;
+  radius_hz: number;
+  radius_growth?: number;
+  erases?: boolean;
+}
+type Mark = Box | Stroke;
+
+interface Example {
+  file: string;
+  start?: number | null;
+  end?: number | null;
+  id?: string;
+}
+interface Source {
+  name: string;
+  colour: number;
+  examples: Example[];
+}
+interface Level {
+  gain_db: number;
+  mute: boolean;
+  solo: boolean;
+}
+interface Project {
+  audio: string;
+  sources: Source[];
+  gestures: Mark[][];
+  preset: string;
+  recipe: string | null;
+  settings: Record<string, unknown>;
+  mix: Record<string, Level>;
+}
+
+interface Status {
+  key: string;
+  revision: string;
+  result: number;
+  stems: string[];
+  stale: boolean;
+  progress: number | null;
+  fault: string;
+  notes: string[];
+}
+interface Work {
+  name: string;
+  rate: number;
+  channels: number;
+  length: number;
+  project: Project;
+  status: Status;
+}
+interface Start {
+  work: Work | null;
+  recent: { key: string; name: string; strokes: number }[];
+  presets: { name: string; description: string }[];
+  tile: { columns: number; rows: number; knee: number };
+  mostBytes: number;
+}
+interface Schema {
+  type?: string;
+  description?: string;
+  enum?: unknown[];
+  minimum?: number;
+  maximum?: number;
+  anyOf?: Schema[];
+  $ref?: string;
+  $defs?: Record<string, Schema>;
+  properties?: Record<string, Schema>;
+}
+interface Method {
+  description: string;
+  streams: boolean;
+  paints: boolean;
+  sources: string[];
+  nodes: { name: string; schema: Schema; values: Record<string, unknown> }[];
+}
+interface Match {
+  id: string;
+  title: string;
+  seconds: number | null;
+  author: string;
+  licence: string;
+}
+
+/** A stem's name, or null for the mixture. */
+type Signal = string | null;
+type Tool = "select" | "brush" | "box" | "span" | "band" | "harmonic" | "eraser";
+interface Size {
+  width: number;
+  height: number;
+}

@@ -1,0 +1,105 @@
+"""Time the studio from the end of a stroke to new stems, and scroll and zoom a ten-minute file.
+
+python -m tests.benchmarks.studio MIXTURE
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from scipy.signal import resample_poly
+
+import unbraid
+from tests.studio.support import chromium, expect, lane, settle, trace
+
+RATE = 44_100
+FRAMES = """
+window.gaps = [];
+const tick = (then) => (now) => { gaps.push(now - then); requestAnimationFrame(tick(now)); };
+requestAnimationFrame((now) => requestAnimationFrame(tick(now)));
+"""
+
+
+def looped(mixture, seconds, path):
+    audio, rate = soundfile.read(mixture)
+    mono = np.resize(resample_poly(audio, RATE, rate), seconds * RATE) / 2
+    soundfile.write(path, np.stack([mono, np.roll(mono, 5)], axis=1), RATE)
+    return path
+
+
+def megabytes(process, field):
+    return int(Path(f"/proc/{process}/status").read_text().split(f"{field}:")[1].split()[0]) / 1024
+
+
+@contextmanager
+def opened(browser, file):
+    command = [sys.executable, "-m", "unbraid", "studio", file, "--no-browser", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
+        try:
+            page = browser.new_page(viewport={"width": 1440, "height": 900})
+            page.goto(server.stdout.readline().decode().strip())
+            settle(page, "empty")
+            yield page, server.pid
+            page.close()
+        finally:
+            server.terminate()
+
+
+def stroke(page, start, seconds):
+    """Paint, and return the time until the new stems are drawn."""
+    trace(page, [(start, 300), (start + seconds / 20, 600)], seconds=seconds, rate=RATE)
+    began = time.perf_counter()
+    page.wait_for_function(
+        "() => document.getElementById('status').dataset.state == 'ready'", timeout=0
+    )
+    page.evaluate("new Promise(requestAnimationFrame)")
+    page.wait_for_function("() => !document.querySelector('.lane[aria-busy=true]')")
+    return time.perf_counter() - began
+
+
+def refine(browser, file):
+    marks = [unbraid.Box(source="sound", start=1, end=2.5, low=300, high=600)]
+    cold = []
+    for _ in range(3):
+        began = time.perf_counter()
+        unbraid.separate(file, preset="paint", labels=marks)
+        cold.append(time.perf_counter() - began)
+    with opened(browser, file) as (page, _):
+        first, *later = (stroke(page, 1 + 3 * n, 30) for n in range(8))
+    print(
+        f"30 s: a cold run {min(cold):.2f} s; first stroke {first:.2f}; later {np.median(later):.2f}"
+    )
+
+
+def roam(browser, file):
+    with opened(browser, file) as (page, server):
+        print(
+            f"10 min: first stroke {stroke(page, 10, 600):.0f} s, next {stroke(page, 99, 600):.0f} s"
+        )
+        processes = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")
+        renderers = [p["id"] for p in processes["processInfo"] if p["type"] == "renderer"]
+        lane(page).locator(".front").hover()
+        page.evaluate(f"() => {{ {FRAMES} }}")
+        for _ in range(3):
+            for across, down in [(0, -120)] * 20 + [(150, 0)] * 120 + [(0, 120)] * 20:
+                page.mouse.wheel(across, down)
+            expect(page.locator('.lane[aria-busy="true"]')).to_have_count(0)
+            gaps = np.percentile(page.evaluate("gaps.splice(0)"), [50, 95])
+            in_page = max(megabytes(process, "VmRSS") for process in renderers)
+            print(
+                f"frames {gaps[0]:.0f} ms, 95% within {gaps[1]:.0f} ms; "
+                f"server's peak {megabytes(server, 'VmHWM'):.0f} MB; page {in_page:.0f} MB"
+            )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+        os.environ["UNBRAID_DATA_DIR"] = folder
+        refine(browser, looped(sys.argv[1], 30, Path(folder, "short.wav")))
+        roam(browser, looped(sys.argv[1], 600, Path(folder, "long.wav")))
