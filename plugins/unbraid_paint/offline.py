@@ -25,7 +25,7 @@ class PrPlcaParams(GuidedParams):
     """Settings for separating."""
 
     iterations: int = Field(60, ge=1, le=10_000, description="The number of EM steps.")
-    warm_iterations: int = Field(12, ge=1, le=10_000, description="The same, when refining.")
+    warm_iterations: int = Field(8, ge=1, le=10_000, description="The same, when refining.")
     starts: int = Field(1, ge=1, le=20, description="Random starts, whose masks are averaged.")
     penalty: float = Field(3, ge=0, le=15, description="That of a mark of strength 1.")
     unmarked_penalty: float = Field(

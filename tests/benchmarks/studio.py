@@ -64,6 +64,7 @@ def stroke(page, start, seconds):
 
 
 def refine(browser, file):
+    """The cold run is a call in this process, so it has no start-up and writes no file."""
     marks = [unbraid.Box(source="sound", start=1, end=2.5, low=300, high=600)]
     cold = []
     for _ in range(3):
@@ -72,21 +73,17 @@ def refine(browser, file):
         cold.append(time.perf_counter() - began)
     with opened(browser, file) as (page, _):
         first, *later = (stroke(page, 1 + 3 * n, 30) for n in range(8))
-    print(
-        f"30 s: a cold run {min(cold):.2f} s; first stroke {first:.2f}; later {np.median(later):.2f}"
-    )
+    print(f"30 s: cold {min(cold):.2f} s; first stroke {first:.2f}; later {np.median(later):.2f}")
 
 
 def roam(browser, file):
     with opened(browser, file) as (page, server):
-        print(
-            f"10 min: first stroke {stroke(page, 10, 600):.0f} s, next {stroke(page, 99, 600):.0f} s"
-        )
+        print("10 min: strokes take", *(f"{stroke(page, at, 600):.0f} s" for at in (10, 99)))
         processes = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")
         renderers = [p["id"] for p in processes["processInfo"] if p["type"] == "renderer"]
         lane(page).locator(".front").hover()
         page.evaluate(f"() => {{ {FRAMES} }}")
-        for _ in range(3):
+        for _ in range(6):
             for across, down in [(0, -120)] * 20 + [(150, 0)] * 120 + [(0, 120)] * 20:
                 page.mouse.wheel(across, down)
             expect(page.locator('.lane[aria-busy="true"]')).to_have_count(0)

@@ -83,6 +83,7 @@ def test_painting_a_real_mixture_raises_sdr_and_the_command_line_gets_the_same_s
     choose_file(page, page.locator("#choose"), "real.wav")
     rename(page, 1, "speech")
     rename(page, 2, "noise")
+    page.keyboard.press("2")
     page.keyboard.press("t")
     trace(page, [(0.05, 1000), (0.95, 1000)], seconds=6, rate=RATE)
     page.keyboard.press("f")

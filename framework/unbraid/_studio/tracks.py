@@ -91,7 +91,7 @@ class Track:
         size = 2 ** round(np.log2(_WINDOW_SECONDS * rate))
         window = np.hanning(size).astype(np.float32)
         columns = np.zeros((COLUMNS, size // 2 + 1), np.float32)
-        for offset in (0.5,) if hop < size else (0.25, 0.75):
+        for offset in (0.5,) if hop <= size else (0.25, 0.75):
             starts = (hop * (first + offset + np.arange(COLUMNS)) - size / 2).astype(int)
             frames = np.stack([self.read(int(start), size)[:8] for start in starts])
             spectra = np.abs(np.fft.rfft(frames * window, norm="forward")).mean(axis=1)

@@ -52,7 +52,7 @@ export function drawSpectrogram(context, size, signal) {
 /** @param {Size} size @param {Signal} signal @returns {Place[]} */
 function visible(size, signal) {
   const samplesPerPixel = ((view.end - view.start) * work.rate) / Math.max(size.width, 1);
-  const level = Math.max(Math.round(Math.log2(Math.max(samplesPerPixel, work.rate / 2000))), 0);
+  const level = Math.max(Math.ceil(Math.log2(Math.max(samplesPerPixel, work.rate / 2000))), 0);
   const span = (work.tile.columns * 2 ** level) / work.rate;
   const first = Math.floor(view.start / span);
   const look = `${colourOf(signal)} ${signal === null ? "" : work.status.result}`;
