@@ -7,20 +7,19 @@ import pytest
 import soundfile
 
 import unbraid
-from tests.support import RATE, beeps, hiss, snippets
+from tests.support import RATE, beeps, hiss, snippets, write_clip
 
 
 @pytest.fixture(autouse=True)
 def _recordings():
     speech, piano = beeps(), beeps(hertz=1500)[:, ::-1]
-    Path("references").mkdir()
     files = {"talk": speech + hiss(), "room": hiss(seed=1), "mix": speech + piano}
     files |= {"a": speech, "b": piano, "references/speech": speech, "references/piano": piano}
-    for name, audio in files.items():
-        soundfile.write(f"{name}.wav", audio.T, RATE)
+    for name, audio in (files | {"archive/2024/talk": files["talk"]}).items():
+        write_clip(f"{name}.wav", audio)
 
 
-@pytest.mark.parametrize("page", ["usage.md", "choosing.md"])
+@pytest.mark.parametrize("page", ["usage.md", "choosing.md", "batch.md"])
 def test_the_commands(cli, page):
     for line in "".join(snippets(page, "sh")).splitlines():
         result = cli("", *shlex.split(line, comments=True)[1:])
@@ -46,6 +45,16 @@ def test_the_keywords_page(cli):
         result = cli("", *shlex.split(line, comments=True)[1:])
         assert (result.code, result.err) == (0, "")
     exec(snippets("keywords.md", "python")[0], {})
+
+
+@pytest.mark.usefixtures("sounds")
+def test_the_batch_page(cli):
+    exec(snippets("batch.md", "python")[0], names := {})
+    assert names["result"].done == 1
+    Path("sounds/beep").rename("sounds/dog")
+    Path("yard.wav").rename("archive/yard.wav")
+    Path("files.csv").write_text(snippets("batch.md", "csv")[0])
+    assert cli("batch files.csv -p plca --library sounds -o out -j 1").out.startswith("2 done")
 
 
 def test_the_live_snippet():

@@ -3,6 +3,7 @@
 from importlib.metadata import version as _version
 
 from unbraid._api import Stems, evaluate, learn, search, separate
+from unbraid._batch.run import BatchResult, batch
 from unbraid._errors import CancelledError, UnbraidError, UnbraidWarning
 from unbraid._guidance.model_file import load_model, save_model
 from unbraid._live.board import Board
@@ -13,6 +14,7 @@ from unbraid._refiner import Refiner
 from unbraid.plugin import Match, Scores, SourceModel
 
 __all__ = [
+    "BatchResult",
     "Board",
     "Box",
     "CancelledError",
@@ -26,6 +28,7 @@ __all__ = [
     "UnbraidError",
     "UnbraidWarning",
     "__version__",
+    "batch",
     "evaluate",
     "learn",
     "load_labels",

@@ -46,7 +46,7 @@ def needing_extra(extra: str, what: str) -> Iterator[None]:
         yield
     except ModuleNotFoundError as error:
         raise UnbraidError(
-            f'{what} needs {error.name}; in the unbraid clone, run: pip install ".[{extra}]"'
+            f"{what} needs {error.name}; run `pip install 'unbraid[{extra}]'`."
         ) from error
 
 

@@ -22,6 +22,11 @@ def file_name(name: str) -> str:
     return _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", name)
 
 
+def track_name(recording: Path) -> str:
+    """Name the folder for a recording's stems."""
+    return recording.stem if recording.stem.strip(".") else recording.name
+
+
 def numbered(name: str) -> Iterator[str]:
     """Yield `name`, then `name-2`, `name-3` and so on."""
     yield name
@@ -37,7 +42,7 @@ def check_targets(targets: Iterable[Path], *, inputs: Iterable[Path] = (), overw
         if real.casefold() in seen:
             raise UnbraidError(f"Two outputs would both be {target}; give them different names.")
         seen.add(real.casefold())
-        with _writing(target):
+        with writing(target):
             if not (target.is_symlink() or target.exists()):
                 continue
             if not target.is_file():
@@ -75,7 +80,7 @@ class Transaction:
     @contextlib.contextmanager
     def beside(self, target: Path) -> Iterator[Path]:
         """Give the folder of `target`, made if need be. Failures are reported against `target`."""
-        with _writing(target):
+        with writing(target):
             self._new_folders += [p for p in reversed(target.parents) if not p.exists()]
             target.parent.mkdir(parents=True, exist_ok=True)
             yield target.parent
@@ -98,12 +103,13 @@ class Transaction:
     def _commit(self) -> None:
         check_targets(self._drafts, overwrite=self._overwrite)
         for target, draft in self._drafts.items():
-            with _writing(target):
+            with writing(target):
                 draft.replace(target)
 
 
 @contextlib.contextmanager
-def _writing(target: Path) -> Iterator[None]:
+def writing(target: Path) -> Iterator[None]:
+    """Turn the system's errors about an output into a user's."""
     try:
         yield
     except OSError as error:

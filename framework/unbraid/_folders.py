@@ -13,12 +13,19 @@ _EXTENSIONS = (
 )
 
 
-def scan_audio(folder: Path, *, recursive: bool = True) -> Iterator[os.DirEntry[str]]:
+def is_audio_name(name: str) -> bool:
+    """Tell whether a file in a folder is taken for a recording."""
+    return name.lower().endswith(_EXTENSIONS) and not name.startswith(".")
+
+
+def scan_audio(
+    folder: Path, *, recursive: bool = True, skip: Path | None = None
+) -> Iterator[os.DirEntry[str]]:
     """Yield a folder's recordings in order, passing over hidden files, notes and pictures.
 
-    Links are followed, and each folder is entered once.
+    Links are followed, and each folder is entered once. `skip` is never entered.
     """
-    entered = set()
+    entered = {os.path.realpath(skip)} if skip else set()
 
     def scan(path: str) -> Iterator[os.DirEntry[str]]:
         if (real := os.path.realpath(path)) in entered:
@@ -28,11 +35,9 @@ def scan_audio(folder: Path, *, recursive: bool = True) -> Iterator[os.DirEntry[
             entries = sorted(listing, key=lambda entry: entry.name)
         for entry in entries:
             try:
-                if entry.name.startswith("."):
-                    continue
-                if entry.name.lower().endswith(_EXTENSIONS) and entry.is_file():
+                if is_audio_name(entry.name) and entry.is_file():
                     yield entry
-                elif recursive and entry.is_dir():
+                elif recursive and not entry.name.startswith(".") and entry.is_dir():
                     yield from scan(entry.path)
             except OSError as error:
                 warn(f"Cannot read {entry.path} ({reason(error)}), so it is left out.")

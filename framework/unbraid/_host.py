@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 import pluggy
 
 from unbraid._errors import UnbraidError, listing, suggest, warn
-from unbraid.plugin import Analyzer, Evaluator, Model, Provider, Separator, _hooks
+from unbraid.plugin import API_VERSION, Analyzer, Evaluator, Model, Provider, Separator, _hooks
 from unbraid.plugin._component import Component
 
 ROLES: tuple[type[Component[Any]], ...] = (Analyzer, Model, Separator, Evaluator, Provider)
@@ -48,15 +48,31 @@ class Host:
         self.components: list[Offer[type[Component[Any]]]] = []
         self.presets: list[Offer[Path]] = []
         self.failures: dict[str, str] = {}
+        self._entries: list[EntryPoint] = []
         for entry in sorted(entry_points(group=_hooks.PROJECT), key=lambda entry: entry.value):
             try:
                 self._load(entry)
             except (Exception, SystemExit) as error:
-                self.failures[entry.value] = f"{type(error).__name__}: {error}"
+                kind = "" if isinstance(error, UnbraidError) else f"{type(error).__name__}: "
+                self.failures[entry.value] = f"{kind}{error}"
                 warn(
                     f"The plugin {entry.value} failed to load ({self.failures[entry.value]}), "
                     "and is left out; repair or uninstall it."
                 )
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The version of each distribution that has a plugin."""
+        return {entry.dist.name: entry.dist.version for entry in self._entries if entry.dist}
+
+    def adopt(self, component: type[Component[Any]]) -> None:
+        """Offer a class that need not be installed, in place of any of its role and name."""
+        role = next(
+            (r for r in ROLES if isinstance(component, type) and issubclass(component, r)), None
+        )
+        key = _checked(component, role or Separator).role, component.name
+        others = [o for o in self.components if (o.item.role, o.item.name) != key]
+        self.components = [*others, Offer(component.__module__, component)]
 
     def names(self, role: str) -> list[str]:
         """List the components of a role."""
@@ -76,7 +92,7 @@ class Host:
         # A manager for each plugin, so that a fault in any of its hooks costs that plugin alone.
         manager = pluggy.PluginManager(_hooks.PROJECT)
         manager.add_hookspecs(_hooks)
-        plugin = entry.load()
+        plugin = _imported(entry)
         manager.register(plugin, entry.name)
         hooks = [name for name in vars(_hooks) if name.startswith("unbraid_")]
         used = [caller.name for caller in manager.get_hookcallers(plugin) or ()]
@@ -91,8 +107,25 @@ class Host:
 
         components = [_checked(c, role) for role in ROLES for c in call(f"unbraid_{role.role}s")]
         presets = [Path(path) for path in call("unbraid_presets")]
+        self._entries.append(entry)
         self.components += [Offer(entry.value, component) for component in components]
         self.presets += [Offer(entry.value, path) for path in presets]
+
+
+def _imported(entry: EntryPoint) -> Any:
+    """Refuse a plugin that was written for a newer host, whether it says so or only shows it."""
+    try:
+        plugin = entry.load()
+    except ImportError as error:
+        if (error.name or "").partition(".")[0] != "unbraid":
+            raise
+        raise UnbraidError(f"it seems to need a newer unbraid: {error}") from error
+    if (needed := getattr(plugin, "UNBRAID_API", 1)) > API_VERSION:
+        raise UnbraidError(
+            f"it needs version {needed} of the hook API, and this unbraid has {API_VERSION}; "
+            "upgrade unbraid"
+        )
+    return plugin
 
 
 def only_offer(offers: Iterable[Offer[T]], what: str) -> T:

@@ -1,6 +1,6 @@
 """A preset and the user's guidance, checked and ready to run on any number of recordings."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +24,9 @@ from unbraid._types import Floats, Progress, StrPath, no_progress
 from unbraid.plugin import REST, Match, SourceModel
 
 _MAX_NAME_LENGTH = 60
+
+Learned = dict[Hashable, SourceModel]
+"""Models, by all that they depend on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +56,7 @@ class Run:
 class Job:
     """All the checks that need no audio are made on construction.
 
-    `found` holds more examples, from keywords. `earlier` is a job that has the same examples and
-    learns in the same way, whose models then need not be learned again.
+    `found` holds more examples, from keywords. Jobs that share `learned` learn no model twice.
     """
 
     def __init__(
@@ -65,7 +67,7 @@ class Job:
         marks: Sequence[Mark] = (),
         *,
         found: Found | None = None,
-        earlier: "Job | None" = None,
+        learned: Learned | None = None,
     ) -> None:
         models, found = models or {}, found or Found()
         _check_names([*found.matches, *(examples or ()), *models])
@@ -87,13 +89,11 @@ class Job:
             source: model if isinstance(model, SourceModel) else load_model(model)
             for source, model in models.items()
         }
-        self._learned: dict[tuple[str, str, int | None], SourceModel] = (
-            earlier._learned if earlier else {}
-        )
+        self._given = loaded
+        self._learned = {} if learned is None else learned
         for node, source in self._needed:
             if source in loaded:
                 check_fit(loaded[source], source, node)
-                self._learned[node.name, source, None] = loaded[source]
 
     @property
     def example_files(self) -> list[Path]:
@@ -116,6 +116,8 @@ class Job:
         sample_rate: int | None,
         recording: Recording | None = None,
         progress: Progress = no_progress,
+        *,
+        only: Collection[str] | None = None,
     ) -> dict[tuple[str, str], SourceModel]:
         """Return the models of the sources that the user described, learning each only once.
 
@@ -123,20 +125,32 @@ class Job:
             sample_rate: That of arrays with none of their own. With None, those are left out.
             recording: What time ranges are taken from.
             progress: Told of each source.
+            only: Learn just these, and of them just those that need no recording.
         """
         models = {}
         for node, source in self._needed:
-            key, clips = (node.name, source), self._clips.get(source, [])
+            clips = self._clips.get(source, []) if only is None or source in only else []
             needs_rate = any(clip.needs_rate for clip in clips)
+            needs_input = any(clip.origin is None for clip in clips)
             rate = sample_rate if needs_rate else None
-            if model := self._learned.get((*key, rate)):
-                models[key] = model
-            elif clips and (rate or not needs_rate):
+            if source in self._given:
+                models[node.name, source] = self._given[source]
+            elif clips and (rate or not needs_rate) and (recording or not needs_input or not only):
+                key = self._key(node, source, rate)
                 learner = Learner(self.plan.graph, node, source, recording, rate, progress)
-                models[key] = learner.learn(clips)
-                if all(clip.origin is not None for clip in clips):
-                    self._learned[*key, rate] = models[key]
+                models[node.name, source] = self._learned.get(key) or learner.learn(clips)
+                if not needs_input:
+                    self._learned[key] = models[node.name, source]
         return models
+
+    def learned_so_far(self) -> Learned:
+        """Pick out this job's own part of `learned`."""
+        keys = (self._key(node, source, None) for node, source in self._needed)
+        return {key: self._learned[key] for key in keys if key in self._learned}
+
+    def _key(self, node: SeparatorNode, source: str, rate: int | None) -> Hashable:
+        clips = tuple(clip.identity for clip in self._clips.get(source, ()))
+        return self.plan.graph.way_of_learning, node.name, source, clips, rate
 
     def start(
         self,

@@ -9,7 +9,7 @@ from unbraid._engine.maskers import Memories
 from unbraid._errors import CancelledError, UnbraidError
 from unbraid._graph.build import load_graph
 from unbraid._guidance.examples import Examples
-from unbraid._job import Job, Run
+from unbraid._job import Job, Learned, Run
 from unbraid._marks.files import Labels, as_marks
 from unbraid._marks.shapes import Mark, check_inside
 from unbraid._types import Floats, StrPath
@@ -50,7 +50,7 @@ class Refiner:
         self._guidance = (examples, models)
         self._recording = open_audio(audio, sample_rate, "The input")
         self._steps = [_Step(self._checked(labels))]
-        self._job: Job | None = None
+        self._learned: Learned = {}
 
     @property
     def marks(self) -> list[Mark]:
@@ -108,10 +108,10 @@ class Refiner:
             if progress and (share := min(1.0, seconds / recording.seconds)) > done:
                 progress(done := share)
 
-        self._job = Job(self._graph, *self._guidance, steps[-1].marks, earlier=self._job)
+        job = Job(self._graph, *self._guidance, steps[-1].marks, learned=self._learned)
         latest = next((step.memories for step in reversed(steps) if step.memories), {})
         memories = {key: dict(memory) for key, memory in latest.items()} if warm else {}
-        run = self._job.start(recording, lambda *_: report(), memories=memories, report=report)
+        run = job.start(recording, lambda *_: report(), memories=memories, report=report)
 
         def blocks() -> Iterator[dict[str, Floats]]:
             yield from run.blocks
@@ -120,7 +120,7 @@ class Refiner:
             for step in steps[:-_KEPT_STEPS]:
                 step.memories = {}
 
-        return self._job, replace(run, blocks=blocks())
+        return job, replace(run, blocks=blocks())
 
     def _checked(self, labels: Labels | None) -> list[Mark]:
         marks, recording = as_marks(labels), self._recording

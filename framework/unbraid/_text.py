@@ -1,6 +1,8 @@
 """The one place that decodes the text files that users write."""
 
 import codecs
+import os
+import unicodedata
 from pathlib import Path
 
 from unbraid._errors import UnbraidError, reason, warn
@@ -28,6 +30,14 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         raise UnbraidError(f"{path} is not a text file; save it as UTF-8.") from error
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def as_on_disk(folder: Path, text: str) -> Path:
+    """Find a file that a text names, though it be spelt as on another system."""
+    slashed = text.replace("\\", "/")
+    spellings = (text, slashed, *(unicodedata.normalize(form, slashed) for form in ("NFC", "NFD")))
+    paths = [folder / spelling for spelling in spellings]
+    return next(filter(os.path.lexists, paths), paths[0])
 
 
 def _decode(data: bytes, path: Path) -> str:

@@ -36,6 +36,8 @@ def test_every_hook_is_documented():
         (CROSSOVER.replace("unbraid_separators", "unbraid_seperators"), "'unbraid_separators'"),
         (CROSSOVER.replace("[Crossover]", "[int]"), "not a subclass of Separator"),
         (CROSSOVER.replace("def stems", "def names"), "lacks 'stems'"),
+        (f"{CROSSOVER}\nUNBRAID_API = 2", "version 2 of the hook API.*upgrade unbraid"),
+        ("from unbraid.plugin import Later", "need a newer unbraid"),
         (CROSSOVER.replace("hertz", "input"), "host key"),
     ],
 )

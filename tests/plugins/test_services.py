@@ -13,6 +13,8 @@ import soundfile
 
 import unbraid
 from tests.support import RATE, beeps, hiss, snr
+from unbraid.testing import checks
+from unbraid_services import FreesoundProvider, OpenverseProvider
 
 KEY = "s3cret-key"
 LICENCE = "https://creativecommons.org/licenses/by/4.0/"
@@ -127,6 +129,12 @@ def test_a_run_downloads_once_credits_its_clips_and_keeps_the_key(server, servic
     assert not any(KEY.encode() in data for data in [*files, (result.out + result.err).encode()])
     server.requests.clear()
     assert (cli(command).code, server.requests) == (0, [])
+
+
+@pytest.mark.parametrize("provider", [OpenverseProvider, FreesoundProvider])
+def test_it_conforms(server, provider):
+    for check in checks(provider, {"url": f"{server.url}/{provider.name}/"}, keyword="beep"):
+        check()
 
 
 def test_saved_stems_have_their_credits(server):

@@ -148,4 +148,4 @@ def test_the_command_names_a_busy_port_a_bad_file_and_a_missing_extra(cli, monke
     assert "Cannot read gone.wav" in cli("studio gone.wav --no-browser --port 0").err
     monkeypatch.delitem(sys.modules, "unbraid._studio.server")
     monkeypatch.setitem(sys.modules, "uvicorn", None)
-    assert '".[studio]"' in cli("studio").err
+    assert "unbraid[studio]" in cli("studio").err

@@ -1,6 +1,7 @@
 """A checked signal that can be read, block by block, any number of times."""
 
 import dataclasses
+import hashlib
 import numbers
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -127,9 +128,16 @@ def checked_format(name: str, format: Format) -> Format:
     return format
 
 
+def file_digest(path: Path) -> str:
+    """Return the SHA-256 of a file's content."""
+    require_file(path)
+    with _reading(path), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def require_file(path: Path) -> None:
     """Refuse a path that is not a plain file, without reading it."""
-    with reading(path):
+    with _reading(path):
         path.stat()
     if not path.is_file():
         kind = "a folder" if path.is_dir() else "a pipe or a device"
@@ -138,13 +146,12 @@ def require_file(path: Path) -> None:
 
 @contextmanager
 def _decoding(path: Path) -> Iterator[Decoding]:
-    with reading(path), decode(path) as decoding:
+    with _reading(path), decode(path) as decoding:
         yield decoding
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn the system's errors about a file into a user's."""
+def _reading(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -8,6 +8,7 @@ import typer
 
 from unbraid import __version__
 from unbraid._cli import (
+    batch,
     cache,
     compare,
     console,
@@ -17,6 +18,7 @@ from unbraid._cli import (
     export,
     learn,
     listings,
+    new_plugin,
     search,
     separate,
     stream,
@@ -30,6 +32,7 @@ for _command in (
     demo.demo,
     denoise.denoise,
     separate.separate,
+    batch.batch,
     studio.studio,
     stream.stream,
     export.export,
@@ -39,6 +42,7 @@ for _command in (
     compare.compare,
     listings.presets,
     listings.plugins,
+    new_plugin.new_plugin,
     cache.cache,
 ):
     app.command()(_command)

@@ -9,7 +9,8 @@ import typer
 from unbraid._audio.recording import from_array
 from unbraid._audio.writer import stem_paths, write_stems
 from unbraid._cli import options
-from unbraid._cli.delivery import Destination, deliver
+from unbraid._cli.delivery import deliver
+from unbraid._delivery import Destination
 from unbraid._files import Transaction, check_targets, numbered
 from unbraid._graph.build import load_graph
 from unbraid._job import Job

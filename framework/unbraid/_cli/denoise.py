@@ -10,7 +10,8 @@ import typer
 from unbraid._audio.encoder import CONTAINERS, checked_extension
 from unbraid._audio.recording import from_file, require_file
 from unbraid._cli import options
-from unbraid._cli.delivery import Destination, deliver
+from unbraid._cli.delivery import deliver
+from unbraid._delivery import Destination
 from unbraid._errors import UnbraidError
 from unbraid._files import check_targets
 from unbraid._graph.build import load_graph

@@ -67,6 +67,7 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NODE.PARAM=VALUE", help="Change a setting. Repeatable."),
 ]
+Extension = Annotated[str, typer.Option(metavar="EXT", help="The stems' format.")]
 Seed = Annotated[int | None, typer.Option(help="Replace the preset's random seed.")]
 AllowVst3 = Annotated[
     bool, typer.Option("--allow-vst3", help="Let the preset load VST3 plugins, which run code.")

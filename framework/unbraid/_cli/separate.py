@@ -6,18 +6,16 @@ from typing import Annotated
 
 import typer
 
-from unbraid._audio.encoder import checked_extension
 from unbraid._audio.recording import Recording, from_file, require_file
-from unbraid._audio.writer import stem_paths
 from unbraid._cli import options
-from unbraid._cli.delivery import Destination, deliver
+from unbraid._cli.delivery import deliver
 from unbraid._cli.project import opened_project
+from unbraid._delivery import Destination
 from unbraid._errors import UnbraidError, warn
-from unbraid._files import check_targets, numbered
+from unbraid._files import check_targets, numbered, track_name
 from unbraid._graph.build import load_graph
 from unbraid._graph.overrides import parse_settings
 from unbraid._guidance.keywords import CLIPS, Searcher
-from unbraid._guidance.matches import CREDITS
 from unbraid._job import Job
 from unbraid._marks.files import load_labels
 from unbraid._project.archive import is_project
@@ -45,7 +43,7 @@ def separate(
     keep: options.Keep = None,
     drop: options.Drop = None,
     settings: options.Settings = None,
-    format: Annotated[str, typer.Option(metavar="EXT", help="The stems' format.")] = "wav",
+    format: options.Extension = "wav",
     report: options.Report = False,
     references: options.References = None,
     seed: options.Seed = None,
@@ -62,11 +60,7 @@ def separate(
 
     def run(job: Job, recordings: Iterable[Recording]) -> None:
         destinations = [
-            Destination(
-                stem_paths(output / track, job.plan.outputs, checked_extension(format)),
-                output / track / "report.html" if report else None,
-                output / track / CREDITS if job.credits else None,
-            )
+            Destination.in_folder(output / track, job, format, report=report)
             for track in _track_names(inputs)
         ]
         targets = [path for destination in destinations for path in destination.paths]
@@ -97,7 +91,7 @@ def _track_names(inputs: list[Path]) -> list[str]:
     """Name a folder for each input, numbering those that would share one."""
     names: dict[str, str] = {}
     for path in inputs:
-        stem = path.stem if path.stem.strip(".") else path.name
+        stem = track_name(path)
         name = next(name for name in numbered(stem) if name.casefold() not in names)
         if name != stem:
             warn(f"Another input is also called {stem!r}, so the stems of {path} go to {name!r}.")

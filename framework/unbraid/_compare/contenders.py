@@ -1,7 +1,6 @@
 """The methods to compare: presets, each with every combination of some settings."""
 
 import itertools
-import json
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,9 +14,8 @@ from unbraid._errors import UnbraidError
 from unbraid._graph.build import build_graph
 from unbraid._graph.nodes import Graph
 from unbraid._graph.presets import find_preset
-from unbraid._graph.schema import SeparatorKeys
 from unbraid._host import Host
-from unbraid._job import Job
+from unbraid._job import Job, Learned
 from unbraid._types import Floats
 
 MAX_CONTENDERS = 500
@@ -49,7 +47,8 @@ class _Lessons:
     """The models for the latest mixture. Contenders that differ only in separating share them."""
 
     mixture: Recording | None = None
-    jobs: dict[str, tuple[Job, float]] = field(default_factory=dict)
+    learned: Learned = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,27 +62,17 @@ class PresetContender:
     def attempt(self, case: Case) -> Attempt:
         graph, mixture, lessons = self.graph, case.mixture, self.lessons
         if lessons.mixture is not mixture:
-            lessons.mixture, lessons.jobs = mixture, {}
-        earlier, seconds = lessons.jobs.get(key := self._way_of_learning(), (None, 0.0))
+            lessons.mixture, lessons.learned, lessons.seconds = mixture, {}, {}
         marks = case.marks if any(node.separator.takes_marks for node in graph.separators) else ()
         learns = any(node.model for node in graph.separators)
         examples, found = (case.examples, case.found) if learns else (None, None)
-        job = Job(graph, examples, marks=marks, found=found, earlier=earlier)
+        job = Job(graph, examples, marks=marks, found=found, learned=lessons.learned)
         start = time.perf_counter()
         models = job.learn(mixture.format.sample_rate, mixture)
-        seconds = seconds or time.perf_counter() - start
-        lessons.jobs[key] = job, seconds
+        seconds = lessons.seconds.setdefault(graph.way_of_learning, time.perf_counter() - start)
         if all(node.separator.streams for node in graph.separators):
             rehearse(job.plan, models, mixture.format)  # Compiling is no part of the time.
         return Attempt(list(job.plan.outputs), job.start(mixture).blocks, seconds)
-
-    def _way_of_learning(self) -> str:
-        document = dict(self.graph.document) | {"description": ""}
-        document["separators"] = {
-            name: [node.get(key) for key in SeparatorKeys.model_fields]
-            for name, node in document["separators"].items()
-        }
-        return json.dumps(document)
 
 
 def preset_contenders(

@@ -1,13 +1,14 @@
 """A checked graph and its nodes."""
 
 import copy
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from unbraid._errors import UnbraidError, suggest
 from unbraid._graph.effects import EffectRecipe
-from unbraid._graph.schema import SourceKeys
+from unbraid._graph.schema import SeparatorKeys, SourceKeys
 from unbraid.plugin import Analyzer, Evaluator, Model, Params, Separator
 
 
@@ -91,6 +92,16 @@ class Graph:
     def separators(self) -> list[SeparatorNode]:
         """The separator nodes, in order."""
         return [step for step in self.steps.values() if isinstance(step, SeparatorNode)]
+
+    @functools.cached_property
+    def way_of_learning(self) -> str:
+        """Two graphs in which this is equal learn the same models from the same examples."""
+        wiring = {
+            name: [node.get(key) for key in SeparatorKeys.model_fields]
+            for name, node in self.document["separators"].items()
+        }
+        files = [step.effect.file for step in self.steps.values() if isinstance(step, EffectNode)]
+        return repr(({**self.document, "description": "", "separators": wiring}, files))
 
     def as_toml(self, description: str) -> str:
         """Write a preset that gives this graph from any folder, whatever the defaults become."""

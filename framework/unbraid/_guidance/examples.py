@@ -1,5 +1,6 @@
 """The ways to point at an example: a file, a folder, a time range, an array or a match."""
 
+import functools
 import hashlib
 import numbers
 import os
@@ -11,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from unbraid._audio.recording import Recording, from_array, from_file, reading, require_file
+from unbraid._audio.recording import Recording, file_digest, from_array, from_file, require_file
 from unbraid._errors import UnbraidError
 from unbraid._folders import audio_files
 from unbraid._guidance.matches import Downloads, decoded
@@ -48,11 +49,21 @@ class Clip:
         whole = self.file.name if self.file else "array" if self.origin else "input"
         return f"{whole}@{self.times}" if self.times else whole
 
+    @functools.cached_property
+    def identity(self) -> str:
+        """Tells it from any other clip, for as long as no file changes."""
+        origin = self.origin
+        if isinstance(origin, tuple):
+            digest = hashlib.sha256(origin[0].tobytes()).hexdigest()
+            what = f"{digest} {origin[0].dtype} {origin[0].shape} {origin[1]}"
+        else:
+            what = f"{id(origin)}" if isinstance(origin, Recording) else f"{self.file or self.name}"
+        return f"{what} {self.times!r}"
+
     def digest(self, downloads: Downloads) -> str | None:
         """Identify the content of its file, if it has one."""
         if self.file:
-            with reading(self.file), self.file.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()
+            return file_digest(self.file)
         if isinstance(self.origin, Match):
             return hashlib.sha256(downloads.fetch(self.origin)).hexdigest()
         return None

@@ -63,13 +63,13 @@ class Searcher:
         self._limit, self._keep, self._drop = limit, keep, drop
         self._unused = dict.fromkeys([*keep, *drop])
         self._places = self._providers(
-            _several(library, "library", str | os.PathLike), _several(service, "service")
+            several(library, "library", str | os.PathLike), several(service, "service")
         )
         self._catalogs: dict[str, Catalog] = {}
 
     def find(self, keywords: Keywords | None) -> Found:
         """Search for each keyword. At least one must match."""
-        words = _by_source(keywords)
+        words = by_source(keywords)
         if not words and (self._places or self._unused):
             raise UnbraidError("There is nothing to search for; say what with --keyword WORDS.")
         matches = {source: self.search(text) for source, text in words.items()}
@@ -162,7 +162,7 @@ class Searcher:
         return provider(validated(provider.params_class, values, provider.name))
 
 
-def _several(given: Any, what: str, kinds: Any = str) -> list[Any]:
+def several(given: Any, what: str, kinds: Any = str) -> list[Any]:
     """Take one or a list."""
     many = isinstance(given, Iterable) and not isinstance(given, str)
     items = list(given) if many else [] if given is None else [given]
@@ -172,7 +172,8 @@ def _several(given: Any, what: str, kinds: Any = str) -> list[Any]:
     return list(dict.fromkeys(items))
 
 
-def _by_source(keywords: Keywords | None) -> Mapping[str, str]:
+def by_source(keywords: Keywords | None) -> Mapping[str, str]:
+    """Give the words for each source."""
     if isinstance(keywords, Mapping):
         return keywords
-    return {words: words for words in _several(keywords, "keyword")}
+    return {words: words for words in several(keywords, "keyword")}

@@ -2,11 +2,11 @@
 
 import json
 
-import jinja2
-
 
 def render(template: str, **values: object) -> str:
     """Return a page."""
+    import jinja2
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,

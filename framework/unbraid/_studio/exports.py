@@ -9,7 +9,7 @@ import numpy as np
 
 from unbraid._audio.writer import stem_paths, write_stems
 from unbraid._errors import UnbraidError
-from unbraid._files import Transaction
+from unbraid._files import Transaction, track_name
 from unbraid._guidance.matches import CREDITS, credits_text
 from unbraid._live.effect import Effect
 from unbraid._marks.files import save_labels
@@ -86,9 +86,7 @@ def export(work: Work, kind: str, folder: Path) -> Path:
     """Make a file in an empty folder. Audio is solved afresh, as on the command line."""
     if kind not in _MAKERS:
         raise UnbraidError(f"There is no export called {kind!r}.")
-    return _MAKERS[kind](
-        work, folder / (Path(title(work.project.audio)).stem.strip(".") or "audio")
-    )
+    return _MAKERS[kind](work, folder / track_name(Path(title(work.project.audio))))
 
 
 def _zipped(folder: Path, name: str) -> Path:

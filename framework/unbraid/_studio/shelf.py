@@ -1,6 +1,5 @@
 """Work on disk. Each file that was opened has a folder, with its document and its media."""
 
-import hashlib
 import os
 import re
 import shutil
@@ -11,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 import platformdirs
 
-from unbraid._audio.recording import Recording, from_file
+from unbraid._audio.recording import Recording, file_digest, from_file
 from unbraid._errors import UnbraidError
 from unbraid._files import Transaction
 from unbraid._project.archive import is_project, read_project
@@ -41,7 +40,7 @@ class Shelf:
 
     def take_in(self, file: Path, name: str, sources: list[str]) -> tuple[str, bool]:
         """Start work on a recording or a project. Return its key, and whether it had begun."""
-        key = _digest(file)
+        key = file_digest(file)[:16]
         if (self.folder / key / _DOCUMENT).exists():
             return key, True
         with self.scratch() as scratch:
@@ -102,7 +101,7 @@ def keep_audio(file: Path, name: str, folder: Path) -> str:
     """Check a recording, copy it into a work's folder, and return its name there."""
     _checked(file, name)
     plain = re.sub(r'[\x00-\x1f/\\:*?"<>|\ud800-\udfff]', "_", name).encode()[-_NAME_BYTES:]
-    media = f"{_digest(file)}-{plain.decode(errors='ignore').rstrip('. ') or 'audio'}"
+    media = f"{file_digest(file)[:16]}-{plain.decode(errors='ignore').rstrip('. ') or 'audio'}"
     with Transaction(overwrite=True) as transaction, transaction.draft(folder / media) as draft:
         shutil.copyfile(file, draft)
     return media
@@ -116,8 +115,3 @@ def _checked(file: Path, name: str) -> Recording:
     if recording.seconds > MAX_HOURS * 3600:
         raise UnbraidError(f"{name} lasts over {MAX_HOURS} hours; use `unbraid separate` for it.")
     return recording
-
-
-def _digest(file: Path) -> str:
-    with file.open("rb") as opened:
-        return hashlib.file_digest(opened, "sha256").hexdigest()[:16]

@@ -20,6 +20,9 @@ def compiled(function: F) -> F:
     import numba
 
     options: dict[str, Any] = {"fastmath": True, "nogil": True, "error_model": "numpy"}
+    # A call that is not inlined reaches one copy of its callee in the run that compiles and another
+    # in runs from the cache, and the two round differently.
+    options["forceinline"] = True
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # A read-only install with no writable home.

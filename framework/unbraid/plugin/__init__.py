@@ -8,7 +8,7 @@ from unbraid._types import Floats, Spectra
 from unbraid.plugin._analyzer import Analyzer, Frames, Grid, Transform
 from unbraid.plugin._component import Params
 from unbraid.plugin._evaluator import Evaluator, Excerpt, Scores, Trial
-from unbraid.plugin._hooks import hookimpl
+from unbraid.plugin._hooks import API_VERSION, hookimpl
 from unbraid.plugin._model import Example, Model, SourceModel
 from unbraid.plugin._painting import Painting
 from unbraid.plugin._provider import Catalog, Match, Provider
@@ -16,6 +16,7 @@ from unbraid.plugin._separator import REST, Masker, Separator, Task, at_least
 from unbraid.plugin._spans import Span, SpanMasker
 
 __all__ = [
+    "API_VERSION",
     "REST",
     "Analyzer",
     "Cache",

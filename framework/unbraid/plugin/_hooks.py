@@ -14,6 +14,10 @@ from unbraid.plugin._separator import Separator
 
 PROJECT = "unbraid"
 
+API_VERSION = 1
+"""It rises when hooks or their classes gain something. A plugin states the one that it needs as
+`UNBRAID_API` in its module, and an older host then refuses it. Older plugins keep working."""
+
 hookspec = pluggy.HookspecMarker(PROJECT)
 hookimpl = pluggy.HookimplMarker(PROJECT)
 

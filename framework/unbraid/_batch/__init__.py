@@ -1,0 +1,1 @@
+"""Running one preset over many files, in worker processes, with a record to resume from."""

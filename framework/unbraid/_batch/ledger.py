@@ -1,0 +1,119 @@
+"""Deciding what needs doing, and moving finished files into place."""
+
+import dataclasses
+import shutil
+from datetime import UTC, datetime
+from pathlib import Path
+
+from unbraid._audio.recording import file_digest
+from unbraid._batch.items import Item
+from unbraid._batch.record import NAME, Entry, Record
+from unbraid._batch.summary import SUMMARIES
+from unbraid._batch.worker import Outcome
+from unbraid._errors import UnbraidError, reason
+from unbraid._files import numbered, track_name
+
+STAGING = ".unbraid-staging"
+
+
+class Ledger:
+    """The record and the output folder, kept in step whenever the process is killed."""
+
+    def __init__(self, record: Record, output: Path, *, overwrite: bool) -> None:
+        self._record, self._output, self._overwrite = record, output, overwrite
+        for name in (NAME, STAGING, *SUMMARIES):
+            record.claim(name)
+
+    def entry(self, item: Item) -> Entry:
+        """Find an item's entry, or make one. It keeps its folder however the inputs change."""
+        wanted = item.place.with_name(track_name(item.path))
+        for name in numbered(str(wanted)):
+            old = self._record.get(name)
+            moved = old and old.place == str(item.place) and not Path(old.input).exists()
+            if (not old or moved or old.input == str(item.path)) and self._record.claim(name):
+                break
+        new = Entry(name, str(item.path), str(item.place))
+        return dataclasses.replace(old, name=name, input=new.input) if old else new
+
+    def need(self, entry: Entry, recipe: str) -> str | None:
+        """Say why an entry must be done, if it must. It is stamped with the input as it is now."""
+        stamp, earlier = _stamp(Path(entry.input)), entry.stamp
+        id = self._record.keep_recipe(recipe)
+        if entry.status != "done":
+            why = "failed before" if entry.status == "failed" else "new"
+        elif entry.recipe != id:
+            why = "its settings, examples or models have changed"
+        elif stamp != earlier and file_digest(Path(entry.input)) != entry.digest:
+            why = "it has changed"
+        elif any(_size(self._output / entry.name / f) != s for f, (s, _) in entry.files.items()):
+            why = "a stem is missing or altered"
+        else:
+            why = None
+        entry.stamp, entry.recipe = stamp, id
+        if not why and stamp != earlier:
+            self._record.put(entry)
+        return why
+
+    def fail(self, entry: Entry, error: str) -> None:
+        """Record a failure. Any stems from an earlier run stay."""
+        entry.status, entry.error, entry.finished = "failed", error, _now()
+        entry.scores, entry.notes = {}, []
+        self._record.put(entry)
+
+    def finish(self, entry: Entry, outcome: Outcome) -> None:
+        """Give a worker's files their names, or record why not."""
+        if outcome.error:
+            return self.fail(entry, outcome.error)
+        try:
+            self._move(entry, outcome)
+        except UnbraidError as error:
+            return self.fail(entry, str(error))
+        except OSError as error:
+            folder = self._output / entry.name
+            return self.fail(entry, f"Cannot write in {folder}: {reason(error)}; put that right.")
+        finally:
+            shutil.rmtree(outcome.folder, ignore_errors=True)
+        entry.status, entry.error, entry.finished = "done", "", _now()
+        entry.files, entry.coming, entry.digest = outcome.files, {}, outcome.input_digest
+        entry.audio_seconds, entry.seconds = outcome.audio_seconds, outcome.seconds
+        entry.scores, entry.notes, entry.versions = outcome.scores, outcome.notes, outcome.versions
+        return self._record.put(entry)
+
+    def _move(self, entry: Entry, outcome: Outcome) -> None:
+        """Replace or delete a file only if its content is what this batch once wrote there."""
+        folder, ours = self._output / entry.name, {}
+        for name in {*entry.files, *entry.coming, *outcome.files}:
+            if (path := folder / name).exists():
+                found = path.stat().st_size, file_digest(path)
+                if any(
+                    files.get(name) == found for files in (entry.files, entry.coming, outcome.files)
+                ):
+                    ours[name] = found
+                elif name in outcome.files and not self._overwrite:
+                    raise UnbraidError(
+                        f"{path} is not as this batch wrote it; move it, or pass --overwrite."
+                    )
+        entry.status, entry.files, entry.coming = "unfinished", ours, outcome.files
+        self._record.put(entry)
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, facts in outcome.files.items():
+            if ours.get(name) != facts:
+                (outcome.folder / name).replace(folder / name)
+        for name in ours.keys() - outcome.files.keys():
+            (folder / name).unlink()
+
+
+def _stamp(path: Path) -> str:
+    try:
+        status = path.stat()
+    except OSError:
+        return ""
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+
+def _size(path: Path) -> int | None:
+    return path.stat().st_size if path.is_file() else None
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")

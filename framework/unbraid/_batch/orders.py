@@ -1,0 +1,159 @@
+"""Turning the user's options and a manifest's row into all that a worker needs."""
+
+import dataclasses
+import functools
+import hashlib
+import io
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from unbraid._audio.recording import file_digest
+from unbraid._batch.manifest import Own
+from unbraid._errors import UnbraidError
+from unbraid._folders import audio_files
+from unbraid._graph.build import build_graph
+from unbraid._graph.nodes import EffectNode, Graph
+from unbraid._graph.overrides import parse_settings
+from unbraid._graph.presets import Preset
+from unbraid._guidance.examples import Clip, Examples, find_clips
+from unbraid._guidance.keywords import Found, Keywords, Searcher, by_source
+from unbraid._guidance.model_file import load_model, write_model
+from unbraid._host import Host
+from unbraid._job import Job, Learned
+from unbraid._marks.files import load_labels
+from unbraid._marks.native import to_json
+from unbraid._marks.shapes import Mark
+from unbraid._types import StrPath
+from unbraid.plugin import SourceModel
+
+_KEPT = 64  # Orders, and digests of files, that are kept for rows to come.
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    """How to separate a file. It can be pickled, and its paths are absolute."""
+
+    preset: Preset
+    settings: Mapping[str, object]
+    seed: int | None
+    allow_vst3: bool
+    extension: str
+    report: bool
+    examples: Mapping[str, Sequence[Clip]] = field(default_factory=dict)
+    models: Mapping[str, SourceModel] = field(default_factory=dict)
+    found: Found = field(default_factory=Found)
+    marks: Sequence[Mark] = ()
+    references: Path | None = None
+    learned: Learned = field(default_factory=dict)
+    """The models that all the files share."""
+
+    def job(self, host: Host, learned: Learned) -> Job:
+        """Check it whole, with no audio read."""
+        graph = build_graph(self.preset, host, self.settings, self.seed, allow_vst3=self.allow_vst3)
+        return Job(graph, self.examples, self.models, self.marks, found=self.found, learned=learned)
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """An order, and what the record keeps of it."""
+
+    order: Order
+    job: Job
+    text: str
+    """JSON of all that the files depend on, but for the input. Other files are named by content."""
+
+
+class Orders:
+    """Makes the recipe for each file, from the options that all share and from its own."""
+
+    def __init__(
+        self,
+        base: Order,
+        examples: Mapping[str, Examples],
+        models: Mapping[str, StrPath | SourceModel],
+        keywords: Keywords | None,
+        searcher: Searcher,
+    ) -> None:
+        self._base = dataclasses.replace(base, examples=_clips(examples), models=_loaded(models))
+        self._keywords, self._searcher, self._host = by_source(keywords), searcher, Host()
+        self._shared: Learned = {}
+        self.recipe = functools.lru_cache(_KEPT)(self._recipe)
+        self._digest = functools.lru_cache(_KEPT)(file_digest)
+        build_graph(base.preset, self._host, base.settings, base.seed, allow_vst3=base.allow_vst3)
+
+    def ready(self, recipe: Recipe, own: Own | None) -> Order:
+        """Learn the sources that every file shares, once. A row's own are left to its worker."""
+        recipe.job.learn(None, only={*self._base.examples, *self._keywords} - _names(own))
+        return dataclasses.replace(recipe.order, learned=recipe.job.learned_so_far())
+
+    def _recipe(self, own: Own | None) -> Recipe:
+        base, own = self._base, own or Own()
+        if own.fault:
+            raise UnbraidError(own.fault)
+        examples: dict[str, list[str]] = {}
+        for name, example in own.examples:
+            examples.setdefault(name, []).append(example)
+
+        def inherited(given: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in given.items() if name not in _names(own)}
+
+        keywords = inherited(self._keywords) | dict(own.keywords)
+        order = dataclasses.replace(
+            base,
+            settings={**base.settings, **parse_settings(map("=".join, own.settings))},
+            examples=inherited(base.examples) | _clips(examples),
+            models=inherited(base.models) | _loaded(dict(own.models)),
+            found=self._searcher.find(keywords) if keywords else Found(),
+            marks=load_labels(own.labels) if own.labels else (),
+            references=Path(own.references) if own.references else None,
+        )
+        job = order.job(self._host, self._shared)
+        return Recipe(order, job, json.dumps(self._described(order, job.plan.graph)))
+
+    def _described(self, order: Order, graph: Graph) -> dict[str, object]:
+        def clip(clip: Clip) -> str:
+            return f"{self._digest(clip.file)} {clip.times}" if clip.file else clip.identity
+
+        effects = (step.effect for step in graph.steps.values() if isinstance(step, EffectNode))
+        files = [e.file[1] for e in effects if e.file and e.file[1].is_file()]
+        if (truth := order.references) is not None:
+            files += audio_files(truth, recursive=False) if truth.is_dir() else [truth]
+        return {
+            "preset": {**graph.document, "description": "", "evaluators": _evaluators(graph)},
+            "examples": {
+                source: [*map(clip, clips)]
+                for source, clips in {**_clips(order.found.matches), **order.examples}.items()
+            },
+            "models": {source: _model_digest(model) for source, model in order.models.items()},
+            "marks": order.marks and hashlib.sha256(to_json(order.marks).encode()).hexdigest(),
+            "unmatched": len(order.found.misses),
+            "files": {path.name: self._digest(path) for path in files},
+            "output": [order.extension, order.report],
+        }
+
+
+def _names(own: Own | None) -> set[str]:
+    return {name for name, _ in (*own.examples, *own.models, *own.keywords)} if own else set()
+
+
+def _clips(examples: Mapping[str, Examples]) -> dict[str, list[Clip]]:
+    def placed(clip: Clip) -> Clip:
+        return Clip(clip.origin.absolute(), clip.times) if isinstance(clip.origin, Path) else clip
+
+    return {name: [*map(placed, find_clips(name, given))] for name, given in examples.items()}
+
+
+def _loaded(models: Mapping[str, StrPath | SourceModel]) -> dict[str, SourceModel]:
+    return {n: m if isinstance(m, SourceModel) else load_model(m) for n, m in models.items()}
+
+
+def _model_digest(model: SourceModel) -> str:
+    write_model(model, file := io.BytesIO())
+    return hashlib.sha256(file.getvalue()).hexdigest()
+
+
+def _evaluators(graph: Graph) -> list[object]:
+    return [[e.name, e.params.model_dump(mode="json")] for e in graph.evaluators]
