@@ -5,12 +5,15 @@ from types import SimpleNamespace
 
 import pytest
 import soundfile
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 from tests.support import RATE, beeps, hiss, write_clip
 from unbraid._cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.register_profile(
+    "long", settings.get_profile("seeded"), max_examples=300, phases=[Phase.generate]
+)
 settings.load_profile("seeded")
 
 

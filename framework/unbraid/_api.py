@@ -32,6 +32,8 @@ Audio: TypeAlias = StrPath | NDArray[Any]
 class Stems(Mapping[str, Floats]):
     """The outputs of a separation by name, each float32 and shaped (channels, samples).
 
+    Only `separate` and `Refiner.solve` make one.
+
     Attributes:
         notes: The choices that were made for the user, such as where the noise was found.
         clip_shares: For each source whose clips were learned one by one, the share of its sound

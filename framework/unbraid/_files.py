@@ -24,7 +24,7 @@ def file_name(name: str) -> str:
 
 def track_name(recording: Path) -> str:
     """Name the folder for a recording's stems."""
-    return recording.stem if recording.stem.strip(".") else recording.name
+    return recording.stem if recording.stem.strip(".") else f"_{recording.name}"
 
 
 def numbered(name: str) -> Iterator[str]:

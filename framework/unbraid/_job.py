@@ -18,11 +18,12 @@ from unbraid._guidance.matches import credits_text
 from unbraid._guidance.model_file import check_fit, load_model
 from unbraid._guidance.quietest import quietest_stretches
 from unbraid._guidance.sources import Learner
-from unbraid._marks.shapes import Mark, check_inside
+from unbraid._marks.shapes import Mark, check_count, check_inside
 from unbraid._times import TimeRange
 from unbraid._types import Floats, Progress, StrPath, no_progress
 from unbraid.plugin import REST, Match, SourceModel
 
+MAX_SOURCES = 64
 _MAX_NAME_LENGTH = 60
 
 Learned = dict[Hashable, SourceModel]
@@ -73,6 +74,7 @@ class Job:
         _check_names([*found.matches, *(examples or ()), *models])
         examples = {**found.matches, **(examples or {})}
         _check_names(list(dict.fromkeys(mark.source for mark in marks)))
+        check_count(len(marks), "The painting")
         self.marks = marks
         self.plan = make_plan(graph, [*examples, *models], marks, rest=bool(found.misses))
         rests = [node.rest for node in graph.separators if REST in self.plan.stems[node.name]]
@@ -210,6 +212,8 @@ def _warn_not_found(recording: Recording, source: str) -> None:
 
 
 def _check_names(names: list[str]) -> None:
+    if len(names) > MAX_SOURCES:
+        raise UnbraidError(f"There are {len(names)} sources; name {MAX_SOURCES} or fewer.")
     for name in names:
         if not (isinstance(name, str) and 0 < len(name) <= _MAX_NAME_LENGTH and name.isprintable()):
             raise UnbraidError(

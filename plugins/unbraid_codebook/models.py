@@ -12,12 +12,13 @@ from pydantic import Field
 from unbraid.numerics import leveled, single_threaded
 from unbraid.plugin import Example, Floats, Model, Params
 from unbraid_codebook import ar, gmm
+from unbraid_codebook.params import MAX_STATES
 
 
 class CodebookModelParams(Params):
     """Settings for learning a codebook."""
 
-    states: int = Field(16, ge=1, le=512, description="The size of the codebook.")
+    states: int = Field(16, ge=1, le=MAX_STATES, description="The size of the codebook.")
     iterations: int = Field(30, ge=1, le=1000, description="The number of steps.")
     floor_db: float = Field(60, ge=0, le=90, description="How far below the mean bins still count.")
 

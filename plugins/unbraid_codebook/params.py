@@ -6,6 +6,8 @@ from pydantic import Field
 
 from unbraid.plugin import Params
 
+MAX_STATES = 512
+
 
 class CodebookParams(Params):
     """Settings for separating."""

@@ -8,7 +8,7 @@ from unbraid.numerics import Gradient, descended
 from unbraid.plugin import Floats, Frames, Grid, Masker, SourceModel, UnbraidError
 from unbraid_codebook import pairs
 from unbraid_codebook.ar import envelope, lsf_spectrum
-from unbraid_codebook.params import CodebookParams
+from unbraid_codebook.params import MAX_STATES, CodebookParams
 from unbraid_codebook.weights import weigh
 
 _LEVEL_SECONDS = 10
@@ -36,6 +36,8 @@ class Codebook:
             or not priors.shape == states.shape[:1] == lsf.shape[:1]
         ):
             raise UnbraidError("A model's arrays do not fit each other; learn it again.")
+        if len(states) > MAX_STATES:
+            raise UnbraidError(f"A codebook has {len(states)} states; use {MAX_STATES} or fewer.")
         states = np.maximum(states, _LEAST_STATE)
         priors = np.maximum(priors, _LEAST_STATE).astype(np.float32)
         levels = states.mean(axis=1, keepdims=True)

@@ -5,7 +5,6 @@ from pydantic import Field
 
 from unbraid.numerics import (
     Divergence,
-    factorize,
     leveled,
     normalized,
     random_spectra,
@@ -14,6 +13,7 @@ from unbraid.numerics import (
 )
 from unbraid.plugin import Example, Floats, Model, Params
 from unbraid_keywords.consensus import traits
+from unbraid_keywords.sparsity import learn
 
 _SILENT = 1e-4  # Of the loudest frame. A lossy codec turns a clip's padding into faint noise.
 _ROUGH = 0.5
@@ -56,7 +56,7 @@ class UscmModel(Model[UscmModelParams]):
         spectra = random_spectra(params.components, data.shape[1], example.rng)
         if params.start_from_frames:
             spectra = seeded_spectra(data, spectra, example.rng)
-        activations, spectra = factorize(data, spectra, params.divergence, params.iterations)
+        activations, spectra = learn(data, spectra, params.divergence, params.iterations)
         own = np.eye(params.components, dtype=np.float32)  # Rate the activations, not the bands.
         return {
             # As magnitudes, which is what other separators expect of `spectra`.

@@ -27,7 +27,7 @@ from unbraid.plugin import (
 )
 from unbraid_keywords.consensus import TRAITS, doubts
 from unbraid_keywords.model import CostParams
-from unbraid_keywords.sparsity import Penalty, fit
+from unbraid_keywords.sparsity import Penalty, envelopes, fit
 
 
 class UscmParams(CostParams):
@@ -94,8 +94,7 @@ class _Solver:
         params, task = self._params, self._task
         data = leveled(span.magnitude, exponent=params.exponent, floor_db=params.floor_db)
         spectra = np.vstack([self._known, random_spectra(self._free, data.shape[1], task.rng)])
-        # Each component starts with the mixture's envelope, so the clips' order plays no part.
-        start = np.tile(data.sum(axis=1, keepdims=True) / len(spectra), len(spectra))
+        start = envelopes(data, len(spectra))
         start[:, len(self._known) :] *= task.rng.random((len(data), self._free), np.float32) + 0.5
         with single_threaded():
             activations, spectra = fit(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from unbraid.numerics import Divergence, Gradient, descended, normalized
+from unbraid.numerics import Divergence, Gradient, descended, normalized, single_threaded
 from unbraid.plugin import Floats
 
 EPSILON = 1e-6
@@ -39,6 +39,7 @@ class Penalty:
         return q.astype(np.float32), p.astype(np.float32)
 
 
+@single_threaded()
 def fit(
     data: Floats,
     activations: Floats,
@@ -81,3 +82,19 @@ def fit(
             activations[:, known:] *= free.sum(axis=1)
             spectra[known:] = normalized(free)
     return activations, spectra
+
+
+def learn(
+    data: Floats, spectra: Floats, divergence: Divergence, iterations: int
+) -> tuple[Floats, Floats]:
+    """Minimise eq. 8 from a first W. That is `fit` with nothing known, and so with no penalty."""
+    indices, numbers = np.empty(0, np.intp), np.empty(0, np.float32)
+    none = Penalty(indices, indices, numbers, numbers, numbers)
+    return fit(
+        data, envelopes(data, len(spectra)), spectra, none, divergence, iterations=iterations
+    )
+
+
+def envelopes(data: Floats, components: int) -> Floats:
+    """Start each component with the data's envelope, so that their order plays no part."""
+    return np.tile(data.sum(axis=1, keepdims=True) / components, components)

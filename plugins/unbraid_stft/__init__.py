@@ -1,9 +1,13 @@
 """The short-time Fourier transform, as an analyzer."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from unbraid.plugin import Analyzer, Params, Transform, hookimpl
 from unbraid_stft.transform import Stft, WindowName, fast_length
+
+_MOST_DELAYS = 32
 
 
 class StftParams(Params):
@@ -15,6 +19,12 @@ class StftParams(Params):
     delay_ms: float | None = Field(
         None, ge=2, description="Keep the delay under this, by resynthesizing only a frame's end."
     )
+
+    @model_validator(mode="after")
+    def _bound_the_frame_rate(self) -> Self:
+        if self.delay_ms is not None and self.window_ms > _MOST_DELAYS * self.delay_ms:
+            raise ValueError(f"window_ms can be at most {_MOST_DELAYS} times delay_ms")
+        return self
 
 
 class StftAnalyzer(Analyzer[StftParams]):

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import unbraid
 from tests.support import RATE, beeps, beta_divergence, hiss, recording, recordings, snr
-from unbraid.numerics import factorize, leveled, random_spectra
-from unbraid_keywords.sparsity import EPSILON, Penalty, fit
+from unbraid.numerics import leveled, random_spectra
+from unbraid_keywords.sparsity import EPSILON, Penalty, fit, learn
 
 SOURCES = np.repeat([0, 1], [4, 6])
 GROUPS = {"block": np.arange(10) // 2, "component": np.arange(10)}
@@ -86,7 +86,7 @@ def test_the_cost_falls(seed, groups, method, free):
 @pytest.mark.parametrize("divergence", ["is", "kl", "frobenius"])
 def test_learning_lowers_the_divergence(divergence):
     data, _, spectra = problem(1)
-    fits = (factorize(data, spectra[:3], divergence, steps) for steps in range(1, 15))
+    fits = (learn(data, spectra[:3], divergence, steps) for steps in range(1, 15))
     assert (np.diff([beta_divergence(data, h @ w, divergence).sum() for h, w in fits]) < 0).all()
 
 

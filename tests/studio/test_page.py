@@ -179,6 +179,8 @@ def test_a_bad_file_or_a_failed_run_gives_a_message_and_the_work_stays(page):
     settle(page)
     page.get_by_text("stft").click()
     page.locator('[name="stft.delay_ms"]').fill("2")
+    page.keyboard.press("Enter")
+    expect(page.locator("#hint")).to_contain_text("at most 32 times")
     page.locator('[name="stft.window"]').select_option("hamming")
     page.locator('[name="stft.delay_ms"]').fill("")
     write_clip("mute.wav", np.zeros((1, RATE)))

@@ -89,6 +89,5 @@ def _absolute(path: str | Path) -> Path:
 
 
 def _within(path: Path, root: Path) -> PurePosixPath:
-    return PurePosixPath(
-        *(part for part in Path(os.path.relpath(path, root)).parts if part != "..")
-    )
+    parts = [part for part in Path(os.path.relpath(path, root)).parts if part != ".."]
+    return PurePosixPath(*parts or ["unnamed"])

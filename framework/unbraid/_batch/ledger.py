@@ -26,7 +26,7 @@ class Ledger:
 
     def entry(self, item: Item) -> Entry:
         """Find an item's entry, or make one. It keeps its folder however the inputs change."""
-        wanted = item.place.with_name(track_name(item.path))
+        wanted = item.place.with_name(track_name(Path(item.place)))
         for name in numbered(str(wanted)):
             old = self._record.get(name)
             moved = old and old.place == str(item.place) and not Path(old.input).exists()

@@ -75,5 +75,8 @@ def main(arguments: list[str] | None = None) -> None:
     except UnbraidError as error:
         console.tell(f"Error: {error}", "red")
         sys.exit(1)
+    except MemoryError:
+        console.tell("Error: The memory ran out; use fewer components, or a shorter span.", "red")
+        sys.exit(1)
     finally:
         signal.signal(signal.SIGTERM, previous)

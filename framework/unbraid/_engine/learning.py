@@ -22,8 +22,8 @@ Learned = Mapping[str, SourceModel]
 
 
 def is_numeric(array: NDArray[Any]) -> bool:
-    """Tell whether an array holds only finite numbers."""
-    return array.dtype.kind in "biufc" and bool(np.isfinite(array).all())
+    """Tell whether an array holds only real numbers, whose squares fit single precision."""
+    return array.dtype.kind in "biuf" and bool((np.abs(array.astype(np.float64)) < 1e18).all())
 
 
 def learn_example(node: SeparatorNode, example: Example) -> SourceModel:
@@ -34,7 +34,7 @@ def learn_example(node: SeparatorNode, example: Example) -> SourceModel:
     for name in model.provides | arrays.keys():
         if name not in arrays or not is_numeric(arrays[name]):
             raise UnbraidError(
-                f"The model {model.name!r} gave no finite numbers for {name!r}; tell its author."
+                f"The model {model.name!r} gave no finite, real numbers for {name!r}; tell its author."
             )
     return SourceModel(
         arrays=arrays,

@@ -18,8 +18,8 @@ _TOLERANCE = 1e-4
 def known_band(grid: Grid, models: Mapping[str, SourceModel]) -> Grid:
     """Cut a grid at the highest frequency that all the models know."""
     top = min((model.grid.frequencies[-1] for model in models.values()), default=np.inf)
-    known = grid.frequencies[grid.frequencies <= top * (1 + 1e-9)]
-    return dataclasses.replace(grid, frequencies=known)
+    known = max(2, int(np.searchsorted(grid.frequencies, top * (1 + 1e-9), "right")))
+    return dataclasses.replace(grid, frequencies=grid.frequencies[:known])
 
 
 def joined(parts: Iterable[Floats | None]) -> Floats | None:

@@ -5,8 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from unbraid._audio.blocks import Queue, silence
+from unbraid._errors import UnbraidError
 from unbraid._types import Floats
 from unbraid.plugin import Frames, Masker, Transform
+
+MAX_VALUES = 2**28
+"""The most time-frequency points that a separator may hold back, or a model learn from."""
 
 _SYNTHESIS_FRAMES = 64  # A whole span's masked spectra are never in memory at once.
 
@@ -53,6 +57,11 @@ class SeparationStage:
         parts = []
         if frames := self._framer.push(audio):
             self._unmasked.put(frames.spectra)
+            if len(self._unmasked) * frames.spectra[:, 0].size > MAX_VALUES:
+                raise UnbraidError(
+                    f"A separator would hold over {MAX_VALUES:,} time-frequency points at once; "
+                    "use a shorter span_seconds, less overlap or fewer channels."
+                )
             parts += self._synthesize(self._masker.process(frames))
         if last:
             parts += self._synthesize(self._masker.flush())

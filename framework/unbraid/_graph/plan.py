@@ -7,7 +7,7 @@ from unbraid._errors import UnbraidError, listing, suggest
 from unbraid._graph.build import in_preset
 from unbraid._graph.nodes import Graph, SeparatorNode, Step, producer
 from unbraid._graph.schema import INPUT
-from unbraid._marks.shapes import Mark
+from unbraid._marks.shapes import Mark, mention
 from unbraid.plugin import REST
 
 
@@ -92,7 +92,7 @@ def make_plan(
             if not any(plan.takes(node, mark) for node in painters):
                 names = [name for node in painters for name in plan.stem_names(node)]
                 raise UnbraidError(
-                    f"{mark.name} fits none of its separators that take marks; "
+                    f"{mention(mark)} fits none of its separators that take marks; "
                     f"{suggest(mark.source, names)}"
                 )
         return plan

@@ -10,6 +10,7 @@ from unbraid._audio.pcm import Format
 from unbraid._audio.recording import Recording
 from unbraid._engine.effect import effect_stage
 from unbraid._engine.learning import MIN_FRAMES, learn_example
+from unbraid._engine.separation import MAX_VALUES
 from unbraid._errors import UnbraidError, warn
 from unbraid._graph.nodes import EffectNode, Graph, SeparatorNode
 from unbraid._guidance.sampling import passages, sample
@@ -30,6 +31,12 @@ def learn_source(graph: Graph, node: SeparatorNode, clips: Sequence[Recording]) 
     rate = max(clip.format.sample_rate for clip in clips)
     grid = node.analyzer.open(rate).grid
     shortest = (grid.span + MIN_FRAMES * grid.hop) / rate
+    seconds = min(node.model.max_seconds, sum(clip.seconds for clip in clips))
+    if seconds * grid.frame_rate * len(grid.frequencies) > MAX_VALUES:
+        raise UnbraidError(
+            f"{clips[0].name} would give over {MAX_VALUES:,} time-frequency points to learn from; "
+            "use a lower max_seconds, or less overlap."
+        )
 
     def all_passages() -> Iterator[Floats]:
         for clip in clips:

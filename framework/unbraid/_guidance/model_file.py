@@ -21,6 +21,7 @@ from unbraid.plugin import Grid, SourceModel
 
 FORMAT = 1
 _MAX_UNPACKED_BYTES = 2**29
+_FINEST_HZ, _LOWEST_TOP_HZ = 1e-4, 100
 _MANIFEST = "model.json"
 _FREQUENCIES = "frequencies.npy"
 
@@ -32,8 +33,8 @@ class _Manifest(BaseModel):
     analyzer: str
     analyzer_params: dict[str, Any]
     sample_rate: int = Field(ge=MIN_SAMPLE_RATE, le=MAX_SAMPLE_RATE)
-    hop: int = Field(ge=1)
-    span: int = Field(ge=1)
+    hop: int = Field(ge=1, le=2**31)
+    span: int = Field(ge=1, le=2**31)
     arrays: list[str]
     clips: tuple[str, ...] = ()
 
@@ -127,8 +128,10 @@ def _unpack(archive: zipfile.ZipFile, name: str) -> SourceModel:
         )
     manifest = _Manifest.model_validate(fields)
     frequencies = _array(archive, _FREQUENCIES).astype(np.float64, casting="same_kind")
-    if frequencies.ndim != 1 or len(frequencies) < 2 or (np.diff(frequencies) <= 0).any():
+    if frequencies.ndim != 1 or len(frequencies) < 2 or np.diff(frequencies).min() < _FINEST_HZ:
         raise ValueError("the frequencies do not rise")
+    if frequencies[0] < 0 or not _LOWEST_TOP_HZ <= frequencies[-1] <= manifest.sample_rate:
+        raise ValueError("the frequencies are no audio's")
     return SourceModel(
         arrays={
             name: _array(archive, f"arrays/{name}.npy") for name in dict.fromkeys(manifest.arrays)

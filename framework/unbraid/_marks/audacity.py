@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from unbraid._marks.shapes import Box, Mark, erases
+from unbraid._marks.shapes import Box, Mark, dabs, erases
 
 _Bounds = tuple[float, float, float, float]
 
@@ -16,7 +16,7 @@ def to_audacity(marks: Sequence[Mark]) -> str:
     """Write the extended style, with frequencies. What was erased is cut out of the boxes."""
     labels: list[tuple[_Bounds, Mark]] = []
     for mark in marks:
-        boxes = [mark.bounds] if isinstance(mark, Box) else list(mark.dabs(_SPACING, _MOST_BOXES))
+        boxes = [mark.bounds] if isinstance(mark, Box) else list(dabs(mark, _SPACING, _MOST_BOXES))
         if not erases(mark):
             labels += [(box, mark) for box in boxes]
             continue

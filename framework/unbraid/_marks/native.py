@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from unbraid._errors import UnbraidError, suggest
-from unbraid._marks.shapes import Box, Mark, Stroke
+from unbraid._marks.shapes import Box, Mark, Stroke, check_count
 
 FORMAT = 1
 _KINDS: dict[str, type[Mark]] = {"box": Box, "stroke": Stroke}
@@ -38,6 +38,7 @@ def from_json(text: str, name: str) -> list[Mark]:
                 "upgrade unbraid."
             )
         case {"format": 1, "marks": list(entries)}:
+            check_count(len(entries), name)
             return [read_mark(entry, f"{name}, number {n},") for n, entry in enumerate(entries, 1)]
     raise UnbraidError(f'{name} holds no marks; write {{"format": 1, "marks": [...]}}.')
 

@@ -13,6 +13,7 @@ from unbraid._errors import UnbraidError
 
 MAX_STRENGTH = 100
 MAX_POINTS = 10_000
+MAX_MARKS = 50_000
 _MAX_GROWTH = 10
 
 
@@ -38,14 +39,9 @@ class _Statement:
             f"has the strength {self.strength!r}; give more than 0, and up to {MAX_STRENGTH}",
         )
 
-    @property
-    def name(self) -> str:
-        """How messages refer to it."""
-        return f"The mark at {self.origin}" if self.origin else f"A mark of {self.source!r}"
-
     def _require(self, sound: bool, fault: str) -> None:
         if not sound:
-            raise UnbraidError(f"{self.name} {fault}.")
+            raise UnbraidError(f"{mention(self)} {fault}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,29 +112,29 @@ class Stroke(_Statement):
     def bounds(self) -> tuple[float, float, float, float]:
         """The start, the end, and the lowest and highest frequency."""
         times, hertz = zip(*self.points, strict=True)
-        low, high = self._band(min(hertz))[0], self._band(max(hertz))[1]
+        low, high = _band(self, min(hertz))[0], _band(self, max(hertz))[1]
         return min(times) - self.radius_seconds, max(times) + self.radius_seconds, low, high
 
-    def dabs(self, spacing: float, most: int) -> Iterator[tuple[float, float, float, float]]:
-        """Yield the brush's bounds along the path, every `spacing` radii, but at most `most`."""
-        times, hertz = np.array(self.points).T
-        xs, ys = times / self.radius_seconds, in_radii(hertz, self.radius_hz, self.radius_growth)
-        along = np.append(0, np.hypot(np.diff(xs), np.diff(ys)).cumsum())
-        stops = np.linspace(0, along[-1], int(min(most, np.ceil(along[-1] / spacing) + 1)))
-        for time, y in zip(
-            np.interp(stops, along, times), np.interp(stops, along, ys), strict=True
-        ):
-            growth = self.radius_growth
-            centre = self.radius_hz * (math.expm1(growth * y) / growth if growth else y)
-            yield time - self.radius_seconds, time + self.radius_seconds, *self._band(centre)
 
-    def _band(self, hertz: float) -> tuple[float, float]:
-        """The lowest and highest frequency that the brush covers, with its centre at `hertz`."""
-        growth = self.radius_growth
-        if not growth:
-            return hertz - self.radius_hz, hertz + self.radius_hz
-        here = (self.radius_hz + growth * max(hertz, 0)) / growth
-        return hertz + here * math.expm1(-growth), hertz + here * math.expm1(growth)
+def dabs(stroke: Stroke, spacing: float, most: int) -> Iterator[tuple[float, float, float, float]]:
+    """Yield the brush's bounds along the path, every `spacing` radii, but at most `most`."""
+    times, hertz = np.array(stroke.points).T
+    xs, ys = times / stroke.radius_seconds, in_radii(hertz, stroke.radius_hz, stroke.radius_growth)
+    along = np.append(0, np.hypot(np.diff(xs), np.diff(ys)).cumsum())
+    stops = np.linspace(0, along[-1], int(min(most, np.ceil(along[-1] / spacing) + 1)))
+    for time, y in zip(np.interp(stops, along, times), np.interp(stops, along, ys), strict=True):
+        growth = stroke.radius_growth
+        centre = stroke.radius_hz * (math.expm1(growth * y) / growth if growth else y)
+        yield time - stroke.radius_seconds, time + stroke.radius_seconds, *_band(stroke, centre)
+
+
+def _band(stroke: Stroke, hertz: float) -> tuple[float, float]:
+    """The lowest and highest frequency that the brush covers, with its centre at `hertz`."""
+    growth = stroke.radius_growth
+    if not growth:
+        return hertz - stroke.radius_hz, hertz + stroke.radius_hz
+    here = (stroke.radius_hz + growth * max(hertz, 0)) / growth
+    return hertz + here * math.expm1(-growth), hertz + here * math.expm1(growth)
 
 
 def in_radii(hertz: NDArray[np.float64], radius: float, growth: float) -> NDArray[np.float64]:
@@ -149,9 +145,20 @@ def in_radii(hertz: NDArray[np.float64], radius: float, growth: float) -> NDArra
 Mark: TypeAlias = Box | Stroke
 
 
+def mention(mark: _Statement) -> str:
+    """Start a sentence about a mark."""
+    return f"The mark at {mark.origin}" if mark.origin else f"A mark of {mark.source!r}"
+
+
 def erases(mark: Mark) -> bool:
     """Tell whether a mark takes others away."""
     return isinstance(mark, Stroke) and mark.erases
+
+
+def check_count(count: int, name: str) -> None:
+    """Refuse more marks than any person makes, before they are read."""
+    if count > MAX_MARKS:
+        raise UnbraidError(f"{name} has over {MAX_MARKS:,} marks; keep the surest ones.")
 
 
 def check_inside(marks: Sequence[Mark], name: str, seconds: float, sample_rate: int) -> None:
@@ -164,7 +171,7 @@ def check_inside(marks: Sequence[Mark], name: str, seconds: float, sample_rate: 
             fault = f"lies at {low:g} Hz, and {name} reaches {sample_rate / 2:g} Hz"
         else:
             continue
-        raise UnbraidError(f"{mark.name} {fault}; check that the marks are for this recording.")
+        raise UnbraidError(f"{mention(mark)} {fault}; check that the marks are for this recording.")
 
 
 def _is_number(value: object) -> bool:

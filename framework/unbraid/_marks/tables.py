@@ -1,12 +1,13 @@
 """Audacity's label files and Raven's selection tables, also as spreadsheets save them."""
 
 import csv
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from unbraid._errors import UnbraidError, listing, suggest, warn
-from unbraid._marks.shapes import Box
+from unbraid._marks.shapes import MAX_MARKS, Box, check_count
 from unbraid._times import parse_time
 
 UNNAMED = "marked"
@@ -39,7 +40,8 @@ class _Label(NamedTuple):
 
 def from_table(text: str, name: str, column: str | None) -> list[Box]:
     """Read either format. A Raven table is known by its header."""
-    rows = list(_rows(text, name))
+    rows = list(itertools.islice(_rows(text, name), 2 * MAX_MARKS + 2))  # A mark may take two.
+    check_count(len(rows) // 2, name)
     for index, row in enumerate(rows):
         if {_BEGIN, _END} <= set(map(_key, row.cells)):
             return _boxes(list(_raven(row, rows[index + 1 :], column)))

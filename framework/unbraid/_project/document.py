@@ -9,7 +9,7 @@ from pydantic import Field, JsonValue
 from unbraid._errors import UnbraidError
 from unbraid._graph.schema import validated
 from unbraid._marks.native import read_mark
-from unbraid._marks.shapes import Mark
+from unbraid._marks.shapes import Mark, check_count
 from unbraid.plugin import Params
 
 FORMAT = 1
@@ -71,6 +71,7 @@ class Project(Params):
 
     def marks(self) -> Iterator[list[Mark]]:
         """Read each gesture's marks."""
+        check_count(sum(map(len, self.gestures)), "The painting")
         for number, gesture in enumerate(self.gestures, 1):
             yield [read_mark(entry, f"stroke {number}") for entry in gesture]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unbraid._marks.shapes import Box, Mark, erases
+from unbraid._marks.shapes import Box, Mark, dabs, erases
 from unbraid._report.media import height
 
 _COLOURS = ("#56b4e9", "#4ade9b", "#ffffff", "#f0e442", "#cc79a7", "#e69f00")
@@ -57,6 +57,6 @@ def _outlines(mark: Mark) -> Iterator[Sequence[tuple[float, float]]]:
         start, end, low, high = mark.bounds
         yield [(start, low), (end, low), (end, high), (start, high)]
     else:
-        for start, end, low, high in mark.dabs(0.5, _MOST_DABS):
+        for start, end, low, high in dabs(mark, 0.5, _MOST_DABS):
             ring = (1 + 1j + _CORNERS) / 2
             yield [(start + z.real * (end - start), low + z.imag * (high - low)) for z in ring]

@@ -1,4 +1,4 @@
-"""The routes that the page calls. They are private to it.
+"""The routes that the page calls.
 
 A fault that the user can put right is an answer, `{"error": ...}`, and not an HTTP error.
 """

@@ -1,6 +1,6 @@
 """Numerics that separation methods share. Spectrograms are float32, shaped (frames, bins)."""
 
-from unbraid.numerics._divergence import Divergence, Gradient, descended, factorize, leveled
+from unbraid.numerics._divergence import Divergence, Gradient, descended, leveled
 from unbraid.numerics._execution import compiled, single_threaded
 from unbraid.numerics._factors import (
     FLOOR,
@@ -19,7 +19,6 @@ __all__ = [
     "compiled",
     "descended",
     "expected_counts",
-    "factorize",
     "leveled",
     "normalized",
     "random_spectra",

@@ -8,8 +8,6 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from unbraid._types import Floats
-from unbraid.numerics._execution import single_threaded
-from unbraid.numerics._factors import normalized
 
 Divergence: TypeAlias = Literal["frobenius", "kl", "is"]
 
@@ -81,29 +79,3 @@ def descended(factor: Floats, gradient: Parts, divergence: Divergence) -> Floats
     falling, rising = gradient
     step = falling / np.maximum(rising, _LEAST * _LEAST)
     return np.asarray(np.maximum(factor * (np.sqrt(step) if divergence == "is" else step), _LEAST))
-
-
-def factorize(
-    data: Floats, spectra: Floats, divergence: Divergence, iterations: int
-) -> tuple[Floats, Floats]:
-    """Minimise d(V | HW) over H and W.
-
-    Args:
-        data: V, as from `leveled`, (frames, bins).
-        spectra: The first W, with rows that sum to one, (components, bins).
-        divergence: Names d.
-        iterations: The number of updates of each.
-
-    Returns:
-        H, (frames, components), and W, whose rows sum to one.
-    """
-    activations = np.tile(data.sum(axis=1, keepdims=True) / len(spectra), len(spectra))
-    with single_threaded():
-        for _ in range(iterations):
-            gradient = Gradient(data, activations @ spectra, divergence)
-            activations = descended(activations, gradient.of_activations(spectra), divergence)
-            gradient = Gradient(data, activations @ spectra, divergence)
-            spectra = descended(spectra, gradient.of_spectra(activations), divergence)
-            activations *= spectra.sum(axis=1)
-            spectra = normalized(spectra)
-    return activations, spectra

@@ -1,0 +1,7 @@
+BEGIN TRANSACTION;
+CREATE TABLE files (key TEXT PRIMARY KEY, entry TEXT NOT NULL) WITHOUT ROWID;
+INSERT INTO "files" VALUES('mix','{"name": "mix", "input": "/archive/mix.wav", "place": "mix.wav", "status": "done", "error": "", "recipe": "b18c2b663d14be18", "stamp": "4044 1797624126339579762 1797624126339579762", "digest": "4bce84248c467958d50ebeb20a83d1dc4b208f2b1514c3370f6d8c459ae9f2dc", "files": {"harmonic.wav": [4044, "99626b3e1a7f24a7dd427588c546813b1fa6899709fc747d384d1cd64904ad36"], "percussive.wav": [4044, "1975d973c7ae7bfdee86204fb48c6603470643c873dc158f1c1fe9e887af1c30"]}, "coming": {}, "audio_seconds": 0.5, "seconds": 0.013420850000329665, "finished": "2026-12-18T20:02:07+00:00", "scores": {}, "notes": [], "versions": {"python": "3.11.7", "numpy": "2.4.6", "unbraid": "0.1.0"}}');
+CREATE TABLE recipes (id TEXT PRIMARY KEY, recipe TEXT NOT NULL) WITHOUT ROWID;
+INSERT INTO "recipes" VALUES('b18c2b663d14be18','{"preset": {"format": 1, "description": "", "seed": 0, "sources": {}, "analyzers": {"stft": {"use": "stft", "window": "hann", "window_ms": 64.0, "overlap": 0.75}}, "models": {}, "separators": {"split": {"use": "hpss", "input": "input", "rest": "rest", "link_channels": true, "harmonic_ms": 250.0, "percussive_hz": 300.0, "sharpness": 2.0}}, "effects": {}, "mixes": {}, "outputs": {}, "evaluators": []}, "examples": {}, "models": {}, "marks": [], "unmatched": 0, "files": {}, "output": ["wav", false]}');
+COMMIT;
+PRAGMA user_version = 1;

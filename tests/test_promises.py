@@ -1,0 +1,172 @@
+"""What a release promises to keep: its public surface, and the files that it wrote."""
+
+import contextlib
+import dataclasses
+import importlib
+import inspect
+import json
+import shutil
+import sqlite3
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import typer
+
+import unbraid
+from tests.formats.make import HERE, LIGHT, MARKS, RATE, SAMPLES, write_sounds
+from tests.support import SHIPPED_PRESETS, beeps, snr
+from unbraid._audio.pcm import Format
+from unbraid._cli import app
+from unbraid._engine.pipeline import Pipeline
+from unbraid._export.contents import read_contents
+from unbraid._graph import schema
+from unbraid._graph.build import load_graph
+from unbraid._host import Host
+from unbraid._studio.routes import api
+from unbraid.plugin import _hooks
+
+SURFACE = Path(__file__).with_name("public-surface.txt")
+TONE = beeps(0.75, RATE)[:, RATE // 4 :]
+
+
+def call(name, function):
+    signature = inspect.signature(function)
+    plain = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+    plain = [
+        p.replace(default=...) if callable(p.default) and p.default is not p.empty else p
+        for p in plain
+    ]
+    return f"{name}{signature.replace(parameters=plain, return_annotation=signature.empty)}"
+
+
+def members(name, cls):
+    ours = [base for base in cls.__mro__ if base.__module__.startswith("unbraid")]
+    has_constructor = dataclasses.is_dataclass(cls) or any("__init__" in vars(b) for b in ours)
+    if has_constructor and cls is not unbraid.Stems:  # Only `separate` makes those.
+        yield call(name, cls)
+    else:
+        yield name
+    keys = {key for base in ours for key in [*vars(base), *inspect.get_annotations(base)]}
+    for key in sorted(keys - {"model_config"}):
+        if key == "__call__" or not key.startswith("_"):
+            value = getattr(cls, key, None)
+            is_method = inspect.isfunction(value) and not dataclasses.is_dataclass(value)
+            yield call(f"{name}.{key}", value) if is_method and key in dir(cls) else f"{name}.{key}"
+
+
+def surface():
+    for module in ("unbraid", "unbraid.plugin", "unbraid.numerics", "unbraid.testing"):
+        for key in importlib.import_module(module).__all__:
+            name, value = f"{module}.{key}", getattr(importlib.import_module(module), key)
+            if inspect.isclass(value):
+                yield from members(name, value)
+            else:
+                yield call(name, value) if inspect.isfunction(value) else name
+    yield from (f"hook {name}" for name in vars(_hooks) if name.startswith("unbraid_"))
+    for name, command in typer.main.get_command(app).commands.items():
+        yield f"command {name}"
+        for option in command.params:
+            yield f"command {name} {' '.join(option.opts)}{' (required)' * option.required}"
+    yield from (f"route {min(route.methods)} {route.path}" for route in api.routes)
+    yield from (f"preset {path.stem}" for path in SHIPPED_PRESETS)
+    for keys in ("Document", "SourceKeys", "ModelKeys", "SeparatorKeys", "MixKeys"):
+        yield from (f"key {keys}.{key}" for key in getattr(schema, keys).model_fields)
+    for component in (o.item for o in Host().components if o.plugin.startswith("unbraid_")):
+        yield f"{component.role} {component.name}"
+        for key in component.params_class.model_fields:
+            yield f"{component.role} {component.name} {key}"
+
+
+def test_the_public_surface_is_as_listed():
+    """A line that is gone or changed breaks programs. A new one is a new promise: add it."""
+    listed, found = set(SURFACE.read_text().splitlines()), set(surface())
+    assert sorted(listed - found) == []
+    assert sorted(found - listed) == []
+
+
+def test_each_format_has_a_sample_of_its_present_version():
+    assert [name for name in SAMPLES if not (HERE / name).exists()] == []
+
+
+@pytest.fixture(autouse=True)
+def _sounds():
+    write_sounds()
+
+
+def test_model_1():
+    model = unbraid.load_model(HERE / "model-1.model")
+    assert (model.clips, model.arrays["spectra"].shape) == (("room.wav",), (2, 65))
+    stems = unbraid.separate("mix.wav", preset="keywords", models={"hiss": model}, settings=LIGHT)
+    assert snr(TONE, stems["rest"]) > snr(TONE, sum(stems.values())) + 2
+
+
+def test_preset_1():
+    graph = load_graph(HERE / "preset-1.toml")
+    assert graph.settings["split"]["rest_penalty"] == 0.08
+    stems = unbraid.separate(
+        "mix.wav", preset=HERE / "preset-1.toml", examples={"noise": "room.wav"}
+    )
+    assert all(stem.any() for stem in stems.values())
+
+
+def test_marks_1():
+    assert unbraid.load_labels(HERE / "marks-1.json") == MARKS
+
+
+def test_project_1(cli):
+    assert cli("separate", str(HERE / "project-1.unbraid")).code == 0
+    assert snr(TONE[0], soundfile.read("separated/project-1/tone.wav")[0]) > 8
+    assert "CC0" in Path("separated/project-1/credits.txt").read_text()
+
+
+def test_bundle_1():
+    contents = read_contents(HERE / "bundle-1")
+    mixture = soundfile.read("mix.wav", dtype="float32")[0][None]
+    blocks = Pipeline(contents.plan, contents.models, Format(RATE, 1)).run([mixture])
+    assert snr(TONE, np.hstack([stems["speech"] for stems in blocks])) > snr(TONE, mixture) + 1
+
+
+def restore_batch(version=1):
+    Path("out").mkdir()
+    with contextlib.closing(sqlite3.connect("out/batch.sqlite")) as database:
+        database.executescript((HERE / "batch-1.sql").read_text())
+        database.execute(f"PRAGMA user_version = {version}")
+        return json.loads(database.execute("SELECT entry FROM files").fetchone()[0])
+
+
+def test_batch_1():
+    for name, (size, _) in restore_batch()["files"].items():
+        Path("out/mix").mkdir(exist_ok=True)
+        Path("out/mix", name).write_bytes(bytes(size))
+    assert unbraid.batch("mix.wav", preset="hpss", output="out").unchanged == 1
+
+
+def newer(text):
+    return text.replace('"format": 1', '"format": 99').replace('"format":1', '"format":99')
+
+
+def test_a_file_from_a_newer_release_says_to_upgrade(cli):
+    for sample, member in {
+        "model-1.model": "model.json",
+        "project-1.unbraid": "project.json",
+    }.items():
+        with zipfile.ZipFile(HERE / sample) as old, zipfile.ZipFile(sample, "w") as new:
+            new.writestr(member, newer(old.read(member).decode()))
+    Path("marks.json").write_text(newer((HERE / "marks-1.json").read_text()))
+    Path("x.toml").write_text("format = 99\n[future]")
+    restore_batch(99)
+    for command in (
+        "separate mix.wav -p plca --model a=model-1.model",
+        "separate project-1.unbraid",
+        "separate mix.wav -p paint --labels marks.json",
+        "separate mix.wav -p x.toml",
+        "batch mix.wav -p hpss -o out",
+    ):
+        assert "upgrade unbraid" in cli(command).err
+    graph = Path(shutil.copytree(HERE / "bundle-1", "bundle"), "Contents/Resources/graph.json")
+    graph.write_text(newer(graph.read_text()))
+    with pytest.raises(unbraid.UnbraidError, match="upgrade unbraid"):
+        read_contents(Path("bundle"))
