@@ -1,19 +1,28 @@
 """Install unbraid as its users do, in clean environments outside the checkout, and use it.
 
-python -m tests.installed plugins
+python -m tests.installed plugins packaging lowest
+
+`lowest` runs the tests with each dependency at its lower bound. CI runs the other two.
 """
 
+import copy
+import itertools
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 import urllib.request
 import venv
+import zipfile
 from pathlib import Path
 
-from tests.support import beeps, hiss, snippets, write_clip
+import soundfile
+
+from tests.support import beeps, hiss, snippets, snr, write_clip
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 ROLES = ["separator", "model", "analyzer", "evaluator", "provider"]
@@ -21,7 +30,7 @@ ROLES = ["separator", "model", "analyzer", "evaluator", "provider"]
 
 class Environment:
     def __init__(self, folder, *requirements):
-        self.folder = Path(folder).resolve()
+        self.folder, self.prefix = Path(folder).resolve(), []
         venv.create(self.folder, clear=True, with_pip=True)
         self.variables = {
             k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "UNBRAID"))
@@ -34,7 +43,10 @@ class Environment:
     def run(self, command, *more):
         print("$", command, *more, flush=True)
         done = subprocess.run(
-            [*command.split(), *map(str, more)], env=self.variables, capture_output=True, text=True
+            [*self.prefix, *command.split(), *map(str, more)],
+            env=self.variables,
+            capture_output=True,
+            text=True,
         )
         if done.returncode:
             sys.exit(done.stdout + done.stderr)
@@ -94,13 +106,83 @@ def plugins(wheel):
         assert sorted(environment.studio_stems(name)) == stems
 
 
+def use(environment):
+    shutil.rmtree("use", ignore_errors=True)
+    assert environment.run("unbraid --version").startswith("unbraid ")
+    environment.run("unbraid demo -o use/demo")
+    environment.run("unbraid denoise mix.wav --noise 0:0.4 -o use/clean.wav")
+    assert snr(beeps(3)[0], soundfile.read("use/clean.wav")[0]) > 15
+    environment.run("unbraid separate mix.wav -p keywords --keyword rain --library sounds -o use")
+
+
+def packaging(wheel):
+    """The wheel with no extras, with each, and read-only; then the sdist and a git URL."""
+    names = zipfile.ZipFile(wheel).namelist()
+    packages = {name.split("/")[0] for name in names if ".dist-info" not in name}
+    assert all(name.startswith("unbraid") and f"{name}/py.typed" in names for name in packages)
+    write_clip("sounds/rain.wav", hiss(1, seed=1))
+    environment = Environment("packaging", wheel)
+    use(environment)
+    read_only(environment)
+    completion = {
+        "_UNBRAID_COMPLETE": "complete_bash",
+        "COMP_WORDS": "unbraid sep",
+        "COMP_CWORD": "1",
+    }
+    assert environment.run("env", *map("=".join, completion.items()), "unbraid") == "separate\n"
+    extras = {
+        "neural": "unbraid denoise mix.wav -p voice -o use/voice.wav",
+        "daw": f"env PATH={environment.folder}/bin unbraid export -o use/Clean.vst3",
+        "studio": "python -c __import__('unbraid._studio.server')",
+        "cluster": "python -c __import__('distributed').Client",
+        "all": "pip check",
+    }
+    for extra, command in extras.items():
+        environment = Environment("packaging", f"{wheel}[{extra}]")
+        use(environment)
+        environment.run(command)
+    for source in (next(Path("dist").glob("*.tar.gz")), f"git+{CHECKOUT.as_uri()}"):
+        use(Environment("packaging", source))
+
+
+def read_only(environment):
+    """No home, and nothing of the install can be written. Root is first stripped of that power."""
+    for_root = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    homeless = {
+        k: v for k, v in environment.variables.items() if not k.startswith(("UNBRAID", "XDG"))
+    }
+    locked = copy.copy(environment)
+    locked.variables, locked.prefix = (
+        homeless | {"HOME": str(environment.folder / "none")},
+        for_root,
+    )
+    environment.run("chmod -R a-w", environment.folder)
+    try:
+        use(locked)
+        locked.run("unbraid stream mix.wav -o use/live.wav")  # It compiles, with nowhere to cache.
+        locked.run("unbraid batch mix.wav -p hpss -o use/batch")
+        assert not [*environment.folder.glob("none"), *environment.folder.rglob("*.nbi")]
+    finally:
+        environment.run("chmod -R u+w", environment.folder)
+
+
+def lowest(_):
+    project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
+    extras = (
+        project["optional-dependencies"][key] for key in ("cluster", "daw", "neural", "studio")
+    )
+    pins = [line.replace(">=", "==") for line in itertools.chain(project["dependencies"], *extras)]
+    environment = Environment("lowest", *pins, "-e", f"{CHECKOUT}[test]")
+    print(environment.run("pytest -q -W ignore::DeprecationWarning", CHECKOUT))
+
+
 def main(parts):
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         write_clip("mix.wav", beeps(3) + hiss(3))
         wheel = build()
         for part in parts:
-            {"plugins": plugins}[part](wheel)
+            {"plugins": plugins, "packaging": packaging, "lowest": lowest}[part](wheel)
 
 
 if __name__ == "__main__":

@@ -5,10 +5,12 @@ import itertools
 import os
 import re
 import secrets
+import string
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import TracebackType
 from typing import Self
+from urllib.parse import quote
 
 from unbraid._errors import UnbraidError, reason
 
@@ -19,7 +21,12 @@ _UNSAFE = re.compile(
 
 def file_name(name: str) -> str:
     """Percent-encode what a file system would not take as text. `unquote` gives the name back."""
-    return _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", name)
+    safe = _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", name)
+    try:
+        os.fsencode(safe)
+    except UnicodeEncodeError:
+        return quote(safe, string.printable, errors="replace")
+    return safe
 
 
 def track_name(recording: Path) -> str:

@@ -32,6 +32,8 @@ def require_library() -> ctypes.CDLL:
         library = ctypes.CDLL(str(path))
     except OSError as error:
         raise UnbraidError(f"RNNoise failed to load ({error}); reinstall pyrnnoise.") from error
+    if library.rnnoise_get_frame_size() != FRAME:
+        raise UnbraidError(f"{path} is not built for 10 ms frames at 48 kHz; reinstall pyrnnoise.")
     library.rnnoise_init.argtypes = [ctypes.c_void_p] * 2
     library.rnnoise_process_frame.argtypes = [ctypes.c_void_p] * 3
     library.rnnoise_process_frame.restype = ctypes.c_float
@@ -76,7 +78,8 @@ class Denoiser:
 
     def _new_state(self) -> ctypes.Array[ctypes.c_char]:
         state = ctypes.create_string_buffer(self._library.rnnoise_get_size())
-        self._library.rnnoise_init(state, None)
+        if self._library.rnnoise_init(state, None):
+            raise UnbraidError("RNNoise has no built-in model; reinstall pyrnnoise.")
         return state
 
     def _denoised(self, frame: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -59,7 +60,10 @@ class Service(Catalog):
         """Read a result. A missing or mistyped field may raise an exception."""
 
     def search(self, words: str) -> Iterator[Match]:
-        seen = set()
+        # Both services read -, + and quotes as operators, and a keyword is only words.
+        words, seen = " ".join(re.findall(r"[\w']+", words)), set()
+        if not words:
+            return
         for page in range(1, self.pages + 1):
             reply = self._page(words, page)
             for item in reply["results"]:

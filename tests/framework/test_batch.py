@@ -162,7 +162,7 @@ def test_a_manifest_gives_each_file_its_own_guidance():
     Path("labels.txt").write_text("0.5\t1\ttone\n\\\t300\t600\n")
     rows = [
         "Field trip",
-        "Labels;File;Example: noise;keywords;set:split.penalty;References",
+        "Labels;File;Example: Noise;keywords;SET:Split.Penalty;References",
         "labels.txt;in\\a.wav;0:0.4;;0,5;truth",
         ";in/a.wav;;beeping, whistle;;",
         ";in/deep/c.wav;gone.wav;;;",

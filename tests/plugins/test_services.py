@@ -137,6 +137,11 @@ def test_it_conforms(server, provider):
         check()
 
 
+def test_a_keyword_is_sent_as_plain_words(server):
+    unbraid.search('dog-bark -"far"', **options(server, "freesound"))
+    assert server.requests[0][1]["query"] == "dog bark far"
+
+
 def test_saved_stems_have_their_credits(server):
     separate(server).save("stems")
     assert "openverse:rain1" in Path("stems/credits.txt").read_text()

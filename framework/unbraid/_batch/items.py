@@ -29,11 +29,11 @@ class Item:
 class Items:
     """Can be gone through any number of times. Only manifests are held in memory."""
 
-    def __init__(self, inputs: Sequence[str], output: Path) -> None:
+    def __init__(self, inputs: Sequence[str], output: Path, names: Sequence[str]) -> None:
         self._inputs = list(dict.fromkeys(inputs))
         self._output = Path(os.path.realpath(output))
         self._manifests = {
-            text: _listed(_absolute(text))
+            text: _listed(_absolute(text), names)
             for text in self._inputs
             if text.lower().endswith(_MANIFESTS) and Path(text).is_file()
         }
@@ -75,8 +75,8 @@ class Items:
         return starts_inside or self._output not in path.resolve().parents
 
 
-def _listed(manifest: Path) -> list[Item]:
-    rows = read_manifest(manifest)
+def _listed(manifest: Path, names: Sequence[str]) -> list[Item]:
+    rows = read_manifest(manifest, names)
     folders = {manifest.parent, *(path.parent for path, _ in rows)}
     if not all(folder.is_relative_to(manifest.parent) for folder in folders):
         folders = {path.parent for path, _ in rows}

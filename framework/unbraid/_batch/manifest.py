@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -32,14 +32,18 @@ class Own:
     origin: str = field(default="", compare=False)
 
 
-def read_manifest(path: Path) -> list[tuple[Path, Own]]:
-    """Read each row. A fault in one is kept with it, so that it costs only that file."""
+def read_manifest(path: Path, names: Iterable[str] = ()) -> list[tuple[Path, Own]]:
+    """Read each row. A fault in one is kept with it, so that it costs only that file.
+
+    A heading may spell any of `names` in another case, and with spaces for `_`.
+    """
+    spellings = {_folded(name): name for name in names}
     table = read_table(path, _FILE_COLUMNS)
     columns = {}
     for index, heading in enumerate(table.header):
         if match := _HEADING.fullmatch(heading):
-            kind = match[1].lower()
-            columns[index] = ("setting" if kind == "set" else kind), match[2] or ""
+            kind, name = match[1].lower(), match[2] or ""
+            columns[index] = {"set": "setting"}.get(kind, kind), spellings.get(_folded(name), name)
         elif heading and index != table.key:
             advice = suggest(heading, [f"{kind}s" for kind in _KINDS])
             warn(f"{path} has a column {heading!r}, which is not used; {advice}")
@@ -54,6 +58,10 @@ def read_manifest(path: Path) -> list[tuple[Path, Own]]:
             own = Own(fault=str(error), origin=origin)
         rows.append((Path(_located(cells[table.key], path.parent)), own))
     return rows
+
+
+def _folded(name: str) -> str:
+    return name.casefold().replace(" ", "_")
 
 
 def _own(cells: list[tuple[str, str, str]], folder: Path, origin: str) -> Own:

@@ -50,9 +50,13 @@ class Order:
     learned: Learned = field(default_factory=dict)
     """The models that all the files share."""
 
+    def graph(self, host: Host) -> Graph:
+        """Build the preset."""
+        return build_graph(self.preset, host, self.settings, self.seed, allow_vst3=self.allow_vst3)
+
     def job(self, host: Host, learned: Learned) -> Job:
         """Check it whole, with no audio read."""
-        graph = build_graph(self.preset, host, self.settings, self.seed, allow_vst3=self.allow_vst3)
+        graph = self.graph(host)
         return Job(graph, self.examples, self.models, self.marks, found=self.found, learned=learned)
 
 
@@ -67,7 +71,11 @@ class Recipe:
 
 
 class Orders:
-    """Makes the recipe for each file, from the options that all share and from its own."""
+    """Makes the recipe for each file, from the options that all share and from its own.
+
+    Attributes:
+        names: The sources and the settings that the options and the preset speak of.
+    """
 
     def __init__(
         self,
@@ -82,7 +90,11 @@ class Orders:
         self._shared: Learned = {}
         self.recipe = functools.lru_cache(_KEPT)(self._recipe)
         self._digest = functools.lru_cache(_KEPT)(file_digest)
-        build_graph(base.preset, self._host, base.settings, base.seed, allow_vst3=base.allow_vst3)
+        graph = base.graph(self._host)
+        sources = [*examples, *models, *self._keywords, *graph.fallbacks]
+        sources += [name for node in graph.separators for name in node.sources or ()]
+        settings = [f"{node}.{key}" for node, own in graph.settings.items() for key in own]
+        self.names = [*sources, *settings]
 
     def ready(self, recipe: Recipe, own: Own | None) -> Order:
         """Learn the sources that every file shares, once. A row's own are left to its worker."""

@@ -104,7 +104,9 @@ def batch(
         found, searcher.other_settings, seed, allow_vst3, checked_extension(format), report
     )
     orders = Orders(base, examples or {}, models or {}, keywords, searcher)
-    items = Items([*map(os.fspath, several(inputs, "path", str | os.PathLike))], folder)
+    items = Items(
+        [*map(os.fspath, several(inputs, "path", str | os.PathLike))], folder, orders.names
+    )
     total = 0
     for item in items:
         total += 1

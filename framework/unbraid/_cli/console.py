@@ -12,7 +12,7 @@ from rich.progress import Progress as Bars
 from rich.table import Table
 
 from unbraid._errors import UnbraidWarning
-from unbraid._types import Progress
+from unbraid._types import Progress, no_progress
 from unbraid.plugin import Scores
 
 # With no markup, names such as "[b]" stay text.
@@ -69,9 +69,12 @@ def showing_warnings() -> Iterator[None]:
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """Show progress, if stderr is a terminal."""
+    if not _err.is_terminal:
+        yield no_progress
+        return
     label = TextColumn("{task.description}", markup=False)
     columns = (label, BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-    with Bars(*columns, console=_err, transient=True, disable=not _err.is_terminal) as bars:
+    with Bars(*columns, console=_err, transient=True) as bars:
 
         def report(activity: str, fraction: float | None) -> None:
             if [task.description for task in bars.tasks] != [activity]:
@@ -84,5 +87,6 @@ def progress_bar() -> Iterator[Progress]:
 
 
 def _printable(text: str) -> str:
-    """A file name need not be valid Unicode, and a clip's title must not steer the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
+    """A name need not fit the encoding, and a clip's title must not steer the terminal."""
+    plain = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+    return plain.encode(_out.encoding, "replace").decode(_out.encoding)

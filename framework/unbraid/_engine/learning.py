@@ -34,7 +34,7 @@ def learn_example(node: SeparatorNode, example: Example) -> SourceModel:
     for name in model.provides | arrays.keys():
         if name not in arrays or not is_numeric(arrays[name]):
             raise UnbraidError(
-                f"The model {model.name!r} gave no finite, real numbers for {name!r}; tell its author."
+                f"The model {model.name!r} gave no usable numbers for {name!r}; tell its author."
             )
     return SourceModel(
         arrays=arrays,
