@@ -132,6 +132,20 @@ def test_each_tool_makes_its_mark_and_undo_and_redo_step_through_them(page):
     expect(page.locator(".lane")).to_have_count(1)
 
 
+def test_a_drag_goes_on_while_stems_arrive(page):
+    visit(page)
+    paint(page)
+    page.keyboard.press("v")
+    box = lane(page).locator(".front").bounding_box()
+    page.mouse.move(box["x"] + 0.1 * box["width"], box["y"] + 50)
+    page.mouse.down()
+    settle(page)
+    page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 50)
+    page.mouse.up()
+    page.get_by_role("button", name="Selection").last.click()
+    expect(page.locator("#sources")).to_contain_text("0:00.2 to 0:01.2")
+
+
 def test_no_stroke_is_lost_to_a_reload_or_a_restart_or_while_the_server_is_down(page):
     with running("yard.wav") as url:
         page.goto(url)

@@ -46,7 +46,12 @@ function arrange() {
   if (!draft.marks.length && (!isSame || text !== hint.textContent)) {
     lanes = signals.map((s) => lanes.find((lane) => lane.signal === s) ?? new Lane(s, redraw));
     Object.assign(hint, { textContent: text, hidden: !text, className: fault ? "fault" : "" });
-    stack.replaceChildren(...lanes.map((lane) => lane.element), hint);
+    // An element that is put in again loses the pointer, so those that stay are not moved.
+    const elements = [...lanes.map((lane) => lane.element), hint];
+    for (const child of [...stack.children]) if (!elements.some((e) => e === child)) child.remove();
+    elements.forEach((element, n) => {
+      if (stack.children[n] !== element) stack.insertBefore(element, stack.children[n] ?? null);
+    });
     redraw({ picture: true, paint: true });
   }
   if (result !== shownResult) redraw({ picture: true });
