@@ -40,7 +40,7 @@ def recording(name, start, seconds):
 
 
 def snippets(page, language):
-    text = (Path(__file__).parents[1] / "docs" / page).read_text()
+    text = (Path(__file__).parents[1] / "docs" / page).read_text(encoding="utf-8")
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 

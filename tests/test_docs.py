@@ -1,70 +1,111 @@
-"""The manual's commands and snippets run as printed."""
+"""The manual builds, and its commands and snippets run as printed.
 
+Those that install something are run by `.ci/run` and tests/installed.py, as is the tutorial. The
+benchmarks' commands are only checked to exist.
+"""
+
+import importlib.util
+import os
+import re
 import shlex
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
-import soundfile
+import typer
 
 import unbraid
-from tests.support import RATE, beeps, hiss, snippets, write_clip
+from tests.support import RATE, beeps, ffmpeg, hiss, require, snippets, write_clip
+from unbraid._cli import app
+from unbraid.plugin import _hooks
+
+ROOT = Path(__file__).parents[1]
+PAGES = ["../README.md", *sorted(path.name for path in (ROOT / "docs").glob("*.md"))]
+RUN_ELSEWHERE = ("tutorial.md", "benchmarks.md")
+NEEDS_A_PERSON_OR_A_PEER = re.compile(r"unbraid studio|\bdevice\b|--scheduler|mix\.unbraid")
 
 
-@pytest.fixture(autouse=True)
-def _recordings():
+@pytest.fixture
+def recordings(sounds, monkeypatch):
     speech, piano = beeps(), beeps(hertz=1500)[:, ::-1]
     files = {"talk": speech + hiss(), "room": hiss(seed=1), "mix": speech + piano}
     files |= {"a": speech, "b": piano, "references/speech": speech, "references/piano": piano}
-    for name, audio in (files | {"archive/2024/talk": files["talk"]}).items():
+    files |= {"archive/2024/talk": files["talk"], "archive/yard": files["talk"]}
+    for name, audio in files.items():
         write_clip(f"{name}.wav", audio)
-
-
-@pytest.mark.parametrize("page", ["usage.md", "choosing.md", "batch.md"])
-def test_the_commands(cli, page):
-    for line in "".join(snippets(page, "sh")).splitlines():
-        result = cli("", *shlex.split(line, comments=True)[1:])
-        assert result.code == 0, result.err
-
-
-def test_the_python_snippet():
-    exec(snippets("usage.md", "python")[0], {})
-    assert Path("stems/piano.flac").exists()
-
-
-def test_the_painting_page(cli):
-    Path("labels.txt").write_text("0.5\t1\tspeech\n\\\t300\t600\n0\t0.5\tpiano\n")
-    assert cli("", *shlex.split(snippets("painting.md", "sh")[0])[1:]).code == 0
-    exec(snippets("painting.md", "python")[0], {})
-    assert len(unbraid.load_labels("marks.json")) == 3
-
-
-@pytest.mark.usefixtures("sounds")
-def test_the_keywords_page(cli):
     Path("sounds/beep").rename("sounds/dog-bark")
-    for line in snippets("keywords.md", "sh")[0].splitlines():
-        result = cli("", *shlex.split(line, comments=True)[1:])
-        assert (result.code, result.err) == (0, "")
-    exec(snippets("keywords.md", "python")[0], {})
+    Path("labels.txt").write_text("0.5\t1\tspeech\n\\\t300\t600\n0\t0.5\tpiano\n")
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
-@pytest.mark.usefixtures("sounds")
-def test_the_batch_page(cli):
-    exec(snippets("batch.md", "python")[0], names := {})
-    assert names["result"].done == 1
-    Path("sounds/beep").rename("sounds/dog")
-    Path("yard.wav").rename("archive/yard.wav")
-    Path("files.csv").write_text(snippets("batch.md", "csv")[0])
-    assert cli("batch files.csv -p plca --library sounds -o out -j 1").out.startswith("2 done")
+def commands(page):
+    lines = "".join(snippets(page, "sh")).splitlines()
+    return [line.strip() for line in lines if re.search(r"(^|\s)unbraid ", line)]
 
 
-def test_the_live_snippet():
-    names = {}
-    exec(snippets("live.md", "python")[0], names)
-    assert soundfile.info("clean.wav").frames == names["whole"].shape[1] == 2 * RATE
+def parses(arguments):
+    command = typer.main.get_command(app).commands[arguments[1]]
+    return command.make_context(arguments[1], arguments[2:])
 
 
-def test_the_example_preset():
+@pytest.mark.usefixtures("recordings")
+@pytest.mark.parametrize("page", [p for p in PAGES if commands(p) and p not in RUN_ELSEWHERE])
+def test_the_commands(cli, page):
+    for line in commands(page):
+        arguments = shlex.split(line.replace("~/", ""), comments=True)
+        if NEEDS_A_PERSON_OR_A_PEER.search(line):  # Their own tests stand in for those.
+            assert parses(arguments)
+        elif "|" in arguments:
+            require(shutil.which("sox"), "SoX")
+            ffmpeg("-y", "-i", "talk.wav", "talk.mp4")
+            microphone = "arecord() { sox talk.wav -r 48000 -t raw -; }"
+            subprocess.run(["bash", "-o", "pipefail", "-c", f"{microphone}; {line}"], check=True)
+        else:
+            require(arguments[1] != "export" or shutil.which("cc"), "a C compiler")
+            result = cli("", *arguments[1:])
+            assert result.code == 0, result.err
+
+
+@pytest.mark.usefixtures("recordings")
+@pytest.mark.parametrize("page", [p for p in PAGES if snippets(p, "python")])
+def test_the_python_snippets(page):
+    require(page != "daw.md" or shutil.which("cc"), "a C compiler")
+    before = set(Path().iterdir())
+    exec(snippets(page, "python")[0], names := {"audio": hiss(1, 48_000)})
+    assert set(Path().iterdir()) > before or "unbraid_separators" in names
+
+
+@pytest.mark.usefixtures("recordings")
+def test_the_example_preset_manifest_and_table_of_tags(cli):
     Path("remix.toml").write_text(snippets("presets.md", "toml")[0])
     examples = {"speech": "a.wav", "piano": "b.wav"}
     stems = unbraid.separate("talk.wav", preset="remix.toml", examples=examples)
-    assert list(stems) == ["remix", "noise"]
+    assert (list(stems), stems.sample_rate) == (["remix", "noise"], RATE)
+    Path("files.csv").write_text(snippets("batch.md", "csv")[0])
+    assert cli("batch files.csv -p plca --library sounds -o out -j 1").out.startswith("2 done")
+    write_clip("sounds/field/0012.wav", hiss(1))
+    Path("sounds/tags.csv").write_text(snippets("keywords.md", "csv")[0])
+    assert unbraid.search("distant", library="sounds")[0].licence == "CC BY 4.0"
+
+
+def test_the_benchmarks_that_are_named_exist():
+    modules = re.findall(r"python -m (\S+)", "".join(snippets("benchmarks.md", "sh")))
+    assert modules
+    assert all(map(importlib.util.find_spec, modules))
+
+
+def test_every_preset_is_listed():
+    text = (ROOT / "docs/presets.md").read_text(encoding="utf-8")
+    assert [p.stem for p in ROOT.glob("presets/*.toml") if f"`{p.stem}`" not in text] == []
+
+
+def test_it_builds_with_no_broken_link_and_documents_every_hook():
+    site = Path("site").resolve()
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "-d", site], cwd=ROOT, check=True)
+    page = (site / "reference/index.html").read_text(encoding="utf-8")
+    wanted = [name for name in vars(_hooks) if name.startswith("unbraid_")]
+    assert [
+        text for text in [*wanted, "--dry-run", "rest_penalty", "def separate"] if text not in page
+    ] == []

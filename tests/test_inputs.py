@@ -134,13 +134,13 @@ def test_python(readable, preset):
 def test_the_command_line_and_a_stream(folder, readable, cli):
     for number, path in enumerate(sorted(folder.iterdir())):
         shutil.copy(path, ".")
-        separated = cli(f"separate -p hpss -o {number} --", path.name)
-        streamed = cli(f"stream -p hpss --gain harmonic=0 -o {number}.wav --", path.name)
+        separated = cli(f"separate -p hpss -o out{number} --", path.name)
+        streamed = cli(f"stream -p hpss --gain harmonic=0 -o out{number}.wav --", path.name)
         if path in readable:
-            assert_whole(Path(str(number)).glob("*/*.wav"), *readable[path])
-            assert_whole([f"{number}.wav"], *readable[path])
+            assert_whole(Path(f"out{number}").glob("*/*.wav"), *readable[path])
+            assert_whole([f"out{number}.wav"], *readable[path])
         else:
-            assert (separated.code, streamed.code, list(Path().glob(f"{number}*"))) == (1, 1, [])
+            assert (separated.code, streamed.code, list(Path().glob(f"out{number}*"))) == (1, 1, [])
             assert path.name in separated.err
             assert path.name in streamed.err
 

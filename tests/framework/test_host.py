@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,9 +6,7 @@ import pytest
 import unbraid
 from tests.support import RATE, beeps, snippets, snr
 from unbraid._host import Host
-from unbraid.plugin import _hooks
 
-GUIDE = (Path(__file__).parents[2] / "docs/plugins.md").read_text()
 CROSSOVER = snippets("plugins.md", "python")[0]
 PRESET = "[analyzers.stft]\n[separators.crossover]\n"
 
@@ -22,10 +19,6 @@ def test_the_plugin_in_the_guide_works(install):
     (install("mine", CROSSOVER) / "crossover.toml").write_text(PRESET)
     stems = crossover(beeps() + beeps(hertz=3000))
     assert snr(beeps(), stems["low"]) > 40
-
-
-def test_every_hook_is_documented():
-    assert all(f"`{name}`" in GUIDE for name in vars(_hooks) if name.startswith("unbraid_"))
 
 
 @pytest.mark.parametrize(

@@ -75,10 +75,15 @@ def plugins(
         return
     for about in components:
         console.say("{role} {name} ({plugin}): {description}".format(**about))
-        if rows := [_row(*item) for item in about["parameters"].items()]:
+        if rows := parameter_rows(about["parameters"]):
             console.table(["parameter", "default", "values", "meaning"], rows)
         else:
             console.say("")
+
+
+def parameter_rows(properties: dict[str, Any]) -> list[list[str]]:
+    """Give the name, default, values and meaning of each parameter in a JSON Schema."""
+    return [_row(*item) for item in properties.items()]
 
 
 def _row(name: str, schema: dict[str, Any]) -> list[str]:
