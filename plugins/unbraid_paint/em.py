@@ -8,7 +8,7 @@ import numpy as np
 from unbraid.numerics import FLOOR, normalized
 from unbraid.plugin import Floats
 
-_BLOCK_VALUES = 2**16  # Several arrays of this size fit the cache together.
+_BLOCK_VALUES = 2**18  # Smaller blocks spend more on packing the dictionaries.
 
 
 class Factors(NamedTuple):
