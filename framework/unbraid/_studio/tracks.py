@@ -93,7 +93,7 @@ class Track:
         columns = np.zeros((COLUMNS, size // 2 + 1), np.float32)
         for offset in (0.5,) if hop <= size else (0.25, 0.75):
             starts = (hop * (first + offset + np.arange(COLUMNS)) - size / 2).astype(int)
-            frames = np.stack([self.read(int(start), size)[:8] for start in starts])
+            frames = np.array([self.read(int(start), size)[:8] for start in starts], order="C")
             spectra = np.abs(np.fft.rfft(frames * window, norm="forward")).mean(axis=1)
             np.maximum(columns, spectra, out=columns)
         return columns * np.sqrt(1 + np.fft.rfftfreq(size, 1 / rate) / _TILT_HZ, dtype=np.float32)

@@ -4,7 +4,7 @@ import { get, post, Unreachable } from "./api.js";
 import { tell } from "./messages.js";
 import { emit, work } from "./store.js";
 
-const BUSY_POLL_MS = 60;
+const BUSY_POLL_MS = 30;
 const IDLE_POLL_MS = 1500;
 
 /** @type {Project[]} */
