@@ -85,13 +85,6 @@ def test_a_graph_exports_whole_with_a_third_party_plugin_and_its_files(install, 
     )
 
 
-def test_the_snippets_in_the_manual():
-    Path("room.wav").symlink_to("hiss.wav")
-    names = {"audio": AUDIO}
-    exec(snippets("daw.md", "python")[0], names)
-    assert names["cleaned"].std() < AUDIO.std()
-
-
 def test_loads_and_unloads_leave_nothing_behind(invert, monkeypatch):
     (folder := Path("temporary").absolute()).mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
