@@ -85,9 +85,9 @@ class Peer:
         return Attempt(list(files(folder / "references")), map(METHODS[self.name], [folder]))
 
 
-def megabytes(field="VmHWM"):
-    """By default the peak. Outside Linux, always that."""
-    status = Path("/proc/self/status")
+def megabytes(field="VmHWM", process="self"):
+    """By default this process's peak. Outside Linux, always that."""
+    status = Path(f"/proc/{process}/status")
     if status.exists():  # Linux's getrusage would include the peak of the parent process.
         return int(status.read_text().split(f"{field}:")[1].split()[0]) / 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

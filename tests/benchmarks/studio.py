@@ -1,6 +1,8 @@
 """Time the studio from the end of a stroke to new stems, and scroll and zoom a ten-minute file.
 
 python -m tests.benchmarks.studio MIXTURE
+
+The figures for memory need Linux.
 """
 
 import os
@@ -16,6 +18,7 @@ import soundfile
 from scipy.signal import resample_poly
 
 import unbraid
+from tests.benchmarks.quality import megabytes
 from tests.studio.support import chromium, expect, lane, settle, trace
 
 RATE = 44_100
@@ -31,10 +34,6 @@ def looped(mixture, seconds, path):
     mono = np.resize(resample_poly(audio, RATE, rate), seconds * RATE) / 2
     soundfile.write(path, np.stack([mono, np.roll(mono, 5)], axis=1), RATE)
     return path
-
-
-def megabytes(process, field):
-    return int(Path(f"/proc/{process}/status").read_text().split(f"{field}:")[1].split()[0]) / 1024
 
 
 @contextmanager
@@ -88,10 +87,10 @@ def roam(browser, file):
                 page.mouse.wheel(across, down)
             expect(page.locator('.lane[aria-busy="true"]')).to_have_count(0)
             gaps = np.percentile(page.evaluate("gaps.splice(0)"), [50, 95])
-            in_page = max(megabytes(process, "VmRSS") for process in renderers)
+            in_page = max(megabytes("VmRSS", process) for process in renderers)
             print(
                 f"frames {gaps[0]:.0f} ms, 95% within {gaps[1]:.0f} ms; "
-                f"server's peak {megabytes(server, 'VmHWM'):.0f} MB; page {in_page:.0f} MB"
+                f"server's peak {megabytes(process=server):.0f} MB; page {in_page:.0f} MB"
             )
 
 
