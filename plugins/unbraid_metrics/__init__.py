@@ -4,9 +4,10 @@ from typing import Any
 
 from unbraid.plugin import Evaluator, hookimpl
 from unbraid_metrics.evaluators import BssEval, GainOnly, IdealMask, SiSdr, Stoi
+from unbraid_metrics.perceptual import Pesq
 
 
 @hookimpl
 def unbraid_evaluators() -> list[type[Evaluator[Any]]]:
     """Offer the evaluators."""
-    return [BssEval, SiSdr, GainOnly, Stoi, IdealMask]
+    return [BssEval, SiSdr, GainOnly, Stoi, Pesq, IdealMask]

@@ -1,8 +1,11 @@
+import sys
+
 import mir_eval
 import numpy as np
+import pesq
 import pystoi
 import pytest
-from scipy.signal import lfilter
+from scipy.signal import lfilter, resample_poly
 
 import unbraid
 from tests.support import RATE, beeps, hiss
@@ -52,6 +55,63 @@ def test_stoi_and_the_ceiling():
     assert found["stoi"] == pytest.approx(pystoi.stoi(speech[0], mixture[0], RATE))
     assert found["nsdr"] == pytest.approx(0, abs=1e-6)
     assert found["ideal_sdr"] > found["sdr"] + 15
+
+
+def syllables(seconds, hertz=1):
+    """A buzz that is on for half of each cycle, which PESQ takes for speech."""
+    t = np.arange(round(seconds * RATE)) / RATE
+    buzz = sum(np.sin(2 * np.pi * 150 * k * t) / k for k in range(1, 20))
+    return 0.1 * buzz * (t * hertz % 1 > 0.5)
+
+
+def pesq_of(estimate, reference, rate=RATE, name="speech", **options):
+    signals = ({name: estimate}, {name: reference})
+    scores = unbraid.evaluate(*signals, sample_rate=rate, evaluators=["pesq"], **options)
+    return scores.stems.get(name, {}).get("pesq"), " ".join(scores.notes)
+
+
+def test_pesq_agrees_with_the_package_at_any_rate_and_level():
+    speech = syllables(3)
+    noisy = speech + 0.02 * hiss(3)[0]
+    expected = pesq.pesq(RATE, speech, noisy, "wb")
+    assert 1.2 < expected < 4
+    assert pesq_of(noisy, speech) == (pytest.approx(expected, abs=1e-3), "")
+    assert pesq_of(1e-25 * noisy, speech)[0] == pytest.approx(expected, abs=1e-3)
+    faster = (resample_poly(signal, 441, 160) for signal in (noisy, speech))
+    assert pesq_of(*faster, rate=44_100)[0] == pytest.approx(expected, abs=0.05)
+
+
+def test_pesq_is_for_the_stems_that_hold_speech():
+    speech = syllables(2)
+    assert pesq_of(speech, speech, name="alice") == (None, "")
+    assert pesq_of(speech, speech, name="alice", settings={"pesq.stems": ["alice"]})[0] > 4.6
+
+
+def test_pesq_takes_more_utterances_than_its_c_code_can():
+    speech = syllables(29, hertz=2.2)
+    score, notes = pesq_of(speech, speech)
+    assert score > 4.6
+    assert "parts" in notes
+
+
+def test_pesq_skips_a_silent_reference_but_counts_lost_speech():
+    both, left = (np.outer(gains, syllables(2)) for gains in ([1, 1], [1, 0]))
+    best = pesq_of(both, both)[0]
+    assert pesq_of(both, left)[0] == pytest.approx(best)
+    assert pesq_of(left, both)[0] == pytest.approx((best + 1) / 2)
+
+
+@pytest.mark.parametrize("sound", [hiss(0.001)[0], hiss(0.2)[0], np.pad(hiss(0.02)[0], RATE)])
+def test_pesq_notes_too_little_speech(sound):
+    assert pesq_of(sound, sound) == (None, "'speech' holds too little speech for PESQ.")
+
+
+def test_without_pesq_the_other_scores_come_with_the_way_to_get_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pesq", None)
+    scores = evaluate({"speech": syllables(2) + hiss(2)[0]}, {"speech": syllables(2)})
+    assert {"sdr", "stoi", "pesq"} & set(scores.stems["speech"]) == {"sdr", "stoi"}
+    assert "unbraid[pesq]" in " ".join(scores.notes)
+    assert "pesq" not in " ".join(evaluate({"piano": hiss(1)}, {"piano": hiss(1)}).notes)
 
 
 def test_a_silent_reference_leaves_the_scores_that_exist():
