@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from tests.benchmarks import peers
 from unbraid._compare.cases import case_folders, read_case
 from unbraid._compare.contenders import Attempt, preset_contenders
 from unbraid._compare.ranking import Contest, Standing
@@ -34,20 +35,9 @@ def files(folder):
 
 
 def run_rnnoise(case):
-    """The library's own output, with its delay removed. It takes 16-bit samples at 48 kHz."""
-    from pyrnnoise import rnnoise
-    from scipy.signal import resample_poly
-
     mixture, rate = read(case / "mixture.wav")
-    samples = np.pad(resample_poly(mixture[0], 48_000, rate), (0, 3 * 480))
-    frames = np.rint(samples[: len(samples) // 480 * 480] * 32767).clip(-32767, 32767)
-    state = rnnoise.create()
-    done = [
-        rnnoise.process_mono_frame(state, f)[0] for f in frames.astype(np.int16).reshape(-1, 480)
-    ]
-    rnnoise.destroy(state)
-    speech = resample_poly(np.concatenate(done)[960:] / 32767, rate, 48_000)[: mixture.shape[1]]
-    return {"speech": speech[None], "noise": mixture - speech}
+    speech = peers.rnnoise(mixture, rate)
+    return {"speech": speech, "noise": mixture - speech}
 
 
 def run_untouched(case):
@@ -56,11 +46,9 @@ def run_untouched(case):
 
 def run_noisereduce(case):
     """Stationary mode. The noise is the first example that is not speech."""
-    import noisereduce
-
     mixture, rate = read(case / "mixture.wav")
     name, path = next(item for item in files(case / "examples").items() if item[0] != "speech")
-    kept = noisereduce.reduce_noise(mixture, rate, stationary=True, y_noise=read(path)[0])
+    kept = peers.noisereduce(mixture, rate, read(path)[0])
     other = next(source for source in files(case / "references") if source != name)
     return {other: kept, name: mixture - kept}
 

@@ -1,0 +1,91 @@
+"""Other denoisers, for the benchmarks to set beside ours.
+
+Each takes a mixture, its sample rate, and an example of the noise or None. It returns the sound
+that it keeps, lined up with the mixture. Audio is shaped (channels, samples).
+"""
+
+import subprocess
+import tempfile
+
+import numpy as np
+
+
+def untouched(mixture, rate, example=None):
+    return mixture
+
+
+def afftdn(mixture, rate, example=None):
+    """The FFT denoiser of ffmpeg: as it comes, or sampling the example, with `nf` at its level."""
+    from scipy.signal import correlate
+
+    lead, filters = mixture[:, :0], "afftdn"
+    if example is not None:
+        lead, level = example, np.clip(20 * np.log10(example.std()), -80, -20)  # The range of nf.
+        filters = (
+            f"asendcmd=0 afftdn sn start,asendcmd={lead.shape[1] / rate} afftdn sn stop,"
+            f"afftdn=nf={level:.1f}"
+        )
+    raw = ["-f", "f32le", "-ar", rate, "-ac", len(mixture)]
+    command = ["ffmpeg", "-v", "error", *raw, "-i", "-", "-af", filters, *raw, "-"]
+    longest_delay, length = rate // 10, mixture.shape[1]
+    padded = np.pad(np.hstack([lead, mixture]), [(0, 0), (0, longest_delay)])
+    late = _piped(command, padded)[:, lead.shape[1] :]
+    delay = correlate(late[0], mixture[0], "valid", "fft").argmax()  # ffmpeg does not report it.
+    return late[:, delay : delay + length]
+
+
+def noisereduce(mixture, rate, example=None):
+    """Stationary mode with an example. Without one, its default, the non-stationary mode."""
+    from noisereduce import reduce_noise
+
+    return reduce_noise(mixture, rate, stationary=example is not None, y_noise=example)
+
+
+def sox(mixture, rate, example):
+    """The `noisered` effect of SoX, with an amount of 0.21. It cannot work without an example."""
+    raw = ["-t", "f32", "-r", rate, "-c", len(mixture), "-"]
+    scale = max(1, np.abs(mixture).max(), np.abs(example).max())  # SoX clips at full scale.
+    padded = np.pad(mixture, [(0, 0), (0, 4096)])  # It drops the end of its input.
+    with tempfile.TemporaryDirectory() as folder:
+        profile = f"{folder}/noise.prof"
+        _piped(["sox", "-V1", *raw, "-n", "noiseprof", profile], example / scale)
+        kept = _piped(["sox", "-V1", *raw, *raw, "noisered", profile, 0.21], padded / scale)
+    return scale * kept[:, : mixture.shape[1]]
+
+
+def rnnoise(mixture, rate, example=None):
+    """The library's own output for each channel, with its delay removed. It takes no example."""
+    return np.stack([_rnnoise_channel(channel, rate) for channel in mixture])
+
+
+def _rnnoise_channel(channel, rate):
+    """The library takes frames of 480 16-bit samples at 48 kHz, and is two frames late."""
+    from pyrnnoise import rnnoise as library
+    from scipy.signal import resample_poly
+
+    samples = np.pad(resample_poly(channel, 48_000, rate), (0, 3 * 480))
+    frames = np.rint(samples[: len(samples) // 480 * 480] * 32767).clip(-32767, 32767)
+    state = library.create()
+    done = [
+        library.process_mono_frame(state, f)[0] for f in frames.astype(np.int16).reshape(-1, 480)
+    ]
+    library.destroy(state)
+    return resample_poly(np.concatenate(done)[960:] / 32767, rate, 48_000)[: len(channel)]
+
+
+def _piped(command, audio):
+    """Pass audio through a program that reads and writes interleaved 32-bit floats."""
+    samples = audio.T.astype("<f4").tobytes()
+    done = subprocess.run([*map(str, command)], input=samples, stdout=subprocess.PIPE, check=True)
+    return np.frombuffer(done.stdout, "<f4").reshape(-1, len(audio)).T
+
+
+DENOISERS = {
+    "untouched": untouched,
+    "afftdn": afftdn,
+    "noisereduce": noisereduce,
+    "SoX": sox,
+    "RNNoise": rnnoise,
+}
+NEED_AN_EXAMPLE = {"SoX"}
+IGNORE_THE_EXAMPLE = {"untouched", "RNNoise"}
