@@ -109,12 +109,12 @@ def one_sentence(parts, start, stop, decibels, white):
 def sentence_spans(speech, rate):
     """Yield (start, stop) in samples for stretches of 2 to 5 s that begin and end in pauses.
 
-    A pause is at least 0.2 s that stays 25 dB under the loud frames. 0.1 s of it is kept.
+    A pause is at least 0.12 s that stays 25 dB under the loud frames. 0.1 s of it is kept.
     """
-    hop, margin = rate // 50, 5  # In frames of 20 ms.
+    hop, pause, margin = rate // 50, 6, 5  # The last two are in frames of 20 ms.
     power = np.mean(speech[0, : speech.shape[1] // hop * hop].reshape(-1, hop) ** 2, axis=1)
     loud = np.flatnonzero(power > np.percentile(power, 95) * 10**-2.5)
-    phrases = np.split(loud, np.flatnonzero(np.diff(loud) > 2 * margin) + 1)
+    phrases = np.split(loud, np.flatnonzero(np.diff(loud) > pause) + 1)
     start = None
     for phrase in phrases:
         start = max(0, phrase[0] - margin) * hop if start is None else start
