@@ -1,12 +1,15 @@
 """Deciding what needs doing, and moving finished files into place."""
 
 import dataclasses
+import functools
 import shutil
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Literal
 
 from unbraid._audio.recording import file_digest
 from unbraid._batch.items import Item
+from unbraid._batch.orders import Recipe
 from unbraid._batch.record import NAME, Entry, Record
 from unbraid._batch.summary import SUMMARIES
 from unbraid._batch.worker import Outcome
@@ -15,12 +18,16 @@ from unbraid._files import numbered, track_name
 
 STAGING = ".unbraid-staging"
 
+_KEPT_COMPARISONS = 64
+
 
 class Ledger:
     """The record and the output folder, kept in step whenever the process is killed."""
 
-    def __init__(self, record: Record, output: Path, *, overwrite: bool) -> None:
-        self._record, self._output, self._overwrite = record, output, overwrite
+    def __init__(self, record: Record, output: Path, *, overwrite: bool, upgrade: bool) -> None:
+        self._record, self._output = record, output
+        self._overwrite, self._upgrade = overwrite, upgrade
+        self._compared = functools.lru_cache(_KEPT_COMPARISONS)(self._compare)
         for name in (NAME, STAGING, *SUMMARIES):
             record.claim(name)
 
@@ -35,24 +42,31 @@ class Ledger:
         new = Entry(name, str(item.path), str(item.place))
         return dataclasses.replace(old, name=name, input=new.input) if old else new
 
-    def need(self, entry: Entry, recipe: str) -> str | None:
+    def need(self, entry: Entry, recipe: Recipe) -> str | None:
         """Say why an entry must be done, if it must. It is stamped with the input as it is now."""
         stamp, earlier = _stamp(Path(entry.input)), entry.stamp
-        id = self._record.keep_recipe(recipe)
         if entry.status != "done":
             why = "failed before" if entry.status == "failed" else "new"
-        elif entry.recipe != id:
+        elif self._compared(entry.recipe, recipe) == "changed":
             why = "its settings, examples or models have changed"
         elif stamp != earlier and file_digest(Path(entry.input)) != entry.digest:
             why = "it has changed"
         elif any(_size(self._output / entry.name / f) != s for f, (s, _) in entry.files.items()):
             why = "a stem is missing or altered"
+        elif self._upgrade and self.is_outdated(entry, recipe):
+            why = "it was done with an earlier version of the preset"
         else:
             why = None
-        entry.stamp, entry.recipe = stamp, id
-        if not why and stamp != earlier:
+        entry.stamp = stamp
+        if why:  # Otherwise it keeps the recipe that made its stems.
+            entry.recipe = self._record.keep_recipe(recipe.description.text)
+        elif stamp != earlier:
             self._record.put(entry)
         return why
+
+    def is_outdated(self, entry: Entry, recipe: Recipe) -> bool:
+        """Say whether an entry was done with these options, but a superseded preset."""
+        return self._compared(entry.recipe, recipe) == "outdated"
 
     def fail(self, entry: Entry, error: str) -> None:
         """Record a failure. Any stems from an earlier run stay."""
@@ -78,6 +92,12 @@ class Ledger:
         entry.audio_seconds, entry.seconds = outcome.audio_seconds, outcome.seconds
         entry.scores, entry.notes, entry.versions = outcome.scores, outcome.notes, outcome.versions
         return self._record.put(entry)
+
+    def _compare(self, id: str, recipe: Recipe) -> Literal["same", "outdated", "changed"]:
+        stored = self._record.recipe(id)
+        if recipe.description.matches(stored):
+            return "same"
+        return "outdated" if any(old.matches(stored) for old in recipe.superseded()) else "changed"
 
     def _move(self, entry: Entry, outcome: Outcome) -> None:
         """Replace or delete a file only if its content is what this batch once wrote there."""

@@ -1,23 +1,24 @@
 """Turning the user's options and a manifest's row into all that a worker needs."""
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
 import io
-import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from unbraid._audio.recording import file_digest
+from unbraid._batch.description import Description, describe
 from unbraid._batch.manifest import Own
-from unbraid._errors import UnbraidError
+from unbraid._errors import UnbraidError, collecting_warnings
 from unbraid._folders import audio_files
 from unbraid._graph.build import build_graph
 from unbraid._graph.nodes import EffectNode, Graph
 from unbraid._graph.overrides import parse_settings
-from unbraid._graph.presets import Preset
+from unbraid._graph.presets import Preset, superseded_versions
 from unbraid._guidance.examples import Clip, Examples, find_clips
 from unbraid._guidance.keywords import Found, Keywords, Searcher, by_source
 from unbraid._guidance.model_file import load_model, write_model
@@ -66,8 +67,9 @@ class Recipe:
 
     order: Order
     job: Job
-    text: str
-    """JSON of all that the files depend on, but for the input. Other files are named by content."""
+    description: Description
+    superseded: Callable[[], list[Description]]
+    """Describes the same order with each earlier version of its preset."""
 
 
 class Orders:
@@ -88,6 +90,7 @@ class Orders:
         self._base = dataclasses.replace(base, examples=_clips(examples), models=_loaded(models))
         self._keywords, self._searcher, self._host = by_source(keywords), searcher, Host()
         self._shared: Learned = {}
+        self._superseded_presets = superseded_versions(base.preset)
         self.recipe = functools.lru_cache(_KEPT)(self._recipe)
         self._digest = functools.lru_cache(_KEPT)(file_digest)
         graph = base.graph(self._host)
@@ -123,9 +126,20 @@ class Orders:
             references=Path(own.references) if own.references else None,
         )
         job = order.job(self._host, self._shared)
-        return Recipe(order, job, json.dumps(self._described(order, job.plan.graph)))
+        superseded = functools.cache(lambda: self._superseded(order))
+        return Recipe(order, job, self._described(order, job.plan.graph), superseded)
 
-    def _described(self, order: Order, graph: Graph) -> dict[str, object]:
+    def _superseded(self, order: Order) -> list[Description]:
+        found = []
+        for preset in self._superseded_presets:
+            # A version that refuses these options finished no file with them. None of them will
+            # run, so their warnings are dropped.
+            with contextlib.suppress(UnbraidError), collecting_warnings():
+                job = dataclasses.replace(order, preset=preset).job(self._host, {})
+                found.append(self._described(order, job.plan.graph))
+        return found
+
+    def _described(self, order: Order, graph: Graph) -> Description:
         def clip(clip: Clip) -> str:
             return f"{self._digest(clip.file)} {clip.times}" if clip.file else clip.identity
 
@@ -133,8 +147,7 @@ class Orders:
         files = [e.file[1] for e in effects if e.file and e.file[1].is_file()]
         if (truth := order.references) is not None:
             files += audio_files(truth, recursive=False) if truth.is_dir() else [truth]
-        return {
-            "preset": {**graph.document, "description": "", "evaluators": _evaluators(graph)},
+        others = {
             "examples": {
                 source: [*map(clip, clips)]
                 for source, clips in {**_clips(order.found.matches), **order.examples}.items()
@@ -145,6 +158,7 @@ class Orders:
             "files": {path.name: self._digest(path) for path in files},
             "output": [order.extension, order.report],
         }
+        return describe(graph, others)
 
 
 def _names(own: Own | None) -> set[str]:
@@ -165,7 +179,3 @@ def _loaded(models: Mapping[str, StrPath | SourceModel]) -> dict[str, SourceMode
 def _model_digest(model: SourceModel) -> str:
     write_model(model, file := io.BytesIO())
     return hashlib.sha256(file.getvalue()).hexdigest()
-
-
-def _evaluators(graph: Graph) -> list[object]:
-    return [[e.name, e.params.model_dump(mode="json")] for e in graph.evaluators]

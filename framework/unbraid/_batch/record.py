@@ -82,6 +82,11 @@ class Record:
         command = "INSERT OR IGNORE INTO claimed VALUES (?)"
         return self._database.execute(command, [_key(name)]).rowcount == 1
 
+    def recipe(self, id: str) -> str:
+        """Find a stored recipe. One that is missing is empty."""
+        row = self._database.execute("SELECT recipe FROM recipes WHERE id = ?", [id])
+        return next((text for (text,) in row), "")
+
     def keep_recipe(self, text: str) -> str:
         """Store a recipe once, and return its id."""
         id = hashlib.sha256(text.encode()).hexdigest()[:16]

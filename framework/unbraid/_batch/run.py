@@ -20,7 +20,7 @@ from unbraid._batch.pool import Pool, local_pool
 from unbraid._batch.record import NAME, Entry, opened_record
 from unbraid._batch.summary import SUMMARIES, write_summaries
 from unbraid._batch.worker import Outcome, Task
-from unbraid._errors import UnbraidError
+from unbraid._errors import UnbraidError, warn
 from unbraid._files import check_targets, writing
 from unbraid._graph.presets import find_preset
 from unbraid._guidance.examples import Examples
@@ -44,6 +44,8 @@ class BatchResult:
     """Each file that failed, and why."""
     planned: list[tuple[Path, str]] = field(default_factory=list)
     """In a dry run, each file that would be separated, and why."""
+    outdated: int = 0
+    """Those of the unchanged files that an earlier version of the preset made."""
 
 
 def batch(
@@ -66,6 +68,7 @@ def batch(
     dry_run: bool = False,
     overwrite: bool = False,
     progress: Callable[[float], None] | None = None,
+    upgrade: bool = False,
 ) -> BatchResult:
     """Separate many recordings into a folder that mirrors theirs. Calling it again resumes.
 
@@ -90,6 +93,8 @@ def batch(
         dry_run: Only list what would be done.
         overwrite: Whether to replace files that this batch did not write.
         progress: Is told the share of the files that is settled, from 0 to 1.
+        upgrade: Whether to redo the files that an earlier version of a shipped preset made.
+            Otherwise they stay as they are, with one warning.
 
     Raises:
         UnbraidError: For a fault that would cost every file, or if another run has the folder.
@@ -120,19 +125,25 @@ def batch(
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
     with opened_record(folder, dry=dry_run) as record, ExitStack() as stack:
-        ledger = Ledger(record, folder, overwrite=overwrite)
+        ledger = Ledger(record, folder, overwrite=overwrite, upgrade=upgrade)
         run = _Run(ledger, orders, lambda settled: progress(settled / total) if progress else None)
         if dry_run:
             run.result.planned = [(item.path, why) for item, _, why in run.needed(items)]
-            return run.result
-        staging = stack.enter_context(_staging(folder))
-        pool = dask_pool(scheduler, staging) if scheduler else local_pool(jobs or _cores())
-        run.work(items, stack.enter_context(pool), staging)
-        with writing(folder / SUMMARIES[0]):
-            write_summaries(record, staging)
-            for name in SUMMARIES:
-                (staging / name).replace(folder / name)
-        return run.result
+        else:
+            staging = stack.enter_context(_staging(folder))
+            pool = dask_pool(scheduler, staging) if scheduler else local_pool(jobs or _cores())
+            run.work(items, stack.enter_context(pool), staging)
+            with writing(folder / SUMMARIES[0]):
+                write_summaries(record, staging)
+                for name in SUMMARIES:
+                    (staging / name).replace(folder / name)
+    if outdated := run.result.outdated:
+        files, them = ("1 file", "it") if outdated == 1 else (f"{outdated} files", "them")
+        warn(
+            f"The preset {found.name!r} now has a better method than the one that made {files} "
+            f"in this batch; to redo {them}, pass --upgrade (in Python, upgrade=True)."
+        )
+    return run.result
 
 
 class _Run:
@@ -146,7 +157,8 @@ class _Run:
         for item in items:
             entry = self._ledger.entry(item)
             try:
-                why = self._ledger.need(entry, self._orders.recipe(item.own).text)
+                recipe = self._orders.recipe(item.own)
+                why = self._ledger.need(entry, recipe)
             except UnbraidError as error:
                 self._refuse(item, entry, error)
                 continue
@@ -154,6 +166,7 @@ class _Run:
                 yield item, entry, why
             else:
                 self.result.unchanged += 1
+                self.result.outdated += self._ledger.is_outdated(entry, recipe)
                 self._tell()
 
     def work(self, items: Items, pool: Pool, staging: Path) -> None:

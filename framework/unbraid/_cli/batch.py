@@ -39,6 +39,10 @@ def batch(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Also replace files that the batch did not write.")
     ] = False,
+    upgrade: Annotated[
+        bool,
+        typer.Option("--upgrade", help="Redo files that an earlier version of the preset made."),
+    ] = False,
 ) -> None:
     """Separate a whole archive. Running it again resumes."""
     with console.progress_bar() as progress:
@@ -62,6 +66,7 @@ def batch(
             dry_run=dry_run,
             overwrite=overwrite,
             progress=lambda share: progress("Separating", share),
+            upgrade=upgrade,
         )
     for path, why in result.planned:
         console.say(f"{path}: {why}")

@@ -34,11 +34,16 @@ def user_folder() -> Path:
     return Path(config) / "presets"
 
 
-def catalog(host: Host) -> dict[str, list[Offer[Path]]]:
-    """List presets by name. The user's hide those of plugins, which hide the shipped ones."""
+def shipped_folder() -> Path:
+    """Return where the presets that come with unbraid are."""
     package = Path(__file__).parents[1]
     installed, checkout = package / "_presets", package.parents[1] / "presets"
-    shipped = installed if installed.is_dir() else checkout
+    return installed if installed.is_dir() else checkout
+
+
+def catalog(host: Host) -> dict[str, list[Offer[Path]]]:
+    """List presets by name. The user's hide those of plugins, which hide the shipped ones."""
+    shipped = shipped_folder()
     found: dict[str, list[Offer[Path]]] = {}
     for tier in (_offers("unbraid", shipped), host.presets, _offers("user", user_folder())):
         found |= {o.item.stem: [p for p in tier if p.item.stem == o.item.stem] for o in tier}
@@ -57,6 +62,15 @@ def find_preset(name_or_path: StrPath, host: Host) -> Preset:
                 f"No preset is called {name_or_path!r}; {suggest(name_or_path, known)}"
             )
     return read_preset(path)
+
+
+def superseded_versions(preset: Preset) -> list[Preset]:
+    """Read a shipped preset as earlier releases had it. Any other preset has no such versions."""
+    shipped = shipped_folder()
+    if preset.folder.resolve() != shipped.resolve():
+        return []
+    paths = sorted((shipped / "superseded").glob("*.toml"))  # Each is NAME.VERSION.toml.
+    return [read_preset(path) for path in paths if path.stem.rpartition(".")[0] == preset.name]
 
 
 def read_preset(path: Path) -> Preset:
