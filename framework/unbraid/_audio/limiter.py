@@ -1,0 +1,96 @@
+"""True peaks, which lie between the samples, and a look-ahead limiter that holds them down."""
+
+import functools
+import itertools
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from unbraid._audio.blocks import BLOCK, regroup, silence
+from unbraid._audio.pcm import Format
+from unbraid._types import Floats
+
+_OVERSAMPLING = 8  # BS.1770 asks for 4 or more. With 4, a meter can read 0.7 dB low.
+_REACH = 16  # Samples on each side from which a value between two samples is interpolated.
+_CHUNK = 4096  # Samples that are interpolated at a time, so that they stay in the cache.
+
+_ATTACK_SECONDS = 0.005
+_HOLD_SECONDS = 0.02  # Half a cycle at 25 Hz, so that the gain does not follow a bass note's wave.
+_RELEASE_SECONDS = 0.05  # The time constant with which the reduction, in dB, falls.
+
+_NEPERS_PER_DB = float(np.log(10) / 20)
+
+
+def true_peak(blocks: Iterable[Floats], channels: int) -> float:
+    """Return the largest magnitude of the continuous waveform in any channel."""
+    padded = _with_context(blocks, channels, 2 * _REACH)
+    return max((float(_peaks(block)[_REACH:-_REACH].max()) for block in padded), default=0.0)
+
+
+def limited(
+    blocks: Iterable[Floats], format: Format, gain_db: float, ceiling_db: float
+) -> Iterator[Floats]:
+    """Apply a gain, and lower it smoothly around each true peak that would pass the ceiling.
+
+    All channels share the gain. The output has the input's length and no delay, and does not
+    depend on the sizes of the blocks.
+    """
+    from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+    rate = format.sample_rate
+    half = max(1, round(_ATTACK_SECONDS * rate / 4))
+    # The gain is level across all the samples that make a peak, so it scales that peak exactly.
+    ahead = 2 * half + _REACH
+    behind = ahead + round(_HOLD_SECONDS * rate)
+    context = behind + 2 * half + _REACH
+    threshold = 10 ** ((ceiling_db - gain_db) / 20)
+    decay = np.arange(1, BLOCK + 1) / (_RELEASE_SECONDS * rate)
+    last = -np.inf  # The logarithm of the latest sample's reduction.
+    for block in _with_context(blocks, format.channels, context):
+        # Reductions are in nepers: the natural logarithm of the factor.
+        needed = np.log(np.maximum(_peaks(block).astype(np.float64) / threshold, 1))
+        held = maximum_filter1d(needed, behind + 1 + ahead, origin=(behind - ahead) // 2)
+        smooth = uniform_filter1d(uniform_filter1d(held, 2 * half + 1), 2 * half + 1)
+        smooth = smooth[context:-context]
+        # An exponential release is a straight line in the logarithm, and so a running maximum.
+        slope = decay[: len(smooth)]
+        rising = np.maximum.accumulate(np.log(np.maximum(smooth, 1e-12)) + slope)
+        released = np.maximum(rising, last) - slope
+        last = released[-1]
+        gain = np.exp(gain_db * _NEPERS_PER_DB - np.exp(released))
+        yield block[:, context:-context] * gain.astype(np.float32)
+
+
+def _with_context(blocks: Iterable[Floats], channels: int, context: int) -> Iterator[Floats]:
+    """Yield up to `BLOCK` new samples at a time, with `context` more on each side of them."""
+    kept = silence(channels, context)
+    for block in regroup(itertools.chain(blocks, [silence(channels, context)]), BLOCK):
+        joined = np.concatenate([kept, block], axis=1)
+        if joined.shape[1] > 2 * context:
+            yield joined
+        kept = joined[:, -2 * context :]
+
+
+def _peaks(block: Floats) -> Floats:
+    """Give the largest magnitude in any channel from each sample to the next.
+
+    For the first and last `_REACH` samples, that is only the sample's own.
+    """
+    peaks: Floats = np.abs(block).max(axis=0)
+    for channel in block:
+        windows = sliding_window_view(channel, 2 * _REACH)
+        for start in range(0, len(windows), _CHUNK):
+            between = _interpolator() @ np.ascontiguousarray(windows[start : start + _CHUNK].T)
+            part = peaks[start + _REACH - 1 :][: between.shape[1]]
+            np.maximum(part, np.abs(between).max(axis=0), out=part)
+    return peaks
+
+
+@functools.cache
+def _interpolator() -> Floats:
+    """Make a row of windowed-sinc weights for each position between two samples."""
+    offsets = np.arange(1, _OVERSAMPLING)[:, None] / _OVERSAMPLING
+    distances = np.arange(1 - _REACH, _REACH + 1) - offsets
+    weights = np.sinc(distances) * np.i0(6 * np.sqrt(1 - (distances / _REACH) ** 2))
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True), np.float32)

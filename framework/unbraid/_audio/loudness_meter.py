@@ -1,0 +1,112 @@
+"""Integrated loudness in LUFS, as ITU-R BS.1770-4 defines it, in constant memory."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unbraid._audio.blocks import BLOCK, regroup
+from unbraid._audio.pcm import Format
+from unbraid._types import Floats
+
+ABSOLUTE_GATE = -70.0
+"""LUFS. Quieter windows do not count."""
+
+_RELATIVE_GATE = -10.0  # LU, from the loudness of the windows above the absolute gate.
+_OFFSET = -0.691  # dB. It cancels the K-weighting's gain at 997 Hz.
+_HOP_SECONDS, _HOPS_IN_WINDOW = 0.1, 4
+
+# The histogram spans all that float32 audio can reach, so that the gates can follow any gain.
+_LOWEST_LUFS, _HIGHEST_LUFS, _BINS_PER_LU = -200, 320, 100
+
+# The standard's high shelf and high-pass, as second-order sections.
+_STANDARD_RATE = 48_000
+_STANDARD_SECTIONS = (
+    (1.53512485958697, -2.69169618940638, 1.19839281085285, 1, -1.69065929318241, 0.73248077421585),
+    (1, -2, 1, 1, -1.99004745483398, 0.99007225036621),
+)
+
+_SURROUND, _LFE = 1.41, 0.0  # A surround speaker stands 60 to 120 degrees from the front.
+_CHANNEL_WEIGHTS = {
+    4: (1, 1, _SURROUND, _SURROUND),
+    5: (1, 1, 1, _SURROUND, _SURROUND),
+    6: (1, 1, 1, _LFE, _SURROUND, _SURROUND),
+    7: (1, 1, 1, _LFE, 1, _SURROUND, _SURROUND),
+    8: (1, 1, 1, _LFE, 1, 1, _SURROUND, _SURROUND),
+}
+"""Quad, 5.0, 5.1, 6.1 and 7.1 in WAV order. With any other count, every weight is 1."""
+
+
+class Measurement:
+    """The loudness of a signal's overlapping 400 ms windows, as a histogram.
+
+    Attributes:
+        peak: The largest sample.
+        is_short: Whether the signal is shorter than a window. All of it then counts as one.
+    """
+
+    def __init__(self, blocks: Iterable[Floats], format: Format) -> None:
+        from scipy.signal import sosfilt
+
+        bins = np.arange(_LOWEST_LUFS * _BINS_PER_LU, _HIGHEST_LUFS * _BINS_PER_LU)
+        self._bin_lufs = (bins + 0.5) / _BINS_PER_LU
+        self._counts, self._powers = np.zeros((2, len(bins)))
+        self.peak = 0.0
+        sections = k_weighting(format.sample_rate)
+        state = np.zeros((len(sections), format.channels, 2))
+        weights = np.array(_CHANNEL_WEIGHTS.get(format.channels, [1.0] * format.channels))
+        hop = round(_HOP_SECONDS * format.sample_rate)
+        hops, length, energy = np.zeros(0), 0, 0.0
+        for block in regroup(blocks, hop * max(1, BLOCK // hop)):
+            self.peak = max(self.peak, float(np.abs(block).max()))
+            # Without the tiny offset, silence decays into subnormal numbers, which are very slow.
+            weighted, state = sosfilt(sections, block.astype(np.float64) + 1e-30, zi=state)
+            power = weights @ np.square(weighted)
+            length, energy = length + len(power), energy + float(power.sum())
+            whole = power[: len(power) - len(power) % hop].reshape(-1, hop)
+            hops = np.concatenate([hops[1 - _HOPS_IN_WINDOW :], whole.mean(axis=1)])
+            if len(hops) >= _HOPS_IN_WINDOW:
+                self._add(np.convolve(hops, np.ones(_HOPS_IN_WINDOW) / _HOPS_IN_WINDOW, "valid"))
+        self.is_short = length < _HOPS_IN_WINDOW * hop
+        if self.is_short:
+            self._add(np.array([energy / max(1, length)]))
+
+    def lufs(self, gain_db: float = 0) -> float:
+        """Return the integrated loudness after a gain, or -inf if no window passes the gate."""
+        above_silence = self._mean_above(ABSOLUTE_GATE - gain_db)
+        gate = max(ABSOLUTE_GATE - gain_db, above_silence + _RELATIVE_GATE)
+        return self._mean_above(gate) + gain_db
+
+    def _add(self, powers: NDArray[np.float64]) -> None:
+        lufs = _OFFSET + 10 * np.log10(np.maximum(powers, 1e-300))
+        bins = np.floor((lufs - _LOWEST_LUFS) * _BINS_PER_LU).astype(np.intp)
+        kept = bins >= 0
+        bins = np.minimum(bins[kept], len(self._counts) - 1)
+        np.add.at(self._counts, bins, 1)
+        np.add.at(self._powers, bins, powers[kept])
+
+    def _mean_above(self, gate: float) -> float:
+        first = np.searchsorted(self._bin_lufs, gate)
+        if not (count := self._counts[first:].sum()):
+            return -math.inf
+        return _OFFSET + 10 * math.log10(self._powers[first:].sum() / count)
+
+
+def k_weighting(sample_rate: int) -> NDArray[np.float64]:
+    """Design second-order sections with the response that the standard specifies for 48 kHz.
+
+    The poles and zeros are moved by the matched z-transform. At low rates, that keeps the response
+    far better than the usual bilinear transform.
+    """
+    from scipy.signal import sosfreqz
+
+    def moved(polynomial: tuple[float, ...]) -> NDArray[np.float64]:
+        roots = np.roots(polynomial).astype(complex) ** (_STANDARD_RATE / sample_rate)
+        return np.array([1, -roots.sum().real, roots.prod().real])
+
+    sections = np.array([[*moved(row[:3]), *moved(row[3:])] for row in _STANDARD_SECTIONS])
+    hertz = [min(997, sample_rate / 4)]
+    wanted = sosfreqz(np.array(_STANDARD_SECTIONS), hertz, fs=_STANDARD_RATE)[1]
+    sections[0, :3] *= np.abs(wanted / sosfreqz(sections, hertz, fs=sample_rate)[1])
+    return sections
