@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests.benchmarks import denoising, harm, noisy_cases, peers
+from tests.benchmarks import denoising, harm, noisy_cases, peers, unequal
 from tests.support import RATE, beeps, hiss, require, snr
 
 
@@ -101,3 +101,20 @@ def test_other_programs_come_back_lined_up(name, program):
 def test_a_silent_stem_counts_as_harm():
     assert harm.si_sdr(0 * beeps(), beeps(), RATE) == -100
     assert harm.gain_cells([-0.6, -0.4, 4]) == ["+1.00", "-0.60", "1 of 3"]
+
+
+def test_unequal_mixtures_are_made_both_ways_round_and_scored(capsys):
+    sources = {"speech": talk(2), "drums": hiss(2)}
+    write_case("cases/music/one", sources, {"speech": talk(2), "drums": hiss(1, seed=1)})
+    first, second = unequal.remixes(Path("cases/music/one"), 20)
+    assert list(first.sources) == list(second.sources)[::-1]
+    for mixture in (first, second):
+        assert decibels(*mixture.sources.values()) == pytest.approx(20, abs=0.01)
+        assert decibels(mixture.examples["drums"], mixture.sources["drums"]) == pytest.approx(
+            0, abs=0.2
+        )
+    unequal.main(["cases", "library", "-p", "plca", "-p", "paint"])
+    _, both, one, painted = rows(capsys.readouterr().out)
+    assert [row[0] for row in (both, one, painted)] == ["`plca`", "`plca`", "`paint`"]
+    assert float(both[5]) > 3
+    assert both[7] == "0 of 2"
