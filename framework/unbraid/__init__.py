@@ -2,7 +2,7 @@
 
 from importlib.metadata import version as _version
 
-from unbraid._api import Stems, evaluate, learn, search, separate
+from unbraid._api import Stems, denoise, evaluate, learn, search, separate
 from unbraid._batch.run import BatchResult, batch
 from unbraid._errors import CancelledError, UnbraidError, UnbraidWarning
 from unbraid._guidance.model_file import load_model, save_model
@@ -29,6 +29,7 @@ __all__ = [
     "UnbraidWarning",
     "__version__",
     "batch",
+    "denoise",
     "evaluate",
     "learn",
     "load_labels",

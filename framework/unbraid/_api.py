@@ -9,12 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unbraid._audio.encoder import checked_extension
+from unbraid._audio.loudness import at_loudness, check_target
 from unbraid._audio.pcm import Format
 from unbraid._audio.recording import Recording, from_array, from_file, from_samples
 from unbraid._audio.writer import stem_paths, write_stems
+from unbraid._denoising.routing import NOISE, Removal, kept_output
 from unbraid._errors import UnbraidError
 from unbraid._files import Transaction, check_targets
 from unbraid._graph.build import load_graph
+from unbraid._graph.nodes import Graph
 from unbraid._guidance.examples import Examples, find_clips
 from unbraid._guidance.keywords import CLIPS, Keywords, Libraries, Searcher
 from unbraid._guidance.matches import CREDITS
@@ -32,10 +35,10 @@ Audio: TypeAlias = StrPath | NDArray[Any]
 class Stems(Mapping[str, Floats]):
     """The outputs of a separation by name, each float32 and shaped (channels, samples).
 
-    Only `separate` and `Refiner.solve` make one.
+    Only `separate`, `denoise` and `Refiner.solve` make one.
 
     Attributes:
-        notes: The choices that were made for the user, such as where the noise was found.
+        notes: What was chosen or found for the user, such as the level of the noise.
         clip_shares: For each source whose clips were learned one by one, the share of its sound
             that each clip explained.
         credits: The authors and licences of the clips that a search found, if any have them.
@@ -129,8 +132,76 @@ def separate(
     return collect_stems(job, job.start(recording), recording)
 
 
+def denoise(
+    audio: Audio,
+    *,
+    noise: Examples | None = None,
+    model: StrPath | SourceModel | None = None,
+    reduce: float | None = None,
+    loudness: float | None = None,
+    preset: StrPath = "denoise",
+    settings: Mapping[str, object] | None = None,
+    sample_rate: float | None = None,
+    seed: int | None = None,
+    allow_vst3: bool = False,
+) -> Stems:
+    """Take the noise out of a recording, as `unbraid denoise` does.
+
+    Args:
+        audio: As for `separate`.
+        noise: The noise on its own, in any form that `separate` takes for an example. Without it,
+            the noise is estimated from the recording.
+        model: In place of `noise`, a model of it or the model's file.
+        reduce: The dB by which to turn the noise down. By default, as far as the preset does.
+        loudness: Brings the cleaned sound to this many LUFS, with peaks under -1 dBTP.
+        preset: A denoising preset's name or path.
+        settings: Changes to the preset, as in `{"filter.most_reduction_db": 20}`.
+        sample_rate: The rate of `audio`, if it is an array.
+        seed: Replaces the preset's seed.
+        allow_vst3: Lets the preset load VST3 plugins, which runs their code.
+
+    Returns:
+        The stems `speech`, which is the cleaned sound of whatever kind, and `noise`, which is what
+        was removed. Their `notes` give the noise's level, and how far it was lowered.
+
+    Raises:
+        UnbraidError: For any fault in the arguments or the files.
+    """
+    graph = load_graph(preset, settings, seed, allow_vst3=allow_vst3)
+    job = denoising_job(graph, noise, model, reduce, loudness)
+    recording = open_audio(audio, sample_rate, "The input")
+    run = job.start(recording)
+    stems = _in_memory(job, run, recording)
+    if loudness is not None:
+        kept = kept_output(job.plan)
+        cleaned = from_samples(stems[kept], recording.format, recording.name)
+        result, note = at_loudness(cleaned, loudness)
+        stems[kept] = np.hstack(list(result.blocks()))
+        run.notes.append(note)
+    return Stems(stems, recording.format, job, run)
+
+
+def denoising_job(
+    graph: Graph,
+    noise: Examples | None,
+    model: StrPath | SourceModel | None,
+    reduce: float | None,
+    loudness: float | None,
+) -> Job:
+    """Check the options of `denoise`, with no audio read."""
+    if loudness is not None:
+        check_target(loudness)
+    examples = None if noise is None else {NOISE: noise}
+    models = None if model is None else {NOISE: model}
+    return Job(graph, examples, models, removal=Removal(reduce))
+
+
 def collect_stems(job: Job, run: Run, recording: Recording) -> Stems:
     """Run to the end, in memory."""
+    return Stems(_in_memory(job, run, recording), recording.format, job, run)
+
+
+def _in_memory(job: Job, run: Run, recording: Recording) -> dict[str, Floats]:
     shape = (recording.format.channels, recording.length)
     stems = {name: np.empty(shape, np.float32) for name in job.plan.outputs}
     position = 0
@@ -138,7 +209,7 @@ def collect_stems(job: Job, run: Run, recording: Recording) -> Stems:
         for name, block in blocks.items():
             stems[name][:, position : position + block.shape[1]] = block
         position += block.shape[1]
-    return Stems(stems, recording.format, job, run)
+    return stems
 
 
 def learn(

@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from unbraid._audio.encoder import checked_extension, choose_encoding
+from unbraid._audio.loudness import at_loudness
 from unbraid._audio.recording import Recording
 from unbraid._audio.writer import spool_stems, stem_paths, write_stems
+from unbraid._denoising.routing import kept_output
 from unbraid._files import Transaction
 from unbraid._guidance.matches import CREDITS
 from unbraid._host import Host
 from unbraid._job import Job
 from unbraid._scoring import check_alike, make_evaluators, score
-from unbraid._types import Floats, Progress, no_progress
+from unbraid._types import Progress, no_progress
 from unbraid.plugin import Scores
-
-Remix = Callable[[dict[str, Floats]], dict[str, Floats]]
 
 
 @dataclass(frozen=True)
@@ -49,26 +49,34 @@ def deliver(
     *,
     overwrite: bool = False,
     references: Mapping[str, Recording] | None = None,
-    remix: Remix = dict,
+    loudness: float | None = None,
     notes: Sequence[str] = (),
     progress: Progress = no_progress,
     tell: Callable[[str], None],
 ) -> Scores:
-    """Write all of a recording's files, or none of them. `tell` is given each note."""
+    """Write all of a recording's files, or none of them.
+
+    `tell` is given each note. `loudness` is a target in LUFS for a denoiser's cleaned sound.
+    """
     for path in destination.stems.values():
         choose_encoding(path, recording.format, recording.length)  # Refuse before the work.
     check_alike([recording, *(references or {}).values()])
     graph, scores = job.plan.graph, Scores()
     with Transaction(overwrite=overwrite) as transaction, ExitStack() as cleanup:
         run = job.start(recording, progress)
-        notes = [*notes, *run.notes]
-        for note in notes:
-            tell(note)
         # Only the report and the scores need stems that are not asked for as files.
         beside = destination.paths[0]
         names = job.plan.outputs if destination.report or references else destination.stems
         places = {name: destination.stems.get(name, beside) for name in names}
-        stems = spool_stems(map(remix, run.blocks), recording.format, places, transaction, cleanup)
+        stems = spool_stems(run.blocks, recording.format, places, transaction, cleanup)
+        notes = [*notes, *run.notes]
+        if loudness is not None:
+            progress("Setting the loudness", None)
+            kept = kept_output(job.plan)
+            stems[kept], note = at_loudness(replace(stems[kept], name=recording.name), loudness)
+            notes.append(note)
+        for note in notes:
+            tell(note)
         progress("Writing", None)
         write_stems(stems, destination.stems, transaction)
         if references:

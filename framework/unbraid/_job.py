@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from unbraid._audio.recording import Recording
+from unbraid._denoising.meter import NoiseMeter
+from unbraid._denoising.routing import NOISE, Removal, find_split, share_mixed_back
 from unbraid._engine.learning import HANDOVER_SECONDS
 from unbraid._engine.maskers import Memories, Whole
 from unbraid._engine.pipeline import Pipeline
@@ -39,7 +41,7 @@ class Run:
     example_times: Mapping[str, list[TimeRange]]
     """The stretches of the recording that served as each source's example."""
     notes: list[str]
-    """The choices that were made for the user."""
+    """The choices that were made for the user and, once the blocks have run out, what was found."""
     _use: Mapping[str, Mapping[str, float]]
 
     @property
@@ -58,6 +60,7 @@ class Job:
     """All the checks that need no audio are made on construction.
 
     `found` holds more examples, from keywords. Jobs that share `learned` learn no model twice.
+    `removal` makes it a job of denoising, whatever the preset.
     """
 
     def __init__(
@@ -69,6 +72,7 @@ class Job:
         *,
         found: Found | None = None,
         learned: Learned | None = None,
+        removal: Removal | None = None,
     ) -> None:
         models, found = models or {}, found or Found()
         _check_names([*found.matches, *(examples or ()), *models])
@@ -77,6 +81,9 @@ class Job:
         check_count(len(marks), "The painting")
         self.marks = marks
         self.plan = make_plan(graph, [*examples, *models], marks, rest=bool(found.misses))
+        self._removal = removal
+        if removal:
+            self.plan = removal.routed(self.plan)
         rests = [node.rest for node in graph.separators if REST in self.plan.stems[node.name]]
         for miss in found.misses:
             warn(f"{miss}, so that sound {f'joins {rests[-1]!r}' if rests else 'has no stem'}.")
@@ -173,9 +180,14 @@ class Job:
         for node, source in self._needed:
             if (node.name, source) in models:
                 continue
+            keys = self.plan.graph.fallbacks[source]
+            if keys.fallback == "none":
+                if not (node.postfilter or node.models_are_optional):
+                    warn(f"There is no example of {source!r}, so none is taken out; give one.")
+                continue
             progress(f"Learning {source}", None)
-            if source in self.plan.heard_sources(node):
-                seconds = self.plan.graph.fallbacks[source].seconds
+            if keys.fallback == "first":
+                seconds = keys.seconds
                 if recording.seconds > seconds + HANDOVER_SECONDS:
                     notes.append(
                         f"With no example of {source!r}, the first {seconds:g} s of sound served, "
@@ -187,8 +199,25 @@ class Job:
                 models[node.name, source], times[source] = found
                 notes.append(_told(source, times[source]))
         whole = Whole(recording.blocks, self.marks, memories, report)
-        pipeline = Pipeline(self.plan, models, recording.format, whole=whole)
-        return Run(pipeline.run(_reported(recording, progress)), times, notes, whole.use)
+        meter = self._noise_meter(recording)
+        watch = meter.watch if meter else None
+        pipeline = Pipeline(self.plan, models, recording.format, whole=whole, watch=watch)
+
+        def blocks() -> Iterator[dict[str, Floats]]:
+            for stems in pipeline.run(_reported(recording, progress)):
+                yield self._removal.remix(self.plan, stems) if self._removal else stems
+            notes.extend(meter.report() if meter else ())
+
+        return Run(blocks(), times, notes, whole.use)
+
+    def _noise_meter(self, recording: Recording) -> NoiseMeter | None:
+        """A preset with a source `noise` of its own is a denoiser, however it is run."""
+        is_denoising = self._removal or NOISE in self.plan.graph.fallbacks
+        if not (is_denoising and (split := find_split(self.plan)) and split.others):
+            return None
+        asked = self._removal.share_left if self._removal else 0
+        share_left = asked + share_mixed_back(self.plan, split)
+        return NoiseMeter(recording, split, share_left, has_example=NOISE in self.plan.given)
 
     def _learn_quietest(
         self, node: SeparatorNode, source: str, recording: Recording

@@ -38,8 +38,14 @@ def test_the_demo_separates_scores_and_says_that_it_is_synthetic(cli):
         assert f"<td>{measures['sdr']:.2f}</td>" in page
 
 
-def test_denoise_with_no_example_says_what_it_took(cli):
+def test_denoise_with_no_example_says_what_it_found(cli):
     result = cli("denoise mix.wav")
+    assert re.search(r"Noise found at about -2[5-7] dBFS, and lowered by", result.err)
+    assert snr(beeps()[0], read(result.out.strip())) > 15
+
+
+def test_the_quietest_stretches_can_serve_as_the_example(cli):
+    result = cli("denoise mix.wav --set noise.fallback=quietest")
     assert re.search(r"quietest stretches served \(in s\): [\d.]+:", result.err)
     assert snr(beeps()[0], read(result.out.strip())) > 15
 

@@ -189,17 +189,18 @@ def test_memory_is_flat():
     assert used[1] < used[0] + 400_000  # Python's free lists fill; the blocks are 2.5 MB.
 
 
-def test_with_no_example_the_first_sound_is_learned_and_passes_through():
+def test_the_first_sound_can_serve_as_the_example_and_passes_through():
+    options = {"preset": "denoise-live", "settings": {"noise.fallback": "first"}}
     audio = np.hstack([np.zeros((1, RATE), np.float32), hiss(3, seed=2), beeps() + hiss()])
-    effect = Effect("denoise-live")
+    effect = Effect(**options)
     out = in_blocks(effect, audio, [1, 333, 4000])
     np.testing.assert_allclose(out[:, : 3 * RATE], audio[:, : 3 * RATE], atol=1e-6)
     assert snr(beeps(), out[:, 4 * RATE :]) > snr(beeps(), audio[:, 4 * RATE :]) + 6
-    stems = unbraid.separate(audio, sample_rate=RATE, preset="denoise-live")
+    stems = unbraid.separate(audio, sample_rate=RATE, **options)
     np.testing.assert_allclose(out, stems["speech"], atol=1e-6)
     assert "first 2 s" in stems.notes[0]
     with pytest.warns(unbraid.UnbraidWarning, match="too short"):
-        unbraid.separate(hiss(1), sample_rate=RATE, preset="denoise-live")
+        unbraid.separate(hiss(1), sample_rate=RATE, **options)
 
 
 def test_a_new_noise_is_learned_on_request():

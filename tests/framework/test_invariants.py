@@ -39,6 +39,7 @@ def separate(audio, preset="denoise", examples=NOISE, rate=RATE, **options):
     return unbraid.separate(audio, sample_rate=rate, preset=preset, examples=examples, **options)
 
 
+@pytest.mark.filterwarnings("ignore:Most of The input was taken for noise")  # It is all noise.
 @given(
     case=st.sampled_from(PRESETS + VOICES),
     rate=st.sampled_from([8000, 16_000, 22_050, 44_100, 192_000]),

@@ -70,7 +70,7 @@ class PresetContender:
         start = time.perf_counter()
         models = job.learn(mixture.format.sample_rate, mixture)
         seconds = lessons.seconds.setdefault(graph.way_of_learning, time.perf_counter() - start)
-        if all(node.separator.streams for node in graph.separators):
+        if all(node.streams for node in graph.separators):
             rehearse(job.plan, models, mixture.format)  # Compiling is no part of the time.
         return Attempt(list(job.plan.outputs), job.start(mixture).blocks, seconds)
 

@@ -7,6 +7,8 @@ from unbraid._engine.masking import joined
 from unbraid._types import Floats
 from unbraid.plugin import Frames, Masker
 
+_MOST_FRAMES = 64  # At once, so that a whole span's spectra are not copied.
+
 
 class GuidedMasker(Masker):
     """Holds each frame until the guide's masks for it are ready, and passes both on."""
@@ -30,6 +32,10 @@ class GuidedMasker(Masker):
     def _pass_on(self, guide: Floats | None) -> Floats | None:
         if guide is None:
             return None
+        starts = range(0, guide.shape[1], _MOST_FRAMES)
+        return joined([self._pass_part(guide[:, i : i + _MOST_FRAMES]) for i in starts])
+
+    def _pass_part(self, guide: Floats) -> Floats | None:
         count, start = guide.shape[1], self._passed
         self._passed += count
         audio = self._audio.take(count * self._hop)

@@ -11,7 +11,7 @@ from unbraid._engine.masking import joined
 from unbraid._errors import UnbraidError
 from unbraid._graph.nodes import SeparatorNode
 from unbraid._types import Floats
-from unbraid.plugin import Example, Frames, Grid, Masker, SourceModel
+from unbraid.plugin import Example, Frames, Grid, Masker, Model, SourceModel
 
 MIN_FRAMES = 3
 
@@ -30,12 +30,9 @@ def learn_example(node: SeparatorNode, example: Example) -> SourceModel:
     """Run a separator's model on frames, and record how they were made."""
     assert node.model is not None
     model = node.model.model
-    arrays = {name: np.asarray(array) for name, array in model.learn(example).items()}
-    for name in model.provides | arrays.keys():
-        if name not in arrays or not is_numeric(arrays[name]):
-            raise UnbraidError(
-                f"The model {model.name!r} gave no usable numbers for {name!r}; tell its author."
-            )
+    arrays = _learned_arrays(model, example)
+    if node.postfilter and node.postfilter.model:
+        arrays = _learned_arrays(node.postfilter.model, example) | arrays
     return SourceModel(
         arrays=arrays,
         grid=example.grid,
@@ -44,6 +41,16 @@ def learn_example(node: SeparatorNode, example: Example) -> SourceModel:
         analyzer=node.analyzer.name,
         analyzer_params=node.analyzer.params.model_dump(mode="json"),
     )
+
+
+def _learned_arrays(model: Model[Any], example: Example) -> dict[str, NDArray[Any]]:
+    arrays = {name: np.asarray(array) for name, array in model.learn(example).items()}
+    for name in model.provides | arrays.keys():
+        if name not in arrays or not is_numeric(arrays[name]):
+            raise UnbraidError(
+                f"The model {model.name!r} gave no usable numbers for {name!r}; tell its author."
+            )
+    return arrays
 
 
 class ListeningMasker(Masker):

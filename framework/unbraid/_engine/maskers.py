@@ -15,7 +15,7 @@ from unbraid._graph.nodes import SeparatorNode
 from unbraid._graph.plan import Plan
 from unbraid._marks.shapes import Mark
 from unbraid._types import Floats
-from unbraid.plugin import Frames, Grid, Masker, Painting, SourceModel, Task
+from unbraid.plugin import Frames, Grid, Masker, Painting, Separator, SourceModel, Task
 
 Models = Mapping[tuple[str, str], SourceModel]
 """Models by separator node and source. A separator that lacks one passes its input through."""
@@ -81,30 +81,42 @@ class MaskerFactory:
 
     def lookahead(self, node: SeparatorNode) -> int:
         """Count the frames that a node and its guides hold back, if they stream."""
-        own = node.separator.lookahead(node.analyzer.open(self._rate).grid)
+        grid = node.analyzer.open(self._rate).grid
+        own = sum(method.lookahead(grid) for method in node.methods)
         guide = self._plan.graph.guide_of(node)
         return own + (self.lookahead(guide) if guide else 0)
 
     def _with_models(
         self, node: SeparatorNode, channel: int | None, grid: Grid, learned: Learned
     ) -> Masker:
-        stems = self._plan.stems[node.name]
         sources = self._plan.sources[node.name] if node.model else ()
         known = {s: model for (name, s), model in self._models.items() if name == node.name}
         known |= learned
         models = {source: known[source] for source in sources if source in known}
-        if len(models) < len(sources) and not node.models_are_optional:
-            return PassThroughMasker(stems)
+        lacks_a_model = len(models) < len(sources)
+
+        def opened(separator: Separator[Any], band: Grid) -> Masker:
+            task = self._task(node, channel, band, models)
+            return FullBandMasker(separator, task, len(grid.frequencies))
+
+        if lacks_a_model and not node.models_are_optional:
+            if node.postfilter and not node.postfilter.separator.needs:
+                return opened(node.postfilter.separator, grid)
+            return PassThroughMasker(self._plan.stems[node.name])
+        masker = opened(node.separator, known_band(grid, models))
+        if node.postfilter:
+            return GuidedMasker(masker, opened(node.postfilter.separator, grid), grid.hop)
+        return masker
+
+    def _task(self, node: SeparatorNode, channel: int | None, grid: Grid, models: Learned) -> Task:
         task = Task(
-            grid=known_band(grid, models),
-            stems=stems,
+            grid=grid,
+            stems=self._plan.stems[node.name],
             models=models,
             rng=np.random.default_rng(self._plan.graph.seed),
             transform=lambda: node.analyzer.open(self._rate),
         )
-        if self._whole:
-            task = self._with_whole(task, node, channel, self._whole)
-        return FullBandMasker(node.separator, task, len(grid.frequencies))
+        return self._with_whole(task, node, channel, self._whole) if self._whole else task
 
     def _with_whole(
         self, task: Task, node: SeparatorNode, channel: int | None, whole: Whole

@@ -25,7 +25,7 @@ def known_band(grid: Grid, models: Mapping[str, SourceModel]) -> Grid:
 def joined(parts: Iterable[Floats | None]) -> Floats | None:
     """Join what several calls of a masker gave."""
     ready = [masks for masks in parts if masks is not None]
-    return np.concatenate(ready, axis=1) if ready else None
+    return np.concatenate(ready, axis=1) if ready[1:] else next(iter(ready), None)
 
 
 class FullBandMasker(Masker):

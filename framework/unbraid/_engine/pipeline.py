@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Pipeline:
         format: The signal's.
         live: Whether to keep the delay short, at some cost in speed.
         whole: What more there is to know, if the signal is a recording.
+        watch: Is shown each block of every signal, by name.
     """
 
     def __init__(
@@ -38,8 +39,10 @@ class Pipeline:
         *,
         live: bool = False,
         whole: Whole | None = None,
+        watch: Callable[[Mapping[str, Floats]], None] | None = None,
     ) -> None:
         self._plan = plan
+        self._watch = watch
         replay = functools.partial(_replay, plan, models, format, whole)
         self._maskers = MaskerFactory(plan, models, format.sample_rate, whole, replay)
         self._format = format
@@ -50,7 +53,8 @@ class Pipeline:
         self._outputs = Aligner(len(plan.outputs), format.channels)
         for masker, node in self._listeners:
             lacking = [s for s in plan.heard_sources(node) if (node.name, s) not in models]
-            self._listen(masker, lacking, None)
+            fallbacks = plan.graph.fallbacks
+            self._listen(masker, [s for s in lacking if fallbacks[s].fallback == "first"], None)
 
     @property
     def latency(self) -> int:
@@ -90,6 +94,8 @@ class Pipeline:
         for step, stage in self._stages.items():
             blocks = stage.push([signals[name] for name in step.inputs], last=last)
             signals.update(zip(self._plan.signals[step.name], blocks, strict=True))
+        if self._watch:
+            self._watch(signals)
         outputs = self._outputs.push([signals[name] for name in self._plan.outputs.values()])
         if last:
             outputs = [output[:, : self._owed] for output in outputs]

@@ -1,5 +1,6 @@
 """Checking a preset, and making it into a graph."""
 
+import dataclasses
 import graphlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from unbraid._graph.nodes import (
     Graph,
     MixNode,
     ModelNode,
+    PostfilterNode,
     SeparatorNode,
     Step,
     producer,
@@ -22,7 +24,7 @@ from unbraid._graph.presets import Preset, find_preset
 from unbraid._graph.schema import INPUT, validated
 from unbraid._host import Host
 from unbraid._types import StrPath
-from unbraid.plugin import Params
+from unbraid.plugin import Model, Params
 
 MAX_NODES = 200
 
@@ -86,12 +88,16 @@ class _Builder:
 
     def graph(self) -> Graph:
         document = self._document
+        separators = {name: self._separator(name, t) for name, t in document.separators.items()}
+        for name, table in document.postfilters.items():
+            filtered = self._with_postfilter(separators, name, table)
+            separators[filtered.name] = filtered
         steps: list[Step] = [
-            *(self._separator(*item) for item in document.separators.items()),
+            *separators.values(),
             *(self._effect(*item) for item in document.effects.items()),
             *(self._mix(*item) for item in document.mixes.items()),
         ]
-        _check_guides([step for step in steps if isinstance(step, SeparatorNode)])
+        _check_guides(list(separators.values()))
         if not steps:
             raise UnbraidError("It has no separator, effect or mix; add one.")
         fallbacks = {
@@ -112,14 +118,16 @@ class _Builder:
             outputs=document.outputs,
             settings=self._settings,
             params=self._params,
-            document=document.model_dump(exclude={"evaluators"}) | self._resolved_nodes(),
+            document=self._resolved_document(),
         )
 
-    def _resolved_nodes(self) -> dict[str, Any]:
-        return {
+    def _resolved_document(self) -> dict[str, Any]:
+        # A graph with no postfilter is written as releases that do not know of them can read it.
+        unused = {"evaluators"} if self._document.postfilters else {"evaluators", "postfilters"}
+        return self._document.model_dump(exclude=unused) | {
             section: {name: self._settings[name] for name in getattr(self._document, section)}
             for section in schema.SECTIONS
-            if section != "evaluators"
+            if section not in unused
         }
 
     def _model(self, name: str, table: Mapping[str, Any]) -> ModelNode:
@@ -131,11 +139,7 @@ class _Builder:
         model = None
         if separator.needs or keys.model:
             model = _referenced("model", keys.model, self._models, name)
-            if lacking := sorted(separator.needs - model.model.provides):
-                raise UnbraidError(
-                    f"{name!r} needs {listing(lacking)}, which the model {model.model.name!r} does "
-                    "not learn; use another model."
-                )
+            _check_learned(name, separator.needs, [model.model])
         analyzer = _referenced("analyzer", keys.analyzer, self._analyzers, name)
         described = model or separator.takes_marks or keys.guide
         sources = keys.sources if described else keys.sources or ()
@@ -150,6 +154,26 @@ class _Builder:
             keys.link_channels,
             keys.guide,
         )
+
+    def _with_postfilter(
+        self, separators: Mapping[str, SeparatorNode], name: str, table: Mapping[str, Any]
+    ) -> SeparatorNode:
+        """Return the separator that a postfilter follows, with the postfilter added."""
+        method, keys = self._component("separator", schema.PostfilterKeys, name, table)
+        node = _referenced("guide", keys.guide, separators, name)
+        if not method.takes_guide:
+            raise UnbraidError(f"{method.name!r} takes no guide, so it cannot be a postfilter.")
+        if node.postfilter:
+            raise UnbraidError(f"{node.name!r} has two postfilters; remove one.")
+        model = _referenced("model", keys.model, self._models, name).model if keys.model else None
+        if node.model:
+            _check_learned(name, method.needs, [node.model.model, *([model] if model else [])])
+        elif model or method.needs:
+            raise UnbraidError(
+                f"{name!r} learns from the examples of {node.name!r}, which takes none; give "
+                f"{node.name!r} a model."
+            )
+        return dataclasses.replace(node, postfilter=PostfilterNode(name, method, model))
 
     def _effect(self, name: str, table: Mapping[str, Any]) -> EffectNode:
         keys, values = self._split(schema.EffectKeys, name, table)
@@ -198,6 +222,14 @@ def _check_names(document: Params) -> None:
             raise UnbraidError(f"A node cannot be called {name!r}; use another name, with no dot.")
         if names.count(name) > 1:
             raise UnbraidError(f"Two nodes are called {name!r}; rename one, and give it `use`.")
+
+
+def _check_learned(node: str, needs: frozenset[str], models: Sequence[Model[Any]]) -> None:
+    if lacking := sorted(needs.difference(*(model.provides for model in models))):
+        raise UnbraidError(
+            f"{node!r} needs {listing(lacking)}, which the model {models[-1].name!r} does not "
+            "learn; use another model."
+        )
 
 
 def _referenced(role: str, name: str | None, nodes: Mapping[str, T], separator: str) -> T:

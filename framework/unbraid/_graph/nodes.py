@@ -21,6 +21,16 @@ class ModelNode:
 
 
 @dataclass(frozen=True, eq=False)
+class PostfilterNode:
+    """A second separator, which is given a separator's masks and replaces them."""
+
+    name: str
+    separator: Separator[Any]
+    model: Model[Any] | None
+    """Learns from the same examples as the separator's model, and adds its arrays to that one's."""
+
+
+@dataclass(frozen=True, eq=False)
 class SeparatorNode:
     """Splits one signal into the signals `NAME.STEM`."""
 
@@ -35,6 +45,17 @@ class SeparatorNode:
     link_channels: bool
     guide: str | None
     """The separator whose masks it is given, and whose stems are its sources."""
+    postfilter: PostfilterNode | None = None
+
+    @property
+    def methods(self) -> list[Separator[Any]]:
+        """The separator, and then that of its postfilter if it has one."""
+        return [self.separator, *([self.postfilter.separator] if self.postfilter else [])]
+
+    @property
+    def streams(self) -> bool:
+        """Whether it can run live."""
+        return all(method.streams for method in self.methods)
 
     @property
     def models_are_optional(self) -> bool:

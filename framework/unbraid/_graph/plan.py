@@ -51,7 +51,7 @@ class Plan:
         """List the sources that a separator can learn from its input as it runs."""
         fallbacks = self.graph.fallbacks
         sources = self.sources[node.name] if node.model else ()
-        return [s for s in sources if s in fallbacks and fallbacks[s].fallback == "first"]
+        return [s for s in sources if s in fallbacks and fallbacks[s].fallback != "quietest"]
 
 
 def make_plan(
@@ -77,6 +77,7 @@ def make_plan(
             able = node.separator.learns_rest and not node.guide
             if wanted and able and REST not in stems[node.name]:
                 stems[node.name] = node.separator.stems([*sources[node.name], REST])
+            _check_postfilter(node, sources[node.name], stems[node.name])
         signals = {name: [name] for name in graph.steps}
         signals |= {node.name: _stem_signals(node, stems[node.name]) for node in graph.separators}
         made = [signal for group in signals.values() for signal in group]
@@ -123,6 +124,13 @@ def _assign_sources(
             raise UnbraidError(f"{node.name!r} must give the same stems as its guide; use another.")
     _refuse_others(given, [name for names in sources.values() for name in names])
     return sources, stems
+
+
+def _check_postfilter(node: SeparatorNode, sources: Sequence[str], stems: Sequence[str]) -> None:
+    if node.postfilter and list(node.postfilter.separator.stems(sources)) != list(stems):
+        raise UnbraidError(
+            f"{node.postfilter.name!r} must give the same stems as {node.name!r}; use another."
+        )
 
 
 def _refuse_others(names: Collection[str], taken: Collection[str]) -> None:

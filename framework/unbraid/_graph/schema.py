@@ -11,7 +11,16 @@ from unbraid.plugin import REST, Params
 INPUT = "input"
 """The signal that is the recording itself."""
 
-SECTIONS = ("sources", "analyzers", "models", "separators", "effects", "mixes", "evaluators")
+SECTIONS = (
+    "sources",
+    "analyzers",
+    "models",
+    "separators",
+    "postfilters",
+    "effects",
+    "mixes",
+    "evaluators",
+)
 """The tables that hold nodes. Their names share one namespace."""
 
 Name = Annotated[str, Field(min_length=1)]
@@ -29,6 +38,7 @@ class Document(Params):
     analyzers: Tables = Field({})
     models: Tables = Field({})
     separators: Tables = Field({})
+    postfilters: Tables = Field({})
     effects: Tables = Field({})
     mixes: Tables = Field({})
     evaluators: Tables = Field({})
@@ -38,7 +48,7 @@ class Document(Params):
 class SourceKeys(Params):
     """Where a source's example comes from when the user gives none."""
 
-    fallback: Literal["quietest", "first"]
+    fallback: Literal["quietest", "first", "none"]
     seconds: float = Field(5, gt=0, le=120)
 
 
@@ -69,6 +79,13 @@ class SeparatorKeys(EffectKeys):
     sources: Names | None = None
     rest: Name = REST
     link_channels: bool = True
+
+
+class PostfilterKeys(ComponentKeys):
+    """A postfilter node: a separator whose masks replace those of its guide."""
+
+    guide: Name
+    model: Name | None = None
 
 
 class MixKeys(Params):

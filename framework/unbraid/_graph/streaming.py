@@ -22,8 +22,9 @@ def check_streams(graph: Graph, given: Collection[str]) -> None:
 
 def _fault(graph: Graph, given: Collection[str]) -> str | None:
     for node in graph.separators:
-        if not node.separator.streams:
-            return f"its node {node.name!r} uses {node.separator.name!r}, an offline separator"
+        for method in node.methods:
+            if not method.streams:
+                return f"its node {node.name!r} uses {method.name!r}, an offline separator"
     for source, keys in graph.fallbacks.items():
         if keys.fallback == "quietest" and source not in given:
             return f"with no example, its node {source!r} searches the whole recording"

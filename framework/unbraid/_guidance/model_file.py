@@ -92,11 +92,12 @@ def read_model(file: Path | IO[bytes], name: str) -> SourceModel:
 def check_fit(model: SourceModel, source: str, node: SeparatorNode) -> None:
     """Refuse a model that a separator cannot use, and warn of one that it will use less well."""
     remedy = "learn it again with this preset"
-    if lacking := sorted(node.separator.needs - model.arrays.keys()):
-        raise UnbraidError(
-            f"The model of {source!r} lacks {listing(lacking)}, which the separator "
-            f"{node.separator.name!r} needs; {remedy}."
-        )
+    for method in node.methods:
+        if lacking := sorted(method.needs - model.arrays.keys()):
+            raise UnbraidError(
+                f"The model of {source!r} lacks {listing(lacking)}, which the separator "
+                f"{method.name!r} needs; {remedy}."
+            )
     if model.analyzer != node.analyzer.name:
         raise UnbraidError(
             f"The model of {source!r} was learned with the analyzer {model.analyzer!r}, not "

@@ -96,9 +96,11 @@ class Learner:
     def _method(self) -> str:
         """All that a clip's model depends on, but for the clip."""
         assert self.node.model is not None
+        filter_model = self.node.postfilter and self.node.postfilter.model
         parts = [
             [part.name, part.params.model_dump(mode="json"), _code_digest(type(part).__module__)]
-            for part in (self.node.analyzer, self.node.model.model)
+            for part in (self.node.analyzer, self.node.model.model, filter_model)
+            if part
         ]
         host = _code_digest("unbraid")
         return json.dumps([parts, host, self.node.model.max_seconds, self.graph.seed])

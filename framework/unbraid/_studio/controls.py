@@ -28,7 +28,7 @@ def method(project: Project, media: Path) -> dict[str, Any]:
     named = [name for node in graph.separators for name in node.sources or ()]
     return {
         "description": graph.description,
-        "streams": all(node.separator.streams for node in graph.separators),
+        "streams": all(node.streams for node in graph.separators),
         "paints": any(node.separator.takes_marks for node in graph.separators),
         "sources": list(dict.fromkeys([*named, *graph.fallbacks])),
         "nodes": [

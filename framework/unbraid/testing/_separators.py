@@ -52,7 +52,7 @@ class _Rig:
         graph = build_graph(Preset(preset.name, "", data, preset.folder), subject.host)
         self.job = _job(graph)
         self.models = self.job.learn(None)
-        self.streams = all(each.separator.streams for each in graph.separators)
+        self.streams = all(each.streams for each in graph.separators)
         self.node = node
 
     def blocks(self, audio: Floats, rate: int, pieces: Iterable[Floats]) -> Iterator[Floats]:

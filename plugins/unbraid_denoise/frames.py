@@ -1,0 +1,88 @@
+"""The network's fast inputs: how far each frame and its neighbours rise above the floor."""
+
+import numpy as np
+
+from unbraid.plugin import Floats, Grid
+from unbraid_denoise.bands import Bands
+
+_LAG_SECONDS = (0.02, 0.04, 0.07, 0.13)
+_SHIFTS = (-2, -1, 1, 2)
+_HARMONICS = (0.5, 2 / 3, 1.5, 2)
+_REACHES = (4, 16)
+_MARGIN = max(_REACHES) + 1
+_LEAST_RATIO, _MOST_RATIO = np.float32(1e-3), np.float32(1e7)
+_LEAST_SHARE = np.float32(1e-3)
+_CLEAR_RISE = np.float32(3)
+_BELS = np.float32(1 / np.log(10))  # numpy's natural logarithm is many times as fast as log10.
+
+
+class FrameFeatures:
+    """Computes each frame's features from that frame and those around it.
+
+    Every sum is made in one order, so that the result does not depend on how frames are grouped.
+
+    Attributes:
+        behind: The number of earlier frames that it looks at.
+        ahead: The number of later ones, which is 0 for a stream.
+    """
+
+    def __init__(self, grid: Grid, bands: Bands, *, looks_ahead: bool) -> None:
+        lags = np.array([grid.frames_in(seconds) for seconds in _LAG_SECONDS])
+        self.behind = int(lags[-1])
+        self.ahead = self.behind if looks_ahead else 0
+        self._lags = self.behind + np.array([-lags, lags] if looks_ahead else [-lags])
+        self._padded = np.arange(-_MARGIN, len(bands) + _MARGIN).clip(0, len(bands) - 1)
+        shifted = np.arange(len(bands)) + np.array(_SHIFTS)[:, None]
+        harmonics = [bands.nearest(ratio) for ratio in _HARMONICS]
+        self._neighbours = np.vstack([shifted.clip(0, len(bands) - 1), harmonics])
+        self._widths = bands.widths.astype(np.float32)
+        self._regions = bands.regions.astype(np.float32)
+
+    def compute(self, layers: Floats, floor: Floats) -> Floats:
+        """Return (frames, features, bands).
+
+        Args:
+            layers: (behind + frames + ahead, 2, bands): the power, and the share of it that the
+                guide gives to the noise.
+            floor: The floor's power, (bands,).
+        """
+        count, sides, bands = len(layers) - self.behind - self.ahead, len(self._lags), len(floor)
+        now, near = (
+            slice(self.behind, self.behind + count),
+            np.arange(count)[:, None, None] + self._lags,
+        )
+        ratios = np.maximum(np.minimum(layers[:, 0], floor * _MOST_RATIO) / floor, _LEAST_RATIO)
+        rises = np.log(ratios) * _BELS
+        rise, share = rises[now, None], layers[now, 1:]
+        per_lag = np.float32(1 / len(_LAG_SECONDS))
+        side_rises = np.log(ratios[near].sum(axis=2) * per_lag) * _BELS
+        side_shares = layers[near, 1].sum(axis=2) * per_lag
+        # Across frequency, what counts is whether a band rises, more than how far.
+        wide = np.concatenate([rise, side_rises, share], axis=1)
+        np.minimum(np.maximum(wide, 0, out=wide), _CLEAR_RISE, out=wide)
+        parts = [
+            rise,
+            side_rises,
+            rises[near.reshape(count, -1)],
+            rises[now].take(self._neighbours, axis=1),
+            share,
+            side_shares,
+            np.log((share + _LEAST_SHARE) / (1 + _LEAST_SHARE - share)) * _BELS,
+            *self._across_bands(wide),
+        ]
+        weights = floor / floor.max() * self._widths
+        energies = ratios[now] * weights
+        energy = energies.sum(axis=1, keepdims=True)
+        overall = [
+            (wide[:, : 1 + sides] @ self._regions).reshape(count, -1),
+            np.log(energy / weights.sum()) * _BELS,
+            (energies * share[:, 0]).sum(axis=1, keepdims=True) / energy,
+        ]
+        parts.append(np.concatenate(overall, axis=1)[..., None].repeat(bands, axis=2))
+        return np.concatenate(parts, axis=1)
+
+    def _across_bands(self, values: Floats) -> list[Floats]:
+        """Average (..., bands) over each reach, as `across_bands` does, but from one sum."""
+        sums, bands = values.take(self._padded, axis=2).cumsum(axis=2), values.shape[2]
+        ends = ((sums[..., _MARGIN - r - 1 :], sums[..., _MARGIN + r :], r) for r in _REACHES)
+        return [(b[..., :bands] - a[..., :bands]) * np.float32(1 / (2 * r + 1)) for a, b, r in ends]

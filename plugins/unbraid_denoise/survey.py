@@ -1,0 +1,60 @@
+"""A first pass over a whole recording, in flat memory."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from unbraid.plugin import Floats, Grid
+from unbraid_denoise.bands import Bands, Doubles
+from unbraid_denoise.calibration import Fit, fit_example
+from unbraid_denoise.example import NoiseExample
+from unbraid_denoise.levels import FLOOR, CellHistory, cells_in, summarize
+
+_MOST_CELLS = 2048
+_STRETCH_CELLS = cells_in(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What is known of a recording before any of it is filtered."""
+
+    levels: Doubles
+    """As from `summarize`, over cells from all through it: (7, bands)."""
+    cells: int
+    """The number of cells that those come from."""
+    best_fit: Fit
+    """The example's fit to the stretch whose floor it matches best."""
+
+
+def survey(
+    power: Iterable[Floats], grid: Grid, bands: Bands, example: NoiseExample | None
+) -> Survey | None:
+    """Read blocks of (frames, bands). A recording that is too short or silent gives None."""
+    history = CellHistory(grid, len(bands))
+    sample, stride, seen = history.cells, 1, 0
+    best = Fit()
+
+    def take(count: int) -> None:
+        nonlocal sample, stride, seen, best
+        stretch = history.cells[:count]
+        history.forget(count)
+        sample = np.concatenate([sample, stretch[-seen % stride :: stride]])
+        seen += count
+        if len(sample) > _MOST_CELLS:
+            sample, stride = sample[::2], 2 * stride
+        if example:
+            best = max(best, fit_example(example, summarize(stretch)[FLOOR]))
+
+    for block in power:
+        history.add(block)
+        while len(history.cells) >= 2 * _STRETCH_CELLS:
+            take(_STRETCH_CELLS)
+    if len(history.cells):
+        take(len(history.cells))
+    if not seen:
+        return None
+    levels = summarize(sample)
+    if example:
+        best = max(best, fit_example(example, levels[FLOOR]))
+    return Survey(levels, len(sample), best)

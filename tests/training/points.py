@@ -1,0 +1,109 @@
+"""From a mixture to the points that the network learns from, through the presets' own code."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+from scipy.signal import resample_poly
+
+from unbraid._audio.recording import from_array
+from unbraid._engine.masking import FullBandMasker, joined, known_band
+from unbraid._guidance.learning import learn_source
+from unbraid.plugin import REST, Frames, Task
+from unbraid_denoise.bands import Bands
+from unbraid_denoise.example import LEVELS, read_example
+from unbraid_denoise.separators import measure
+from unbraid_denoise.survey import survey
+from unbraid_denoise.tracking import OfflineTracker, OnlineTracker
+
+POINTS = 1000
+_INAUDIBLE = 10**-3.9  # An error this far under the sound counts as none.
+_LOUDNESS_WEIGHT = 4
+_MOST_WEIGHT = 2e4
+
+
+class Points(NamedTuple):
+    """The loss is the mean of weight × (gain − target)². Points lie along the last axis."""
+
+    context: np.ndarray
+    frames: np.ndarray
+    target: np.ndarray
+    weight: np.ndarray
+
+
+def learn(graph, mixture):
+    """Learn the example as the preset would."""
+    kind, audio, rate = mixture.example_kind, mixture.example, mixture.rate
+    if kind == "none":
+        return None
+    if kind == "lower rate":
+        audio, rate = resample_poly(audio, 1, 2, axis=1), rate // 2
+    model = learn_source(graph, graph.separators[0], [from_array(audio, rate, "The example")])
+    if kind == "no level":
+        arrays = {name: array for name, array in model.arrays.items() if name != LEVELS}
+        return dataclasses.replace(model, arrays=arrays)
+    return model
+
+
+def guide_masks(node, model, grid, frames, rng):
+    models = {"noise": model}
+    task = Task(known_band(grid, models), ["noise", REST], models, rng, transform=None)
+    masker = FullBandMasker(node.separator, task, len(grid.frequencies))
+    return joined([masker.process(frames), masker.flush()])
+
+
+def observe(graph, mixture, rng):
+    """Return what the filter is given of a mixture, and the places, targets and weights of points."""
+    node, model = graph.separators[0], learn(graph, mixture)
+    grid = node.analyzer.open(mixture.rate).grid
+    bands = Bands(grid)
+    sound, noise = (
+        node.analyzer.open(mixture.rate).analyze(x) for x in (mixture.sound, mixture.noise)
+    )
+    frames = Frames(sound + noise, 0, mixture.sound)
+    if model:
+        frames = dataclasses.replace(frames, guide=guide_masks(node, model, grid, frames, rng))
+    example = model and read_example(model, grid, bands)
+    energies = [
+        bands.pool((np.abs(x) ** 2).sum(axis=0)) * bands.widths
+        for x in (sound, noise, frames.spectra)
+    ]
+    return (grid, example, *measure(frames, bands, example)), draw_points(*energies, rng)
+
+
+def draw_points(sound, noise, mixed, rng):
+    """Weigh each point by its part in the mixture's gain in SNR, and a little by its loudness.
+
+    Points are drawn mostly where there is noise to remove, and their weights make up for that.
+    """
+    least = _INAUDIBLE * sound.sum()
+    target = (mixed + sound - noise) / (2 * mixed + 1e-30)  # The real gain with the least error.
+    ideal_error = (sound * noise / (sound + noise + 1e-30)).sum()
+    error = (noise.sum() + least) ** 0.6 * (ideal_error + 0.02 * noise.sum() + least) ** 0.4
+    loudness = mixed**0.3
+    weight = mixed / error + _LOUDNESS_WEIGHT * loudness / loudness.sum()
+    nearby_noise = uniform_filter(noise, 3).clip(0) + 1e-30
+    shares = [(0.35, nearby_noise), (0.1, mixed), (0.35, np.sqrt(mixed)), (0.2, loudness)]
+    chance = sum(share * part.ravel() / part.sum() for share, part in shares)
+    drawn = np.sort(rng.choice(len(chance), POINTS, p=chance / chance.sum()))
+    places = np.unravel_index(drawn, mixed.shape)
+    return places, target[places].clip(-1, 2), weight[places] / chance[drawn]
+
+
+def describe(signal, drawn, *, live):
+    """Compute the features of the points that `observe` drew."""
+    (grid, example, power, share), ((times, columns), target, weight) = signal, drawn
+    bands = Bands(grid)
+    if live:
+        tracker = OnlineTracker(grid, bands, example)
+    else:
+        tracker = OfflineTracker(grid, bands, example, survey([power], grid, bands, example))
+    contexts, frames, start = [], [], 0
+    for context, features, _ in [*tracker.push(power, share), *tracker.flush()]:
+        own = slice(*np.searchsorted(times, [start, start + len(features)]))
+        contexts.append(context.features[:, columns[own]])
+        frames.append(features[times[own] - start, :, columns[own]].T)
+        start += len(features)
+    inputs = (np.hstack(parts).astype(np.float16) for parts in (contexts, frames))
+    return Points(*inputs, np.float32(target), np.float32(weight.clip(0, _MOST_WEIGHT)))
