@@ -19,6 +19,7 @@ nav:
       - batch.md
       - presets.md
   - Methods:
+      - methods/denoising.md
       - methods/plca.md
       - methods/online-plca.md
       - methods/painting.md

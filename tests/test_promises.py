@@ -17,7 +17,7 @@ import typer
 
 import unbraid
 from tests.formats.make import HERE, LIGHT, MARKS, RATE, SAMPLES, write_sounds
-from tests.support import SHIPPED_PRESETS, beeps, snr
+from tests.support import SHIPPED_PRESETS, beeps, hiss, snr
 from unbraid._audio.pcm import Format
 from unbraid._cli import app
 from unbraid._engine.pipeline import Pipeline
@@ -72,7 +72,14 @@ def surface():
             yield f"command {name} {' '.join(option.opts)}{' (required)' * option.required}"
     yield from (f"route {min(route.methods)} {route.path}" for route in api.routes)
     yield from (f"preset {path.stem}" for path in SHIPPED_PRESETS)
-    for keys in ("Document", "SourceKeys", "ModelKeys", "SeparatorKeys", "MixKeys"):
+    for keys in (
+        "Document",
+        "SourceKeys",
+        "ModelKeys",
+        "SeparatorKeys",
+        "PostfilterKeys",
+        "MixKeys",
+    ):
         yield from (f"key {keys}.{key}" for key in getattr(schema, keys).model_fields)
     for component in (o.item for o in Host().components if o.plugin.startswith("unbraid_")):
         yield f"{component.role} {component.name}"
@@ -110,6 +117,37 @@ def test_preset_1():
         "mix.wav", preset=HERE / "preset-1.toml", examples={"noise": "room.wav"}
     )
     assert all(stem.any() for stem in stems.values())
+
+
+SUPERSEDED = Path(__file__).parents[1] / "presets/superseded"
+RELEASED_SNRS = {  # From release 18302d3, with no example and with one.
+    "denoise": (22.205, 23.027),
+    "denoise-live": (1.677, 24.778),
+    "denoise-low-latency": (1.733, 24.287),
+    "podcast": (10.178, 10.263),
+}
+
+
+@pytest.mark.parametrize("name", RELEASED_SNRS)
+def test_a_copy_of_a_released_denoiser_sounds_as_it_did(name):
+    options = {"sample_rate": 16_000, "preset": SUPERSEDED / f"{name}.1.toml"}
+    for examples, released in zip(
+        [None, {"noise": hiss(seed=1)}], RELEASED_SNRS[name], strict=True
+    ):
+        stems = unbraid.separate(beeps(5) + hiss(5), examples=examples, **options)
+        assert snr(beeps(5), stems["speech"]) == pytest.approx(released, abs=0.01)
+
+
+@pytest.mark.parametrize("name", RELEASED_SNRS)
+def test_a_shipped_denoiser_takes_the_settings_and_models_of_its_release(name):
+    released = load_graph(path := SUPERSEDED / f"{name}.1.toml")
+    settings = {
+        f"{n}.{k}": value for n, keys in released.settings.items() for k, value in keys.items()
+    }
+    assert load_graph(name, settings).outputs == released.outputs
+    model, audio = unbraid.learn((hiss(seed=1), 16_000), preset=path), beeps(5) + hiss(5) / 10
+    kept = unbraid.denoise(audio, sample_rate=16_000, preset=name, model=model)
+    assert snr(hiss(5) / 10, kept["noise"]) > 5
 
 
 def test_marks_1():

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from unbraid._audio.recording import Recording
-from unbraid._denoising.meter import NoiseMeter
-from unbraid._denoising.routing import NOISE, Removal, find_split, share_mixed_back
+from unbraid._denoising.meter import noise_meter
+from unbraid._denoising.routing import Removal
 from unbraid._engine.learning import HANDOVER_SECONDS
 from unbraid._engine.maskers import Memories, Whole
 from unbraid._engine.pipeline import Pipeline
@@ -182,7 +182,7 @@ class Job:
                 continue
             keys = self.plan.graph.fallbacks[source]
             if keys.fallback == "none":
-                if not (node.postfilter or node.models_are_optional):
+                if not (self.plan.postfilter_runs_alone(node) or node.models_are_optional):
                     warn(f"There is no example of {source!r}, so none is taken out; give one.")
                 continue
             progress(f"Learning {source}", None)
@@ -199,8 +199,9 @@ class Job:
                 models[node.name, source], times[source] = found
                 notes.append(_told(source, times[source]))
         whole = Whole(recording.blocks, self.marks, memories, report)
-        meter = self._noise_meter(recording)
+        meter = noise_meter(self.plan, self._removal, recording)
         watch = meter.watch if meter else None
+        progress("Reading", None)  # A separator may look through the recording as it opens.
         pipeline = Pipeline(self.plan, models, recording.format, whole=whole, watch=watch)
 
         def blocks() -> Iterator[dict[str, Floats]]:
@@ -209,15 +210,6 @@ class Job:
             notes.extend(meter.report() if meter else ())
 
         return Run(blocks(), times, notes, whole.use)
-
-    def _noise_meter(self, recording: Recording) -> NoiseMeter | None:
-        """A preset with a source `noise` of its own is a denoiser, however it is run."""
-        is_denoising = self._removal or NOISE in self.plan.graph.fallbacks
-        if not (is_denoising and (split := find_split(self.plan)) and split.others):
-            return None
-        asked = self._removal.share_left if self._removal else 0
-        share_left = asked + share_mixed_back(self.plan, split)
-        return NoiseMeter(recording, split, share_left, has_example=NOISE in self.plan.given)
 
     def _learn_quietest(
         self, node: SeparatorNode, source: str, recording: Recording

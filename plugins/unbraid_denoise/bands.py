@@ -7,13 +7,13 @@ from unbraid.plugin import Floats, Grid
 
 Doubles = NDArray[np.float64]
 
-_RELATIVE_WIDTH = 0.015  # Low bands are single bins, which keeps hum apart from what is beside it.
+_RELATIVE_WIDTH = 0.02  # Low bands are single bins, which keeps hum apart from what is beside it.
 _REGIONS_HZ = ((80, 1000), (1000, 4000), (4000, 12_000))
 _LEAST_SHARE = np.float32(1e-10)
 
 
 class Bands:
-    """Bands about 1.5% of their frequency wide, and at least one bin.
+    """Bands about 2% of their frequency wide, and at least one bin.
 
     Attributes:
         widths: The number of bins in each band.

@@ -56,8 +56,20 @@ class Calibrated:
     """Its fit to the floor at this moment."""
     best: Fit
     """Its closest fit to a floor anywhere."""
-    risk: float
-    """As for `Fit.trust`."""
+    floor_risk: float
+    """How much of the recording its floor makes up, as a risk for `Fit.trust`."""
+    claim_risk: float
+    """The same for the example, if it were raised to touch that floor."""
+
+    @property
+    def risk(self) -> float:
+        """What it would cost to be wrong about the example."""
+        return max(self.floor_risk, self.claim_risk)
+
+    @property
+    def guess(self) -> float:
+        """The part of `correction` that no close match of shapes bears out."""
+        return self.correction * (1 - self.best.trust(1)) * self.noise.has_level
 
     @property
     def trust(self) -> float:
@@ -101,6 +113,10 @@ def holds_the_sound(example: NoiseExample, recording: Doubles, bands: Bands) -> 
     misfit_db = weights @ np.abs(gaps - weights @ gaps)
     covered = np.minimum(own, whole).sum() / whole.sum()
     own_rise_db, rise_db = 10 * np.log10(own.sum() / np.array([own_floor.sum(), floor.sum()]))
+    has_a_lower_floor = own_rise_db > rise_db + 3
+    lacks_a_part = whole[gaps - weights @ gaps < -9].sum() > 0.02 * whole.sum()
+    if has_a_lower_floor or lacks_a_part:
+        return False
     is_most_of_it = misfit_db < 0.6 and covered > 0.85 and own_rise_db > 4
-    is_a_loud_moment = misfit_db < 4.8 and covered > 0.4 and own_rise_db > 6.5 and rise_db > 10.5
+    is_a_loud_moment = misfit_db < 4.5 and covered > 0.55 and own_rise_db > 6.5 and rise_db > 10.5
     return bool(is_most_of_it or is_a_loud_moment)

@@ -19,7 +19,7 @@ from unbraid_denoise.limits import Limits, make_limits
 _MAINS_HZ = np.array([[50], [60]])
 _CLEAR_MAINS = (0.2, 0.5)
 _SETTLED_CELLS, _AMPLE_CELLS = cells_in(0.6), cells_in(10)
-_RISKY_BELS = (-1.8, -0.7)  # The floor's share of the recording, from no risk to the most.
+_RISKY_BELS = (-1.8, -0.7)  # The share of the recording at stake, from no risk to the most.
 _EXAMPLE_ROWS = 2 * STATISTICS + 10
 _LARGEST_FEATURE = 6
 
@@ -67,7 +67,7 @@ class ContextMaker:
         whole = levels[0, (MEAN, FLOOR, QUARTILE, PEAK), :]
         totals = total_level(np.vstack([floor, whole, levels[1:, MEAN]]), bands)
         floor_total, total, lasting_floor_total = totals[:3].tolist()
-        example = self._calibrated(floor, cells, ramp(lasting_floor_total - total, *_RISKY_BELS))
+        example = self._calibrated(floor, cells, lasting_floor_total, total)
         peaks = floor - across_bands(floor, 2)
         low_peaks = peaks[self._hum_bands]
         mains = self._combs[:, self._hum_bands] @ low_peaks * (5 / len(low_peaks))
@@ -100,13 +100,17 @@ class ContextMaker:
         limits = make_limits(bands, floor, hum, example)
         return Context((10**floor).astype(np.float32), features, limits)
 
-    def _calibrated(self, floor: Doubles, cells: int, risk: float) -> Calibrated | None:
+    def _calibrated(
+        self, floor: Doubles, cells: int, floor_total: float, total: float
+    ) -> Calibrated | None:
         if not self._example:
             return None
         here = fit_example(self._example, floor)
         if cells >= _SETTLED_CELLS:
             self._best = max(self._best, here)
-        return Calibrated(self._example, here, max(self._best, here), risk)
+        claimed = total_level(self._example.levels[MEAN], self._bands) + here.offset
+        risks = (ramp(level - total, *_RISKY_BELS) for level in (floor_total, float(claimed)))
+        return Calibrated(self._example, here, max(self._best, here), *risks)
 
     def _example_rows(self, example: Calibrated | None, floor: Doubles, total: float) -> Floats:
         """They are zero in the bands that the example does not cover."""
@@ -114,16 +118,14 @@ class ContextMaker:
         if not example:
             return rows
         known, has_level = example.noise.known, example.noise.has_level
-        # Where the shapes agree closely, the floor gives the level and the example's own is moot.
-        correction = example.correction * (1 - example.best.trust(1)) * has_level
         overall = [
             has_level,
             not has_level,
             2 * example.here.match,
             2 * example.best.match,
             example.here.offset - example.correction,
-            correction,
-            abs(correction),
+            example.guess,
+            abs(example.guess),
             *(total_level(example.levels[(FLOOR, MEAN, PEAK), :], self._bands) - total),
         ]
         relative = (example.levels - floor)[:, :known]

@@ -1,6 +1,12 @@
-"""The network's fast inputs: how far each frame and its neighbours rise above the floor."""
+"""The network's fast inputs: how far each frame and its neighbours rise above the floor.
+
+The weights were trained on exactly these features, in this order, which `kernel` also computes.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unbraid.plugin import Floats, Grid
 from unbraid_denoise.bands import Bands
@@ -10,10 +16,25 @@ _SHIFTS = (-2, -1, 1, 2)
 _HARMONICS = (0.5, 2 / 3, 1.5, 2)
 _REACHES = (4, 16)
 _MARGIN = max(_REACHES) + 1
-_LEAST_RATIO, _MOST_RATIO = np.float32(1e-3), np.float32(1e7)
-_LEAST_SHARE = np.float32(1e-3)
-_CLEAR_RISE = np.float32(3)
 _BELS = np.float32(1 / np.log(10))  # numpy's natural logarithm is many times as fast as log10.
+
+
+class Layout(NamedTuple):
+    """Where the features of a frame and a band are read from, and their bounds."""
+
+    behind: int
+    lags: NDArray[np.intp]
+    """The frames before it and perhaps after it, counted from `behind` frames ago: (sides, 4)."""
+    neighbours: NDArray[np.intp]
+    """The bands beside it, and at harmonic ratios to it: (8, bands)."""
+    widths: Floats
+    regions: Floats
+    """Those of `Bands`."""
+    reaches: tuple[int, ...] = _REACHES
+    least_ratio: np.float32 = np.float32(1e-3)
+    most_ratio: np.float32 = np.float32(1e7)
+    least_share: np.float32 = np.float32(1e-3)
+    clear_rise: np.float32 = np.float32(3)
 
 
 class FrameFeatures:
@@ -30,13 +51,16 @@ class FrameFeatures:
         lags = np.array([grid.frames_in(seconds) for seconds in _LAG_SECONDS])
         self.behind = int(lags[-1])
         self.ahead = self.behind if looks_ahead else 0
-        self._lags = self.behind + np.array([-lags, lags] if looks_ahead else [-lags])
         self._padded = np.arange(-_MARGIN, len(bands) + _MARGIN).clip(0, len(bands) - 1)
         shifted = np.arange(len(bands)) + np.array(_SHIFTS)[:, None]
         harmonics = [bands.nearest(ratio) for ratio in _HARMONICS]
-        self._neighbours = np.vstack([shifted.clip(0, len(bands) - 1), harmonics])
-        self._widths = bands.widths.astype(np.float32)
-        self._regions = bands.regions.astype(np.float32)
+        self.layout = Layout(
+            behind=self.behind,
+            lags=self.behind + np.array([-lags, lags] if looks_ahead else [-lags]),
+            neighbours=np.vstack([shifted.clip(0, len(bands) - 1), harmonics]),
+            widths=bands.widths.astype(np.float32),
+            regions=bands.regions.astype(np.float32),
+        )
 
     def compute(self, layers: Floats, floor: Floats) -> Floats:
         """Return (frames, features, bands).
@@ -46,12 +70,13 @@ class FrameFeatures:
                 guide gives to the noise.
             floor: The floor's power, (bands,).
         """
-        count, sides, bands = len(layers) - self.behind - self.ahead, len(self._lags), len(floor)
-        now, near = (
-            slice(self.behind, self.behind + count),
-            np.arange(count)[:, None, None] + self._lags,
+        layout = self.layout
+        count, sides, bands = len(layers) - self.behind - self.ahead, len(layout.lags), len(floor)
+        now = slice(self.behind, self.behind + count)
+        near = np.arange(count)[:, None, None] + layout.lags
+        ratios = np.maximum(
+            np.minimum(layers[:, 0], floor * layout.most_ratio) / floor, layout.least_ratio
         )
-        ratios = np.maximum(np.minimum(layers[:, 0], floor * _MOST_RATIO) / floor, _LEAST_RATIO)
         rises = np.log(ratios) * _BELS
         rise, share = rises[now, None], layers[now, 1:]
         per_lag = np.float32(1 / len(_LAG_SECONDS))
@@ -59,22 +84,22 @@ class FrameFeatures:
         side_shares = layers[near, 1].sum(axis=2) * per_lag
         # Across frequency, what counts is whether a band rises, more than how far.
         wide = np.concatenate([rise, side_rises, share], axis=1)
-        np.minimum(np.maximum(wide, 0, out=wide), _CLEAR_RISE, out=wide)
+        np.minimum(np.maximum(wide, 0, out=wide), layout.clear_rise, out=wide)
         parts = [
             rise,
             side_rises,
             rises[near.reshape(count, -1)],
-            rises[now].take(self._neighbours, axis=1),
+            rises[now].take(layout.neighbours, axis=1),
             share,
             side_shares,
-            np.log((share + _LEAST_SHARE) / (1 + _LEAST_SHARE - share)) * _BELS,
+            np.log((share + layout.least_share) / (1 + layout.least_share - share)) * _BELS,
             *self._across_bands(wide),
         ]
-        weights = floor / floor.max() * self._widths
+        weights = floor / floor.max() * layout.widths
         energies = ratios[now] * weights
         energy = energies.sum(axis=1, keepdims=True)
         overall = [
-            (wide[:, : 1 + sides] @ self._regions).reshape(count, -1),
+            (wide[:, : 1 + sides] @ layout.regions).reshape(count, -1),
             np.log(energy / weights.sum()) * _BELS,
             (energies * share[:, 0]).sum(axis=1, keepdims=True) / energy,
         ]

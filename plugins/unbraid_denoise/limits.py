@@ -53,8 +53,8 @@ def make_limits(bands: Bands, floor: Doubles, hum: Doubles, example: Calibrated 
     if example and example.noise.has_level:
         known = example.noise.known
         levels = example.levels[:, :known]
-        np.maximum(caution, (1 - example.trust) * example.risk, out=caution)
-        most[:known] = 10 ** np.minimum(levels[PEAK], _MOST_BELS)
+        np.maximum(caution, (1 - example.trust) * example.floor_risk, out=caution)
+        most[:known] = 10 ** np.minimum(levels[PEAK] - abs(example.guess), _MOST_BELS)
         steady = np.interp(levels[MEAN] - levels[LOWEST], _STEADY_BELS, (1, 0))
         least[:known] = (
             example.here.trust(1) * steady * 10 ** np.minimum(levels[LOWEST], floor[:known])

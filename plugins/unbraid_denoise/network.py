@@ -31,6 +31,11 @@ class Network(NamedTuple):
     output: Floats
     output_bias: Floats
 
+    @property
+    def frame_weights(self) -> tuple[Floats, ...]:
+        """Those that `read_frames` uses, in its order."""
+        return self.first, self.second, self.second_bias, self.output, self.output_bias
+
     def read_context(self, features: Floats) -> tuple[Floats, Floats]:
         """Take (features, bands), and return the hidden layer and the bias that it sets."""
         hidden = np.maximum(self.context @ features + self.context_bias, _ZERO)

@@ -20,27 +20,31 @@ class Run(NamedTuple):
     """Consecutive frames that share a context."""
 
     context: Context
-    features: Floats
-    """(frames, features, bands)."""
+    layers: Floats
+    """As for `FrameFeatures.compute`: these frames, with those just before and after them."""
     power: Floats
     """(frames, bands)."""
 
 
 class Tracker(ABC):
-    """Turns frames into the network's inputs, and renews their context every so often."""
+    """Groups frames into runs, and renews their context for each.
+
+    Attributes:
+        features: Computes the features of a run's frames.
+    """
 
     def __init__(self, grid: Grid, bands: Bands, maker: ContextMaker, *, wait: int) -> None:
         self._maker = maker
         self._history = CellHistory(grid, len(bands))
-        self._features = FrameFeatures(grid, bands, looks_ahead=wait > 0)
-        self._wait = max(wait * self._history.size, self._features.ahead)
+        self.features = FrameFeatures(grid, bands, looks_ahead=wait > 0)
+        self._wait = max(wait * self._history.size, self.features.ahead)
         self._layers: Floats = np.empty((0, 2, len(bands)), np.float32)  # From `behind` ago on.
         self._seen = self._done = self._renewal = 0
 
     def push(self, power: Floats, share: Floats) -> Iterator[Run]:
         """Take frames' power and the guide's share of it for the noise, each (frames, bands)."""
         layers = np.stack([power, share], axis=1)
-        before = self._layers if self._seen else layers[:1].repeat(self._features.behind, axis=0)
+        before = self._layers if self._seen else layers[:1].repeat(self.features.behind, axis=0)
         self._layers = np.concatenate([before, layers])
         self._history.add(power)
         self._seen += len(power)
@@ -48,21 +52,20 @@ class Tracker(ABC):
 
     def flush(self) -> Iterator[Run]:
         """Finish the frames that were waiting for later ones."""
-        after = self._layers[-1:].repeat(self._features.ahead, axis=0)
+        after = self._layers[-1:].repeat(self.features.ahead, axis=0)
         self._layers = np.concatenate([self._layers, after])
         return self._runs(self._seen)
 
     def _runs(self, ready: int) -> Iterator[Run]:
         while self._done < ready:
             if self._done == self._renewal:
-                self._context, frames = self._renew(self._layers[self._features.behind, :1])
+                self._context, frames = self._renew(self._layers[self.features.behind, :1])
                 self._renewal += frames
             count = min(ready, self._renewal) - self._done
-            layers = self._layers[: self._features.behind + count + self._features.ahead]
+            layers = self._layers[: self.features.behind + count + self.features.ahead]
             self._layers = self._layers[count:]
             self._done += count
-            features = self._features.compute(layers, self._context.floor)
-            yield Run(self._context, features, layers[self._features.behind :][:count, 0])
+            yield Run(self._context, layers, layers[self.features.behind :][:count, 0])
 
     @abstractmethod
     def _renew(self, frame: Floats) -> tuple[Context, int]:
@@ -101,7 +104,7 @@ class OnlineTracker(Tracker):
     """Looks only back, over three lengths of time."""
 
     _WINDOWS = (cells_in(10), cells_in(2.5), cells_in(0.7))
-    _STEP, _EARLY = cells_in(0.32), cells_in(0.6)
+    _STEP, _EARLY = cells_in(0.48), cells_in(0.6)
     _FALL = 4
 
     def __init__(self, grid: Grid, bands: Bands, example: NoiseExample | None) -> None:
@@ -112,7 +115,7 @@ class OnlineTracker(Tracker):
         history = self._history
         history.forget(history.count_before(self._done) - self._WINDOWS[0])
         count = history.count_before(self._done)
-        if self._has_fallen(history.cells[:count]):
+        if self._has_fallen(history.cells[:count]):  # What came before would only mislead.
             history.forget(count - self._WINDOWS[1])
             count = self._WINDOWS[1]
         cells = history.cells[:count] if count else frame
@@ -124,10 +127,9 @@ class OnlineTracker(Tracker):
         return context, step * history.size - self._done % history.size
 
     def _has_fallen(self, cells: Floats) -> bool:
-        """Tell whether the last seconds are all far quieter than most before, which then mislead."""
+        """Tell whether the last seconds are all far quieter than most of those before them."""
         if len(cells) <= 2 * self._WINDOWS[1]:
             return False
         totals = cells @ self._widths
-        return bool(
-            self._FALL * totals[-self._WINDOWS[1] :].max() < np.sort(totals)[len(cells) // 2]
-        )
+        recent, median = totals[-self._WINDOWS[1] :].max(), np.sort(totals)[len(cells) // 2]
+        return bool(self._FALL * recent < median)

@@ -59,8 +59,11 @@ def test_stems_add_up_to_the_input(case, rate, channels, length, linked):
 @settings(max_examples=24)
 @given(case=st.sampled_from(PRESETS), gain=st.sampled_from([1e-12, 1e-5, 0.3, 1e4]))
 def test_a_louder_input_gives_the_same_stems_louder(case, gain):
-    audio = beeps() + hiss()
-    plain, scaled = (separate(a, *case, settings=QUICK)["noise"] for a in (audio, gain * audio))
+    (preset, examples), audio = case, beeps() + hiss()
+    plain = separate(audio, preset, examples, settings=QUICK)["noise"]
+    if preset.startswith("denoise"):  # These go by the example's level, so it grows louder too.
+        examples = {name: (gain * sound, rate) for name, (sound, rate) in examples.items()}
+    scaled = separate(gain * audio, preset, examples, settings=QUICK)["noise"]
     np.testing.assert_allclose(scaled / gain, plain, atol=1e-5)
 
 

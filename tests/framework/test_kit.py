@@ -16,6 +16,7 @@ from unbraid_library import LibraryProvider
 from unbraid_stft import StftAnalyzer
 
 PRESETS = {"online-pr-plca": "voice-live", "pr-plca": "paint-paper", "plca": "plca"}
+PRESETS |= {"noise-filter": "denoise", "online-noise-filter": "denoise-live"}
 LIGHT = {"iterations": 3, "components": 3, "states": 3}
 
 

@@ -14,7 +14,9 @@ from unbraid._graph.build import load_graph
 from unbraid_denoise.bands import Bands, across_bands, total_level
 from unbraid_denoise.calibration import Calibrated, fit_example
 from unbraid_denoise.example import read_example
+from unbraid_denoise.kernel import stream_gains
 from unbraid_denoise.levels import FLOOR, MEAN, CellHistory, summarize
+from unbraid_denoise.network import load_network
 from unbraid_denoise.survey import survey
 from unbraid_denoise.tracking import OfflineTracker, OnlineTracker
 
@@ -110,13 +112,26 @@ def test_features_do_not_depend_on_the_blocks(cuts, live):
         )
         runs = [run for block in blocks for run in tracker.push(block, 0 * block)]
         runs += tracker.flush()
-        contexts = [run.context.features.sum(axis=1) for run in runs for _ in run.features]
-        return np.concatenate([run.features for run in runs]), contexts
+        contexts = [run.context.features.sum(axis=1) for run in runs for _ in run.power]
+        computed = [tracker.features.compute(run.layers, run.context.floor) for run in runs]
+        return np.concatenate(computed), contexts
 
     for parts, whole in zip(
         features(np.split(power, sorted(cuts))), features([power]), strict=True
     ):
         np.testing.assert_array_equal(parts, whole)
+
+
+def test_the_compiled_kernel_gives_the_networks_gains():
+    power = power_of(np.hstack([hiss(1), np.zeros((1, RATE)), melody(3) + hiss(3) / 3]))
+    share = np.random.default_rng(0).random(power.shape, np.float32).round(1)
+    tracker, network = OnlineTracker(GRID, BANDS, None), load_network("online")
+    for context, layers, _ in tracker.push(power, share):
+        _, bias = network.read_context(context.features)
+        slow = network.read_frames(tracker.features.compute(layers, context.floor), bias)[-1]
+        layout = tracker.features.layout
+        fast = stream_gains(layers, context.floor, layout, bias, network.frame_weights)
+        np.testing.assert_allclose(fast, slow, atol=1e-5)
 
 
 @pytest.mark.parametrize("rate", [8000, RATE, 48_000])
@@ -133,10 +148,10 @@ def test_an_examples_level_holds_at_another_rate_and_window(rate, window_ms):
 def test_an_example_is_lowered_to_the_floor_but_raised_only_to_one_of_its_shape(bels):
     example = read_example(unbraid.learn((hiss(), RATE), preset="denoise"), GRID, BANDS)
     same = fit_example(example, example.levels[FLOOR] + bels)
-    assert Calibrated(example, same, same, risk=1).correction == pytest.approx(bels)
+    assert Calibrated(example, same, same, 1, 1).correction == pytest.approx(bels)
     tilt = np.linspace(0, 3, len(BANDS))
     other = fit_example(example, example.levels[FLOOR] + bels + tilt)
-    assert Calibrated(example, other, other, risk=1).correction == min(0, other.offset)
+    assert Calibrated(example, other, other, 1, 1).correction == min(0, other.offset)
 
 
 @pytest.mark.parametrize("preset", PRESETS)

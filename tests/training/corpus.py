@@ -1,7 +1,7 @@
 """Lay out the wanted sounds behind the shipped weights, from Debian's packages.
 
-    apt-get install asterisk-core-sounds-it-g722 asterisk-core-sounds-ru-g722 sonic-pi-samples \\
-        fluid-soundfont-gm fluidsynth ffmpeg
+    apt-get install asterisk-core-sounds-it-g722 asterisk-core-sounds-ru-g722
+    apt-get install sonic-pi-samples fluid-soundfont-gm fluidsynth ffmpeg
     python -m tests.training.corpus OUT
 
 This writes OUT/speech, OUT/samples, and in OUT/music random pieces played on sampled instruments.

@@ -5,7 +5,7 @@ import numpy as np
 from tests.training.points import POINTS, Points
 from unbraid_denoise.network import Network
 
-CONTEXT_UNITS, FIRST_UNITS, SECOND_UNITS = 96, 64, 32
+CONTEXT_UNITS, FIRST_UNITS, SECOND_UNITS = 96, 48, 24
 _BATCH = 1024
 _JITTER = 0.1
 _REWEIGHTINGS, _COMPRESSION, _LEAST_LOSS = 8, 0.7, 0.5
@@ -61,7 +61,7 @@ def gradient(network, points):
     )
 
 
-def fit(sets, steps, rng):
+def fit(sets, steps, rng, name):
     """Take the points of each mixture, and return a network. One in twenty is kept to report on."""
     held_out = [Points(*map(np.float32, points)) for points in sets[::20]]
     sets = [points for index, points in enumerate(sets) if index % 20]
@@ -101,5 +101,5 @@ def fit(sets, steps, rng):
         if step % max(1, steps // 5) == 0:
             losses = np.array([loss(network, points) for points in held_out])
             typical, bad = np.exp(np.log(losses + 0.1).mean()), np.quantile(losses, 0.95)
-            print(f"Step {step}: held-out loss {typical:.3f}, and {bad:.2f} at worst but 5%.")
+            print(f"{name}, step {step}: held-out loss {typical:.3f}, 95th percentile {bad:.2f}")
     return network

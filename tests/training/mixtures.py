@@ -14,12 +14,12 @@ from unbraid.plugin import scan_audio
 
 RATES = {8000: 3, 16_000: 52, 22_050: 5, 32_000: 12, 44_100: 22, 48_000: 6}
 EXAMPLES = {
-    "none": 36,
-    "true": 36,
-    "another level": 14,
-    "no level": 6,  # As a model that holds only spectra.
-    "lower rate": 3,
-    "holds the sound": 3,
+    "none": 35,
+    "true": 30,
+    "another level": 17,
+    "no level": 12,  # As a model that holds only spectra.
+    "lower rate": 2,
+    "holds the sound": 2,
     "another noise": 2,
 }
 
@@ -45,7 +45,7 @@ class Folders:
     def __init__(self, folders):
         self._files = [[*map(Path, scan_audio(folder))] for folder in folders]
         if not all(self._files):
-            raise SystemExit(f"There is no audio in {folders[self._files.index([])]}.")
+            raise ValueError(f"There is no audio in {folders[self._files.index([])]}.")
 
     def alike(self, rng, most):
         files = self._files[rng.integers(len(self._files))]
@@ -97,10 +97,10 @@ def recorded_noise(rng, folders, shape, rate):
 
 
 def draw_noise(rng, folders, shape, rate):
-    kind = choose(rng, {"recorded": 42, "steady": 18, "gusts": 14, "hum": 12, "events": 14})
+    kind = choose(rng, {"recorded": 44, "steady": 18, "gusts": 13, "hum": 12, "events": 13})
     if kind == "recorded":
         noise = unit(recorded_noise(rng, folders, shape, rate))
-        noise += decibels(rng, -50, -5) * synthetic.coloured(rng, shape, rate)
+        noise += decibels(rng, -60, -5) * synthetic.coloured(rng, shape, rate)
         return synthetic.filtered(noise, rate, synthetic.tone_curve(rng, 3, rng.uniform(-4, 1)))
     bed = {"gusts": synthetic.gusts, "hum": synthetic.hum}.get(kind, synthetic.coloured)
     noise = unit(bed(rng, shape, rate))
@@ -129,7 +129,7 @@ def draw_sound(rng, folders, shape, rate):
     sound = unit(synthetic.filtered(sound, rate, synthetic.tone_curve(rng, 3, rng.uniform(-2, 1))))
     # Even studio recordings have a faint floor, and rumble or an offset that nobody hears.
     if rng.random() < 0.6:
-        sound += decibels(rng, -70, -42) * synthetic.coloured(rng, shape, rate)
+        sound += decibels(rng, -72, -44) * synthetic.coloured(rng, shape, rate)
     if rng.random() < 0.3:
         corner, order = rng.uniform(15, 65), rng.uniform(2.5, 6)
         white = rng.standard_normal((1, length), np.float32)
@@ -182,9 +182,9 @@ def draw_mixture(rng, sounds, noises, *, live):
     sound = draw_sound(rng, sounds, shape, rate)
     if rng.random() < 0.17:
         noise = changed(rng, noise, lambda: draw_noise(rng, noises, shape, rate), rate)
-    level = decibels(rng, -36, -4) if rng.random() < 0.78 else decibels(rng, -5, 5)
+    level = decibels(rng, -36, -4) if rng.random() < 0.82 else decibels(rng, -5, 5)
     level /= max(noise.std(), 0.3)
-    if kind == "true" and rng.random() < 0.13:  # A field recording, whose ambience is wanted.
+    if kind == "true" and rng.random() < 0.15:  # A field recording, whose ambience is wanted.
         ambience = unit(draw_noise(rng, noises, shape, rate))
         sound = unit(sound + decibels(rng, -10, 10) * ambience)
         level = decibels(rng, -32, -8)
@@ -211,9 +211,9 @@ def draw_mixture(rng, sounds, noises, *, live):
 
 
 def draw_loud_mixture(rng, sounds, noises):
-    """Draw a sound in a noise about as loud as itself, and more varied than most, with an example."""
+    """Draw a sound in a varied noise about as loud as itself, with an example."""
     rate = choose(rng, {16_000: 90, 32_000: 10})
-    kind = choose(rng, {"true": 72, "another level": 12, "no level": 16})
+    kind = choose(rng, {"true": 76, "another level": 12, "no level": 12})
     shape, lead = (1, int(rate * rng.uniform(5, 13))), int(rate * log_uniform(rng, 2, 20))
     whole = 1, lead + shape[1]
     noise = unit(draw_noise(rng, noises, whole, rate))
@@ -223,7 +223,7 @@ def draw_loud_mixture(rng, sounds, noises):
         else:
             above = synthetic.in_room(rng, synthetic.calls(rng, whole[1], rate), rate, 1)
         noise = noise + decibels(rng, -5, 45) * unit(above)
-    noise = decibels(rng, -12, 4) * noise / max(noise[:, lead:].std(), 0.3 * noise.std())
+    noise = decibels(rng, -14, 8) * noise / max(noise[:, lead:].std(), 0.3 * noise.std())
     example = noise[:, :lead] * (decibels(rng, -24, 24) if kind == "another level" else 1)
     signals = draw_sound(rng, sounds, shape, rate), noise[:, lead:], example
     return Mixture(rate, *(np.float32(0.03 * x) for x in signals), kind)

@@ -13,13 +13,13 @@ from unbraid._guidance.learning import learn_source
 from unbraid.plugin import REST, Frames, Task
 from unbraid_denoise.bands import Bands
 from unbraid_denoise.example import LEVELS, read_example
-from unbraid_denoise.separators import measure
+from unbraid_denoise.maskers import measure
 from unbraid_denoise.survey import survey
 from unbraid_denoise.tracking import OfflineTracker, OnlineTracker
 
 POINTS = 1000
 _INAUDIBLE = 10**-3.9  # An error this far under the sound counts as none.
-_LOUDNESS_WEIGHT = 4
+_LOUDNESS_WEIGHT = 7
 _MOST_WEIGHT = 2e4
 
 
@@ -54,7 +54,7 @@ def guide_masks(node, model, grid, frames, rng):
 
 
 def observe(graph, mixture, rng):
-    """Return what the filter is given of a mixture, and the places, targets and weights of points."""
+    """Return what the filter is given of a mixture, and what `draw_points` makes of it."""
     node, model = graph.separators[0], learn(graph, mixture)
     grid = node.analyzer.open(mixture.rate).grid
     bands = Bands(grid)
@@ -81,7 +81,7 @@ def draw_points(sound, noise, mixed, rng):
     target = (mixed + sound - noise) / (2 * mixed + 1e-30)  # The real gain with the least error.
     ideal_error = (sound * noise / (sound + noise + 1e-30)).sum()
     error = (noise.sum() + least) ** 0.6 * (ideal_error + 0.02 * noise.sum() + least) ** 0.4
-    loudness = mixed**0.3
+    loudness = mixed**0.25
     weight = mixed / error + _LOUDNESS_WEIGHT * loudness / loudness.sum()
     nearby_noise = uniform_filter(noise, 3).clip(0) + 1e-30
     shares = [(0.35, nearby_noise), (0.1, mixed), (0.35, np.sqrt(mixed)), (0.2, loudness)]
@@ -100,7 +100,8 @@ def describe(signal, drawn, *, live):
     else:
         tracker = OfflineTracker(grid, bands, example, survey([power], grid, bands, example))
     contexts, frames, start = [], [], 0
-    for context, features, _ in [*tracker.push(power, share), *tracker.flush()]:
+    for context, layers, _ in [*tracker.push(power, share), *tracker.flush()]:
+        features = tracker.features.compute(layers, context.floor)
         own = slice(*np.searchsorted(times, [start, start + len(features)]))
         contexts.append(context.features[:, columns[own]])
         frames.append(features[times[own] - start, :, columns[own]].T)

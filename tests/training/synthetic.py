@@ -17,7 +17,7 @@ def unit(audio):
 
 
 def wander(rng, length, rate, hertz):
-    """Return a smooth random curve with a deviation of about 1, which turns `hertz` times a second."""
+    """Return a smooth random curve of about ±1, which turns `hertz` times a second."""
     knots = rng.normal(size=int(length / rate * hertz) + 3)
     places = np.arange(0, length + 64, 64) * hertz / rate
     eased = places // 1 + (1 - np.cos(np.pi * (places % 1))) / 2

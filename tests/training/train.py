@@ -47,8 +47,15 @@ def observed(sounds, noises, name, number, is_loud):
     raise ValueError("The recordings are too silent to learn from.")
 
 
-def points(sounds, noises, name, number, is_loud):
-    return describe(*observed(sounds, noises, name, number, is_loud), live=name == "online")
+def train(name, options):
+    folders = Folders(options.sounds), Folders(options.noises)
+    kinds = [False] * options.mixtures + [True] * options.loud_mixtures
+    sets = [
+        describe(*observed(*folders, name, number, is_loud), live=name == "online")
+        for number, is_loud in enumerate(kinds)
+    ]
+    network = fit(sets, options.steps, np.random.default_rng(0), name)
+    np.savez(options.output / f"{name}.npz", **network._asdict())
 
 
 def main(arguments=None):
@@ -56,20 +63,14 @@ def main(arguments=None):
     parser.add_argument("--sounds", type=Path, nargs="+", required=True)
     parser.add_argument("--noises", type=Path, nargs="+", required=True)
     parser.add_argument("-o", "--output", type=Path, required=True)
-    parser.add_argument("--mixtures", type=int, default=3400, help="for each network")
-    parser.add_argument("--loud-mixtures", type=int, default=2000, help="more, in loud noise")
-    parser.add_argument("--steps", type=int, default=60_000)
+    parser.add_argument("--mixtures", type=int, default=4800, help="for each network")
+    parser.add_argument("--loud-mixtures", type=int, default=1800, help="more, in loud noise")
+    parser.add_argument("--steps", type=int, default=50_000)
     options = parser.parse_args(arguments)
-    folders = Folders(options.sounds), Folders(options.noises)
     options.output.mkdir(parents=True, exist_ok=True)
     os.environ |= {"OPENBLAS_NUM_THREADS": "1"}
-    kinds = [False] * options.mixtures + [True] * options.loud_mixtures
-    for name in PRESETS:
-        print(f"Training the {name} network.", flush=True)
-        with multiprocessing.get_context("spawn").Pool() as pool:
-            sets = pool.starmap(functools.partial(points, *folders, name), enumerate(kinds))
-        network = fit(sets, options.steps, np.random.default_rng(0))
-        np.savez(options.output / f"{name}.npz", **network._asdict())
+    with multiprocessing.get_context("spawn").Pool(len(PRESETS)) as pool:
+        pool.map(functools.partial(train, options=options), PRESETS)
 
 
 if __name__ == "__main__":

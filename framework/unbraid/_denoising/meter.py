@@ -7,8 +7,9 @@ import numpy as np
 
 from unbraid._audio.blocks import Queue, silence
 from unbraid._audio.recording import Recording
-from unbraid._denoising.routing import NoiseSplit
+from unbraid._denoising.routing import NOISE, NoiseSplit, Removal, find_split, share_mixed_back
 from unbraid._errors import warn
+from unbraid._graph.plan import Plan
 from unbraid._types import Floats
 
 _MOMENT_SECONDS = 0.1
@@ -64,7 +65,7 @@ class NoiseMeter:
         if noise <= 0 or (gain_db < _LEAST_GAIN_DB and not has_pauses):
             self._warn_of_no_noise()
             return []
-        if kept < _LEAST_KEPT_SHARE * whole:
+        if kept < _LEAST_KEPT_SHARE * whole and self._recording.seconds >= _LEAST_SECONDS:
             warn(
                 f"Most of {name} was taken for noise, and what is left is "
                 f"{_decibels(whole, kept):.0f} dB quieter; listen to what was removed."
@@ -102,7 +103,16 @@ class NoiseMeter:
             self._pause_count += 1
 
 
+def noise_meter(plan: Plan, removal: Removal | None, recording: Recording) -> NoiseMeter | None:
+    """Make a meter if denoising was asked for, or if the preset has a source `noise` of its own."""
+    is_denoising = removal or NOISE in plan.graph.fallbacks
+    if not (is_denoising and (split := find_split(plan)) and split.others):
+        return None
+    share_left = (removal.share_left if removal else 0) + share_mixed_back(plan, split)
+    return NoiseMeter(recording, split, share_left, has_example=NOISE in plan.given)
+
+
 def _decibels(larger: float, smaller: float) -> float:
-    return (
-        min(10 * math.log10(larger / smaller), _MOST_DB) if min(larger, smaller) > 0 else _MOST_DB
-    )
+    if min(larger, smaller) <= 0:
+        return _MOST_DB
+    return min(10 * math.log10(larger / smaller), _MOST_DB)

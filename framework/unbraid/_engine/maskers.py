@@ -100,7 +100,7 @@ class MaskerFactory:
             return FullBandMasker(separator, task, len(grid.frequencies))
 
         if lacks_a_model and not node.models_are_optional:
-            if node.postfilter and not node.postfilter.separator.needs:
+            if node.postfilter and self._plan.postfilter_runs_alone(node):
                 return opened(node.postfilter.separator, grid)
             return PassThroughMasker(self._plan.stems[node.name])
         masker = opened(node.separator, known_band(grid, models))

@@ -47,6 +47,13 @@ class Plan:
         names = {None, *self.stem_names(node)}
         return node.separator.takes_marks and {mark.source, mark.on} <= names
 
+    def postfilter_runs_alone(self, node: SeparatorNode) -> bool:
+        """Tell whether a separator's postfilter takes its place when an example is missing."""
+        fallbacks = self.graph.fallbacks
+        unknown = [s for s in self.sources[node.name] if s in fallbacks]
+        needs_none = node.postfilter is not None and not node.postfilter.separator.needs
+        return needs_none and all(fallbacks[source].fallback == "none" for source in unknown)
+
     def heard_sources(self, node: SeparatorNode) -> list[str]:
         """List the sources that a separator can learn from its input as it runs."""
         fallbacks = self.graph.fallbacks

@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 from threadpoolctl import ThreadpoolController
@@ -35,23 +35,27 @@ class _ThreadLimit:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._limit = ExitStack()
+        self._usual: list[int] = []
 
     @functools.cached_property
-    def _pools(self) -> ThreadpoolController:
-        return ThreadpoolController()
+    def _pools(self) -> list[Any]:
+        """They are set directly: threadpoolctl's own `limit` is too slow for each live frame."""
+        return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limit.enter_context(self._pools.limit(limits=1, user_api="blas"))
+                self._usual = [pool.num_threads for pool in self._pools]
+                for pool in self._pools:
+                    pool.set_num_threads(1)
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limit.close()
+                for pool, threads in zip(self._pools, self._usual, strict=True):
+                    pool.set_num_threads(threads)
 
 
 _ONE_THREAD = _ThreadLimit()

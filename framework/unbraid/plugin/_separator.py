@@ -61,7 +61,8 @@ class Masker(ABC):
     """One pass of a separator over one signal.
 
     Masks are float32, shaped (stems, frames, bins), and sum to one over stems. They must not
-    depend on the signal's level, or on how its frames are grouped into calls.
+    change when the signal and its examples grow louder together, or depend on how frames are
+    grouped into calls.
     """
 
     @abstractmethod
@@ -92,7 +93,10 @@ class Separator(Component[P], ABC):
     """Whether it reads `Task.painting`. It must then do without models, and set `learns_rest`."""
 
     takes_guide: ClassVar[bool] = False
-    """Whether it reads `Frames.guide`. Its sources are then the guide's stems."""
+    """Whether it reads `Frames.guide`. Its sources are then the guide's stems.
+
+    It can also be a postfilter, which has its guide's sources and whose masks replace the guide's.
+    If it `needs` no array, it runs with no guide where a source's fallback is `none`."""
 
     def lookahead(self, grid: Grid) -> int:
         """Count the frames by which its masks may lag, if it streams."""

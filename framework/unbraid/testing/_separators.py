@@ -39,18 +39,21 @@ _MOST_GROWTH = 0.25  # Bytes a sample. Keeping only a float for each bin would b
 class _Rig:
     """A graph around the separator, with its sources learned."""
 
-    def __init__(self, subject: Subject) -> None:
+    def __init__(self, subject: Subject, example_gain: float = 1) -> None:
         preset = find_preset(subject.preset, subject.host) if subject.preset else _alone(subject)
         data, name = copy.deepcopy(preset.data), subject.component.name
-        nodes = {k: v for k, v in data.get("separators", {}).items() if v.get("use", k) == name}
+        tables = data.get("separators", {}) | data.get("postfilters", {})
+        nodes = {k: v for k, v in tables.items() if v.get("use", k) == name}
         require(nodes, f"the preset {preset.name!r} does not use it.")
         node, table = next(iter(nodes.items()))
         table |= subject.params
+        if node in data.get("postfilters", {}):  # Its masks make the stems of its guide.
+            node, table = table["guide"], tables[table["guide"]]
         # Its own stems are wanted, and not what the preset goes on to make of them.
         require(table.get("input", "input") == "input", "the preset must feed it the input.")
         data |= {"outputs": {}, "effects": {}, "mixes": {}}
         graph = build_graph(Preset(preset.name, "", data, preset.folder), subject.host)
-        self.job = _job(graph)
+        self.job = _job(graph, np.float32(example_gain))
         self.models = self.job.learn(None)
         self.streams = all(each.streams for each in graph.separators)
         self.node = node
@@ -76,10 +79,10 @@ class _Rig:
 _rig = functools.lru_cache(1)(_Rig)
 
 
-def _job(graph: Graph) -> Job:
+def _job(graph: Graph, gain: np.float32) -> Job:
     """Give examples of the sources that the graph names, or else of as many as it will take."""
     named = [name for node in graph.separators for name in node.sources or ()] or [*graph.fallbacks]
-    sounds = [(noise(1, seed=1), RATE), (notes(1), RATE)]
+    sounds = [(gain * noise(1, seed=1), RATE), (gain * notes(1), RATE)]
     faults = []
     for sources in [named] if named else [["a", "b"], ["a"], []]:
         try:
@@ -127,13 +130,14 @@ def it_gives_the_same_stems_each_time(subject: Subject) -> None:
 
 
 def a_louder_input_gives_the_same_stems_louder(subject: Subject) -> None:
-    """Make each threshold and floor relative to the signal, not a constant."""
+    """Make each threshold and floor relative to the signal or its examples, not a constant."""
     rig = _rig(subject)
     plain = rig.stems(mixture(1))
     for gain in (np.float32(2**-16), np.float32(2**8)):
-        require_close(
-            rig.stems(gain * mixture(1)) / gain, plain, 1e-4, f"at {gain:g} times, a stem"
-        )
+        louder = rig.stems(gain * mixture(1)) / gain
+        if not np.abs(louder - plain).max() <= 1e-4:  # It may go by the level of its examples.
+            louder = _Rig(subject, float(gain)).stems(gain * mixture(1)) / gain
+        require_close(louder, plain, 1e-4, f"at {gain:g} times, a stem")
 
 
 def opposite_channels_separate_as_one_does(subject: Subject) -> None:

@@ -1,0 +1,39 @@
+"""The script that trains the noise filters' networks."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support import beeps, hiss, write_clip
+from tests.training import fitting, train
+from tests.training.points import Points
+from unbraid_denoise.network import Network, load_network
+
+
+def test_the_gradient_is_the_slope_of_the_loss():
+    rng = np.random.default_rng(0)
+    points = Points(rng.normal(size=(5, 50)), rng.normal(size=(4, 50)), *rng.random((2, 50)))
+    network = Network(*map(np.float64, fitting.starting_network(points, rng)))
+    network = Network(*(array + rng.normal(0, 0.1, array.shape) for array in network))
+    for name, slope in fitting.gradient(network, points)._asdict().items():
+        step = rng.normal(0, 1e-7, slope.shape)
+        up, down = (network._replace(**{name: getattr(network, name) + s}) for s in (step, -step))
+        rise = fitting.loss(up, points) - fitting.loss(down, points)
+        assert rise == pytest.approx(2 * (slope * step).sum(), rel=1e-4)
+
+
+def test_it_trains_weights_of_the_shipped_shapes_from_any_folders(monkeypatch):
+    write_clip("sounds/beeps.wav", beeps())
+    write_clip("noises/deep/hiss.flac", hiss(channels=2))
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # The script sets it, and this sets it back.
+    sizes = "--mixtures 3 --loud-mixtures 1 --steps 20"
+    train.main(f"--sounds sounds --noises noises -o out {sizes}".split())
+    for name in train.PRESETS:
+        with np.load(Path("out", f"{name}.npz")) as trained:
+            for field, shipped in load_network(name)._asdict().items():
+                assert (trained[field].shape, trained[field].dtype) == (
+                    shipped.shape,
+                    shipped.dtype,
+                )
+                assert np.isfinite(trained[field]).all()
