@@ -27,8 +27,7 @@ def test_it_trains_weights_of_the_shipped_shapes_from_any_folders(monkeypatch):
     write_clip("sounds/beeps.wav", beeps())
     write_clip("noises/deep/hiss.flac", hiss(channels=2))
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # The script sets it, and this sets it back.
-    sizes = "--mixtures 3 --loud-mixtures 1 --steps 20"
-    train.main(f"--sounds sounds --noises noises -o out {sizes}".split())
+    train.main("--sounds sounds --noises noises -o out --scale 0.0005".split())
     for name in train.PRESETS:
         with np.load(Path("out", f"{name}.npz")) as trained:
             for field, shipped in load_network(name)._asdict().items():

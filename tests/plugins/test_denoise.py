@@ -66,7 +66,7 @@ def test_bands_pool_every_bin_once(rate):
     means = [values[owners == band].mean() for band in range(len(bands))]
     np.testing.assert_allclose(bands.pool(values), means, rtol=1e-6)
     assert total_level(np.log10(means), bands) == pytest.approx(np.log10(values.sum()))
-    assert (bands.widths[bands.hertz < 1000] == 1).all()
+    assert (bands.widths[:75] == 1).all()
 
 
 @given(count=st.integers(1, 40), reach=st.integers(0, 20))

@@ -227,3 +227,23 @@ def draw_loud_mixture(rng, sounds, noises):
     example = noise[:, :lead] * (decibels(rng, -24, 24) if kind == "another level" else 1)
     signals = draw_sound(rng, sounds, shape, rate), noise[:, lead:], example
     return Mixture(rate, *(np.float32(0.03 * x) for x in signals), kind)
+
+
+def draw_rare_events(rng, sounds, noises):
+    """Draw an example that is full of barks or knocks, and a sound in which they are few or faint."""
+    rate, kind = 16_000, choose(rng, {"true": 90, "no level": 10})
+    length, lead = int(rate * rng.uniform(5, 13)), int(rate * log_uniform(rng, 1, 16))
+    whole = 1, lead + length
+    # Of several recordings, the least steady is the likeliest to be of events.
+    candidates = [unit(recorded_noise(rng, noises, whole, rate)) for _ in range(4)]
+    events = min(candidates, key=lambda audio: np.median(np.abs(audio)))
+    if rng.random() < 0.2:
+        events = unit(rng.choice([synthetic.clatter, synthetic.calls])(rng, whole[1], rate))[None]
+    if rng.random() < 0.55:
+        gate = (3 * (synthetic.wander(rng, length, rate, 1.5) - rng.uniform(0.3, 2))).clip(0, 1)
+        events = decibels(rng, -12, 4) * events * np.concatenate([np.ones(lead), gate])
+    else:
+        events = decibels(rng, -24, -6) * events
+    noise = events + decibels(rng, -55, -18) * synthetic.coloured(rng, whole, rate)
+    signals = draw_sound(rng, sounds, (1, length), rate), noise[:, lead:], noise[:, :lead]
+    return Mixture(rate, *(np.float32(0.03 * x) for x in signals), kind)

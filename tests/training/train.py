@@ -8,6 +8,7 @@ offline.npz and online.npz, which replace those in plugins/unbraid_denoise/weigh
 
 import argparse
 import functools
+import math
 import multiprocessing
 import os
 from pathlib import Path
@@ -15,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.training.fitting import fit
-from tests.training.mixtures import Folders, draw_loud_mixture, draw_mixture
+from tests.training.mixtures import Folders, draw_loud_mixture, draw_mixture, draw_rare_events
 from tests.training.points import describe, observe
 from unbraid import UnbraidError
 from unbraid._errors import collecting_warnings
@@ -25,19 +26,17 @@ PRESETS = {
     "offline": ["denoise"],
     "online": ["denoise-live", "denoise-live", "denoise-low-latency"],
 }
+STEPS = 50_000
 
 _graph = functools.cache(load_graph)
 
 
-def observed(sounds, noises, name, number, is_loud):
+def observed(sounds, noises, name, number, draw):
     """Draw the mixture of this number for a network, and observe it."""
     rng = np.random.default_rng([number, name == "online"])
     graph = _graph(str(rng.choice(PRESETS[name])))
     for _ in range(20):
-        if is_loud:
-            mixture = draw_loud_mixture(rng, sounds, noises)
-        else:
-            mixture = draw_mixture(rng, sounds, noises, live=name == "online")
+        mixture = draw(rng, sounds, noises)
         if mixture.sound.std() > 1e-4:
             try:
                 with collecting_warnings():
@@ -49,12 +48,15 @@ def observed(sounds, noises, name, number, is_loud):
 
 def train(name, options):
     folders = Folders(options.sounds), Folders(options.noises)
-    kinds = [False] * options.mixtures + [True] * options.loud_mixtures
-    sets = [
-        describe(*observed(*folders, name, number, is_loud), live=name == "online")
-        for number, is_loud in enumerate(kinds)
-    ]
-    network = fit(sets, options.steps, np.random.default_rng(0), name)
+    live = name == "online"
+    counts = {
+        functools.partial(draw_mixture, live=live): 4800,
+        draw_loud_mixture: 1800,
+        draw_rare_events: 900,
+    }
+    draws = [draw for draw, count in counts.items() for _ in range(math.ceil(options.scale * count))]
+    sets = [describe(*observed(*folders, name, *pair), live=live) for pair in enumerate(draws)]
+    network = fit(sets, math.ceil(options.scale * STEPS), np.random.default_rng(0), name)
     np.savez(options.output / f"{name}.npz", **network._asdict())
 
 
@@ -63,9 +65,7 @@ def main(arguments=None):
     parser.add_argument("--sounds", type=Path, nargs="+", required=True)
     parser.add_argument("--noises", type=Path, nargs="+", required=True)
     parser.add_argument("-o", "--output", type=Path, required=True)
-    parser.add_argument("--mixtures", type=int, default=4800, help="for each network")
-    parser.add_argument("--loud-mixtures", type=int, default=1800, help="more, in loud noise")
-    parser.add_argument("--steps", type=int, default=50_000)
+    parser.add_argument("--scale", type=float, default=1, help="a factor on the amount of training")
     options = parser.parse_args(arguments)
     options.output.mkdir(parents=True, exist_ok=True)
     os.environ |= {"OPENBLAS_NUM_THREADS": "1"}
