@@ -13,6 +13,8 @@ _HALF_OCTAVES_HZ = 60 * 2 ** np.arange(0, 8.5, 0.5)
 _MATCH_BELS = 0.3
 _MATCH_NEEDED = (0.42, 0.74)  # To begin to trust it, at the least risk and at the most.
 _MATCH_RAMP = 0.1
+_MODERATE_RISK = 0.4
+_OUTGROWN_BELS = 0.6
 
 
 def ramp(value: float, start: float, end: float) -> float:
@@ -75,6 +77,13 @@ class Calibrated:
     def trust(self) -> float:
         """How surely this recording's floor is noise, from 0 to 1."""
         return self.best.trust(self.risk)
+
+    @property
+    def is_outgrown(self) -> bool:
+        """Whether it has matched this recording, whose floor here is louder and of another shape."""
+        has_matched = self.best.trust(max(self.floor_risk, _MODERATE_RISK)) == 1
+        unexplained = self.here.offset - max(self.best.offset, self.correction)
+        return has_matched and unexplained > _OUTGROWN_BELS
 
     @cached_property
     def correction(self) -> float:

@@ -20,6 +20,7 @@ _MAINS_HZ = np.array([[50], [60]])
 _CLEAR_MAINS = (0.2, 0.5)
 _SETTLED_CELLS, _AMPLE_CELLS = cells_in(0.6), cells_in(10)
 _RISKY_BELS = (-1.8, -0.7)  # The share of the recording at stake, from no risk to the most.
+_STEADY_BELS = 0.6
 _EXAMPLE_ROWS = 2 * STATISTICS + 10
 _LARGEST_FEATURE = 6
 
@@ -33,6 +34,7 @@ class Context:
     features: Floats
     """(features, bands)."""
     limits: Limits
+    uses_example: bool
 
 
 class ContextMaker:
@@ -98,7 +100,7 @@ class ContextMaker:
         np.clip(features, -_LARGEST_FEATURE, _LARGEST_FEATURE, out=features)
         hum = self._fundamentals[mains.argmax()] * ramp(mains.max(), *_CLEAR_MAINS)
         limits = make_limits(bands, floor, hum, example)
-        return Context((10**floor).astype(np.float32), features, limits)
+        return Context((10**floor).astype(np.float32), features, limits, example is not None)
 
     def _calibrated(
         self, floor: Doubles, cells: int, floor_total: float, total: float
@@ -108,9 +110,13 @@ class ContextMaker:
         here = fit_example(self._example, floor)
         if cells >= _SETTLED_CELLS:
             self._best = max(self._best, here)
-        claimed = total_level(self._example.levels[MEAN], self._bands) + here.offset
+        own_floor, own_mean = total_level(self._example.levels[(FLOOR, MEAN), :], self._bands)
+        claimed = own_mean + here.offset
         risks = (ramp(level - total, *_RISKY_BELS) for level in (floor_total, float(claimed)))
-        return Calibrated(self._example, here, max(self._best, here), *risks)
+        example = Calibrated(self._example, here, max(self._best, here), *risks)
+        # An example of a steady noise that has gone would only hold the filter back.
+        is_steady = self._example.has_level and own_mean - own_floor < _STEADY_BELS
+        return None if is_steady and example.is_outgrown else example
 
     def _example_rows(self, example: Calibrated | None, floor: Doubles, total: float) -> Floats:
         """They are zero in the bands that the example does not cover."""

@@ -15,6 +15,8 @@ from unbraid_denoise.frames import FrameFeatures
 from unbraid_denoise.levels import FLOOR, CellHistory, cells_in, summarize
 from unbraid_denoise.survey import Survey
 
+_WITHOUT_GUIDE = np.array([[1], [0]], np.float32)
+
 
 class Run(NamedTuple):
     """Consecutive frames that share a context."""
@@ -65,6 +67,8 @@ class Tracker(ABC):
             layers = self._layers[: self.features.behind + count + self.features.ahead]
             self._layers = self._layers[count:]
             self._done += count
+            if not self._context.uses_example:
+                layers = layers * _WITHOUT_GUIDE
             yield Run(self._context, layers, layers[self.features.behind :][:count, 0])
 
     @abstractmethod

@@ -54,7 +54,9 @@ def train(name, options):
         draw_loud_mixture: 1800,
         draw_rare_events: 900,
     }
-    draws = [draw for draw, count in counts.items() for _ in range(math.ceil(options.scale * count))]
+    draws = [
+        draw for draw, count in counts.items() for _ in range(math.ceil(options.scale * count))
+    ]
     sets = [describe(*observed(*folders, name, *pair), live=live) for pair in enumerate(draws)]
     network = fit(sets, math.ceil(options.scale * STEPS), np.random.default_rng(0), name)
     np.savez(options.output / f"{name}.npz", **network._asdict())
