@@ -34,6 +34,7 @@ def cases():
         "everyday/piano_hiss_+10dB": beeps(2),
         "everyday/speech_hiss_+10dB": talk(2),
         "denoise/rain_anna_+0dB": talk(4),
+        "denoise/dishes_anna_+0dB": talk(2),
     }
     for name, sound in sounds.items():
         noise = 0.3 * hiss(sound.shape[1] / RATE)

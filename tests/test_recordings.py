@@ -3,11 +3,13 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 
 import unbraid
 from tests.benchmarks import quality
-from tests.support import recording
+from tests.support import recording, snr
+from unbraid._errors import collecting_warnings
 
 
 def test_the_benchmark_ranks_denoise_between_noisereduce_and_the_ideal(capsys, monkeypatch):
@@ -42,3 +44,28 @@ def test_singing_over_piano_in_stereo_at_44_khz():
     )
     scores = unbraid.evaluate(stems, sources, evaluators=["bss-eval"]).stems
     assert np.mean([measures["sdr"] for measures in scores.values()]) > 6
+
+
+@pytest.mark.parametrize("preset", ["denoise", "denoise-live"])
+@pytest.mark.parametrize(
+    ("name", "noise_name", "under_db", "least_gain"),
+    [("speech-a", "rain", 10, 5), ("piano", "rain", 20, 1), ("singing", "city", 30, -0.2)],
+)
+def test_light_noise_is_lowered_and_the_sound_unharmed(
+    preset, name, noise_name, under_db, least_gain
+):
+    sound = recording(f"full/sound/{name}.flac", 0, 8)
+    noise = recording(f"full/noise/{noise_name}.flac", 0, 10) * 10 ** (-under_db / 20)
+    example, noise = np.split(noise, [2 * 44_100], axis=1)
+    sound = np.broadcast_to(sound, noise.shape)
+    for given in (example, None):
+        with collecting_warnings():
+            stems = unbraid.denoise(sound + noise, sample_rate=44_100, noise=given, preset=preset)
+        assert snr(sound, stems["speech"]) > snr(sound, sound + noise) + least_gain
+
+
+@pytest.mark.parametrize("name", ["guitar", "piano", "speech-b"])
+def test_a_clean_recording_comes_back_nearly_as_it_was(name):
+    sound = recording(f"full/sound/{name}.flac", 0, 10)
+    with collecting_warnings():
+        assert snr(sound, unbraid.denoise(sound, sample_rate=44_100)["speech"]) > 35

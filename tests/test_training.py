@@ -27,7 +27,7 @@ def test_it_trains_weights_of_the_shipped_shapes_from_any_folders(monkeypatch):
     write_clip("sounds/beeps.wav", beeps())
     write_clip("noises/deep/hiss.flac", hiss(channels=2))
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # The script sets it, and this sets it back.
-    train.main("--sounds sounds --noises noises -o out --scale 0.0005".split())
+    train.main(["--sounds", "sounds", "--noises", "noises", "-o", "out", "--scale", "0.0005"])
     for name in train.PRESETS:
         with np.load(Path("out", f"{name}.npz")) as trained:
             for field, shipped in load_network(name)._asdict().items():

@@ -176,7 +176,31 @@ class Job:
             source: [clip.times for clip in clips if clip.times and clip.origin is None]
             for source, clips in self._clips.items()
         }
-        notes = []
+        notes, missing = self._use_fallbacks(recording, progress, models, times)
+        for source in missing:
+            _warn_not_found(recording, source)
+        whole = Whole(recording.blocks, self.marks, memories, report)
+        meter = None if missing else noise_meter(self.plan, self._removal, recording)
+        watch = meter.watch if meter else None
+        progress("Reading", None)  # A separator may look through the recording as it opens.
+        pipeline = Pipeline(self.plan, models, recording.format, whole=whole, watch=watch)
+
+        def blocks() -> Iterator[dict[str, Floats]]:
+            for stems in pipeline.run(_reported(recording, progress)):
+                yield self._removal.remix(self.plan, stems) if self._removal else stems
+            notes.extend(meter.report() if meter else ())
+
+        return Run(blocks(), times, notes, whole.use)
+
+    def _use_fallbacks(
+        self,
+        recording: Recording,
+        progress: Progress,
+        models: dict[tuple[str, str], SourceModel],
+        times: dict[str, list[TimeRange]],
+    ) -> tuple[list[str], list[str]]:
+        """Add to `models` and `times`, and return the notes and the sources that were not found."""
+        notes, missing = [], []
         for node, source in self._needed:
             if (node.name, source) in models:
                 continue
@@ -194,22 +218,13 @@ class Job:
                         "and are left as they were."
                     )
                 else:
-                    _warn_not_found(recording, source)
+                    missing.append(source)
             elif found := self._learn_quietest(node, source, recording):
                 models[node.name, source], times[source] = found
                 notes.append(_told(source, times[source]))
-        whole = Whole(recording.blocks, self.marks, memories, report)
-        meter = noise_meter(self.plan, self._removal, recording)
-        watch = meter.watch if meter else None
-        progress("Reading", None)  # A separator may look through the recording as it opens.
-        pipeline = Pipeline(self.plan, models, recording.format, whole=whole, watch=watch)
-
-        def blocks() -> Iterator[dict[str, Floats]]:
-            for stems in pipeline.run(_reported(recording, progress)):
-                yield self._removal.remix(self.plan, stems) if self._removal else stems
-            notes.extend(meter.report() if meter else ())
-
-        return Run(blocks(), times, notes, whole.use)
+            else:
+                missing.append(source)
+        return notes, missing
 
     def _learn_quietest(
         self, node: SeparatorNode, source: str, recording: Recording
@@ -221,7 +236,6 @@ class Job:
                 return learn_source(graph, node, list(stretches.values())), list(stretches)
         except NothingToLearnError:
             pass
-        _warn_not_found(recording, source)
         return None
 
 

@@ -80,7 +80,7 @@ class Calibrated:
 
     @property
     def is_outgrown(self) -> bool:
-        """Whether it has matched this recording, whose floor here is louder and of another shape."""
+        """Whether it has matched this recording, whose floor here is louder and unlike it."""
         has_matched = self.best.trust(max(self.floor_risk, _MODERATE_RISK)) == 1
         unexplained = self.here.offset - max(self.best.offset, self.correction)
         return has_matched and unexplained > _OUTGROWN_BELS
@@ -118,10 +118,12 @@ def holds_the_sound(example: NoiseExample, recording: Doubles, bands: Bands) -> 
     levels = np.array([example.levels, recording])[:, (MEAN, QUARTILE), : example.known]
     powers = np.add.reduceat(10**levels * bands.widths[: example.known], starts, axis=2)
     (own, own_floor), (whole, floor) = powers
+    # Louder half-octaves count for more in comparing the shapes of the two mean spectra.
     gaps, weights = 10 * np.log10(own / whole), np.sqrt(whole) / np.sqrt(whole).sum()
     misfit_db = weights @ np.abs(gaps - weights @ gaps)
     covered = np.minimum(own, whole).sum() / whole.sum()
     own_rise_db, rise_db = 10 * np.log10(own.sum() / np.array([own_floor.sum(), floor.sum()]))
+    # A stretch of the recording has its floor, and something of each of its loud regions.
     has_a_lower_floor = own_rise_db > rise_db + 3
     lacks_a_part = whole[gaps - weights @ gaps < -9].sum() > 0.02 * whole.sum()
     if has_a_lower_floor or lacks_a_part:

@@ -6,12 +6,7 @@ import numpy as np
 
 from unbraid.plugin import Example, Floats, Grid, Model, Params, SourceModel, UnbraidError
 from unbraid_denoise.bands import Bands, Doubles
-from unbraid_denoise.levels import (
-    CELL_SECONDS,
-    LEAST_POWER,
-    STATISTICS,
-    summarize,
-)
+from unbraid_denoise.levels import CELL_SECONDS, LEAST_POWER, STATISTICS, summarize
 
 LEVELS = "noise_levels"
 

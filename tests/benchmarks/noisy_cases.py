@@ -18,6 +18,7 @@ from unbraid._compare.cases import case_folders
 
 CHANGE_DB = 12
 STEADY_NOISES = ("bike", "rain", "tap")
+EVENT_NOISES = ("birds", "dishes", "farm", "owls")
 SENTENCE_LEVELS_DB = (5, 10, 15)
 
 
@@ -91,6 +92,17 @@ def switching(parts, other_folder):
     """From halfway, another case's noise at the same level."""
     other = read_parts(other_folder).noise
     return with_noise(parts, _halves(parts.noise, other * parts.noise.std() / other.std()))
+
+
+def only_once(parts):
+    """Keep one second of the noise, and add white noise 30 dB down to it and to the example."""
+    second = (
+        np.arange(parts.noise.shape[1]) // parts.rate == parts.noise.shape[1] // parts.rate // 2
+    )
+    rng, level = np.random.default_rng(0), parts.sound.std() / amplitude(30)
+    example = parts.example + rng.normal(0, level, parts.example.shape)
+    noise = parts.noise * second + rng.normal(0, level, parts.noise.shape)
+    return with_noise(dataclasses.replace(parts, example=example), noise)
 
 
 def _halves(first, second):
@@ -167,6 +179,13 @@ def speech_in_noise(root, decibels, example_db):
     ]
 
 
+def rare_events(root):
+    folders = [
+        f for f in case_folders(root / "denoise", "*_+0dB") if _first_word(f) in EVENT_NOISES
+    ]
+    return [Case(_without_level(folder), folder, True, only_once) for folder in folders]
+
+
 def sentences(root):
     """Each speaker's first two sentences, in each steady noise and in white noise."""
     folders = case_folders(root / "denoise", "*_+0dB")
@@ -209,6 +228,7 @@ TABLES = {
     "everyday-none": _table("Everyday sounds, with no example", everyday, example_db=None),
     "clean": Table("No noise added, and no example", clean, has_noise=False),
     "sentences": Table("Single sentences in steady noise, with no example", sentences),
+    "rare": Table("An example full of events that the recording has once", rare_events),
     **_with_and_without("speech-0", "Speech at 0 dB", speech_in_noise, decibels=0),
     **_with_and_without("speech-10", "Speech at 10 dB", speech_in_noise, decibels=10),
     **_with_and_without("speech-20", "Speech at 20 dB", speech_in_noise, decibels=20),

@@ -152,7 +152,8 @@ def test_a_project_keeps_the_parameters_and_the_noise_that_was_learned(open_host
     Path("state").write_bytes(saved[:-200] + bytes(200))
     second.ask("load")
     second.start(channels=1)
-    unlearned = Effect("denoise-live")(hiss(1), RATE)
+    gains_db = {"noise": float(second.parameters()["noise gain"])}
+    unlearned = Effect("denoise-live", gains_db=gains_db)(hiss(1), RATE)
     assert np.abs(unlearned - cleaned).max() > 0.01
     np.testing.assert_allclose(second.render(hiss(1)), unlearned, atol=1e-6)
     assert eventually(lambda: "noise in the project is damaged" in log())

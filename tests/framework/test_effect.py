@@ -236,7 +236,8 @@ def test_gains_choose_and_mix_the_stems():
 @given(size=st.integers(1, 700))
 @settings(max_examples=5)
 def test_a_change_of_gain_makes_no_click_whatever_the_blocks(size):
-    effect, parts = Effect("denoise-live", gains_db={"speech": 0}), []
+    passing = {"noise.fallback": "first"}  # Audio then passes through for the first seconds.
+    effect, parts = Effect("denoise-live", gains_db={"speech": 0}, settings=passing), []
     for decibels, length in [(0, 2000), (-math.inf, 100), (6, 1000), (-math.inf, 1000)]:
         effect.gains_db["speech"] = decibels
         for block in np.split(np.ones(length), range(size, length, size)):

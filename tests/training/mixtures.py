@@ -230,7 +230,7 @@ def draw_loud_mixture(rng, sounds, noises):
 
 
 def draw_rare_events(rng, sounds, noises):
-    """Draw an example that is full of barks or knocks, and a sound in which they are few or faint."""
+    """Draw an example full of barks or knocks, and a sound in which they are few or faint."""
     rate, kind = 16_000, choose(rng, {"true": 90, "no level": 10})
     length, lead = int(rate * rng.uniform(5, 13)), int(rate * log_uniform(rng, 1, 16))
     whole = 1, lead + length
