@@ -7,8 +7,8 @@ complex weights on that bin in five consecutive frames. Every channel gets the s
 import itertools
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from unbraid.plugin import Floats, Spectra
 from unbraid_deepfilternet.features import (
@@ -61,7 +61,7 @@ class Denoiser:
         samples = np.concatenate([self._last_input, audio], axis=1)
         self._last_input = samples[:, -HOP:]
         frames = sliding_window_view(samples, 2 * HOP, axis=1)[:, ::HOP]
-        return np.asarray(fft.rfft(frames * _WINDOW, norm="forward"), np.complex64)
+        return np.asarray(scipy.fft.rfft(frames * _WINDOW, norm="forward"), np.complex64)
 
     def _speech_in(self, spectra: Spectra) -> Spectra:
         """Take (channels, frames, bins); return the speech in the frames `_LOOKAHEAD` before."""
@@ -106,7 +106,7 @@ class Denoiser:
         return np.asarray(speech, np.complex64)
 
     def _synthesize(self, spectra: Spectra) -> Floats:
-        frames = fft.irfft(spectra, norm="forward") * _WINDOW
+        frames = scipy.fft.irfft(spectra, norm="forward") * _WINDOW
         tails = np.concatenate([self._overlap, frames[..., HOP:]], axis=1)
         self._overlap = tails[:, -1:]
         return np.asarray(frames[..., :HOP] + tails[:, :-1], np.float32).reshape(len(frames), -1)

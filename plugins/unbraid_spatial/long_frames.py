@@ -1,7 +1,7 @@
 """A short-time Fourier transform of one span, with a window that outlasts most of a room's echo."""
 
 import numpy as np
-import scipy.fft
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from unbraid.plugin import Floats, Grid, Spectra

@@ -5,8 +5,8 @@ nor on the example's, and need no look ahead.
 """
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.ndimage import correlate1d
 
 from unbraid.plugin import Floats, Grid, Spectra
 
@@ -137,4 +137,4 @@ def _power(spectra: Spectra) -> Doubles:
 def _surroundings(values: Doubles) -> Doubles:
     """Take (..., bands), and return the mean of the `_NEIGHBOURS` bands around each."""
     kernel = np.full(_NEIGHBOURS, 1 / _NEIGHBOURS)
-    return np.asarray(correlate1d(values, kernel, mode="nearest"))
+    return np.asarray(scipy.ndimage.correlate1d(values, kernel, mode="nearest"))

@@ -1,7 +1,10 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
+import scipy
 
 import unbraid
 from tests.support import RATE, beeps, snippets, snr
@@ -21,6 +24,14 @@ def test_the_plugin_in_the_guide_works(install):
     (install("mine", CROSSOVER) / "crossover.toml").write_text(PRESET)
     stems = crossover(beeps() + beeps(hertz=3000))
     assert snr(beeps(), stems["low"]) > 40
+
+
+def test_loading_the_plugins_imports_nothing_heavy():
+    script = "import sys, unbraid._graph.registry as r; r.Registry(); print(*sys.modules)"
+    modules = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "unbraid_spatial" in modules
+    heavy = {"numba", "matplotlib", "pedalboard", "onnxruntime", "pyrnnoise", "pystoi"}
+    assert not modules & {*heavy, *(f"scipy.{name}" for name in scipy.submodules)}
 
 
 @pytest.mark.parametrize(
