@@ -13,10 +13,11 @@ _NEGLIGIBLE = 1e-4  # Of the loudest stretch's energy.
 class SpeechWatch:
     """Looks for one audible stretch in which a fair share of the sound is kept as speech.
 
-    One is enough, so long pauses do not matter.
+    One is enough, so long pauses do not matter. Any `advice` is added to the warning.
     """
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, advice: str = "") -> None:
+        self._advice = advice
         self._is_recording = task.replay is not None
         self._stretch = task.grid.frames_in(_STRETCH_SECONDS)
         self._least_frames = task.grid.frames_in(_LEAST_SECONDS)
@@ -39,7 +40,8 @@ class SpeechWatch:
         if can_judge and self._loudest_speech < _NEGLIGIBLE * self._loudest:
             warn(
                 "No speech was found, so nearly all of the sound was taken for noise. This preset "
-                "keeps only speech; for any other sound, use the preset `denoise`."
+                "keeps only speech; for any other sound, use the preset `denoise`. "
+                f"{self._advice}".rstrip()
             )
 
     def _close_stretch(self) -> None:

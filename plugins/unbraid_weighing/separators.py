@@ -60,7 +60,7 @@ class Weigher(Masker):
         self._evidence = Evidence(task.grid, noise.grid.frequencies[-1] if noise else 0)
         self._perceptron = load_perceptron(weights)
         self._restraint = Restraint(task.grid)
-        self._watch = SpeechWatch(task)
+        self._watch = SpeechWatch(task, "For speech far under its noise, try `voice-rnnoise`.")
 
     def process(self, frames: Frames) -> Spectra:
         mixture, mask = frames.spectra, _guide_of(frames)[0]

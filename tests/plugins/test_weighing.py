@@ -108,6 +108,7 @@ def test_a_guitar_gets_a_warning_that_names_denoise(preset):
     with collecting_warnings() as warnings:
         unbraid.separate(guitar, sample_rate=44_100, preset=preset)
     assert ["No speech" in text and "`denoise`" in text for text in warnings] == [True]
+    assert ("`voice-rnnoise`" in warnings[0]) == (preset == "voice")
 
 
 @pytest.mark.parametrize(
