@@ -9,6 +9,7 @@ from tests.support import beeps, hiss, write_clip
 from tests.training import fitting, train, weighing
 from tests.training.points import Points
 from unbraid_denoise.network import Network, load_network
+from unbraid_weighing.perceptron import load_perceptron
 
 
 def test_the_gradient_is_the_slope_of_the_loss():
@@ -53,3 +54,15 @@ def test_the_weighings_gradient_is_the_slope_of_its_loss():
         step = rng.normal(0, 1e-7, slope.shape)
         rise = loss(name, step) - loss(name, -step)
         assert rise == pytest.approx(2 * (slope * step).sum(), rel=1e-4)
+
+
+def test_it_trains_weighings_of_the_shipped_shapes_from_any_folders():
+    write_clip("speech/beeps.wav", beeps())
+    write_clip("noises/hiss.wav", hiss())
+    folders = "--varied speech --plain speech --noises noises --music speech"
+    weighing.main(f"{folders} -o out --scale 0.001".split())
+    for name in weighing.PRESETS:
+        with np.load(f"out/{name}.npz") as trained:
+            for field, shipped in load_perceptron(name)._asdict().items():
+                assert trained[field].shape == shipped.shape
+                assert np.isfinite(trained[field]).all()

@@ -11,6 +11,7 @@ import argparse
 import dataclasses
 import functools
 import json
+import re
 import time
 import warnings
 from pathlib import Path
@@ -108,7 +109,8 @@ def cells(scores, baseline):
 
 def print_table(table, options, kept):
     find_cases, kinds = TABLES[table]
-    cases = list(find_cases(options.cases).items())[:: options.every]
+    found = find_cases(options.cases).items()
+    cases = [case for case in found if re.search(options.match, case[0])][:: options.every]
     print(f"### {table}: {len(cases)} cases\n")
     lead = ["Least lead", "Cases behind"]
     harm.print_header("Method", "Example", "SDR", *lead, "PESQ", *lead, "SI-SDR", "STOI", "Time")
@@ -136,6 +138,7 @@ def main(arguments=None):
     add("-p", "--preset", action="append")
     add("-t", "--table", action="append", choices=TABLES)
     add("-e", "--example", action="append", help="give only this kind of example, such as none")
+    add("--match", default="", metavar="REGEX", help="take only the cases with this in their names")
     add("--every", type=int, default=1, metavar="N", help="take every Nth case")
     add("--keep", type=Path, help="a file of scores, so that no case is measured twice")
     options = parser.parse_args(arguments)
