@@ -178,6 +178,11 @@ class Graph:
         kinds = (type(node.separator) for node in self.used_separators)
         return any(kind.stems_for_channels is not Separator.stems_for_channels for kind in kinds)
 
+    @property
+    def channels_matter(self) -> bool:
+        """Whether the number of channels decides if the graph can run, or what its stems are."""
+        return self.min_channels > 1 or self.stems_depend_on_channels
+
     def check_installed(self) -> None:
         """Refuse a graph that would run a separator whose optional package is missing."""
         for node in self.used_separators:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
+from unbraid._audio.recording import MAX_CHANNELS
 from unbraid._base.errors import UnbraidError, listing, suggest
 from unbraid._base.remedies import remedies
 from unbraid._graph.build import in_preset
@@ -13,8 +14,6 @@ from unbraid._marks.shapes import Mark, mention
 from unbraid.plugin import REST
 
 _ByNode = Mapping[str, Sequence[str]]
-
-_MOST_CHANNELS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +121,7 @@ def make_plan(
             return _plan(graph, given, marks, fewest, wants_rest=wants_rest)
         except UnbraidError:
             if channels is None and graph.stems_depend_on_channels:
-                for more in range(fewest + 1, _MOST_CHANNELS + 1):
+                for more in range(fewest + 1, MAX_CHANNELS + 1):
                     with suppress(UnbraidError):
                         return _plan(graph, given, marks, more, wants_rest=wants_rest)
             raise

@@ -178,7 +178,7 @@ class Effect(Processor):
                 f"The preset {plan.graph.name!r} needs {plan.channels} channels, and a VST3 plugin "
                 "has at most 2; use it as an Effect, or on files."
             )
-        if plan.graph.min_channels > 1 or plan.graph.stems_depend_on_channels:
+        if plan.graph.channels_matter:
             warn(
                 f"The preset {plan.graph.name!r} needs stereo, so use its plugin on stereo tracks."
             )

@@ -121,8 +121,7 @@ def separate(
 
 def _job_for_file(job: Job, path: Path) -> Job:
     """Fit a job to a file's channels, where those matter, before any file is separated."""
-    graph = job.plan.graph
-    if graph.min_channels == 1 and not graph.stems_depend_on_channels:
+    if not job.plan.graph.channels_matter:
         return job
     channels = count_channels(path)
     job = job.for_channels(channels)
