@@ -27,6 +27,8 @@ class SpeechWatch:
 
     def push(self, mixture: Floats, speech: Floats) -> None:
         """Take the magnitudes of the mixture and of the speech, each (frames, bins)."""
+        if not self._is_recording:  # A stream is never judged.
+            return
         self._frames += len(mixture)
         energies = np.square([mixture, speech], dtype=np.float64).sum(axis=2)
         self._waiting = np.hstack([self._waiting, energies])
@@ -36,7 +38,7 @@ class SpeechWatch:
     def finish(self) -> None:
         """Warn if a recording has ended with sound in it, but no speech."""
         self._close_stretch()
-        can_judge = self._is_recording and self._frames >= self._least_frames
+        can_judge = self._frames >= self._least_frames
         if can_judge and self._loudest_speech < _NEGLIGIBLE * self._loudest:
             warn(
                 "No speech was found, so nearly all of the sound was taken for noise. This preset "
