@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tests.training.adam import Adam
 from tests.training.points import POINTS, Points
 from unbraid_denoise.network import Network
 
@@ -10,7 +11,7 @@ _BATCH = 1024
 _JITTER = 0.1  # The standard deviation of the noise that is added to the context features.
 # Each mixture's weight is (loss + _LEAST_LOSS) ** -_COMPRESSION, updated _REWEIGHTINGS times.
 _REWEIGHTINGS, _COMPRESSION, _LEAST_LOSS = 8, 0.7, 0.5
-_LEARNING_RATE, _DECAY = 3e-3, 0.1
+_DECAY = 0.1  # Of the matrices, and not of the biases.
 
 
 def starting_network(points, rng):
@@ -73,7 +74,7 @@ def fit(sets, steps, rng, name):
     network = starting_network(sets[0], rng)
     # Without this jitter, the network memorises each mixture by its context.
     jitter = rng.normal(0, _JITTER, (50 * _BATCH, split)).astype(np.float32)
-    means, squares = ([np.zeros_like(array) for array in network] for _ in range(2))
+    adam = Adam(network, [_DECAY * (array.shape[1] > 1) for array in network], steps)
     usual_size = None
     for step in range(1, steps + 1):
         if step % max(1, steps // _REWEIGHTINGS) == 0:
@@ -92,15 +93,7 @@ def fit(sets, steps, rng, name):
         size = np.sqrt(sum((slope**2).sum() for slope in slopes)) + 1e-12
         limit = min(size, 3 * (usual_size or size))
         usual_size = 0.99 * (usual_size or size) + 0.01 * limit
-        rate = _LEARNING_RATE * min(step / 200, (1 + np.cos(np.pi * step / steps)) / 2)
-        for array, slope, mean, square in zip(network, slopes, means, squares, strict=True):
-            slope = slope * np.float32(limit / size)
-            mean += 0.1 * (slope - mean)
-            square += 0.005 * (slope**2 - square)
-            change = mean / (np.sqrt(square / (1 - 0.995**step)) + 1e-8)
-            array -= np.float32(rate) * (change + _DECAY * array * (array.shape[1] > 1))
-            array[np.abs(array) < 1e-12] = 0  # Denormal numbers are slow.
-            mean[np.abs(mean) < 1e-15] = square[square < 1e-30] = 0
+        adam.descend([slope * np.float32(limit / size) for slope in slopes], step)
         if step % max(1, steps // 5) == 0:
             losses = np.array([loss(network, points) for points in held_out])
             typical, bad = np.exp(np.log(losses + 0.1).mean()), np.quantile(losses, 0.95)

@@ -18,6 +18,7 @@ import numpy as np
 
 import unbraid
 from tests.training import synthetic
+from tests.training.adam import Adam
 from tests.training.mixtures import (
     Folders,
     Mixture,
@@ -39,7 +40,7 @@ PRESETS = {"offline": "voice", "online": "voice-live"}
 MIXTURES = {"offline": (200, 320), "online": (120, 220)}  # Of varied speech, and of plain speech.
 POINTS, STEPS = 3000, 6000  # More steps fit the mixtures better, and other recordings worse.
 _UNITS, _BATCH = (48, 24), 1024
-_LEARNING_RATE, _DECAY, _JITTER = 3e-3, 0.05, 0.05
+_DECAY, _JITTER = 0.05, 0.05
 _LOUDNESS_POWER, _LOUDNESS_WEIGHT = 0.4, 3
 _EXCESS_WEIGHT = 4  # Noise that is left is more annoying than speech that is lost.
 _INAUDIBLE = 1e-6  # A power this far under the speech's mean is as good as none.
@@ -205,7 +206,7 @@ def fit(sets, steps, rng):
     """Train a perceptron on each mixture's `Points`, by Adam."""
     rows = [np.concatenate([array.T for array in arrays]) for arrays in zip(*sets, strict=True)]
     perceptron = starting_perceptron(len(sets[0].features), rng)
-    means, squares = ([np.zeros_like(array) for array in perceptron] for _ in range(2))
+    adam = Adam(perceptron, [_DECAY] * len(perceptron), steps)
     jitter = np.float32(rng.normal(0, _JITTER, (50 * _BATCH, len(sets[0].features))))
     emphasis = np.ones((len(sets), 2), np.float32)
     for step in range(1, steps + 1):
@@ -217,15 +218,7 @@ def fit(sets, steps, rng):
         batch = Points(*(array[places].T for array in rows))
         batch.features[:] += jitter[rng.integers(49 * _BATCH) :][:_BATCH].T
         batch.weights[:] *= emphasis[places // POINTS].T
-        rate = _LEARNING_RATE * min(step / 200, (1 + math.cos(math.pi * step / steps)) / 2)
-        slopes = gradient(perceptron, batch)
-        for array, slope, mean, square in zip(perceptron, slopes, means, squares, strict=True):
-            mean += 0.1 * (slope - mean)
-            square += 0.005 * (slope**2 - square)
-            change = mean / (np.sqrt(square / (1 - 0.995**step)) + 1e-8)
-            array -= rate * (change + _DECAY * array)
-            array[np.abs(array) < 1e-12] = 0  # Denormal numbers are slow.
-            mean[np.abs(mean) < 1e-15] = square[square < 1e-30] = 0
+        adam.descend(gradient(perceptron, batch), step)
     return perceptron
 
 
