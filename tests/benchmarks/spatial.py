@@ -21,6 +21,7 @@ from scipy.signal import istft, stft
 from threadpoolctl import threadpool_limits
 
 import unbraid
+from tests.benchmarks.harm import print_row, si_sdr
 from tests.benchmarks.quality import files, read
 from unbraid._apps.compare.cases import case_folders
 
@@ -90,14 +91,9 @@ if importlib.util.find_spec("pyroomacoustics"):
     METHODS |= PEERS
 
 
-def si_sdr(estimate, reference):
-    estimate, reference = estimate.ravel().astype(float), reference.ravel().astype(float)
-    target = reference * (estimate @ reference) / (reference @ reference)
-    return 10 * np.log10((target @ target + 1e-30) / (np.sum((estimate - target) ** 2) + 1e-20))
-
-
-def score(stems, references):
-    return np.mean(list(map(si_sdr, stems, references)))
+def score(stems, case):
+    pairs = zip(stems, case.references, strict=True)
+    return np.mean([si_sdr(stem, reference, case.rate) for stem, reference in pairs])
 
 
 def run(method, case):
@@ -109,12 +105,8 @@ def run(method, case):
         return None, seconds
     if method not in GUIDED:
         orders = map(list, itertools.permutations(range(len(stems))))
-        stems = stems[max(orders, key=lambda order: score(stems[order], case.references))]
+        stems = stems[max(orders, key=lambda order: score(stems[order], case))]
     return stems, seconds
-
-
-def row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def print_scores(folders, methods):
@@ -125,16 +117,16 @@ def print_scores(folders, methods):
         case = load(folder)
         for method in methods:
             stems, seconds = run(method, case)
-            result = np.nan if stems is None else score(stems, case.references)
+            result = np.nan if stems is None else score(stems, case)
             scores[folder.name.partition("_")[0]][method].append(result)
             if stems is not None:
                 loads[method].append(seconds * case.rate / case.mixture.shape[1])
-    row("Mean (worst case), dB", *methods, "Least gain of spatial over plca")
+    print_row("Mean (worst case), dB", *methods, "Least gain of spatial over plca")
     for kind, found in scores.items():
         gains = np.subtract(found["spatial"], found["plca"]) if set(GUIDED) <= set(found) else []
         least = f"{min(gains):+.1f}" if len(gains) else ""
-        row(kind, *(summary(np.array(found[method])) for method in methods), least)
-    row("CPU s per s of audio", *(f"{np.mean(loads[m] or np.nan):.3f}" for m in methods), "")
+        print_row(kind, *(summary(np.array(found[method])) for method in methods), least)
+    print_row("CPU s per s of audio", *(f"{np.mean(loads[m] or np.nan):.3f}" for m in methods), "")
 
 
 def summary(scores):
@@ -153,7 +145,7 @@ def print_turns(folder, methods, minutes):
     references = looped * np.repeat(np.float32(TURNS).T, turn, axis=1)[:, None]
     mixture = np.round(references.sum(axis=0) * 2**15) / 2**15
     heard = [index for index, sounding in enumerate(TURNS) if any(sounding)]
-    row(folder.name, *("+".join(itertools.compress(case.models, TURNS[i])) for i in heard))
+    print_row(folder.name, *("+".join(itertools.compress(case.models, TURNS[i])) for i in heard))
     for method in methods:
         stems, _ = run(method, replace(case, mixture=mixture, references=references))
         if stems is not None:
@@ -161,7 +153,7 @@ def print_turns(folder, methods, minutes):
                 np.square(signals).reshape(-1, len(TURNS), turn).sum(axis=(0, 2))[heard]
                 for signals in (references, stems - references)
             )
-            row(method, *(f"{snr:.1f}" for snr in 10 * np.log10(sound / error)))
+            print_row(method, *(f"{snr:.1f}" for snr in 10 * np.log10(sound / error)))
 
 
 def main(arguments=None):

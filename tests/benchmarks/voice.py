@@ -112,6 +112,8 @@ def print_table(table, options, kept):
     found = find_cases(options.cases).items()
     cases = [case for case in found if re.search(options.match, case[0])][:: options.every]
     print(f"### {table}: {len(cases)} cases\n")
+    if not cases:
+        return
     lead = ["Least lead", "Cases behind"]
     harm.print_header("Method", "Example", "SDR", *lead, "PESQ", *lead, "SI-SDR", "STOI", "Time")
     baseline = None
