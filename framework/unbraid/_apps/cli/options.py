@@ -41,6 +41,32 @@ Labels = Annotated[
         rich_help_panel=SOURCES,
     ),
 ]
+LabelColumn = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="The column that names the sources, if --labels is a Raven table.",
+        rich_help_panel=SOURCES,
+    ),
+]
+TextEncoding = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="The code page of a label file or manifest that is not Unicode, such as cp932.",
+        rich_help_panel=SOURCES,
+    ),
+]
+Track = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        min=1,
+        help="Which of a video's audio tracks to use, counting from 1. By default, the one that "
+        "a player would choose.",
+        rich_help_panel=SOURCES,
+    ),
+]
 Keywords = Annotated[
     list[str] | None,
     typer.Option(
@@ -126,7 +152,32 @@ Extension = Annotated[
     str,
     typer.Option(
         metavar="EXT",
-        help="The stems' file format, such as wav, flac or mp3.",
+        help="The stems' file format, such as wav, flac or mp3, or same for the input's.",
+        rich_help_panel=OUTPUT,
+    ),
+]
+Bitrate = Annotated[
+    int | None,
+    typer.Option(
+        metavar="KBPS",
+        min=1,
+        help="The bit rate of lossy output, in kbit/s. By default, that of a lossy input.",
+        rich_help_panel=OUTPUT,
+    ),
+]
+NoMetadata = Annotated[
+    bool,
+    typer.Option(
+        "--no-metadata",
+        help="Leave out the input's tags, cover, markers and timecode.",
+        rich_help_panel=OUTPUT,
+    ),
+]
+Reduce = Annotated[
+    float | None,
+    typer.Option(
+        metavar="DB",
+        help="Turn the noise down by this many dB instead of removing it.",
         rich_help_panel=OUTPUT,
     ),
 ]
