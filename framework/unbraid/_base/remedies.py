@@ -35,6 +35,10 @@ class Remedies:
     """The user has named a clip that no search found."""
     name_label_column: str
     """Several columns of a Raven table could hold the labels."""
+    name_recording: str
+    """A Raven table spans several recordings, and it is not known which one is meant."""
+    name_encoding: str
+    """A label file or a manifest is not Unicode, and its code page is not known."""
     allow_vst3: str
     """The preset loads a VST3 plugin, and the user has not allowed that."""
     separate_instead: str
@@ -54,6 +58,8 @@ PYTHON = Remedies(
     use_as_library="pass its folder as `library`",
     list_clips="unbraid.search lists them",
     name_label_column="read it with unbraid.load_labels, and say which with `column`",
+    name_recording="to use one of them, name it with `recording` in unbraid.load_labels",
+    name_encoding="name its code page with `encoding`, or save it as UTF-8",
     allow_vst3="if you trust it, pass allow_vst3=True",
     separate_instead="use unbraid.separate",
     upgrade="pass upgrade=True",

@@ -31,13 +31,15 @@ class Table:
     """Each row's line number in the file, and its cells, of which there are as many as headings."""
 
 
-def read_table(path: Path, keys: Collection[str]) -> Table:
+def read_table(path: Path, keys: Collection[str], encoding: str | None = None) -> Table:
     """Read a table in any common encoding, with commas, semicolons or tabs between its cells.
 
     Args:
         path: The file.
         keys: The names, in lower case and best first, of a column that the table must have. The
             header is the first line that holds one of them, whatever its case, spaces and `_`.
+        encoding: The code page of a file that is not Unicode, such as `"cp932"`. Without it, the
+            code page is guessed, with a warning.
 
     Examples:
         >>> from pathlib import Path
@@ -47,7 +49,7 @@ def read_table(path: Path, keys: Collection[str]) -> Table:
         >>> read_table(Path("tags.csv"), ["filename", "file"]).rows
         [(2, ['rain.wav', 'rain, roof'])]
     """
-    text = read_text(path)
+    text = read_text(path, encoding)
     lines = text.split("\n", _HEADER_WITHIN)
     for number, line in enumerate(lines[:_HEADER_WITHIN]):
         delimiter = max(",;\t", key=line.count)

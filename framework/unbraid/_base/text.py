@@ -7,7 +7,7 @@ from pathlib import Path
 
 from unbraid._base.errors import UnbraidError, reason, warn
 
-_MAX_BYTES = 16 * 2**20
+MAX_BYTES = 16 * 2**20
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark is a prefix of this one.
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -16,17 +16,17 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, encoding: str | None = None) -> str:
     """Read a file in any common encoding, and give it Unix line ends."""
     try:
         with path.open("rb") as file:
-            data = file.read(_MAX_BYTES + 1)
+            data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise UnbraidError(f"Cannot read {path}: {reason(error)}; check the path.") from error
-    if len(data) > _MAX_BYTES:
+    if len(data) > MAX_BYTES:
         raise UnbraidError(f"{path} is too large for a text file (over 16 MB); check the path.")
     try:
-        text = _decode(data, path)
+        text = _decode(data, path, encoding)
     except UnicodeDecodeError as error:
         raise UnbraidError(f"{path} is not a text file; save it as UTF-8.") from error
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
@@ -40,7 +40,7 @@ def as_on_disk(folder: Path, text: str) -> Path:
     return next(filter(os.path.lexists, paths), paths[0])
 
 
-def _decode(data: bytes, path: Path) -> str:
+def _decode(data: bytes, path: Path, code_page: str | None) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -49,6 +49,8 @@ def _decode(data: bytes, path: Path) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError as error:
+        if code_page:
+            return data.decode(code_page)
         text = data.decode("cp1252")
         line = data.count(b"\n", 0, error.start) + 1
         warn(

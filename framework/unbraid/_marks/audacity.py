@@ -1,9 +1,13 @@
-"""Writing marks as Audacity labels, which can only be boxes."""
+"""Reading and writing Audacity labels, which can only be boxes."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from unbraid._base.errors import UnbraidError
+from unbraid._marks.labels import Label
+from unbraid._marks.rows import Row, as_seconds
 from unbraid._marks.shapes import Bounds, Box, Mark, dabs, erases
 
 _SPACING = 1.5  # Radii between the boxes of a stroke.
@@ -12,11 +16,34 @@ _MIN_EXTENT = 1e-5  # Seconds or Hz. A thinner box would be written as a point.
 _DAY_SECONDS = 86_400
 
 
-class _Label(NamedTuple):
+class _Piece(NamedTuple):
     """One box to write, and the mark that it is all or part of."""
 
     box: Bounds
     mark: Mark
+
+
+def from_audacity(rows: Sequence[Row]) -> list[Label]:
+    """Parse rows of start, end and text. A row that starts with a backslash adds frequencies."""
+    labels: list[Label] = []
+    for row in rows:
+        if row.cells[0] != "\\":
+            has_times = re.match(r"[-−+]?[.,]?\d", row.cell(0)) or re.match(r"\d", row.cell(1))
+            if labels or has_times:  # Words above the first label are a title or a header.
+                labels.append(_read_label(row))
+        elif labels:
+            labels[-1] = labels[-1]._replace(low=row.hertz(1), high=row.hertz(2))
+        else:
+            raise UnbraidError(f"{row.origin} gives frequencies before any label; remove it.")
+    return labels
+
+
+def _read_label(row: Row) -> Label:
+    """Read a label's first row. One with a single time marks a point, as it does in Audacity."""
+    start, second, third = row.time(0), row.cell(1), row.cell(2)
+    if as_seconds(second) is None and not (second and third):
+        return Label(row.origin, second or third, start, start)
+    return Label(row.origin, third, start, row.time(1))
 
 
 def to_audacity(marks: Sequence[Mark]) -> str:
@@ -24,22 +51,22 @@ def to_audacity(marks: Sequence[Mark]) -> str:
 
     A stroke becomes a chain of boxes. An eraser's stroke is cut out of its source's earlier boxes.
     """
-    labels: list[_Label] = []
+    labels: list[_Piece] = []
     for mark in marks:
         boxes = [mark.bounds] if isinstance(mark, Box) else list(dabs(mark, _SPACING, _MAX_BOXES))
         if erases(mark):
             for hole in boxes:
                 labels = list(_erase(labels, mark.source, hole))
         else:
-            labels += [_Label(box, mark) for box in boxes]
+            labels += [_Piece(box, mark) for box in boxes]
     return "".join(map(_format_label, sorted(labels, key=lambda label: label.box)))
 
 
-def _erase(labels: Sequence[_Label], source: str, hole: Bounds) -> Iterator[_Label]:
+def _erase(labels: Sequence[_Piece], source: str, hole: Bounds) -> Iterator[_Piece]:
     """Yield the labels, with `hole` cut out of those that belong to `source`."""
     for label in labels:
         if label.mark.source == source:
-            yield from (_Label(part, label.mark) for part in _subtract(label.box, hole))
+            yield from (_Piece(part, label.mark) for part in _subtract(label.box, hole))
         else:
             yield label
 
@@ -56,7 +83,7 @@ def _subtract(box: Bounds, hole: Bounds) -> list[Bounds]:
     return [part for part in parts if part.start < part.end and part.low < part.high]
 
 
-def _format_label(label: _Label) -> str:
+def _format_label(label: _Piece) -> str:
     """Return a label's two lines: its times and text, and then its frequencies."""
     box, mark = label
     start, low = max(box.start, 0), max(box.low, 0)

@@ -7,45 +7,56 @@ from typing import TypeAlias
 
 from unbraid._base.errors import UnbraidError
 from unbraid._base.files import Transaction
-from unbraid._base.text import read_text
 from unbraid._base.types import StrPath
 from unbraid._marks.audacity import to_audacity
-from unbraid._marks.native import from_json, to_json
+from unbraid._marks.native import to_json
+from unbraid._marks.raven import RavenTable
+from unbraid._marks.reading import read_label_file
+from unbraid._marks.recordings import UnmarkedRecordingError
 from unbraid._marks.shapes import Mark
-from unbraid._marks.tables import from_table
+
+__all__ = ["MarksLike", "UnmarkedRecordingError", "as_marks", "load_labels", "save_labels"]
 
 MarksLike: TypeAlias = StrPath | Iterable[Mark]
 
 
-def load_labels(path: StrPath, *, column: str | None = None) -> list[Mark]:
-    """Read marks from Audacity labels, a Raven selection table or the JSON of `save_labels`.
+def load_labels(
+    path: StrPath,
+    *,
+    column: str | None = None,
+    recording: StrPath | None = None,
+    encoding: str | None = None,
+) -> list[Mark]:
+    """Read marks from Audacity labels, subtitles, a Raven table or the JSON of `save_labels`.
 
-    The format is recognised by the file's content. In Audacity's and Raven's files, a label's text
-    names its source, and the text `not NAME` says that the source is absent. Labels that mark only
-    a point are left out, with a warning.
+    The format is recognised by the file's content. In all but JSON, a label's text names its
+    source, and the text `not NAME` says that the source is absent. Labels that mark only a point,
+    or that end before the recording starts, are left out with a warning.
 
     Args:
         path: The file.
         column: The heading of the column that names the sources in a Raven table. It is needed
             only if several columns could.
+        recording: The audio file that the marks are for. Of a Raven table that spans many
+            recordings, only this one's rows are read, with times from its own start.
+        encoding: The code page of a file that is not Unicode, such as `"cp932"`. Without it, the
+            code page is guessed, with a warning.
 
     Returns:
         A `Box` or `Stroke` for each label, to pass as the `labels` of `unbraid.separate`.
 
     Raises:
-        UnbraidError: If the file cannot be read as labels.
+        UnbraidError: If the file cannot be read as labels, or has none for `recording`.
 
     Examples:
         >>> marks = unbraid.load_labels("labels.txt")
         >>> sorted((mark.source, mark.start, mark.end) for mark in marks)
         [('piano', 0.0, 0.5), ('speech', 0.5, 1.0)]
     """
-    text, name = read_text(Path(path)), str(path)
-    is_json = text.lstrip().startswith("{")
-    marks: list[Mark] = from_json(text, name) if is_json else [*from_table(text, name, column)]
-    if not marks and not is_json:
-        raise UnbraidError(f"{path} holds no labels that cover any sound; mark some regions.")
-    return marks
+    content = read_label_file(Path(path), column, encoding)
+    if isinstance(content, RavenTable):
+        return [*content.boxes(None if recording is None else Path(recording))]
+    return list(content)
 
 
 def save_labels(marks: Iterable[Mark], path: StrPath, *, overwrite: bool = False) -> None:
@@ -70,10 +81,15 @@ def save_labels(marks: Iterable[Mark], path: StrPath, *, overwrite: bool = False
         transaction.write_text(Path(path), text)
 
 
-def as_marks(labels: MarksLike | None) -> list[Mark]:
-    """Turn a `labels` argument into a list of marks. It may be a file, marks, one mark or None."""
+def as_marks(labels: MarksLike | None, audio: object = None) -> list[Mark]:
+    """Turn a `labels` argument into a list of marks. It may be a file, marks, one mark or None.
+
+    If `audio` is a path, it says which recording's labels to take from a file.
+    """
     if isinstance(labels, str | os.PathLike):
-        return load_labels(labels)
+        return load_labels(
+            labels, recording=audio if isinstance(audio, str | os.PathLike) else None
+        )
     if labels is None:
         return []
     marks = list(labels) if isinstance(labels, Iterable) else [labels]

@@ -72,7 +72,7 @@ def separate(
     """
     searcher = Searcher(library, service, settings)
     graph = load_graph(preset, searcher.other_settings, seed, allow_vst3=allow_vst3)
-    job = Job(graph, examples, models, as_marks(labels), found=searcher.find(keywords))
+    job = Job(graph, examples, models, as_marks(labels, audio), found=searcher.find(keywords))
     return _run_in_memory(job, open_audio(audio, sample_rate, "The input"))
 
 

@@ -104,7 +104,7 @@ class Refiner:
         self._graph = load_graph(preset, settings, seed, allow_vst3=allow_vst3)
         self._examples, self._models = examples, models
         self._recording = open_audio(audio, sample_rate, "The input")
-        self._steps = [_Step(self._checked(labels))]
+        self._steps = [_Step(self._checked(as_marks(labels, audio)))]
         self._cache: ModelCache = {}
 
     @property
@@ -114,7 +114,7 @@ class Refiner:
 
     def add(self, *marks: Mark) -> None:
         """Add marks. One `undo` takes back all the marks of one call."""
-        self._steps.append(_Step([*self.marks, *self._checked(marks)]))
+        self._steps.append(_Step([*self.marks, *self._checked(as_marks(marks))]))
 
     def undo(self) -> list[Mark]:
         """Take back the last `add`, with its effect on the separator, and return its marks."""
@@ -172,7 +172,7 @@ class Refiner:
         job = Job(self._graph, self._examples, self._models, marks, cache=self._cache)
         return solve, job.for_channels(self._recording.format.channels)
 
-    def _checked(self, labels: MarksLike | None) -> list[Mark]:
-        marks, recording = as_marks(labels), self._recording
+    def _checked(self, marks: list[Mark]) -> list[Mark]:
+        recording = self._recording
         check_inside(marks, recording.name, recording.seconds, recording.format.sample_rate)
         return marks

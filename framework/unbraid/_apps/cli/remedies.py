@@ -20,6 +20,9 @@ def remedies_for(flags: Collection[str]) -> Remedies:
     label_column = "leave only one of them in the table"
     if "--label-column" in flags:
         label_column = "say which with --label-column"
+    encoding = "save it as UTF-8"
+    if "--encoding" in flags:
+        encoding = f"name its code page with --encoding, or {encoding}"
     return Remedies(
         overwrite="pass --overwrite",
         describe_source=one_source,
@@ -31,6 +34,8 @@ def remedies_for(flags: Collection[str]) -> Remedies:
         use_as_library="pass its folder with --library",
         list_clips="`unbraid search` lists them",
         name_label_column=label_column,
+        name_recording="give the recording as a file",
+        name_encoding=encoding,
         allow_vst3="if you trust it, pass --allow-vst3",
         separate_instead="use `unbraid separate`",
         upgrade="pass --upgrade",
