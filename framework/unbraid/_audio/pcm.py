@@ -1,22 +1,24 @@
-"""`Format`, which describes a signal, and our own reading and writing of WAV headers and raw PCM.
-
-Pipes and WAV files of unknown length need these, as libsndfile cuts them short or cannot read them.
-"""
+"""`Format`, which describes a signal, and reading and writing raw PCM and WAV headers."""
 
 import struct
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unbraid._audio.blocks import BLOCK
+from unbraid._audio.speakers import AMBISONIC, checked_mask
+from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
 
 BITS = {"PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "FLOAT": 32, "DOUBLE": 64}
 """The bits in a sample for each plain PCM encoding, by libsndfile's names."""
+
+MAX_CHANNELS = 64
+MIN_SAMPLE_RATE, MAX_SAMPLE_RATE = 1_000, 768_000
 
 FULL_SCALE = 1 + 1e-5
 """The peak above which a signal counts as over full scale. It allows for rounding error."""
@@ -26,6 +28,8 @@ _INTEGER_TAG, _FLOAT_TAG, _EXTENSIBLE_TAG = 1, 3, 0xFFFE
 _ENCODINGS = {
     (_FLOAT_TAG if name in _FLOATS else _INTEGER_TAG, bits): name for name, bits in BITS.items()
 }
+_PLAIN_GUID = bytes.fromhex("000000001000800000aa00389b71")  # Each follows the tag.
+_AMBISONIC_GUID = bytes.fromhex("00002107d3118644c8c1ca000000")
 _MAX_CHUNK_BYTES = 2**24
 _UNKNOWN_SIZE = 0xFFFF_FFFF
 
@@ -38,6 +42,8 @@ class Format:
     channels: int
     encoding: str = "FLOAT"
     """The key of `BITS` that stores the samples without loss. In memory they are always float32."""
+    speakers: int = field(default=0, compare=False)
+    """The channel mask, which `speakers.py` describes."""
 
     def __str__(self) -> str:
         return f"{self.channels} channel(s) at {self.sample_rate} Hz"
@@ -47,14 +53,31 @@ class Format:
         """The size in bytes of one sample of every channel."""
         return self.channels * BITS[self.encoding] // 8
 
+    @property
+    def is_float(self) -> bool:
+        """Whether the encoding stores samples over full scale without clipping them."""
+        return self.encoding in _FLOATS
+
+
+def checked_format(name: str, format: Format) -> Format:
+    """Return `format`, unless it has a channel count or sample rate that no real recording has."""
+    if not 1 <= format.channels <= MAX_CHANNELS:
+        raise UnbraidError(
+            f"{name} has {format.channels} channels; give audio with 1 to {MAX_CHANNELS}."
+        )
+    if not MIN_SAMPLE_RATE <= format.sample_rate <= MAX_SAMPLE_RATE:
+        raise UnbraidError(
+            f"{name} has a sample rate of {format.sample_rate} Hz; give audio at "
+            f"{MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz."
+        )
+    return format
+
 
 @dataclass(frozen=True)
 class WavHeader:
     """What the header of a WAV stream declares."""
 
     format: Format
-    riff_bytes: int
-    """The size of the whole file, less its first 8 bytes."""
     data_bytes: int | None
     """The size of the samples. None for the placeholder that ffmpeg, SoX and arecord pipe out."""
 
@@ -66,12 +89,12 @@ def read_wav_header(stream: IO[bytes], start: bytes = b"") -> WavHeader | None:
     """
     format = None
     try:
-        magic, riff_bytes, kind = struct.unpack("<4sI4s", start + stream.read(12 - len(start)))
+        magic, _, kind = struct.unpack("<4sI4s", start + stream.read(12 - len(start)))
         while magic == b"RIFF" and kind == b"WAVE":
             name, size = struct.unpack("<4sI", stream.read(8))
             if name == b"data":
-                data_bytes = None if _is_placeholder(size) else size
-                return WavHeader(format, riff_bytes, data_bytes) if format else None
+                data_bytes = None if is_placeholder(size) else size
+                return WavHeader(format, data_bytes) if format else None
             if size > _MAX_CHUNK_BYTES:
                 break
             chunk = stream.read(size + size % 2)
@@ -79,15 +102,24 @@ def read_wav_header(stream: IO[bytes], start: bytes = b"") -> WavHeader | None:
                 tag, channels, sample_rate, _, _, bits = struct.unpack_from("<HHIIHH", chunk)
                 if tag == _EXTENSIBLE_TAG:
                     (tag,) = struct.unpack_from("<H", chunk, 24)
-                format = Format(sample_rate, channels, _ENCODINGS[tag, bits])
+                speakers = checked_mask(wav_speakers(chunk), channels)
+                format = Format(sample_rate, channels, _ENCODINGS[tag, bits], speakers)
     except (struct.error, KeyError):
         pass
     return None
 
 
-def _is_placeholder(size: int) -> bool:
-    """Return whether a data chunk's size stands for "unknown": 0, or about 2 GB or 4 GB."""
-    return size == 0 or 0x7FFF_E000 <= size <= 0x8000_0000 or size >= 0xFFFF_F000
+def wav_speakers(fmt: bytes) -> int:
+    """Return the channel mask from the content of a WAV's `fmt ` chunk."""
+    if int.from_bytes(fmt[:2], "little") != _EXTENSIBLE_TAG:
+        return 0
+    return AMBISONIC if fmt[26:40] == _AMBISONIC_GUID else int.from_bytes(fmt[20:24], "little")
+
+
+def is_placeholder(size: int) -> bool:
+    """Return whether a data chunk's size stands for "unknown": 0, about 2 GB or 4 GB, or huge."""
+    is_near_limit = 0x7FFF_E000 <= size <= 0x8000_0000 or 0xFFFF_F000 <= size <= _UNKNOWN_SIZE
+    return size == 0 or is_near_limit or size >= 2**62
 
 
 def read_next_wav_header(stream: IO[bytes]) -> WavHeader | None:
@@ -98,14 +130,21 @@ def read_next_wav_header(stream: IO[bytes]) -> WavHeader | None:
     return read_wav_header(stream, start)
 
 
+def wav_format(format: Format) -> bytes:
+    """Return the content of a WAV's `fmt ` chunk. It is extensible only if it must hold a mask."""
+    tag = _FLOAT_TAG if format.is_float else _INTEGER_TAG
+    rate, width, bits = format.sample_rate, format.frame_bytes, BITS[format.encoding]
+    fields = struct.pack("<HIIHH", format.channels, rate, rate * width, width, bits)
+    if not format.speakers:
+        return struct.pack("<H", tag) + fields + (b"\0\0" if format.is_float else b"")
+    is_ambisonic = format.speakers == AMBISONIC
+    mask, guid = (0, _AMBISONIC_GUID) if is_ambisonic else (format.speakers, _PLAIN_GUID)
+    return struct.pack("<H14sHHIH", _EXTENSIBLE_TAG, fields, 22, bits, mask, tag) + guid
+
+
 def wav_header(format: Format, data_bytes: int | None) -> bytes:
     """Return a WAV header. A length that is unknown or too large gets ffmpeg's placeholder."""
-    tag = _FLOAT_TAG if format.encoding in _FLOATS else _INTEGER_TAG
-    rate, width = format.sample_rate, format.frame_bytes
-    fields = struct.pack(
-        "<HHIIHH", tag, format.channels, rate, rate * width, width, BITS[format.encoding]
-    )
-    fields += b"\0\0" if tag == _FLOAT_TAG else b""
+    fields = wav_format(format)
     chunks = b"WAVEfmt " + struct.pack("<I", len(fields)) + fields + b"data"
     size = _UNKNOWN_SIZE if data_bytes is None else data_bytes
     riff, data = (struct.pack("<I", min(n, _UNKNOWN_SIZE)) for n in (size + len(chunks) + 4, size))
@@ -131,15 +170,18 @@ def quantized(block: Floats, bits: int) -> NDArray[np.int32]:
 
 def encode_pcm(block: Floats, format: Format) -> bytes:
     """Encode a block as interleaved little-endian PCM. Integer encodings clip at full scale."""
-    if format.encoding in _FLOATS:
+    if format.is_float:
         return block.T.astype(_FLOATS[format.encoding], copy=False).tobytes()
     bits = BITS[format.encoding]
+    if bits == 16:  # The usual case, which is several times as quick this way.
+        steps: Floats = np.clip(np.rint(block * 2.0**15), -(2**15), 2**15 - 1)
+        return steps.astype("<i2").T.tobytes()
     words = quantized(block, bits).view(np.uint8).reshape(-1, 4)[:, 4 - bits // 8 :]
     return (words ^ 0x80 if format.encoding == "PCM_U8" else words).tobytes()
 
 
 def _decode(data: bytes, format: Format) -> Floats:
-    if format.encoding in _FLOATS:
+    if format.is_float:
         with np.errstate(over="ignore", invalid="ignore"):  # The reader reports what is not finite.
             samples = np.frombuffer(data, _FLOATS[format.encoding]).astype(np.float32)
     else:

@@ -13,13 +13,13 @@ from unbraid._audio.pcm import (
     FULL_SCALE,
     Format,
     WavHeader,
+    checked_format,
     encode_pcm,
     read_next_wav_header,
     read_pcm,
     read_wav_header,
     wav_header,
 )
-from unbraid._audio.recording import checked_format
 from unbraid._base.errors import UnbraidError, reason, warn
 from unbraid._base.types import Floats
 

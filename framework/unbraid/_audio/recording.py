@@ -1,4 +1,4 @@
-"""`Recording`, and making one from a file or an array. Also checks on formats and files."""
+"""`Recording`, and making one from a file or an array. Also checks on files."""
 
 import dataclasses
 import hashlib
@@ -13,18 +13,15 @@ from typing import Any, TypeAlias
 from numpy.typing import NDArray
 
 from unbraid._audio.arrays import check_samples, to_audio
+from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.blocks import BLOCK, regroup
-from unbraid._audio.decoders import Decoding, decode
-from unbraid._audio.pcm import Format
+from unbraid._audio.pcm import Format, checked_format
 from unbraid._base.errors import UnbraidError, reason, warn
 from unbraid._base.times import TimeRange
 from unbraid._base.types import Floats, StrPath
 
 Audio: TypeAlias = StrPath | NDArray[Any]
 """What programs may pass as audio: a file, or an array of samples."""
-
-MAX_CHANNELS = 64
-MIN_SAMPLE_RATE, MAX_SAMPLE_RATE = 1_000, 768_000
 
 _RANGE_SLACK_SECONDS = 0.01  # A duration copied from a player has been rounded.
 
@@ -45,6 +42,8 @@ class Recording:
     """An upper bound on the magnitude of the samples. Zero means digital silence."""
     blocks: Callable[[], Iterator[Floats]]
     """Returns a new iterator over the signal from its start, in blocks of (channels, samples)."""
+    file: AudioFile | None = None
+    """The file that this is the whole audio of, whose metadata and picture go to the outputs."""
 
     @property
     def seconds(self) -> float:
@@ -72,14 +71,18 @@ class Recording:
                     break
 
         name = f"{self.name}@{times}"
-        return dataclasses.replace(self, name=name, length=stop - first, blocks=blocks)
+        return dataclasses.replace(self, name=name, length=stop - first, blocks=blocks, file=None)
 
 
-def open_audio(audio: Audio, sample_rate: float | None, name: str) -> Recording:
+def open_audio(
+    audio: Audio, sample_rate: float | None, name: str, track: int | None = None
+) -> Recording:
     """Make a recording from a file or an array. `name` is what messages call an array."""
     if not isinstance(audio, str | os.PathLike):
+        if track is not None:
+            raise UnbraidError(f"{name} is an array, which has no tracks; leave out track.")
         return from_array(audio, sample_rate, name)
-    recording = from_file(Path(audio))
+    recording = from_file(Path(audio), track=track)
     if sample_rate not in (None, recording.format.sample_rate):
         raise UnbraidError(
             f"{audio} is at {recording.format.sample_rate} Hz, not {sample_rate}; leave out "
@@ -88,35 +91,40 @@ def open_audio(audio: Audio, sample_rate: float | None, name: str) -> Recording:
     return recording
 
 
-def from_file(path: Path, *, name: str | None = None) -> Recording:
-    """Make a recording from a file.
+def from_file(path: Path, *, name: str | None = None, track: int | None = None) -> Recording:
+    """Make a recording from a file, or from one of its audio tracks, counted from 1.
 
     The file is read through once here, so that an error near its end is found before any work.
     """
-    require_file(path)
-    name = name or str(path)
+    file, name = _open(path, track, name), name or str(path)
     length, peak = 0, 0.0
-    with _decoding(path) as decoding:
+    with _reading(path), file.decode() as decoding:
         format = checked_format(name, decoding.format)
         for block in decoding.blocks:
             peak = max(peak, check_samples(block, name, length / format.sample_rate))
             length += block.shape[1]
     if length == 0:
         raise UnbraidError(f"{name} holds no samples; give a recording with sound in it.")
-    if decoding.damaged:
-        seconds = length / format.sample_rate
-        warn(f"{name} is cut short or damaged; using the {seconds:.2f} s that can be read.")
+    for fault in file.faults(decoding, length / format.sample_rate):
+        warn(f"{name} {fault}")
+    if track is None and file.probe and len(file.probe.tracks) > 1:
+        warn(f"{name} has {file.probe.describe_tracks()}.")
 
     def blocks() -> Iterator[Floats]:
-        with _decoding(path) as decoding:
-            yield from regroup(decoding.blocks, BLOCK)
+        left = length
+        with _reading(path), file.decode() as decoding:
+            for block in regroup(decoding.blocks, BLOCK) if decoding.format == format else ():
+                yield block[:, :left]
+                if (left := left - block.shape[1]) <= 0:  # A file may still be growing.
+                    return
+        raise UnbraidError(f"{name} changed while it was being read; try again.")
 
-    return Recording(name, format, length, peak, blocks)
+    return Recording(name, format, length, peak, blocks, file)
 
 
-def count_channels(path: Path) -> int:
-    """Return the number of channels in a file, from its header alone."""
-    with _decoding(path) as decoding:
+def count_channels(path: Path, track: int | None = None) -> int:
+    """Return the number of channels in a file, without decoding it."""
+    with _reading(path), _open(path, track).decode() as decoding:
         return checked_format(str(path), decoding.format).channels
 
 
@@ -145,20 +153,6 @@ def whole_rate(sample_rate: object) -> int:
     return int(float(sample_rate))
 
 
-def checked_format(name: str, format: Format) -> Format:
-    """Return `format`, unless it has a channel count or sample rate that no real recording has."""
-    if not 1 <= format.channels <= MAX_CHANNELS:
-        raise UnbraidError(
-            f"{name} has {format.channels} channels; give audio with 1 to {MAX_CHANNELS}."
-        )
-    if not MIN_SAMPLE_RATE <= format.sample_rate <= MAX_SAMPLE_RATE:
-        raise UnbraidError(
-            f"{name} has a sample rate of {format.sample_rate} Hz; give audio at "
-            f"{MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz."
-        )
-    return format
-
-
 def file_digest(path: Path) -> str:
     """Return the SHA-256 of a file's content."""
     require_file(path)
@@ -175,10 +169,12 @@ def require_file(path: Path) -> None:
         raise UnbraidError(f"{path} is {kind}; give a file.")
 
 
-@contextmanager
-def _decoding(path: Path) -> Iterator[Decoding]:
-    with _reading(path), decode(path) as decoding:
-        yield decoding
+def _open(path: Path, track: int | None, name: str | None = None) -> AudioFile:
+    require_file(path)
+    if track is not None and not (isinstance(track, numbers.Integral) and track >= 1):
+        raise UnbraidError(f"{track!r} is not a track's number; they count from 1.")
+    with _reading(path):
+        return AudioFile(path, track, name)
 
 
 @contextmanager

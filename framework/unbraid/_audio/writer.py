@@ -4,6 +4,7 @@ import dataclasses
 import math
 import os
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -11,10 +12,12 @@ from typing import IO
 
 import numpy as np
 
+from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.encoder import choose_encoding, encode
+from unbraid._audio.encoding import DEFAULT_OPTIONS, Request, WriteOptions
 from unbraid._audio.pcm import FULL_SCALE, Format, encode_pcm, read_pcm
 from unbraid._audio.recording import Recording
-from unbraid._base.errors import warn
+from unbraid._base.errors import listing, warn
 from unbraid._base.files import Transaction, file_name
 from unbraid._base.types import Floats
 
@@ -54,9 +57,13 @@ def spool_stems(
 
 
 def write_stems(
-    stems: Mapping[str, Recording], targets: Mapping[str, Path], transaction: Transaction
+    stems: Mapping[str, Recording],
+    targets: Mapping[str, Path],
+    transaction: Transaction,
+    source: AudioFile | None = None,
+    options: WriteOptions = DEFAULT_OPTIONS,
 ) -> None:
-    """Encode each stem to its target, at the bit depth of its format.
+    """Encode each stem to its target, at its bit depth, with the metadata and picture of `source`.
 
     A stem that peaks over full scale is written as float. If its file type has no float, all the
     stems are turned down together, which keeps their balance. Either way, there is a warning.
@@ -65,10 +72,12 @@ def write_stems(
     gain = 1.0
     for name, target in targets.items():
         stem = stems[name]
-        encodings[name] = choose_encoding(target, stem.format, stem.length)
+        encodings[name] = choose_encoding(
+            target, Request(stem.format, stem.length, source, options)
+        )
         if stem.peak > FULL_SCALE and not encodings[name].holds_overs:
             as_float = dataclasses.replace(stem.format, encoding="FLOAT")
-            wider = choose_encoding(target, as_float, stem.length)
+            wider = choose_encoding(target, Request(as_float, stem.length, source, options))
             if wider.holds_overs:
                 encodings[name] = wider
                 warn(f"{name!r} peaks {_db(stem.peak)} over full scale, so it is written as float.")
@@ -79,10 +88,14 @@ def write_stems(
             f"The output peaks over full scale and its format has no float, so all of it is "
             f"turned down by {_db(1 / gain)}; write WAV to keep the level."
         )
+    files_by_warning = defaultdict[str, list[str]](list)
     for name, target in targets.items():
         with transaction.draft(target) as draft:
             scaled = (block * np.float32(gain) for block in stems[name].blocks())
-            encode(draft, scaled, stems[name].format, encodings[name])
+            for warning in encode(draft, scaled, encodings[name]):
+                files_by_warning[warning].append(target.name)
+    for warning, (first, *others) in files_by_warning.items():
+        warn(f"Each of {listing([first, *others])} {warning}" if others else f"{first} {warning}")
 
 
 def _spooled(name: str, file: IO[bytes], format: Format, peak: float) -> Recording:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from unbraid._audio.recording import MAX_CHANNELS
+from unbraid._audio.pcm import MAX_CHANNELS
 from unbraid._base.errors import UnbraidError, listing, suggest
 from unbraid._base.remedies import remedies
 from unbraid._graph.build import in_preset

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from unbraid._audio.arrays import check_samples, to_audio, to_floats
 from unbraid._audio.blocks import BLOCK, silence
-from unbraid._audio.pcm import Format
-from unbraid._audio.recording import checked_format, whole_rate
+from unbraid._audio.pcm import Format, checked_format
+from unbraid._audio.recording import whole_rate
 from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
 

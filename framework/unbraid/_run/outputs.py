@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from unbraid._audio.encoder import checked_extension, choose_encoding
+from unbraid._audio.encoder import choose_encoding
+from unbraid._audio.encoding import DEFAULT_OPTIONS, Request, WriteOptions
+from unbraid._audio.file_types import checked_extension
 from unbraid._audio.recording import Recording
 from unbraid._audio.writer import spool_stems, stem_paths, write_stems
 from unbraid._base.files import Transaction
@@ -50,6 +52,7 @@ def write_outputs(
     *,
     on_note: Callable[[str], None],
     overwrite: bool = False,
+    options: WriteOptions = DEFAULT_OPTIONS,
     references: Mapping[str, Recording] | None = None,
     notes: Sequence[str] = (),
     progress: Progress = no_progress,
@@ -62,6 +65,7 @@ def write_outputs(
         paths: The files to write.
         on_note: Called with each sentence for the user. The report holds them too.
         overwrite: Whether existing files may be replaced.
+        options: The bit rate, and whether the stems get the recording's metadata.
         references: The true sources, if the stems are to be scored.
         notes: The caller's own sentences, to go before those of the run.
         progress: Called as the work goes on.
@@ -71,7 +75,16 @@ def write_outputs(
     """
     with Transaction(overwrite=overwrite) as transaction, ExitStack() as cleanup:
         output = _FileOutput(
-            job, recording, paths, references or {}, notes, on_note, progress, transaction, cleanup
+            job,
+            recording,
+            paths,
+            options,
+            references or {},
+            notes,
+            on_note,
+            progress,
+            transaction,
+            cleanup,
         )
         return run_job(job, recording, output, progress)
 
@@ -83,6 +96,7 @@ class _FileOutput:
     job: Job
     recording: Recording
     paths: OutputPaths
+    options: WriteOptions
     references: Mapping[str, Recording]
     notes: Sequence[str]
     on_note: Callable[[str], None]
@@ -91,8 +105,10 @@ class _FileOutput:
     cleanup: ExitStack
 
     def check(self) -> None:
+        recording = self.recording
+        request = Request(recording.format, recording.length, recording.file, self.options)
         for path in self.paths.stems.values():
-            choose_encoding(path, self.recording.format, self.recording.length)
+            choose_encoding(path, request)
         check_alike([self.recording, *self.references.values()])
 
     def collect(self, blocks: Iterator[Mapping[str, Floats]]) -> dict[str, Recording]:
@@ -107,7 +123,9 @@ class _FileOutput:
         for note in notes:
             self.on_note(note)
         self.progress("Writing", None)
-        write_stems(result.stems, self.paths.stems, self.transaction)
+        write_stems(
+            result.stems, self.paths.stems, self.transaction, self.recording.file, self.options
+        )
         scores = self._score(result) if self.references else Scores()
         if self.paths.report:
             self.transaction.write_text(self.paths.report, self._report(result, scores, notes))

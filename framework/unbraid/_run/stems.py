@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from unbraid._audio.encoder import checked_extension
+from unbraid._audio.audio_file import AudioFile
+from unbraid._audio.detection import extension_for
+from unbraid._audio.encoding import WriteOptions
 from unbraid._audio.pcm import Format
 from unbraid._audio.recording import Recording, from_samples
 from unbraid._audio.writer import stem_paths, write_stems
@@ -37,8 +39,14 @@ class Stems(Mapping[str, Floats]):
     """
 
     def __init__(
-        self, arrays: Mapping[str, Floats], format: Format, result: RunResult, credits: str
+        self,
+        arrays: Mapping[str, Floats],
+        format: Format,
+        result: RunResult,
+        credits: str,
+        source: AudioFile | None = None,
     ) -> None:
+        self._source = source
         self._arrays = arrays
         self._format = format
         self.notes = tuple(result.notes)
@@ -64,20 +72,37 @@ class Stems(Mapping[str, Floats]):
         return self._format.sample_rate
 
     def save(
-        self, folder: StrPath, *, format: str = "wav", overwrite: bool = False
+        self,
+        folder: StrPath,
+        *,
+        format: str = "wav",
+        overwrite: bool = False,
+        bitrate: int | None = None,
+        metadata: bool = True,
     ) -> dict[str, Path]:
         """Write each stem to `folder/<stem>.<format>` at the input's bit depth.
 
         Any credits go to `folder/credits.txt`. Either all the files are written or none is.
 
+        Args:
+            folder: Where to write.
+            format: An extension such as `"flac"` or `"mp4"`, or `"same"` for the input's format. A
+                video gets its picture from the input, which must still exist.
+            overwrite: Whether existing files may be replaced.
+            bitrate: The kbit/s of a lossy format. By default, those of a lossy input.
+            metadata: Whether the files get the input's tags, cover, markers and timecode.
+
         Returns:
             The path of each stem, by name.
         """
-        targets = stem_paths(Path(folder), self, checked_extension(format))
+        options = WriteOptions(metadata, bitrate)
+        targets = stem_paths(Path(folder), self, extension_for(format, self._source))
         credits = [Path(folder, CREDITS_FILE)] if self.credits else []
         check_targets([*targets.values(), *credits], overwrite=overwrite)
         with Transaction(overwrite=overwrite) as transaction:
-            write_stems(_as_recordings(self, self._format), targets, transaction)
+            write_stems(
+                _as_recordings(self, self._format), targets, transaction, self._source, options
+            )
             for path in credits:
                 transaction.write_text(path, self.credits)
         return targets
@@ -109,7 +134,10 @@ class MemoryOutput:
         for name, stem in result.stems.items():
             if stem is not self._collected[name]:  # The run has replaced it, to set its loudness.
                 self._arrays[name] = np.hstack(list(stem.blocks()))
-        return Stems(self._arrays, self._recording.format, result, self._job.sources.credits)
+        if source := self._recording.file:
+            _ = source.metadata  # It is read now, since the file may be gone when stems are saved.
+        credits = self._job.sources.credits
+        return Stems(self._arrays, self._recording.format, result, credits, source)
 
 
 def _as_recordings(arrays: Mapping[str, Floats], format: Format) -> dict[str, Recording]:

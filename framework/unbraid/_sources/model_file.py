@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-from unbraid._audio.recording import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, require_file
+from unbraid._audio.pcm import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
+from unbraid._audio.recording import require_file
 from unbraid._base.errors import UnbraidError, listing, warn
 from unbraid._base.files import Transaction
 from unbraid._base.remedies import remedies

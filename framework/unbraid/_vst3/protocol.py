@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unbraid._audio.pcm import Format
-from unbraid._audio.recording import checked_format
+from unbraid._audio.pcm import Format, checked_format
 from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
 

@@ -9,6 +9,7 @@ import soundfile
 import unbraid
 from tests.support import RATE, beeps, hiss
 from unbraid._audio.encoder import choose_encoding
+from unbraid._audio.encoding import Request
 from unbraid._audio.pcm import Format
 from unbraid._base.files import Transaction
 
@@ -63,7 +64,8 @@ def test_a_format_that_cannot_hold_the_audio_is_refused():
 
 
 def test_a_wav_over_four_gigabytes_becomes_rf64():
-    assert choose_encoding(Path("a.wav"), Format(48_000, 8), 3600 * 48_000).container == "RF64"
+    hour = Request(Format(48_000, 8), 3600 * 48_000)
+    assert choose_encoding(Path("a.wav"), hour).container == "rf64"
 
 
 def test_an_interrupted_transaction_leaves_things_as_they_were():

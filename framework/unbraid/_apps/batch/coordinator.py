@@ -22,7 +22,7 @@ from unbraid._apps.batch.pool import Pool, local_pool
 from unbraid._apps.batch.summary import CSV_SUMMARY, SUMMARIES, write_summaries
 from unbraid._apps.batch.tracker import STAGING_NAME, OutputTracker
 from unbraid._apps.batch.worker import WorkItem, WorkResult
-from unbraid._audio.encoder import checked_extension
+from unbraid._audio.file_types import checked_extension
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import check_targets, writing
 from unbraid._base.remedies import remedies

@@ -7,7 +7,8 @@ import typer
 
 from unbraid._apps.cli import help_layout, options
 from unbraid._apps.cli.outputs import write_and_list_outputs
-from unbraid._audio.encoder import CONTAINERS, checked_extension
+from unbraid._audio.encoding import WriteOptions
+from unbraid._audio.file_types import FILE_TYPES, checked_extension
 from unbraid._audio.recording import from_file, require_file
 from unbraid._base.errors import UnbraidError
 from unbraid._base.files import check_targets
@@ -27,7 +28,8 @@ def denoise(
             "--output",
             "-o",
             metavar="FILE",
-            help="The cleaned file. By default, NAME.denoised.EXT beside the recording.",
+            help="The cleaned file, which may be a video. By default, NAME.denoised.EXT beside the "
+            "recording, or NAME.denoised.wav for a video or an M4A.",
             rich_help_panel=help_layout.OUTPUT,
         ),
     ] = None,
@@ -48,14 +50,8 @@ def denoise(
             rich_help_panel=help_layout.SOURCES,
         ),
     ] = None,
-    reduce: Annotated[
-        float | None,
-        typer.Option(
-            metavar="DB",
-            help="Turn the noise down by this many dB instead of removing it.",
-            rich_help_panel=help_layout.OUTPUT,
-        ),
-    ] = None,
+    track: options.Track = None,
+    reduce: options.Reduce = None,
     loudness: Annotated[
         float | None,
         typer.Option(
@@ -72,6 +68,8 @@ def denoise(
             rich_help_panel=help_layout.OUTPUT,
         ),
     ] = None,
+    bitrate: options.Bitrate = None,
+    no_metadata: options.NoMetadata = False,
     preset: options.Preset = "denoise",
     settings: options.Settings = None,
     report: options.Report = False,
@@ -89,13 +87,16 @@ def denoise(
             "another preset."
         )
     require_file(input)
-    extension = input.suffix if input.suffix[1:].lower() in CONTAINERS else ".wav"
+    own_type = FILE_TYPES.get(input.suffix[1:].lower())
+    extension = input.suffix if own_type and not own_type.muxer else ".wav"
     output = output or input.with_name(f"{input.stem}.denoised{extension}")
     files = {kept_output(job.plan): output} | ({NOISE: keep_noise} if keep_noise else {})
-    for path in files.values():
-        checked_extension(path.suffix)
+    write_options = WriteOptions(not no_metadata, bitrate)
+    write_options.check_use([checked_extension(path.suffix) for path in files.values()])
     outputs = OutputPaths(files, output.with_suffix(".html") if report else None)
     check_targets(outputs.files, inputs=[input, *job.sources.example_files], overwrite=overwrite)
     true_sources = open_stems(references) if references else None
-    recording = from_file(input)
-    write_and_list_outputs(job, recording, outputs, overwrite=overwrite, references=true_sources)
+    recording = from_file(input, track=track)
+    write_and_list_outputs(
+        job, recording, outputs, overwrite=overwrite, references=true_sources, options=write_options
+    )

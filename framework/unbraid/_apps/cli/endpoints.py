@@ -13,12 +13,15 @@ from pathlib import Path
 from typing import IO, TypeAlias
 
 from unbraid._apps.cli import console
+from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.blocks import regroup
 from unbraid._audio.devices import Microphone, Speaker
-from unbraid._audio.encoder import checked_extension, choose_encoding
-from unbraid._audio.pcm import Format, read_pcm
+from unbraid._audio.encoder import choose_encoding
+from unbraid._audio.encoding import Request, WriteOptions
+from unbraid._audio.file_types import checked_extension
+from unbraid._audio.pcm import Format, checked_format, read_pcm
 from unbraid._audio.pipes import NotWavError, read_wav_pipe, write_pipe
-from unbraid._audio.recording import checked_format, from_file
+from unbraid._audio.recording import from_file
 from unbraid._audio.writer import spool_stems, write_stems
 from unbraid._base.errors import UnbraidError, reason
 from unbraid._base.files import Transaction, check_targets
@@ -53,6 +56,7 @@ class StreamInput:
     name: str
     format: Format
     blocks: Callable[[OnDropout], Iterator[Floats]]
+    file: AudioFile | None = None
 
 
 def open_input(
@@ -60,6 +64,7 @@ def open_input(
     pipe_format: PipeFormat,
     sample_rate: int | None,
     channels: int | None,
+    track: int | None,
     block: int,
     cleanup: ExitStack,
 ) -> StreamInput:
@@ -68,6 +73,9 @@ def open_input(
     `sample_rate` and `channels` apply only to devices and raw samples. `cleanup` closes a pipe.
     """
     name = "The input" if endpoint == STANDARD else endpoint
+    is_file = _device_name(endpoint) is None and not _is_pipe(endpoint)
+    if track and not (is_file and pipe_format is PipeFormat.WAV):
+        raise UnbraidError("Only a file has tracks to choose from; leave out --track.")
     if (device := _device_name(endpoint)) is not None:
         microphone = Microphone(device, sample_rate, channels or 1, block)
         return StreamInput(name, checked_format(name, microphone.format), microphone.blocks)
@@ -90,19 +98,27 @@ def open_input(
                 "samples with --in-format, --rate and --channels."
             ) from cause
     else:
-        recording = from_file(Path(endpoint))
-        format, blocks = recording.format, regroup(recording.blocks(), block)
+        recording = from_file(Path(endpoint), track=track)
+        blocks = regroup(recording.blocks(), block)
+        return StreamInput(name, recording.format, lambda _: blocks, recording.file)
     return StreamInput(name, format, lambda _: blocks)
 
 
 def check_output(
-    endpoint: str, pipe_format: PipeFormat | None, inputs: Iterable[Path], *, overwrite: bool
+    endpoint: str,
+    pipe_format: PipeFormat | None,
+    options: WriteOptions,
+    inputs: Iterable[Path],
+    *,
+    overwrite: bool,
 ) -> None:
     """Refuse an unusable output before any model is learned or any audio is read."""
     if endpoint == STANDARD and sys.stdout.isatty():
         raise UnbraidError(
             "Audio cannot go to a terminal; pipe it to a program, or pass -o FILE or -o device."
         )
+    if options.bitrate and (_is_pipe(endpoint) or _device_name(endpoint) is not None):
+        raise UnbraidError("--bitrate is for a lossy file, such as an MP3; leave it out.")
     if _is_pipe(endpoint):
         return
     if pipe_format:
@@ -110,20 +126,22 @@ def check_output(
             "--out-format is for pipes, and a file's extension sets its format; leave it out."
         )
     if _device_name(endpoint) is None:
-        checked_extension(Path(endpoint).suffix)
+        options.check_use([checked_extension(Path(endpoint).suffix)])
         check_targets([Path(endpoint)], inputs=inputs, overwrite=overwrite)
 
 
 def open_output(
     endpoint: str,
     pipe_format: PipeFormat,
-    format: Format,
+    stream_input: StreamInput,
+    options: WriteOptions,
     block: int,
     cleanup: ExitStack,
     *,
     overwrite: bool,
 ) -> StreamOutput:
-    """Open a file, a pipe or a device for audio in `format`. `cleanup` closes a pipe."""
+    """Open a file, a pipe or a device for audio like the input's. `cleanup` closes a pipe."""
+    format = stream_input.format
     if (device := _device_name(endpoint)) is not None:
         return Speaker(device, format, block).play
     if _is_pipe(endpoint):
@@ -134,19 +152,20 @@ def open_output(
         written = format if wav else dataclasses.replace(format, encoding=pipe_format.name)
         name = "the output" if endpoint == STANDARD else endpoint
         return lambda blocks, _: write_pipe(descriptor, name, blocks, written, wav=wav)
-    choose_encoding(Path(endpoint), format, 0)  # Fails early if the file cannot hold this format.
-    return lambda blocks, _: _write_file(Path(endpoint), blocks, format, overwrite=overwrite)
+    path, request = Path(endpoint), Request(format, 0, stream_input.file, options)
+    choose_encoding(path, request)  # Fails early if the file cannot hold this format.
+    return lambda blocks, _: _write_file(path, blocks, request, overwrite=overwrite)
 
 
-def _write_file(path: Path, blocks: Iterable[Floats], format: Format, *, overwrite: bool) -> None:
+def _write_file(path: Path, blocks: Iterable[Floats], request: Request, *, overwrite: bool) -> None:
     """Write the whole stream to a file and print its path. An empty stream writes nothing."""
     targets = {path.name: path}
     with Transaction(overwrite=overwrite) as transaction, ExitStack() as cleanup:
         named = ({path.name: block} for block in blocks)
-        stems = spool_stems(named, format, targets, transaction, cleanup)
+        stems = spool_stems(named, request.format, targets, transaction, cleanup)
         if not stems[path.name].length:
             return
-        write_stems(stems, targets, transaction)
+        write_stems(stems, targets, transaction, request.source, request.options)
     console.say(str(path))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from unbraid._apps.cli import console
+from unbraid._audio.encoding import DEFAULT_OPTIONS, WriteOptions
 from unbraid._audio.recording import Recording
 from unbraid._run.job import Job
 from unbraid._run.outputs import OutputPaths, write_outputs
@@ -15,6 +16,7 @@ def write_and_list_outputs(
     *,
     overwrite: bool,
     references: Mapping[str, Recording] | None,
+    options: WriteOptions = DEFAULT_OPTIONS,
     notes: Sequence[str] = (),
 ) -> None:
     """Call `write_outputs`, and print its notes, its files and any scores."""
@@ -25,6 +27,7 @@ def write_and_list_outputs(
             paths,
             on_note=console.tell,
             overwrite=overwrite,
+            options=options,
             references=references,
             notes=notes,
             progress=progress,

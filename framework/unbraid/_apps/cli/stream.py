@@ -21,6 +21,7 @@ from unbraid._apps.cli.meter import Meter
 from unbraid._apps.cli.stopping import Stopper
 from unbraid._audio.arrays import check_samples
 from unbraid._audio.devices import device_names
+from unbraid._audio.encoding import WriteOptions
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.types import Floats
 from unbraid._live.effect import Effect
@@ -62,8 +63,11 @@ def stream(
     preset: options.Preset = "denoise-live",
     example: options.Examples = None,
     model: options.Models = None,
+    track: options.Track = None,
     stem: options.Stem = None,
     gain: options.Gains = None,
+    bitrate: options.Bitrate = None,
+    no_metadata: options.NoMetadata = False,
     settings: options.Settings = None,
     in_format: Annotated[
         PipeFormat,
@@ -129,15 +133,16 @@ def stream(
     ] = False,
 ) -> None:
     """Run a preset live, between files, pipes and audio devices."""
-    check_output(output, out_format, [Path(input)], overwrite=overwrite)
+    write_options = WriteOptions(not no_metadata, bitrate)
+    check_output(output, out_format, write_options, [Path(input)], overwrite=overwrite)
     with console.progress_bar() as progress:
         progress("Learning", None)
         effect = options.make_effect(preset, example, model, stem, gain, settings, seed, allow_vst3)
     with ExitStack() as cleanup:
-        stream_input = open_input(input, in_format, rate, channels, block, cleanup)
+        stream_input = open_input(input, in_format, rate, channels, track, block, cleanup)
         format, pipe_format = stream_input.format, out_format or in_format
         stream_output = open_output(
-            output, pipe_format, format, block, cleanup, overwrite=overwrite
+            output, pipe_format, stream_input, write_options, block, cleanup, overwrite=overwrite
         )
         with console.progress_bar() as progress:
             progress("Preparing", None)

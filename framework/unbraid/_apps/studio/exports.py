@@ -26,7 +26,7 @@ def _stems(current: OpenProject, base: Path) -> Path:
     stems = {name: track.recording(name) for name, track in result.stems.items()}
     clips = (clip for clips in result.request.examples.values() for clip in clips)
     with Transaction(overwrite=False) as transaction:
-        write_stems(stems, stem_paths(base, stems, "wav"), transaction)
+        write_stems(stems, stem_paths(base, stems, "wav"), transaction, current.file)
         if credits := credits_text(clip for clip in clips if isinstance(clip, Match)):
             transaction.write_text(base / CREDITS_FILE, credits)
     return _zipped(base, f"{base}.stems")
@@ -41,7 +41,7 @@ def _mix(current: OpenProject, base: Path) -> Path:
         mix.append(np.tensordot(gains, blocks, 1))
     with Transaction(overwrite=False) as transaction:
         target = Path(f"{base}.mix.wav")
-        write_stems({"mix": mix.recording("mix")}, {"mix": target}, transaction)
+        write_stems({"mix": mix.recording("mix")}, {"mix": target}, transaction, current.file)
     return target
 
 

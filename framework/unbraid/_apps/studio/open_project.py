@@ -31,6 +31,7 @@ class OpenProject:
         recording = from_file(
             self.folder / self.project.audio, name=display_name(self.project.audio)
         )
+        self.file = recording.file
         self.mixture = Track(recording.format, self.folder)
         for block in recording.blocks():
             self.mixture.append(block)

@@ -6,10 +6,10 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
+import soundfile
 from numpy.lib.stride_tricks import sliding_window_view
 
 from unbraid._audio.blocks import regroup, resample, silence
-from unbraid._audio.encoder import Encoding, open_encoder
 from unbraid._audio.pcm import Format
 from unbraid._audio.recording import Recording
 from unbraid._base.times import TimeRange
@@ -84,7 +84,9 @@ def mp3(recording: Recording, gain: float) -> bytes:
             yield np.float32(gain) * (block if channels == 2 else block.mean(0, keepdims=True))
 
     file = io.BytesIO()
-    with open_encoder(file, format, Encoding("MP3", "MPEG_LAYER_III")) as encoder:
+    with soundfile.SoundFile(
+        file, "w", format.sample_rate, format.channels, format="MP3"
+    ) as encoder:
         for block in regroup(resample(blocks(), format.channels, rate, format.sample_rate), 8192):
             encoder.write(block.T)
     return file.getvalue()

@@ -1,0 +1,19 @@
+"""What a decoder gives for one pass over some audio."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from unbraid._audio.pcm import Format
+from unbraid._base.types import Floats
+
+
+@dataclass
+class Decoding:
+    """An open stream. Its faults are known once its blocks have run out."""
+
+    format: Format
+    blocks: Iterator[Floats]
+    is_damaged: bool = False
+    """Whether data is missing."""
+    is_undercounted: bool = False
+    """Whether there was more audio than the header counts."""

@@ -1,0 +1,82 @@
+"""Starting ffmpeg and ffprobe."""
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, cast
+
+INSTALL_FFMPEG = (
+    "install ffmpeg and put it on PATH (apt install ffmpeg, brew install ffmpeg or winget install "
+    "ffmpeg)"
+)
+
+_LOG_BYTES = 2**12
+_STOPPED_BY_SIGNAL = 255  # The status with which ffmpeg answers a request to stop.
+_LOG_PREFIX = re.compile(r"^(?:\[[^\]]{0,80}\] ?)+")
+
+
+def is_installed(program: str) -> bool:
+    """Return whether a program is on PATH."""
+    return shutil.which(program) is not None
+
+
+def url(path: Path) -> str:
+    """Name a file so that no colon or dash in its name means anything to ffmpeg."""
+    return f"file:{path.absolute()}"
+
+
+def reading(path: Path) -> list[str]:
+    """Return the arguments that make a file an input."""
+    # The whitelist keeps a playlist that poses as audio from reaching the network.
+    return ["-protocol_whitelist", "file", "-i", url(path)]
+
+
+@dataclass(frozen=True)
+class Run:
+    """A program that has been started."""
+
+    process: subprocess.Popen[bytes]
+    pipe: IO[bytes]
+    """Its standard input if it is being fed, and otherwise its standard output."""
+    _log: IO[bytes]
+
+    def was_killed(self) -> bool:
+        """Wait for the end, and return whether something outside stopped the program."""
+        return self.process.wait() < 0 or self.process.returncode == _STOPPED_BY_SIGNAL
+
+    def errors(self) -> list[str]:
+        """Wait for the end, and return the last of the errors that the program printed."""
+        self.process.wait()
+        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - _LOG_BYTES))
+        lines = self._log.read().decode(errors="replace").splitlines()
+        return [_LOG_PREFIX.sub("", line).strip(" .") for line in lines if line.strip()]
+
+
+@contextmanager
+def start(program: str, arguments: Sequence[str], *, feed: bool = False) -> Iterator[Run]:
+    """Start a program, with a pipe to it if `feed`, or else from it. It is killed on exit."""
+    command = [shutil.which(program) or program, "-v", "error", *arguments]
+    pipe, nothing = subprocess.PIPE, subprocess.DEVNULL
+    stdin, stdout = (pipe, nothing) if feed else (nothing, pipe)
+    with tempfile.TemporaryFile() as log:
+        process = subprocess.Popen(command, stdin=stdin, stdout=stdout, stderr=log)
+        try:
+            yield Run(process, cast(IO[bytes], process.stdin or process.stdout), log)
+        finally:
+            process.kill()
+            with suppress(OSError), process:  # Closing flushes to a program that has gone.
+                pass
+            process.wait()
+
+
+def output_of(program: str, arguments: Sequence[str], most_bytes: int) -> bytes | None:
+    """Return what a program prints, or None if it fails or prints more than `most_bytes`."""
+    with start(program, arguments) as run:
+        output = run.pipe.read(most_bytes + 1)
+        return None if len(output) > most_bytes or run.process.wait() else output

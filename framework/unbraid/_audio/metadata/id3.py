@@ -1,0 +1,173 @@
+"""ID3 tags, as MP3, WAV and AIFF hold them, and the APE tags that some MP3s have instead."""
+
+import io
+from pathlib import Path
+from typing import IO, Any
+
+from mutagen import apev2, id3
+
+from unbraid._audio.metadata.model import Marker, Metadata, Picture, Tag, is_stale
+
+_TEXT_FRAMES = {
+    "TIT2": "title",
+    "TPE1": "artist",
+    "TALB": "album",
+    "TPE2": "album_artist",
+    "TRCK": "track",
+    "TPOS": "disc",
+    "TDRC": "date",
+    "TCON": "genre",
+    "TCOM": "composer",
+    "TCOP": "copyright",
+    "TPUB": "publisher",
+    "TENC": "encoded_by",
+    "TSSE": "encoder",
+    "TLAN": "language",
+    "TIT1": "grouping",
+    "TIT3": "subtitle",
+    "TPE3": "conductor",
+    "TEXT": "lyricist",
+    "TBPM": "bpm",
+    "TKEY": "key",
+    "TSRC": "isrc",
+    "TCMP": "compilation",
+    "TMED": "media",
+    "TMOO": "mood",
+    "TDOR": "originaldate",
+    "TDRL": "releasedate",
+    "TSOT": "titlesort",
+    "TSOP": "artistsort",
+    "TSOA": "albumsort",
+    "TDES": "podcastdesc",
+}
+_FRAME_IDS = {name: id for id, name in _TEXT_FRAMES.items()}
+_STALE_FRAMES = ("RVA2", "RVAD", "TLEN", "TSIZ", "MLLT", "ASPI", "SEEK")
+_APE_NAMES = {"year": "date", "album artist": "album_artist"}
+_NO_OFFSET = 0xFFFF_FFFF
+_UTF8 = id3.Encoding.UTF8  # mutagen turns it into UTF-16 in a tag of version 2.3.
+_MOST_CHAPTERS_IN_LIST = 255
+
+
+def read(metadata: Metadata, data: bytes) -> None:
+    """Add an ID3 tag of any version to the metadata."""
+    with metadata.reading("the ID3 tag"):
+        tag = _loaded(data, translate=True)
+        metadata.id3 = metadata.id3 or _saved(_loaded(data, translate=False))
+        chapters = []
+        for frame in tag.values():
+            if frame.FrameID == "CHAP":
+                title = "".join(str(f) for f in frame.sub_frames.getall("TIT2"))
+                chapters.append(Marker(frame.start_time / 1000, title, frame.end_time / 1000))
+                if set(frame.sub_frames) - {"TIT2"}:
+                    metadata.extras.append("the chapters' links and pictures")
+            elif frame.FrameID != "CTOC":
+                _read_frame(metadata, frame)
+        metadata.add_markers(chapters)
+        metadata.extras += ["an unknown ID3 frame" for _ in tag.unknown_frames]
+
+
+def read_ape(metadata: Metadata, data: bytes) -> None:
+    """Add an APE tag, from the last bytes of a file, to the metadata."""
+    with metadata.reading("the APE tag"):
+        for key, item in apev2.APEv2(io.BytesIO(data)).items():
+            if item.kind != apev2.BINARY:
+                metadata.add_tag(_APE_NAMES.get(key.lower(), key), *item.value.split("\0"))
+            elif key.lower().startswith("cover art"):
+                metadata.pictures.append(Picture.of(item.value.partition(b"\0")[2]))
+            else:
+                metadata.left_out.append(f"the APE item {key!r}")
+
+
+def rendered(stored: bytes, wanted: Metadata, seconds: float) -> bytes:
+    """Return the `stored` tag, which may be empty, with whatever it lacks of the `wanted`."""
+    return _saved(_completed(stored, wanted, seconds))
+
+
+def write(path: Path, metadata: Metadata, seconds: float) -> None:
+    """Put a tag at the start of a file, if there is anything to put in it."""
+    tag = _completed(metadata.id3, metadata, seconds)
+    if len(tag) or tag.unknown_frames:
+        _save(tag, path)
+
+
+def _loaded(data: bytes, *, translate: bool) -> id3.ID3:
+    """Parse a tag and remove what is stale. With `translate`, its frames become those of 2.4."""
+    if not data:
+        return id3.ID3()
+    tag = id3.ID3(io.BytesIO(data), translate=translate, load_v1=not data.startswith(b"ID3"))
+    if tag.version < (2, 3):
+        tag.update_to_v24()
+    for key, frame in list(tag.items()):
+        if frame.FrameID in _STALE_FRAMES or is_stale(getattr(frame, "desc", "")):
+            del tag[key]
+        elif frame.FrameID == "CHAP":
+            frame.start_offset = frame.end_offset = _NO_OFFSET
+    return tag
+
+
+def _save(tag: id3.ID3, target: Path | IO[bytes]) -> None:
+    version = 3 if tag.version[:2] == (2, 3) else 4
+    tag.save(target, id3.ID3v1SaveOptions.REMOVE, version, v23_sep=None, padding=lambda _: 0)
+
+
+def _saved(tag: id3.ID3) -> bytes:
+    _save(tag, file := io.BytesIO())
+    return file.getvalue()
+
+
+def _read_frame(metadata: Metadata, frame: Any) -> None:
+    id = frame.FrameID
+    if id == "APIC":
+        metadata.pictures.append(Picture(frame.data, frame.mime, int(frame.type), frame.desc))
+    elif id == "USLT":
+        metadata.add_tag(frame.desc or "lyrics", frame.text)
+    elif id in ("TXXX", "COMM"):
+        is_plain = frame.desc in ("", "ID3v1 Comment")
+        metadata.add_tag("comment" if is_plain else frame.desc, *frame.text)
+    elif isinstance(frame, id3.TextFrame):
+        metadata.add_tag(_TEXT_FRAMES.get(id, id), *map(str, frame.text))
+    elif isinstance(frame, id3.UrlFrame):
+        metadata.add_tag(getattr(frame, "desc", "") or id, frame.url)
+    else:
+        metadata.extras.append(f"the ID3 frame {id}")
+
+
+def _completed(stored: bytes, wanted: Metadata, seconds: float) -> id3.ID3:
+    tag, present = _loaded(stored, translate=False), Metadata()
+    if stored:
+        read(present, stored)
+    missing = wanted.without(present, seconds)
+    for key, item in missing.tags.items():
+        tag.add(_text_frame(key, item))
+    for picture in missing.pictures:
+        description = picture.description
+        while f"APIC:{description}" in tag:  # No two pictures may have the same one.
+            description += " "
+        tag.add(id3.APIC(_UTF8, picture.mime, picture.kind, description, picture.data))
+    if missing.markers and not present.markers:
+        _add_chapters(tag, missing.chapters(seconds))
+    return tag
+
+
+def _text_frame(key: str, tag: Tag) -> id3.Frame:
+    if key == "comment":
+        return id3.COMM(_UTF8, "eng", "", list(tag.values))
+    if key == "lyrics":
+        return id3.USLT(_UTF8, "eng", "", tag.text)
+    kind = id3.Frames.get(_FRAME_IDS.get(key, tag.name))
+    if kind and issubclass(kind, id3.TextFrame) and kind not in (id3.TXXX, id3.COMM):
+        frame = kind(_UTF8, list(tag.values))
+        if [*map(str, frame.text)] == [
+            v.replace("T", " ") if key == "date" else v for v in tag.values
+        ]:
+            return frame  # Otherwise it is a date in a form that ID3 would not keep.
+    return id3.TXXX(_UTF8, tag.name, list(tag.values))
+
+
+def _add_chapters(tag: id3.ID3, chapters: list[tuple[float, float, str]]) -> None:
+    ids = [f"ch{number}" for number in range(len(chapters))]
+    for id, (*times, title) in zip(ids, chapters, strict=True):
+        start, end = (min(max(0, round(1000 * time)), _NO_OFFSET) for time in times)
+        tag.add(id3.CHAP(id, start, end, _NO_OFFSET, _NO_OFFSET, [id3.TIT2(_UTF8, [title])]))
+    flags = id3.CTOCFlags.TOP_LEVEL | id3.CTOCFlags.ORDERED
+    tag.add(id3.CTOC("toc", flags, ids[:_MOST_CHAPTERS_IN_LIST]))

@@ -1,0 +1,184 @@
+"""What a file says about its audio, in a form that no one format owns."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from unbraid._audio.containers.chunks import Chunk
+
+MAX_BYTES = 64 * 2**20
+"""The most that is read of a file's chunks, of one tag, or of its pictures."""
+
+FRONT_COVER = 3
+"""A kind of picture, as ID3 and FLAC number them."""
+
+_STALE_TAG = re.compile(
+    r"replaygain_|r128_|mp3gain_|itunnorm|itunsmpb|loudness_(value|range)|max_true_peak"
+    r"|max_(momentary|short_term)_loudness|(md5|crc|audio_md5|peak level|average level)$"
+)
+_TECHNICAL_TAGS = ("encoder", "software", "major_brand", "minor_version", "compatible_brands")
+_START_SLACK_SECONDS, _END_SLACK_SECONDS = 0.05, 0.1  # Chapters move with an encoder's delay.
+_MOST_LISTED_TAGS = 8
+
+
+def is_stale(tag: str) -> bool:
+    """Return whether a tag describes the old samples: their loudness, peak, padding or checksum."""
+    return _STALE_TAG.match(tag.lower()) is not None
+
+
+def decoded(text: bytes) -> str:
+    """Decode the text in a chunk, up to its first zero. Chunks do not state their encoding."""
+    text = text.partition(b"\0")[0]
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")
+
+
+@dataclass(frozen=True)
+class Tag:
+    """A named text. The usual names are ffmpeg's, such as "title", "album_artist" and "track"."""
+
+    name: str
+    values: Sequence[str]
+
+    @property
+    def text(self) -> str:
+        """The values as one text, for a format that holds only one."""
+        return "; ".join(self.values)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A cover or other image."""
+
+    data: bytes
+    mime: str
+    kind: int = FRONT_COVER
+    description: str = ""
+
+    @classmethod
+    def of(cls, data: bytes) -> "Picture":
+        """Make a front cover from an image whose type is not stated."""
+        types = {b"\x89PNG": "png", b"GIF8": "gif", b"RIFF": "webp", b"BM": "bmp"}
+        kind = next((name for magic, name in types.items() if data.startswith(magic)), "jpeg")
+        return cls(data, f"image/{kind}")
+
+
+@dataclass(frozen=True)
+class Marker:
+    """A cue point, a region or a chapter. Its times are in seconds."""
+
+    start: float
+    title: str
+    end: float | None = None
+
+
+@dataclass(frozen=True)
+class Loop:
+    """A sampler's loop, from the sample `start` up to the sample `stop`."""
+
+    start: int
+    stop: int
+    alternates: bool
+    """Whether it plays forwards and then backwards."""
+    root_note: int
+    """The MIDI note at which the recording plays at its own pitch."""
+
+
+@dataclass
+class Metadata:
+    """All that a file holds besides its audio and its video."""
+
+    tags: dict[str, Tag] = field(default_factory=dict)
+    """By their names in lower case."""
+    pictures: list[Picture] = field(default_factory=list)
+    markers: list[Marker] = field(default_factory=list)
+    loops: list[Loop] = field(default_factory=list)
+    extras: list[str] = field(default_factory=list)
+    """Names for the things that are held only as they were stored, such as "the iXML chunk"."""
+    left_out: list[str] = field(default_factory=list)
+    """Names for the things that were not read, and so reach no output."""
+    speakers: int | None = None
+    """The channel mask, if a Vorbis comment states it."""
+
+    # As they were stored, less whatever is stale.
+    chunk_family: str = ""
+    chunks_before_audio: list[Chunk] = field(default_factory=list)
+    chunks_after_audio: list[Chunk] = field(default_factory=list)
+    id3: bytes = b""
+    comments: list[tuple[str, str]] = field(default_factory=list)
+    flac_blocks: list[tuple[int, bytes]] = field(default_factory=list)
+    mp4_atoms: dict[str, Any] = field(default_factory=dict)
+
+    def add_tag(self, name: str, *values: str) -> None:
+        """Add a tag, unless it is empty, stale, about the encoding, or there already."""
+        key, kept = name.lower(), [value for value in values if value]
+        if name and kept and not is_stale(key) and key not in _TECHNICAL_TAGS:
+            self.tags.setdefault(key, Tag(name, kept))
+
+    def text(self, key: str) -> str:
+        """Return a tag's text, or "" if there is no such tag."""
+        return self.tags[key].text if key in self.tags else ""
+
+    def add_markers(self, markers: Iterable[Marker]) -> None:
+        """Add markers. One that a file stores in two ways is kept once, with any end."""
+        both = sorted([*self.markers, *markers], key=lambda m: (m.end is not None, m.start))
+        distinct = {(round(marker.start * 1000), marker.title): marker for marker in both}
+        self.markers = sorted(distinct.values(), key=lambda marker: marker.start)
+
+    def chapters(self, seconds: float) -> list[tuple[float, float, str]]:
+        """Return each marker's start, end and title. A point lasts to the next one, or the end."""
+        starts = [*(marker.start for marker in self.markers), seconds]
+        return [
+            (marker.start, max(marker.start, marker.end or following), marker.title)
+            for marker, following in zip(self.markers, starts[1:], strict=True)
+        ]
+
+    @contextmanager
+    def reading(self, name: str) -> Iterator[None]:
+        """Count something as left out if reading it fails. Its bytes may be anything at all."""
+        try:
+            yield
+        except Exception:  # mutagen, too, lets all kinds through on damaged input.
+            self.left_out.append(f"{name} (damaged or too large)")
+
+    def without(self, other: "Metadata", seconds: float) -> "Metadata":
+        """Return what this has and the other lacks, for audio of this duration."""
+        pictures, extras = {picture.data for picture in other.pictures}, set(other.extras)
+        loops = set(other.loops)
+        return Metadata(
+            {key: tag for key, tag in self.tags.items() if key not in other.tags},
+            [picture for picture in self.pictures if picture.data not in pictures],
+            [] if _are_alike(self.chapters(seconds), other.chapters(seconds)) else self.markers,
+            [loop for loop in self.loops if loop not in loops],
+            [extra for extra in self.extras if extra not in extras],
+        )
+
+    def names(self) -> list[str]:
+        """Name everything here for a user, apart from what was left out."""
+        tags = [repr(tag.name) for tag in self.tags.values()]
+        if len(tags) > _MOST_LISTED_TAGS:
+            tags[_MOST_LISTED_TAGS:] = [f"{len(tags) - _MOST_LISTED_TAGS} more"]
+        present = {
+            f"the tag{'s' * (len(tags) > 1)} {', '.join(tags)}": tags,
+            "the cover" if len(self.pictures) == 1 else "the pictures": self.pictures,
+            "the markers or chapters": self.markers,
+            "the loops": self.loops,
+        }
+        return [*(name for name, items in present.items() if items), *dict.fromkeys(self.extras)]
+
+
+def _are_alike(
+    wanted: Sequence[tuple[float, float, str]], found: Sequence[tuple[float, float, str]]
+) -> bool:
+    """Return whether the wanted chapters were all found. One may have been put before them."""
+    found = found[max(0, len(found) - len(wanted)) :]
+    return len(found) == len(wanted) and all(
+        abs(a[0] - b[0]) < _START_SLACK_SECONDS
+        and abs(a[1] - b[1]) < _END_SLACK_SECONDS
+        and a[2] == b[2]
+        for a, b in zip(wanted, found, strict=True)
+    )
