@@ -46,7 +46,7 @@ def decode_track(
     # Sound that starts after its picture gets silence before it. On its own, it needs none.
     is_alone = probe and not any(stream.kind != "attachment" for stream in probe.companions)
     arguments += ["-af", _KEEP_GAPS if is_alone else f"{_KEEP_GAPS}:first_pts=0"]
-    arguments += ["-c:a", "pcm_f32le", "-f", "wav", "-", *_timeline(probe)]
+    arguments += ["-c:a", "pcm_f32le", "-f", "wav", "-", *(probe.keeping_time(0) if probe else ())]
     with start("ffmpeg", arguments) as run:
         if (header := read_wav_header(run.pipe)) is None:
             run.pipe.close()
@@ -56,15 +56,3 @@ def decode_track(
         encoding = probe.track.encoding if probe else piped.encoding
         decoding = Decoding(dataclasses.replace(piped, encoding=encoding), blocks())
         yield decoding
-
-
-def _timeline(probe: Probe | None) -> list[str]:
-    """Return arguments that copy an MPEG stream's picture and other tracks to nowhere.
-
-    In those formats ffmpeg counts time from the first of the streams that are in use.
-    """
-    if probe is None or probe.demuxer not in ("mpegts", "mpeg", "ogg"):
-        return []
-    others = [stream for stream in probe.companions if stream.kind in ("video", "audio")]
-    maps = [word for stream in others for word in ("-map", f"0:{stream.index}")]
-    return [*maps, "-c", "copy", "-f", "null", "-"] if others else []

@@ -1,13 +1,7 @@
-"""Writing the types of file that need ffmpeg.
-
-Which codecs and streams a container takes depends on ffmpeg's version and build. So each choice is
-tried on a moment of silence, before any work is done.
-"""
+"""Writing the types of file that need ffmpeg. Each choice is tried before any work is done."""
 
 import dataclasses
-import functools
-import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,10 +10,10 @@ from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.bit_rates import mpeg_bit_rate
 from unbraid._audio.blocks import silence
 from unbraid._audio.encoding import Encoding, Request, check_complete, tagging
-from unbraid._audio.ffmpeg.decoder import decode_track
 from unbraid._audio.ffmpeg.probe import Stream, is_lossless
 from unbraid._audio.ffmpeg.programs import INSTALL_FFMPEG, is_installed
 from unbraid._audio.ffmpeg.remuxing import Remux, has_quicktime_keys
+from unbraid._audio.ffmpeg.trial import Trial, try_out
 from unbraid._audio.file_types import FileType
 from unbraid._audio.metadata.model import Metadata
 from unbraid._audio.pcm import Format
@@ -38,7 +32,6 @@ _COMPANDED = ("adpcm_", "pcm_mulaw", "pcm_alaw")
 _SUBTITLE_ENCODERS = {"mov": "mov_text", "matroska": "srt"}
 _USUAL_BIT_RATE = 96_000  # For each channel, up to the most below.
 _MOST_USUAL_BIT_RATE = 448_000
-_TRIAL_SECONDS = 0.25
 _LAST_FRAME = 2**13  # Samples. Some encoders leave off a last frame that is not full.
 
 
@@ -47,9 +40,15 @@ class FfmpegEncoding(Encoding):
     """A codec and a container that ffmpeg writes."""
 
     remux: Remux
+    delay: int
+    """The samples by which the encoder would make the sound late, as the file cannot state it."""
 
     def write(self, path: Path, blocks: Iterable[Floats], metadata: Metadata) -> None:
-        seconds = self.request.seconds
+        seconds, source = self.request.seconds, self.request.source
+        # An input of the same codec starts with such a delay of its own, which is what gets cut.
+        may_cut = self.remux.has_picture or bool(source and source.codec == self.remux.codec)
+        may_cut &= self.request.length > self.delay
+        blocks = _retimed(blocks, self.format.channels, self.delay, may_cut=may_cut)
         if cause := self.remux.run(path, blocks, metadata, seconds):
             raise OSError(cause)
         check_complete(path, max(1, self.request.length - _LAST_FRAME), self.remux.track_number)
@@ -71,9 +70,8 @@ def choose(path: Path, type: FileType, request: Request) -> FfmpegEncoding:
     if not (is_installed("ffmpeg") and is_installed("ffprobe")):
         raise UnbraidError(f"Writing {path} needs ffmpeg, with its ffprobe; {INSTALL_FFMPEG}.")
     format, source = request.format, request.source
-    remux, stored = _choose_codec(path, type, request)
-    remux = _with_companions(path, remux)
-    is_lossy = not is_lossless(remux.codec)
+    remux, trial = _choose_way(path, type, request)
+    is_lossy, stored = not is_lossless(remux.codec), trial.format.speakers
     warnings = speakers.warnings_for(format.channels, format.speakers, stored, is_lossy=is_lossy)
     warnings += request.bit_rate_warnings(remux.bit_rate)
     own = _own_codec(type, request)
@@ -87,6 +85,7 @@ def choose(path: Path, type: FileType, request: Request) -> FfmpegEncoding:
         warnings=warnings,
         copied=tuple(stream for stream, _ in remux.companions),
         remux=remux,
+        delay=trial.delay if is_lossy else 0,
     )
 
 
@@ -107,21 +106,47 @@ def _codecs(type: FileType, request: Request) -> list[str]:
     return sorted(codecs, key=is_lossless, reverse=True) if own else codecs
 
 
-def _choose_codec(path: Path, type: FileType, request: Request) -> tuple[Remux, int]:
-    """Return the first way that keeps the rate and the channels, with the mask that it stores."""
-    format = request.format
-    wanted = speakers.with_back_surrounds(format.speakers)
-    for codec in _codecs(type, request):
-        for remux in _ways(type, codec, request):
-            if (found := _trial(remux)) is None or str(found) != str(format):
-                continue
-            # An encoder that lacks the layout gets the channels mixed. PCM only loses their names.
-            is_unmixed = not wanted or speakers.with_back_surrounds(found.speakers) == wanted
-            if is_unmixed or remux.codec.startswith("pcm"):
-                return remux, found.speakers
+def _choose_way(path: Path, type: FileType, request: Request) -> tuple[Remux, Trial]:
+    """Find the best codec that keeps the audio, and add each other stream that the type takes."""
+    format, probe = request.format, request.source.probe if request.source else None
+    streams = [s for s in probe.companions if s.kind in type.companions] if probe else []
+    if probe and streams and not probe.path.is_file():
+        raise UnbraidError(f"{path} needs the other streams of {probe.path}; put that back.")
+    ways = [way for codec in _codecs(type, request) for way in _ways(type, codec, request)]
+    if found := _first_that_works([ways[0].with_copies(streams)], format):
+        return found
+    pictures = [stream for stream in streams if stream.kind == "video"]
+    if found := _first_that_works((way.with_copies(pictures) for way in ways), format):
+        for stream in (stream for stream in streams if stream not in pictures):
+            found = _first_that_works(_with_stream(found[0], stream), format) or found
+        return found
+    if pictures and _first_that_works(ways, format):
+        raise UnbraidError(
+            f"{path} cannot hold the {pictures[0].codec} picture of the input; write the input's "
+            "own format, or MKV."
+        )
     layout = f" for {speakers.describe(format.speakers)}" if format.speakers else ""
     bit_rate = f" at {request.options.bitrate} kbit/s" if request.options.bitrate else ""
-    raise UnbraidError(f"{path} cannot hold {format}{layout}{bit_rate}; write WAV or MKV instead.")
+    raise UnbraidError(f"{path} cannot hold {format}{layout}{bit_rate}; write WAV instead.")
+
+
+def _first_that_works(ways: Iterable[Remux], format: Format) -> tuple[Remux, Trial] | None:
+    """Return the first way that keeps the rate and the channels. ffmpeg would convert them."""
+    wanted = speakers.with_back_surrounds(format.speakers)
+    for way in ways:
+        if (trial := try_out(way)) and str(trial.format) == str(format):
+            # An encoder that lacks the layout gets the channels mixed. PCM only loses their names.
+            is_unmixed = not wanted or speakers.with_back_surrounds(trial.format.speakers) == wanted
+            if is_unmixed or way.codec.startswith("pcm"):
+                return way, trial
+    return None
+
+
+def _with_stream(remux: Remux, stream: Stream) -> list[Remux]:
+    """List the ways to add a stream. Only subtitles are converted, to the container's own kind."""
+    own = "webvtt" if remux.type.muxer == "webm" else _SUBTITLE_ENCODERS.get(remux.type.container)
+    codecs = ["copy", own] if stream.kind == "subtitle" and own else ["copy"]
+    return [dataclasses.replace(remux, companions=(*remux.companions, (stream, c))) for c in codecs]
 
 
 def _ways(type: FileType, codec: str, request: Request) -> list[Remux]:
@@ -154,52 +179,13 @@ def _at(format: Format, encoding: str) -> Format:
     return dataclasses.replace(format, encoding=encoding)
 
 
-def _with_companions(path: Path, remux: Remux) -> Remux:
-    """Add each of the input's other streams that the container takes. It must take the picture."""
-    if remux.probe is None:
-        return remux
-    wanted = [stream for stream in remux.probe.companions if stream.kind in remux.type.companions]
-    if wanted and not remux.probe.path.is_file():
-        raise UnbraidError(f"{path} needs the other streams of {remux.probe.path}; put that back.")
-    whole = dataclasses.replace(remux, companions=tuple((stream, "copy") for stream in wanted))
-    if _trial(whole):
-        return whole
-    for stream in wanted:
-        ways = (
-            dataclasses.replace(remux, companions=(*remux.companions, (stream, codec)))
-            for codec in _stream_codecs(stream, remux.type)
-        )
-        if way := next(filter(_trial, ways), None):
-            remux = way
-        elif stream.kind == "video":
-            raise UnbraidError(
-                f"{path} cannot hold the {stream.codec} picture of the input; write the input's "
-                "own format, or MKV."
-            )
-    return remux
-
-
-def _stream_codecs(stream: Stream, type: FileType) -> list[str]:
-    """A stream is copied. Only subtitles are converted, as each container has its own kind."""
-    encoder = "webvtt" if type.muxer == "webm" else _SUBTITLE_ENCODERS.get(type.container)
-    return ["copy", encoder] if stream.kind == "subtitle" and encoder else ["copy"]
-
-
-def _trial(remux: Remux) -> Format | None:
-    """Write a moment of silence, and return the format that it is read in, or None on failure."""
-    return _cached_trial(remux, remux.format.speakers)  # A mask takes no part in equality.
-
-
-@functools.lru_cache(64)
-def _cached_trial(remux: Remux, mask: int) -> Format | None:
-    format = remux.format
-    block = silence(format.channels, round(_TRIAL_SECONDS * format.sample_rate))
-    with tempfile.TemporaryDirectory(prefix="unbraid-") as folder:
-        path = Path(folder, "trial")
-        if remux.run(path, [block], Metadata(), _TRIAL_SECONDS, "-t", "1"):
-            return None
-        try:
-            with decode_track(path, path, None, remux.track_number) as decoding:
-                return decoding.format
-        except UnbraidError:
-            return None
+def _retimed(
+    blocks: Iterable[Floats], channels: int, delay: int, *, may_cut: bool
+) -> Iterator[Floats]:
+    """Make up for an encoder's delay, or if the start may not be cut, keep the end from being."""
+    yield silence(channels, max(0, -delay))
+    cut = max(0, delay) if may_cut else 0
+    for block in blocks:
+        yield block[:, cut:]
+        cut = max(0, cut - block.shape[1])
+    yield silence(channels, 0 if may_cut else max(0, delay))

@@ -11,6 +11,7 @@ from unbraid._audio.ffmpeg.programs import INSTALL_FFMPEG, is_installed, output_
 from unbraid._base.errors import UnbraidError
 
 _LOSSLESS = ("pcm", "adpcm_", "alac", "flac", "wavpack", "tta", "ape", "truehd", "mlp", "tak")
+_REMADE = (("data", "text"), ("data", "tmcd"))
 _MOST_JSON_BYTES = 2**24
 _PACKETS_TO_MEASURE = 10_000
 
@@ -104,6 +105,30 @@ class Probe:
             and (stream.kind, stream.fields.get("codec_tag_string")) not in _REMADE
         ]
 
+    @functools.cached_property
+    def picture_start(self) -> float:
+        """The seconds from the file's start to its first video packet, or 0 if it has none.
+
+        It is negative if the video was cut between key frames, and so starts with hidden ones.
+        """
+        start = float(self.fields["format"].get("start_time", 0))
+        for video in self.of_kind("video"):
+            times = (float(packet["pts_time"]) for packet in self._packets(video, 1))
+            return next(times, float(video.fields.get("start_time", start))) - start
+        return 0
+
+    def keeping_time(self, input: int) -> list[str]:
+        """Return a last output that makes ffmpeg count this input's time from the file's start.
+
+        In MPEG's streams and Ogg, it counts from the first of the streams that are in use. So this
+        copies them all to nowhere.
+        """
+        if self.demuxer not in ("mpegts", "mpeg", "ogg") or not self.companions:
+            return []
+        timed = [s for s in self.streams if s.fields.get("width") or s.fields.get("channels")]
+        maps = [word for stream in timed for word in ("-map", f"{input}:{stream.index}")]
+        return [*maps, "-c", "copy", "-frames", "1", "-f", "null", "-"]
+
     def of_kind(self, kind: str) -> list[Stream]:
         """List the streams of one kind."""
         return [stream for stream in self.streams if stream.kind == kind]
@@ -122,14 +147,15 @@ class Probe:
             return 0
         if stated := int(self.track.fields.get("bit_rate", 0)):
             return stated
-        wanted = ["-select_streams", str(self.track.index), "-show_entries", "packet=size,pts_time"]
-        found = _ffprobe(self.path, [*wanted, "-read_intervals", f"%+#{_PACKETS_TO_MEASURE}"])
-        packets = [packet for packet in found.get("packets", ()) if "pts_time" in packet]
+        packets = self._packets(self.track, _PACKETS_TO_MEASURE)
         seconds = float(packets[-1]["pts_time"]) - float(packets[0]["pts_time"]) if packets else 0
         return round(8 * sum(int(p["size"]) for p in packets[:-1]) / seconds) if seconds > 0 else 0
 
-
-_REMADE = (("data", "text"), ("data", "tmcd"))
+    def _packets(self, stream: Stream, count: int) -> list[Mapping[str, str]]:
+        """Return the size and the time of each of a stream's first packets that has a time."""
+        wanted = ["-select_streams", str(stream.index), "-show_entries", "packet=size,pts_time"]
+        found = _ffprobe(self.path, [*wanted, "-read_intervals", f"%+#{count}"])
+        return [packet for packet in found.get("packets", ()) if "pts_time" in packet]
 
 
 def describe(path: Path) -> Mapping[str, Any]:

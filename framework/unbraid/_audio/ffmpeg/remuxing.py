@@ -1,5 +1,6 @@
 """The ffmpeg command that puts new audio in the place of a file's track, and copies the rest."""
 
+import dataclasses
 import itertools
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -39,6 +40,15 @@ class Remux:
     is_bare: bool = False
 
     @property
+    def has_picture(self) -> bool:
+        """Whether a video stream is copied."""
+        return any(stream.kind == "video" for stream, _ in self.companions)
+
+    def with_copies(self, streams: Iterable[Stream]) -> "Remux":
+        """Return this way, with just these of the input's other streams copied."""
+        return dataclasses.replace(self, companions=tuple((stream, "copy") for stream in streams))
+
+    @property
     def track_number(self) -> int:
         """The place of the new audio among the output's audio tracks, counted from 1."""
         own = self.probe.track.index if self.probe else 0
@@ -50,6 +60,8 @@ class Remux:
         """Write the file, with `more` options for it, and return the cause if that fails."""
         with tempfile.TemporaryDirectory(prefix="unbraid-") as folder:
             arguments = [*self._arguments(Path(folder), metadata, seconds), *more, "-y", url(path)]
+            if self.probe and self.companions:
+                arguments += self.probe.keeping_time(2)
             with start("ffmpeg", arguments, feed=True) as run:
                 pipe = run.pipe
                 for data in self._wav(blocks):
