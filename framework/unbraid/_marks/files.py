@@ -1,7 +1,7 @@
 """Loading and saving marks, in any of the formats for label files."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -15,7 +15,14 @@ from unbraid._marks.reading import read_label_file
 from unbraid._marks.recordings import UnmarkedRecordingError
 from unbraid._marks.shapes import Mark
 
-__all__ = ["MarksLike", "UnmarkedRecordingError", "as_marks", "load_labels", "save_labels"]
+__all__ = [
+    "MarksLike",
+    "UnmarkedRecordingError",
+    "as_marks",
+    "labels_for_each",
+    "load_labels",
+    "save_labels",
+]
 
 MarksLike: TypeAlias = StrPath | Iterable[Mark]
 
@@ -57,6 +64,29 @@ def load_labels(
     if isinstance(content, RavenTable):
         return [*content.boxes(None if recording is None else Path(recording))]
     return list(content)
+
+
+def labels_for_each(
+    path: Path, recordings: Sequence[Path], column: str | None, encoding: str | None
+) -> list[list[Mark]]:
+    """Return the marks of each recording. If there are several, the file must name them all."""
+    if len(recordings) == 1:
+        return [load_labels(path, column=column, recording=recordings[0], encoding=encoding)]
+    table = read_label_file(path, column, encoding)
+    if not (isinstance(table, RavenTable) and table.names_recordings):
+        raise UnbraidError(
+            "Labels belong to one recording; give one input with them, or a Raven table with the "
+            "column 'Begin File'."
+        )
+    firsts: dict[str, Path] = {}
+    for recording in recordings:
+        first = firsts.setdefault(file := table.file_for(recording), recording)
+        if first.parent.resolve() != recording.parent.resolve():
+            raise UnbraidError(
+                f"In {path}, {file!r} could be {first} or {recording}; give only the one that was "
+                "marked, or add 'Begin Path' to the table."
+            )
+    return [[*table.boxes(recording)] for recording in recordings]
 
 
 def save_labels(marks: Iterable[Mark], path: StrPath, *, overwrite: bool = False) -> None:

@@ -78,6 +78,8 @@ def compare(
     ] = None,
     example: options.Examples = None,
     labels: options.Labels = None,
+    label_column: options.LabelColumn = None,
+    encoding: options.TextEncoding = None,
     keyword: options.Keywords = None,
     library: options.Library = None,
     given: Annotated[
@@ -158,10 +160,15 @@ def compare(
 
     with console.progress_bar() as progress:
         if input.is_dir():
-            cases = [with_guidance(read_case(folder)) for folder in case_folders(input, match)]
+            folders = case_folders(input, match)
+            cases = [with_guidance(read_case(f, label_column, encoding)) for f in folders]
         else:
             true_sources = open_stems(references) if references else {}
-            marks = load_labels(labels) if labels else ()
+            marks = (
+                load_labels(labels, column=label_column, recording=input, encoding=encoding)
+                if labels
+                else ()
+            )
             cases = [with_guidance(Case(input.name, from_file(input), true_sources, marks=marks))]
         results = comparison.run(methods, cases, progress)
         notes = [holdout.NOTE] if not all(case.references for case in cases) else []

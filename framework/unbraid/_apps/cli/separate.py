@@ -1,5 +1,6 @@
 """`unbraid separate`."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated
@@ -15,11 +16,12 @@ from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import check_targets, numbered, track_name
 from unbraid._graph.build import load_graph
 from unbraid._graph.overrides import parse_settings
-from unbraid._marks.files import load_labels
+from unbraid._marks.files import labels_for_each
 from unbraid._run.job import Job
 from unbraid._run.outputs import OutputPaths
 from unbraid._run.scoring import open_stems
 from unbraid._sources.keywords import DEFAULT_CLIPS, Searcher
+from unbraid._sources.sources import ModelCache
 
 
 def separate(
@@ -52,14 +54,8 @@ def separate(
     example: options.Examples = None,
     model: options.Models = None,
     labels: options.Labels = None,
-    label_column: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="The column that names the sources, if --labels is a Raven table.",
-            rich_help_panel=help_layout.SOURCES,
-        ),
-    ] = None,
+    label_column: options.LabelColumn = None,
+    encoding: options.TextEncoding = None,
     keyword: options.Keywords = None,
     library: options.Library = None,
     service: options.Service = None,
@@ -75,9 +71,8 @@ def separate(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Split recordings into stems, or run a project that the studio saved."""
-    if (references or labels) and len(inputs) > 1:
-        kind = "References" if references else "Labels"
-        raise UnbraidError(f"{kind} belong to one recording; give one input with them.")
+    if references and len(inputs) > 1:
+        raise UnbraidError("References belong to one recording; give one input with them.")
     changes = parse_settings(settings or ())
     for path in inputs:
         require_file(path)
@@ -109,14 +104,12 @@ def separate(
     if preset is None:
         raise UnbraidError("Say which preset to use, as in -p plca; `unbraid presets` lists them.")
     searcher = Searcher(library, service, changes, limit=limit, keep=keep or (), drop=drop or ())
-    job = Job(
-        load_graph(preset, searcher.other_settings, seed, allow_vst3=allow_vst3),
-        options.by_name(example, "--example"),
-        options.models_by_source(model),
-        load_labels(labels, column=label_column) if labels else (),
-        found=searcher.find(options.words_by_source(keyword)),
-    )
-    return run([_job_for_file(job, path) for path in inputs], map(from_file, inputs))
+    graph = load_graph(preset, searcher.other_settings, seed, allow_vst3=allow_vst3)
+    examples, models = options.by_name(example, "--example"), options.models_by_source(model)
+    marks = labels_for_each(labels, inputs, label_column, encoding) if labels else [[]]
+    found, cache = searcher.find(options.words_by_source(keyword)), ModelCache()
+    jobs = [Job(graph, examples, models, own, found=found, cache=cache) for own in marks]
+    return run([*map(_job_for_file, itertools.cycle(jobs), inputs)], map(from_file, inputs))
 
 
 def _job_for_file(job: Job, path: Path) -> Job:

@@ -44,8 +44,11 @@ def case_folders(folder: Path, pattern: str = "*") -> list[Path]:
     return cases
 
 
-def read_case(folder: Path) -> Case:
-    """Read a case's folder: `mixture.*`, and any `references/`, `examples/` and `labels.*`."""
+def read_case(folder: Path, column: str | None = None, encoding: str | None = None) -> Case:
+    """Read a case's folder: `mixture.*`, and any `references/`, `examples/` and `labels.*`.
+
+    `column` and `encoding` are those of `load_labels`.
+    """
     mixture = _find_mixture(folder)
     assert mixture is not None
     examples = _find_examples(folder / "examples")
@@ -55,7 +58,7 @@ def read_case(folder: Path) -> Case:
         from_file(mixture),
         open_stems(references) if references.is_dir() else {},
         examples,
-        load_labels(labels) if labels else (),
+        load_labels(labels, column=column, recording=mixture, encoding=encoding) if labels else (),
     )
 
 
