@@ -38,7 +38,7 @@ class Remedies:
     name_recording: str
     """A Raven table spans several recordings, and it is not known which one is meant."""
     name_encoding: str
-    """A label file or a manifest is not Unicode, and its code page is not known."""
+    """A text file is not Unicode. Only for labels and manifests can its code page be named."""
     allow_vst3: str
     """The preset loads a VST3 plugin, and the user has not allowed that."""
     separate_instead: str
@@ -59,7 +59,7 @@ PYTHON = Remedies(
     list_clips="unbraid.search lists them",
     name_label_column="read it with unbraid.load_labels, and say which with `column`",
     name_recording="to use one of them, name it with `recording` in unbraid.load_labels",
-    name_encoding="name its code page with `encoding`, or save it as UTF-8",
+    name_encoding="save it as UTF-8, or name the code page of labels or a manifest with `encoding`",
     allow_vst3="if you trust it, pass allow_vst3=True",
     separate_instead="use unbraid.separate",
     upgrade="pass upgrade=True",

@@ -22,7 +22,7 @@ def remedies_for(flags: Collection[str]) -> Remedies:
         label_column = "say which with --label-column"
     encoding = "save it as UTF-8"
     if "--encoding" in flags:
-        encoding = f"name its code page with --encoding, or {encoding}"
+        encoding += ", or name the code page of labels or a manifest with --encoding"
     return Remedies(
         overwrite="pass --overwrite",
         describe_source=one_source,

@@ -16,5 +16,6 @@ STUDIO = dataclasses.replace(
         "start the studio again with --library FOLDER or --service openverse, and your work will "
         "still be here"
     ),
+    name_encoding="save it as UTF-8",
     allow_vst3="the studio never does that, so choose another method",
 )
