@@ -70,8 +70,10 @@ def _embedded(folder: Path, stamps: dict[str, str], cache: Cache, key: str) -> d
 def _build(folder: Path, tags: dict[str, Tags]) -> Index:
     """Add the tags from CSV files to each clip's embedded `tags`, and index all their words."""
     problems: list[str] = []
+    rows: dict[str, list[Tags]] = {}
     for id, listed in listed_tags(folder, list(tags), problems.append):
-        tags[id] = tags[id].updated(listed)
+        rows.setdefault(id, []).append(listed)
+    tags = tags | {id: tags[id].updated(*listed) for id, listed in rows.items()}
     sizes, clips, spellings = [], dict[str, list[int]](), dict[str, str]()
     for number, (id, about) in enumerate(tags.items()):
         found = words(" ".join([id.rpartition(".")[0], about.title, *about.tags]))

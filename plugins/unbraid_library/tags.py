@@ -13,6 +13,7 @@ from pathlib import Path, PurePosixPath
 from unbraid.plugin import Table, UnbraidError, read_table
 
 _LONGEST = 500  # The most characters kept of a tag. Editors store whole documents in comments.
+_LONGEST_PATH = 4096  # Normalising takes the square of the length of a run of accents.
 _OTHER_TAGS = ("description", "keywords", "subject", "tags", "category", "grouping", "subtitle")
 _FILE_COLUMNS = ("file", "filename", "path", "filepath", "clip", "name")
 _TAG_COLUMN = re.compile(r"tags?|keywords?|labels?|(sub)?category|class|description")
@@ -31,10 +32,11 @@ class Tags:
     licence: str = ""
     url: str = ""
 
-    def updated(self, other: "Tags") -> "Tags":
-        """Return a copy with `other`'s tags appended, and its other non-empty fields taken over."""
-        stated = {key: value for key, value in vars(other).items() if value}
-        return dataclasses.replace(self, **stated | {"tags": [*self.tags, *other.tags]})
+    def updated(self, *others: "Tags") -> "Tags":
+        """Return a copy with the others' tags appended, and their non-empty fields taken over."""
+        stated = {key: value for other in others for key, value in vars(other).items() if value}
+        tags = [tag for each in (self, *others) for tag in each.tags]
+        return dataclasses.replace(self, **stated | {"tags": tags})
 
 
 def embedded_tags(path: str) -> Tags:
@@ -100,7 +102,7 @@ def listed_tags(
 
 def _folded(path: str) -> str:
     """Normalise a path's slashes, case and Unicode form, which differ between systems."""
-    return unicodedata.normalize("NFC", path.replace("\\", "/").casefold())
+    return unicodedata.normalize("NFC", path[:_LONGEST_PATH].replace("\\", "/").casefold())
 
 
 def _with_tags(path: Path, table: Table) -> Table:

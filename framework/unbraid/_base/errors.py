@@ -6,7 +6,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_collected = ContextVar[list[str] | None]("collected", default=None)
+_MAX_SUGGESTED_LENGTH = 200  # Comparing two names takes the square of their length, or more.
+
+# The messages in order, and the same as a set.
+_collected = ContextVar[tuple[list[str], set[str]] | None]("collected", default=None)
 
 
 class UnbraidError(Exception):
@@ -65,8 +68,11 @@ def warn(message: str) -> None:
     """
     if (collected := _collected.get()) is None:
         warnings.warn(message, UnbraidWarning, stacklevel=2)
-    elif message not in collected:
-        collected.append(message)
+        return
+    messages, seen = collected
+    if message not in seen:
+        messages.append(message)
+        seen.add(message)
 
 
 @contextmanager
@@ -75,9 +81,10 @@ def collecting_warnings() -> Iterator[list[str]]:
 
     `warnings.catch_warnings` would affect every thread.
     """
-    token = _collected.set(collected := list[str]())
+    messages: list[str] = []
+    token = _collected.set((messages, set()))
     try:
-        yield collected
+        yield messages
     finally:
         _collected.reset(token)
 
@@ -102,7 +109,7 @@ def listing(names: Iterable[str], conjunction: str = "and") -> str:
 def suggest(name: str, valid: Iterable[str]) -> str:
     """Return the end of a message about an unknown name: the nearest valid one, or else all."""
     folded = {candidate.casefold(): candidate for candidate in valid}
-    if nearest := difflib.get_close_matches(name.casefold(), folded, n=1):
+    if nearest := difflib.get_close_matches(name[:_MAX_SUGGESTED_LENGTH].casefold(), folded, n=1):
         return f"did you mean {folded[nearest[0]]!r}?"
     return f"use {listing(sorted(folded.values()), 'or')}." if folded else "there are none."
 

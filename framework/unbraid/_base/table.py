@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from unbraid._base.errors import UnbraidError, listing
-from unbraid._base.text import read_text
+from unbraid._base.text import MAX_BYTES, read_text
 
 _HEADER_WITHIN = 20  # Lines.
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
@@ -82,6 +82,11 @@ def _rows(path: Path, text: str, delimiter: str, skipped: int) -> list[tuple[int
 def _table(path: Path, rows: list[tuple[int, list[str]]], key: int) -> Table:
     (_, header), *body = rows
     width = len(header)
+    if width * len(body) > MAX_BYTES:  # Short rows are filled up, which could use all the memory.
+        raise UnbraidError(
+            f"{path} has {width:,} columns and {len(body):,} rows, which is too many cells; remove "
+            "the columns that are not used."
+        )
     for line, cells in rows:
         if any(cells[width:]) or key >= width:
             raise UnbraidError(

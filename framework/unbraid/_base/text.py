@@ -6,6 +6,7 @@ import os
 import re
 import unicodedata
 from pathlib import Path
+from typing import Literal
 
 from unbraid._base.code_pages import WESTERN, guess_code_page
 from unbraid._base.errors import UnbraidError, listing, reason, warn
@@ -25,6 +26,7 @@ _SURELY_UTF8 = re.compile(
 )
 _NOT_CODE_PAGES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape")
 _SHOWN_CELLS, _SHOWN_LENGTH = 3, 40
+_MAX_PATH_LENGTH = 4096
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -48,9 +50,17 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 def as_on_disk(folder: Path, text: str) -> Path:
     """Find the file that a text names, allowing for Windows slashes and macOS's form of accents."""
     slashed = text.replace("\\", "/")
-    spellings = (text, slashed, *(unicodedata.normalize(form, slashed) for form in ("NFC", "NFD")))
+    spellings = (text, slashed, *(normalized_path(form, slashed) for form in ("NFC", "NFD")))
     paths = [folder / spelling for spelling in spellings]
     return next(filter(os.path.lexists, paths), paths[0])
+
+
+def normalized_path(form: Literal["NFC", "NFD"], path: str) -> str:
+    """Put a path's accents in one form, unless it is too long to be a path.
+
+    Python takes the square of the length of a run of accents to sort it.
+    """
+    return unicodedata.normalize(form, path) if len(path) <= _MAX_PATH_LENGTH else path
 
 
 def _codec(encoding: str) -> str:
@@ -71,7 +81,10 @@ def _decode(data: bytes, path: Path, code_page: str | None) -> str:
         try:
             return data.decode(unicode)
         except UnicodeDecodeError as error:
-            raise UnbraidError(f"{path} is not a text file; save it as UTF-8.") from error
+            problem = " is not a text file"
+            if unicode == "utf-8":
+                problem = f", line {_line(error)}, is not UTF-8, though the file starts so"
+            raise UnbraidError(f"{path}{problem}; save it as UTF-8.") from error
     if code_page:
         return _decode_as_told(data, path, code_page)
     try:

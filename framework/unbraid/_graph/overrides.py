@@ -1,12 +1,12 @@
 """Settings that change a preset for one run: `NODE.PARAM=VALUE`."""
 
 import copy
-import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from unbraid._base.errors import UnbraidError, suggest
 from unbraid._graph.schema import SECTIONS
+from unbraid._graph.toml import parse_toml
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, object]:
@@ -35,7 +35,7 @@ def _split_assignment(assignment: str) -> tuple[str, str]:
 
 def _value(text: str) -> object:
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return parse_toml(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return text.strip()
 

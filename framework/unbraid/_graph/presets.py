@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from unbraid._base.errors import UnbraidError, suggest
 from unbraid._base.text import read_text
 from unbraid._base.types import StrPath
 from unbraid._graph.registry import Registration, Registry, sole_item
+from unbraid._graph.toml import parse_toml
 
 FORMAT = 1
 
@@ -85,7 +85,7 @@ def read_preset(path: Path) -> Preset:
     """Parse a preset's file."""
     text = read_text(path)
     try:
-        data = tomllib.loads(text)
+        data = parse_toml(text)
     except (ValueError, RecursionError) as error:
         raise UnbraidError(f"{path} is not valid TOML: {error}; {_remedy(text, error)}") from error
     version = data.get("format", FORMAT)

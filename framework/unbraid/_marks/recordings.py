@@ -5,16 +5,16 @@ the end: first the name without its extension, then each folder, for as long as 
 the form of accents and the kind of slash make no difference.
 """
 
+import itertools
 import os
 import re
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
 
 from unbraid._base.errors import UnbraidError, listing
-from unbraid._base.text import as_on_disk
+from unbraid._base.text import as_on_disk, normalized_path
 
 FileKey: TypeAlias = tuple[str, ...]
 """A path's folders and name, in a form that is the same for all its spellings."""
@@ -131,8 +131,8 @@ class NamedFiles:
                 return os.path.realpath(other) != os.path.realpath(recording)
         return False
 
-    def _listed(self, files: "Sequence[FileKey] | dict[FileKey, str]", word: str = "and") -> str:
-        first = [self._spellings[file] for file, _ in zip(files, range(_MAX_LISTED), strict=False)]
+    def _listed(self, files: Collection[FileKey], word: str = "and") -> str:
+        first = [self._spellings[file] for file in itertools.islice(files, _MAX_LISTED)]
         if len(files) == len(first):
             return listing(first, word)
         return f"{', '.join(map(repr, first))} {word} {len(files) - len(first):,} more"
@@ -143,7 +143,7 @@ def _parts(path: str) -> list[str]:
 
 
 def _folded(text: str) -> str:
-    return unicodedata.normalize("NFC", unicodedata.normalize("NFD", text).casefold())
+    return normalized_path("NFC", normalized_path("NFD", text).casefold())
 
 
 def _absolute(path: Path) -> Path:

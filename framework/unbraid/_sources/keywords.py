@@ -24,6 +24,7 @@ DEFAULT_CLIPS = 20
 """How many clips a keyword takes from each library or service, by default."""
 
 _MAX_WORDS_LENGTH = 200
+_MAX_ID_PARTS = 64
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,7 @@ class Searcher:
         A pattern is the clip's id, or the last parts of it with or without the extension, or a glob
         of those.
         """
-        parts = match.id.split("/")
+        parts = match.id.rsplit("/", _MAX_ID_PARTS)
         tails = ["/".join(parts[start:]) for start in range(len(parts))]
         names = {*tails, *(tail.rpartition(".")[0] for tail in tails), str(match.audio)}
         hits = [p for p in patterns if p in names or fnmatch.filter(names, p)]

@@ -1,7 +1,7 @@
 """`unbraid separate`."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -125,9 +125,11 @@ def _job_for_file(job: Job, path: Path) -> Job:
 def _track_names(inputs: list[Path]) -> list[str]:
     """Return an output folder name for each input, numbering names that would collide."""
     names: dict[str, str] = {}
+    untried: dict[str, Iterator[str]] = {}
     for path in inputs:
         base = track_name(path)
-        name = next(name for name in numbered(base) if name.casefold() not in names)
+        candidates = untried.setdefault(base, numbered(base))
+        name = next(name for name in candidates if name.casefold() not in names)
         if name != base:
             warn(f"Another input is also called {base!r}, so the stems of {path} go to {name!r}.")
         names[name.casefold()] = name
