@@ -19,7 +19,7 @@ _DOUBLE_BYTE = {
     "gbk": ({0xA1, 0xA3, *range(0xB0, 0xD8)}, {*range(0xD8, 0xF8)}),
     "cp950": ({0xA1, *range(0xA4, 0xC7)}, {*range(0xC9, 0xFA)}),
 }
-_EXTENDED_TO_ASCII_BYTES = ("cp949", "gbk")  # Only for rare characters.
+_RARE_IF_LOW_LAST_BYTE = ("cp949", "gbk")
 
 _MAX_CELLS, _MAX_CELL_BYTES = 300, 200
 _MAX_ODDNESS = 0.5
@@ -32,7 +32,8 @@ _SIGNS_AND_UNITS = re.compile(
     rf"([{_OPENING}{_CLOSING}{_JOINING}±×÷½¼¾§¶‰¥¢†№])\1*"
     r"|°[CFNSEW]|µ[sVm]|m[²³]|[Nn][°º]|“.”|«.»|[A-Za-z]…"
 )
-_WITHOUT_PLAIN_LETTERS = ("çà", "þá", "þó", "þú", "æð", "ää", "öö")  # Else one letter is A to Z.
+# Any other Western word of two or more letters has one from A to Z.
+_WITHOUT_PLAIN_LETTERS = ("çà", "þá", "þó", "þú", "æð", "ää", "öö")
 _BESIDE_LOWER_CASE = re.compile(r"(?<=[a-z])[^\x00-\x7f]|[^\x00-\x7f](?=[a-z])")
 
 
@@ -41,8 +42,7 @@ def guess_code_page(data: bytes) -> str | None:
 
     That is the Western one, unless another gives better words.
     """
-    cells = dict.fromkeys(cell for cell in _CELL.findall(data) if not cell.isascii())
-    sample = b"\n".join([cell[:_MAX_CELL_BYTES] for cell in cells][:_MAX_CELLS])
+    sample = b"\n".join(cell[:_MAX_CELL_BYTES] for cell in non_ascii_cells(data))
     oddness = {
         page: _oddness(sample.decode(page, "ignore"), page)
         for page in (*_LATIN, *_DOUBLE_BYTE, *_OTHER_ALPHABETS)
@@ -52,6 +52,12 @@ def guess_code_page(data: bytes) -> str | None:
     if least > _MAX_ODDNESS or oddness.get(WESTERN) == least:
         return WESTERN if WESTERN in oddness else None
     return _likeliest(sample, [page for page in oddness if oddness[page] == least])
+
+
+def non_ascii_cells(data: bytes) -> list[bytes]:
+    """Return the first few hundred different cells or lines of a text that are not plain ASCII."""
+    cells = dict.fromkeys(cell for cell in _CELL.findall(data) if not cell.isascii())
+    return list(cells)[:_MAX_CELLS]
 
 
 def _can_decode(data: bytes, page: str) -> bool:
@@ -90,7 +96,7 @@ def _oddness(text: str, page: str) -> float:
 def _rarity(character: str, page: str) -> float:
     """Return 0 for a common Chinese, Japanese or Korean character, and up to 1 for a rare one."""
     (common, less_common), code = _DOUBLE_BYTE[page], character.encode(page, "replace")
-    if page in _EXTENDED_TO_ASCII_BYTES and code[-1] < 0xA1:
+    if page in _RARE_IF_LOW_LAST_BYTE and code[-1] < 0xA1:
         return 1
     return 0 if code[0] in common else 0.5 if code[0] in less_common else 1
 

@@ -38,13 +38,11 @@ class RavenTable:
             raise UnbraidError(f"{name} has over {MAX_ROWS:,} rows; split it into several tables.")
         self._columns = columns = Columns.find(header, self._rows, column)
         self._spellings = source_spellings(row.cell(columns.label) for row in self._rows)
-        begin_paths, end_paths = [*map(self._begin_path, self._rows)], []
+        crossing = [row for row in self._rows if self._ends_in_another_file(row)]
+        begin_paths = [self._begin_path(row) for row in self._rows]
+        end_paths = [self._end_path(row) for row in crossing]
         self._starting_in = _by_file(begin_paths, self._rows)
-        self._ending_in: dict[FileKey, list[Row]] = {}
-        if self._starting_in:
-            crossing = [row for row in self._rows if self._ends_in_another_file(row)]
-            end_paths = [*map(self._end_path, crossing)]
-            self._ending_in = _by_file(end_paths, crossing)
+        self._ending_in = _by_file(end_paths, crossing)
         self._files = NamedFiles(dict.fromkeys([*begin_paths, *end_paths]), name)
         self._nameless = next((row for row in self._rows if not self._begin_path(row)), None)
         self._times_restart = self.spans_recordings and self._files_overlap_without_offsets()
@@ -96,6 +94,7 @@ class RavenTable:
 
     def _labels_of(self, file: FileKey) -> list[Label]:
         if self._nameless:
+            self._label(self._nameless)  # If it is no selection at all, that is the better message.
             raise UnbraidError(
                 f"{self._nameless.origin} names no recording, though the table spans several; "
                 "fill in its 'Begin File'."
@@ -117,6 +116,7 @@ class RavenTable:
                 f"{self._files.spelling(file)}, and all are used; add 'Begin Path' in Raven to "
                 "tell them apart."
             )
+        # Those that start in an earlier file start before 0 here, and are then cut.
         arriving = map(self._label, self._once_each(self._ending_in.get(file, ())))
         tails = [
             _earlier(label, file_starts[0])
@@ -179,8 +179,8 @@ class RavenTable:
         return begin[: begin.rfind("/") + 1] + path.rpartition("/")[2]
 
     def _ends_in_another_file(self, row: Row) -> bool:
-        path = self._end_path(row)
-        return bool(path) and file_key(path) != file_key(self._begin_path(row))
+        begin, end = self._begin_path(row), self._end_path(row)
+        return bool(begin and end) and begin != end and file_key(begin) != file_key(end)
 
 
 def _by_file(paths: Sequence[str], rows: Sequence[Row]) -> dict[FileKey, list[Row]]:

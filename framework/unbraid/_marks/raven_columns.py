@@ -13,7 +13,7 @@ _NEVER_LABELS = re.compile(
     r"|selection|view|channel|(low|high)freq|fileoffset"
     r"|(begin|end)(time|file|path|clocktime|date|datetime|hour)"
 )
-_UNIT = re.compile(r"(\((s|hz)\)|[_ ](s|hz))$")
+_UNIT = re.compile(r"([(\uff08](s|hz)[)\uff09]|[_ ](s|hz))$")
 _FILE_NAME = re.compile(r"\.(wav|wave|w64|aif|aiff|aifc|flac|mp3|ogg|opus|m4a|mp4)$", re.IGNORECASE)
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}"
 _CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M)?"
@@ -90,7 +90,7 @@ def _other_columns(header: Row) -> dict[int, str]:
 
 def _columns_of_files_and_times(rows: Sequence[Row]) -> set[int]:
     """Return the columns that hold only file names, dates or clock times, under any heading."""
-    filled, other = set(), set()
+    filled, other = set[int](), set[int]()
     for row in rows:
         for index, cell in enumerate(row.cells):
             if cell and index not in other:
