@@ -14,7 +14,7 @@ from unbraid._base.remedies import remedies
 from unbraid._marks.labels import Label, no_labels, source_spellings, to_boxes
 from unbraid._marks.raven_columns import Columns
 from unbraid._marks.recordings import FileKey, NamedFiles, UnmarkedRecordingError, file_key
-from unbraid._marks.rows import Row
+from unbraid._marks.rows import Row, as_seconds
 from unbraid._marks.shapes import Box, check_count
 
 MAX_ROWS = 500_000
@@ -101,7 +101,7 @@ class RavenTable:
             )
         rows = self._once_each(self._starting_in.get(file, ()))
         for row in rows:
-            if not (row.cell(self._columns.offset) or self._times_restart):
+            if self._offset(row) is None and not self._times_restart:
                 raise UnbraidError(
                     f"{row.origin} has no 'File Offset (s)', and its 'Begin Time (s)' may run on "
                     "from earlier recordings; add that measurement in Raven, and save the table "
@@ -152,11 +152,14 @@ class RavenTable:
 
     def _file_start(self, row: Row) -> float:
         """Return the time in the table at which a row's file starts."""
-        offset = self._columns.offset
-        if offset is None or not row.cell(offset) or not self._begin_path(row):
+        if (offset := self._offset(row)) is None or not self._begin_path(row):
             return 0
-        start = row.time(self._columns.begin) - row.time(offset)
+        start = row.time(self._columns.begin) - offset
         return 0 if abs(start) < _ROUNDING_SECONDS else start
+
+    def _offset(self, row: Row) -> float | None:
+        """Return a row's time in its file, or None if its cell is empty, or "NA" as R has it."""
+        return as_seconds(row.cell(self._columns.offset))
 
     def _files_overlap_without_offsets(self) -> bool:
         """Return whether times must count from each file's start, as they cannot be running on."""

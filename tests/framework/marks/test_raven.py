@@ -122,6 +122,8 @@ def test_a_table_for_one_file_serves_it_under_any_name():
     assert marks_of(None) == marks_of("take.wav") == marks_of("flac/take.flac") == expected
     with pytest.warns(UnbraidWarning, match="made for take.wav, and is used for owl.wav"):
         assert marks_of("owl.wav") == expected
+    write(HEADER, "1|2|take.wav|NA|a")
+    assert marks_of("take.wav") == [("a", 1, 2)]
     write(HEADER, "9|10|second.wav|3|a")
     assert marks_of("second.wav") == [("a", 3, 4)]
 
