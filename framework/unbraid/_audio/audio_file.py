@@ -56,7 +56,10 @@ class AudioFile:
         """The tags, pictures, markers and chunks. They are read at first use."""
         rate = self._parts[0][1].sample_rate if self._parts else 0
         rate = rate or (self.probe and self.probe.track.sample_rate) or MIN_SAMPLE_RATE
-        return read_metadata(self._absolute, self.contents, self.probe, rate)
+        metadata = read_metadata(self._absolute, self.contents, self.probe, rate)
+        if not (self._parts or self.probe):
+            metadata.left_out.append("any tags or picture (ffprobe is not installed)")
+        return metadata
 
     @property
     def codec(self) -> str:

@@ -52,7 +52,8 @@ def _mp3(format: Format, wanted: int) -> Compression:
     frame_bytes = (144 if is_mpeg1 else 72) * chosen // rate
     side_bytes = ((9, 17), (17, 32))[is_mpeg1][format.channels > 1]
     mode = "CONSTANT" if frame_bytes >= _LAME_TAG_BYTES + side_bytes else "AVERAGE"
-    return Compression(max(0, (most - chosen - 1) / (most - least)), mode, chosen)
+    # libsndfile rounds the rate down to whole kbit/s, and refuses a level that is too near 1.
+    return Compression(max(0, (most - chosen - 500) / (most - least)), mode, chosen)
 
 
 def _opus(format: Format, wanted: int) -> Compression:

@@ -41,7 +41,7 @@ class ChunkedEncoding(Encoding):
         with path.open("wb") as file:
             file.writelines(head)
             file.writelines(self._samples(block) for block in blocks)
-            file.writelines(itertools.chain([self.dialect.padding(file.tell())], tail))
+            file.writelines(itertools.chain([self.dialect.audio_padding(file.tell())], tail))
 
     def _samples(self, block: Floats) -> bytes:
         data = encode_pcm(block, self.format)

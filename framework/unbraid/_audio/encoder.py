@@ -56,7 +56,7 @@ def encode(draft: Path, blocks: Iterable[Floats], encoding: Encoding) -> list[st
     ]
     if metadata.names():
         written = AudioFile(draft).metadata
-        lost += metadata.without(written, request.seconds).names()
+        lost += metadata.lost_in(written, request.seconds)
         foreign = Metadata(loops=written.loops, extras=written.extras).names()
         if encoding.container == "flac" and source.contents.container != "flac" and foreign:
             warnings.append(

@@ -1,6 +1,7 @@
 """Reading and writing WAV and raw PCM through pipes, a short block at a time."""
 
 import contextlib
+import errno
 import os
 import stat
 import sys
@@ -76,12 +77,18 @@ def write_pipe(
         finally:
             if start is not None:
                 os.pwrite(descriptor, wav_header(format, written), start)
-    except BrokenPipeError:
-        pass
     except OSError as error:
+        if is_closed_pipe(error):
+            return
         raise UnbraidError(
             f"Cannot write {name}: {reason(error)}; check where the output is redirected to."
         ) from error
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Return whether a write failed because its reader has gone. Windows calls that EINVAL."""
+    is_windows = sys.platform == "win32"
+    return isinstance(error, BrokenPipeError) or (is_windows and error.errno == errno.EINVAL)
 
 
 def _write(descriptor: int, data: bytes) -> int:

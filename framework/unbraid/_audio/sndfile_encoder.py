@@ -78,7 +78,7 @@ class SndfileEncoding(Encoding):
 
     def _write_metadata(self, path: Path, metadata: Metadata) -> None:
         seconds, mask = self.request.seconds, self._mask_to_state()
-        if metadata == Metadata() and mask is None:
+        if metadata.is_empty and mask is None:
             return
         from unbraid._audio.metadata import id3, vorbis
 

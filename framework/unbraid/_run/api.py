@@ -37,6 +37,7 @@ def separate(
     sample_rate: float | None = None,
     seed: int | None = None,
     allow_vst3: bool = False,
+    track: int | None = None,
 ) -> Stems:
     """Split a recording into stems, and return them in memory.
 
@@ -60,6 +61,7 @@ def separate(
         sample_rate: The rate of `audio` in Hz, if it is an array.
         seed: A random seed to use in place of the preset's.
         allow_vst3: Whether the preset may load VST3 plugins, which runs their code.
+        track: Which of a video's audio tracks to use, from 1. By default, the one a player would.
 
     Raises:
         UnbraidError: If an argument or a file is not usable.
@@ -73,7 +75,7 @@ def separate(
     searcher = Searcher(library, service, settings)
     graph = load_graph(preset, searcher.other_settings, seed, allow_vst3=allow_vst3)
     job = Job(graph, examples, models, as_marks(labels, audio), found=searcher.find(keywords))
-    return _run_in_memory(job, open_audio(audio, sample_rate, "The input"))
+    return _run_in_memory(job, open_audio(audio, sample_rate, "The input", track))
 
 
 def denoise(
@@ -88,6 +90,7 @@ def denoise(
     sample_rate: float | None = None,
     seed: int | None = None,
     allow_vst3: bool = False,
+    track: int | None = None,
 ) -> Stems:
     """Take the noise out of a recording, as `unbraid denoise` does.
 
@@ -103,6 +106,7 @@ def denoise(
         sample_rate: The rate of `audio` in Hz, if it is an array.
         seed: A random seed to use in place of the preset's.
         allow_vst3: Whether the preset may load VST3 plugins, which runs their code.
+        track: Which of a video's audio tracks to use, from 1. By default, the one a player would.
 
     Returns:
         The stems `speech`, which is the cleaned sound of whatever kind, and `noise`, which is what
@@ -120,7 +124,7 @@ def denoise(
     """
     graph = load_graph(preset, settings, seed, allow_vst3=allow_vst3)
     job = denoising_job(graph, noise, model, reduce, loudness)
-    return _run_in_memory(job, open_audio(audio, sample_rate, "The input"))
+    return _run_in_memory(job, open_audio(audio, sample_rate, "The input", track))
 
 
 def denoising_job(

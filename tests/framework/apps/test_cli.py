@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -10,7 +11,14 @@ import pytest
 import soundfile
 import typer
 
-from tests.support import SHIPPED_PRESETS, beeps, snippets, snr
+from tests.support import (
+    SHIPPED_PRESETS,
+    beeps,
+    hiss,
+    snippets,
+    snr,
+    write_clip,
+)
 from unbraid._apps.cli import app
 from unbraid._apps.cli.compare import Given
 from unbraid._apps.cli.endpoints import PipeFormat
@@ -191,3 +199,17 @@ def test_presets_are_listed_by_task_and_then_by_origin(cli, install):
     assert list(rows) == sorted(rows)
     mine = {"name": "voice", "origin": "user", "description": "Mine.", "group": "Your presets"}
     assert rows["voice"] == mine
+
+
+def test_a_console_with_a_windows_code_page_stops_no_command():
+    def run(*arguments):
+        command = [sys.executable, "-m", "unbraid", *arguments]
+        environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+        return subprocess.run(command, env=environment, capture_output=True, check=True).stdout
+
+    write_clip("stems/鳥é.wav", beeps() + hiss())
+    write_clip("true/鳥é.wav", beeps())
+    assert "?é" in run("evaluate", "stems", "true", "--evaluator", "si-sdr").decode("cp1252")
+    text = next(p for p in SHIPPED_PRESETS if p.stem == "ar-mmse1").read_text("utf-8")
+    assert not text.isascii()
+    assert run("presets", "ar-mmse1").decode() == text

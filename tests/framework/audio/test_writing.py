@@ -1,6 +1,9 @@
+import errno
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +11,7 @@ import soundfile
 
 import unbraid
 from tests.support import RATE, beeps, hiss
+from unbraid._audio import pipes
 from unbraid._audio.encoder import choose_encoding
 from unbraid._audio.encoding import Request
 from unbraid._audio.pcm import Format
@@ -117,3 +121,16 @@ def test_a_full_disk_leaves_no_file_and_reports_none(limit):
     assert (result.returncode, result.stdout) == (1, "")
     assert "Error: Cannot write out/a." in result.stderr
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("platform", ["win32", "linux"])
+def test_einval_means_a_closed_pipe_on_windows_alone(platform, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(pipes, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr(pipes, "os", SimpleNamespace(write=refuse))
+    blocks = iter([hiss(), hiss()])
+    with nullcontext() if platform == "win32" else pytest.raises(unbraid.UnbraidError):
+        pipes.write_pipe(1, "the output", blocks, Format(RATE, 1), wav=False)
+    assert len(list(blocks)) == 1

@@ -1,6 +1,7 @@
 """What commands print. Results go to stdout; notes, warnings and progress go to stderr."""
 
 import re
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -25,6 +26,13 @@ def say(text: str) -> None:
     _out.print(_printable(text), soft_wrap=True)
 
 
+def print_file(text: str) -> None:
+    """Print the content of a text file as UTF-8, so that it is whole if it is redirected."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(f"{text}\n".encode(errors="replace"))
+    sys.stdout.buffer.flush()
+
+
 def tell(text: str, style: str | None = None) -> None:
     """Print a note, warning or error to stderr, in a rich style such as "red"."""
     _err.print(_printable(text), style=style, soft_wrap=True)
@@ -34,7 +42,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print a table to stdout, wrapping its cells to fit the terminal."""
     shown = Table(box=box.SIMPLE_HEAD)
     for name in header:
-        shown.add_column(name, overflow="fold")
+        shown.add_column(_printable(name), overflow="fold")
     for row in rows:
         shown.add_row(*map(_printable, row))
     _out.print(shown)
@@ -49,7 +57,7 @@ def grouped_list(groups: Mapping[str, Mapping[str, str]]) -> None:
         rows.add_column(overflow="fold")
         for name, description in descriptions.items():
             rows.add_row(_printable(name), _printable(description))
-        _out.print(title, style="bold")
+        _out.print(_printable(title), style="bold")
         _out.print(rows)
         _out.print()
 

@@ -35,7 +35,7 @@ def presets(
         graph = build_graph(preset, registry, allow_vst3=allow_vst3)
         about = {"name": graph.name, "description": graph.description, "seed": graph.seed}
         resolved = about | {"nodes": graph.settings, "outputs": graph.outputs}
-        print(json.dumps(resolved, indent=2) if as_json else preset.text.rstrip())
+        console.print_file(json.dumps(resolved, indent=2) if as_json else preset.text.rstrip())
         return
     groups = presets_by_group(registry)
     if as_json:

@@ -37,7 +37,8 @@ Labels = Annotated[
     Path | None,
     typer.Option(
         metavar="FILE",
-        help="A label file from Audacity, Raven or unbraid, whose marks say where each source is.",
+        help="A label file from Audacity, Raven or unbraid, or subtitles, whose marks say where "
+        "each source is.",
         rich_help_panel=SOURCES,
     ),
 ]

@@ -11,6 +11,10 @@ from unbraid._apps.cli import help_layout, options
 from unbraid._apps.cli.outputs import write_and_list_outputs
 from unbraid._apps.cli.project import opened_project
 from unbraid._apps.project.archive import is_project
+from unbraid._audio.audio_file import AudioFile
+from unbraid._audio.detection import extension_for
+from unbraid._audio.encoding import WriteOptions
+from unbraid._audio.file_types import SAME, checked_extension
 from unbraid._audio.recording import Recording, count_channels, from_file, require_file
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import check_targets, numbered, track_name
@@ -56,6 +60,7 @@ def separate(
     labels: options.Labels = None,
     label_column: options.LabelColumn = None,
     encoding: options.TextEncoding = None,
+    track: options.Track = None,
     keyword: options.Keywords = None,
     library: options.Library = None,
     service: options.Service = None,
@@ -64,6 +69,8 @@ def separate(
     drop: options.Drop = None,
     settings: options.Settings = None,
     format: options.Extension = "wav",
+    bitrate: options.Bitrate = None,
+    no_metadata: options.NoMetadata = False,
     report: options.Report = False,
     references: options.References = None,
     seed: options.Seed = None,
@@ -76,11 +83,18 @@ def separate(
     changes = parse_settings(settings or ())
     for path in inputs:
         require_file(path)
+    write_options = WriteOptions(not no_metadata, bitrate)
+    if format.lower() != SAME:
+        write_options.check_use([checked_extension(format)])
 
-    def run(jobs: Sequence[Job], recordings: Iterable[Recording]) -> None:
+    def run(
+        jobs: Sequence[Job],
+        recordings: Iterable[Recording],
+        files: Sequence[AudioFile | Path | None],
+    ) -> None:
         all_outputs = [
-            OutputPaths.in_folder(output / track, job, format, report=report)
-            for job, track in zip(jobs, _track_names(inputs), strict=True)
+            OutputPaths.in_folder(output / name, job, extension_for(format, file), report=report)
+            for job, name, file in zip(jobs, _track_names(inputs), files, strict=True)
         ]
         targets = [path for outputs in all_outputs for path in outputs.files]
         check_targets(
@@ -89,18 +103,23 @@ def separate(
         true_sources = open_stems(references) if references else None
         for job, recording, outputs in zip(jobs, recordings, all_outputs, strict=True):
             write_and_list_outputs(
-                job, recording, outputs, overwrite=overwrite, references=true_sources
+                job,
+                recording,
+                outputs,
+                overwrite=overwrite,
+                references=true_sources,
+                options=write_options,
             )
 
     if any(map(is_project, inputs)):
-        has_guidance = any([example, model, labels, keyword])
+        has_guidance = any([example, model, labels, keyword, track])
         if len(inputs) > 1 or has_guidance or preset or seed is not None:
             raise UnbraidError(
                 "A project has its own preset and guidance; give it alone, with no other input, "
-                "--preset, --example, --model, --labels, --keyword or --seed."
+                "--preset, --example, --model, --labels, --keyword, --track or --seed."
             )
         with opened_project(inputs[0], changes, allow_vst3=allow_vst3) as (job, recording):
-            return run([job.for_channels(recording.format.channels)], [recording])
+            return run([job.for_channels(recording.format.channels)], [recording], [recording.file])
     if preset is None:
         raise UnbraidError("Say which preset to use, as in -p plca; `unbraid presets` lists them.")
     searcher = Searcher(library, service, changes, limit=limit, keep=keep or (), drop=drop or ())
@@ -109,14 +128,15 @@ def separate(
     marks = labels_for_each(labels, inputs, label_column, encoding) if labels else [[]]
     found, cache = searcher.find(options.words_by_source(keyword)), ModelCache()
     jobs = [Job(graph, examples, models, own, found=found, cache=cache) for own in marks]
-    return run([*map(_job_for_file, itertools.cycle(jobs), inputs)], map(from_file, inputs))
+    jobs = [_job_for_file(job, path, track) for job, path in zip(itertools.cycle(jobs), inputs)]
+    return run(jobs, (from_file(path, track=track) for path in inputs), inputs)
 
 
-def _job_for_file(job: Job, path: Path) -> Job:
+def _job_for_file(job: Job, path: Path, track: int | None) -> Job:
     """Fit a job to a file's channels, where those matter, before any file is separated."""
     if not job.plan.graph.channels_matter:
         return job
-    channels = count_channels(path)
+    channels = count_channels(path, track)
     job = job.for_channels(channels)
     job.plan.check_channels(channels, str(path))
     return job

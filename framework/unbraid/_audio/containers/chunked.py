@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from unbraid._audio.containers import mpeg
 from unbraid._audio.containers.chunks import (
+    BW64,
     FORMAT_IDS,
     LONGEST_FILE_HEADER,
     RF64,
@@ -152,9 +153,7 @@ def _extend_audio(data: Bytes, file: ChunkedFile) -> None:
     end = next(joined, max(first, data.before_tags(data.size)))
     file.audio, file.after, file.stop = range(file.audio.start, end), [], end
     tried_to = 0
-    for at in data.matches(_USUAL_ID, max(first, end - _TAIL_BYTES)):
-        if at >= end:
-            break
+    for at in data.matches(_USUAL_ID, max(first, end - _TAIL_BYTES), end):
         if at >= tried_to:
             entries, tried_to = _row(data, dialect, at)
             if entries and tried_to == end:
@@ -181,14 +180,22 @@ def _add(contents: Contents, data: Bytes, file: ChunkedFile, *, is_alone: bool) 
         return
     layout = chunks.get(b"CHAN") or chunks.get(b"chan")
     speakers = read_core_audio_layout(layout) if layout else in_mask(wav_speakers(wave_format))
-    is_sound_as_is = is_alone and stated == len(file.audio) and file.dialect.container != "rf64"
-    # In a W64, libsndfile takes whatever follows the audio for more of it.
-    if is_sound_as_is and not (file.dialect is W64 and file.audio.stop < data.size):
+    if is_alone and _is_well_formed(data, file):
         contents.parts.append(Part([range(data.size)], speakers))
         return
     is_large = len(file.audio) >= 2**32 - 2**16 and file.dialect.container == "wav"
     dialect = RF64 if is_large or file.dialect.container == "rf64" else file.dialect
     needed = [Chunk(id, chunk) for id, chunk in chunks.items() if id not in (b"ds64", b"fact")]
     head, _ = dialect.around_audio(needed, len(file.audio), ())
-    pieces = (b"".join(head), file.audio, dialect.padding(len(file.audio)))
-    contents.parts.append(Part(pieces, speakers))
+    contents.parts.append(Part((b"".join(head), file.audio), speakers))
+
+
+def _is_well_formed(data: Bytes, file: ChunkedFile) -> bool:
+    """Return whether libsndfile can be given the file as it is, and needs no new header."""
+    dialect, starts = file.dialect, [file.audio.start, *(entry.span.start for entry in file.before)]
+    return (
+        file.stated_bytes == len(file.audio)
+        and not any(start % dialect.alignment for start in starts)
+        and dialect is not BW64
+        and (dialect is not W64 or file.audio.stop == data.size)  # It would hear what follows.
+    )

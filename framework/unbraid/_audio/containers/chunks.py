@@ -61,6 +61,10 @@ class Dialect:
         """Return the zeros that follow a chunk of this size."""
         return bytes(-size % self.alignment)
 
+    def audio_padding(self, size: int) -> bytes:
+        """Return the zeros that follow the audio. libsndfile would hear any in a W64."""
+        return b"" if self is W64 else self.padding(size)
+
     def parse(self, header: bytes) -> tuple[bytes, int]:
         """Return the ID and the size of the content, from a chunk's header."""
         id, size = header[: self.id_bytes], int.from_bytes(header[self.id_bytes :], self.byte_order)
@@ -92,8 +96,8 @@ class Dialect:
         """
         head, tail = [*map(self.pack, before)], [*map(self.pack, after)]
         head.append(self.header(self.audio_id, _LARGEST_32_BIT if self is RF64 else audio_bytes))
-        size = sum(map(len, head + tail)) + audio_bytes + len(self.padding(audio_bytes))
-        size += self.id_bytes
+        size = self.id_bytes + sum(map(len, head + tail)) + audio_bytes
+        size += len(self.audio_padding(audio_bytes))
         if self is CAF:
             return [self.magic + self.form, *head], tail
         if self is RF64:
@@ -108,7 +112,7 @@ W64 = Dialect("w64", "riff", b"riff", b"wave" + _W64_SUFFIX, "little", b"data", 
 AIFF = Dialect("aiff", "aiff", b"FORM", b"AIFF", "big", b"SSND")
 AIFC = Dialect("aiff", "aiff", b"FORM", b"AIFC", "big", b"SSND")
 CAF = Dialect("caf", "caf", b"caff", b"\0\1\0\0", "big", size_bytes=8, alignment=1)
-_BW64 = Dialect("rf64", "riff", b"BW64", b"WAVE", "little")
+BW64 = Dialect("rf64", "riff", b"BW64", b"WAVE", "little")
 _BIG_ENDIAN_WAV = Dialect("wav", "rifx", b"RIFX", b"WAVE", "big")
 
 LONGEST_FILE_HEADER = W64.file_header_bytes
@@ -130,5 +134,5 @@ FORMAT_IDS = (
 
 def dialect_of(head: bytes) -> Dialect | None:
     """Tell a file's format from its first `LONGEST_FILE_HEADER` bytes."""
-    known = (WAV, RF64, W64, AIFF, AIFC, CAF, _BW64, _BIG_ENDIAN_WAV)
+    known = (WAV, RF64, W64, AIFF, AIFC, CAF, BW64, _BIG_ENDIAN_WAV)
     return next((dialect for dialect in known if dialect.starts(head)), None)

@@ -147,9 +147,8 @@ def _next_frame(data: Bytes, position: int, end: int) -> tuple[int, int]:
     """Return the next frame's offset, and how many bytes before it are neither tags nor zeros."""
     unknown = 0
     while True:
-        candidates = data.matches(_FRAME_OR_TAG, position)
-        found = next((at for at in candidates if at >= end or _is_start(data, at, end)), end)
-        found = min(found, end)
+        candidates = data.matches(_FRAME_OR_TAG, position, end)
+        found = next((at for at in candidates if _is_start(data, at, end)), end)
         unknown += max(0, data.before_tags(found) - data.after_zeros(position))
         if found == end or not data.id3_size(found):
             return found, unknown

@@ -7,7 +7,6 @@ from typing import IO
 
 _FIRST_WINDOW, _LARGEST_WINDOW = 2**9, 2**20
 _OVERLAP = 64  # No pattern matches more bytes than this.
-_NOT_ZERO = re.compile(rb"[^\0]")
 _ID3V1_BYTES, _APE_FOOTER_BYTES, _LYRICS_FOOTER_BYTES = 128, 32, 15
 _ID3_HEADER = re.compile(rb"ID3[\2-\4][^\xff].[\0-\x7f]{4}", re.DOTALL)
 
@@ -26,12 +25,12 @@ class Bytes:
         self.file.seek(offset)
         return self.file.read(max(0, min(count, self.size - offset)))
 
-    def matches(self, pattern: re.Pattern[bytes], start: int) -> Iterator[int]:
-        """Yield the offset of each match from `start` on."""
-        size = _FIRST_WINDOW  # It starts small, so that many short searches stay cheap.
-        while window := self.at(start, size + _OVERLAP):
-            yield from (start + m.start() for m in pattern.finditer(window) if m.start() < size)
-            start, size = start + size, min(2 * size, _LARGEST_WINDOW)
+    def matches(
+        self, pattern: re.Pattern[bytes], start: int, stop: int | None = None
+    ) -> Iterator[int]:
+        """Yield the offset of each match from `start` on, that begins before `stop`."""
+        for offset, size, window in self._windows(start, self.size if stop is None else stop):
+            yield from (offset + m.start() for m in pattern.finditer(window) if m.start() < size)
 
     def find(self, pattern: re.Pattern[bytes], start: int) -> int:
         """Return the offset of the first match from `start` on, or else the file's size."""
@@ -39,7 +38,10 @@ class Bytes:
 
     def after_zeros(self, start: int) -> int:
         """Return the offset of the first byte from `start` on that is not zero."""
-        return self.find(_NOT_ZERO, start)
+        for offset, _, window in self._windows(start, self.size):
+            if window != bytes(len(window)):
+                return offset + len(window) - len(window.lstrip(b"\0"))
+        return self.size
 
     def id3_size(self, offset: int) -> int:
         """Return the size of the ID3v2 tag at `offset`, or 0 if there is none."""
@@ -66,3 +68,10 @@ class Bytes:
             header_bytes = _APE_FOOTER_BYTES if footer[23] & 0x80 else 0
             end -= int.from_bytes(footer[12:16], "little") + header_bytes
         return max(end, 0)
+
+    def _windows(self, start: int, stop: int) -> Iterator[tuple[int, int, bytes]]:
+        """Yield each window's offset and size, and its bytes with some of the next one's."""
+        size = _FIRST_WINDOW  # It starts small, so that many short searches stay cheap.
+        while start < min(stop, self.size):
+            yield start, min(size, stop - start), self.at(start, size + _OVERLAP)
+            start, size = start + size, min(2 * size, _LARGEST_WINDOW)

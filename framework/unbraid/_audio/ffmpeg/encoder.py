@@ -18,6 +18,7 @@ from unbraid._audio.file_types import FileType
 from unbraid._audio.metadata.model import Metadata
 from unbraid._audio.pcm import Format
 from unbraid._base.errors import UnbraidError
+from unbraid._base.files import writing
 from unbraid._base.types import Floats
 
 _PCM = {
@@ -50,9 +51,9 @@ class FfmpegEncoding(Encoding):
         may_cut &= self.request.length > self.delay
         blocks = _retimed(blocks, self.format.channels, self.delay, may_cut=may_cut)
         if cause := self.remux.run(path, blocks, metadata, seconds):
-            raise OSError(cause)
+            raise OSError(f"ffmpeg failed ({cause})")
         check_complete(path, max(1, self.request.length - _LAST_FRAME), self.remux.track_number)
-        if metadata == Metadata():
+        if metadata.is_empty:
             return
         from unbraid._audio.metadata import id3, mp4
 
@@ -70,7 +71,8 @@ def choose(path: Path, type: FileType, request: Request) -> FfmpegEncoding:
     if not (is_installed("ffmpeg") and is_installed("ffprobe")):
         raise UnbraidError(f"Writing {path} needs ffmpeg, with its ffprobe; {INSTALL_FFMPEG}.")
     format, source = request.format, request.source
-    remux, trial = _choose_way(path, type, request)
+    with writing(path):
+        remux, trial = _choose_way(path, type, request)
     is_lossy, stored = not is_lossless(remux.codec), trial.format.speakers
     warnings = speakers.warnings_for(format.channels, format.speakers, stored, is_lossy=is_lossy)
     warnings += request.bit_rate_warnings(remux.bit_rate)

@@ -1,7 +1,9 @@
 """The ffmpeg command that puts new audio in the place of a file's track, and copies the rest."""
 
 import dataclasses
+import errno
 import itertools
+import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -20,8 +22,8 @@ _ENCODERS = {"mp3": "libmp3lame", "opus": "libopus", "vorbis": "libvorbis"}
 _NEEDED_TAGS = ("language", "filename", "mimetype")  # A stream keeps these even in a bare file.
 _STALE_TAGS = ("encoder", "duration", "bps", "number_of_", "_statistics_", "vendor_id")
 _MOST_TAGS, _LONGEST_TAG = 20, 1000  # Of one stream. They have to fit on a command line.
-# ffmpeg can print one of these and still exit with 0.
-_WRITE_ERRORS = ("Error writing", "Error closing", "No space left", "File too large")
+_DISK_FULL = re.compile("No space left|File too large|quota exceeded")
+_WRITE_ERROR = re.compile("Error (writing|closing)")  # ffmpeg can print this and exit with 0.
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,11 @@ class Remux:
     def run(
         self, path: Path, blocks: Iterable[Floats], metadata: Metadata, seconds: float, *more: str
     ) -> str | None:
-        """Write the file, with `more` options for it, and return the cause if that fails."""
+        """Write the file, with `more` options for it, and return ffmpeg's reason if it refuses.
+
+        Raises:
+            OSError: If the disk is full, or ffmpeg is stopped.
+        """
         with tempfile.TemporaryDirectory(prefix="unbraid-") as folder:
             arguments = [*self._arguments(Path(folder), metadata, seconds), *more, "-y", url(path)]
             if self.probe and self.companions:
@@ -72,12 +78,13 @@ class Remux:
                 with suppress(OSError):
                     pipe.close()
                 if run.was_killed():
-                    return "ffmpeg was stopped"
+                    raise OSError("ffmpeg was stopped")
                 errors = [line.replace(url(path), "the file") for line in run.errors()]
-                errors = [e for e in errors if any(map(e.__contains__, _WRITE_ERRORS))] or (
-                    [*errors, "no reason given"] if run.process.returncode else []
-                )
-        return f"ffmpeg failed ({errors[0]})" if errors else None
+        if any(_DISK_FULL.search(error) for error in errors):
+            raise OSError(errno.ENOSPC, "the disk is full")
+        if run.process.returncode or any(map(_WRITE_ERROR.search, errors)):
+            return errors[0] if errors else "no reason given"
+        return None
 
     def _wav(self, blocks: Iterable[Floats]) -> Iterator[bytes]:
         yield wav_header(self.format, None)
@@ -115,6 +122,8 @@ class Remux:
                 arguments += [f"-disposition:{place}", "+".join(stream.flags) or "0"]
             if stream is track and self.bit_rate:
                 arguments += [f"-b:{place}", str(self.bit_rate)]
+            if stream is track and self.codec == "opus" and 2 < self.format.channels <= 8:
+                arguments += [f"-mapping_family:{place}", "1"]  # Its default mixes up 5.0 and 6.1.
             if stream is not track and codecs[stream] == "copy":
                 arguments += [f"-copyinkf:{place}"]  # Keep any frames before the first key frame.
             if stream is track or self.is_bare:  # ffmpeg copies the tags of the others.

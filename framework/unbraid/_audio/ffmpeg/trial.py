@@ -45,7 +45,9 @@ def _cached(remux: Remux, mask: int) -> Trial | None:
     picture_start = remux.probe.picture_start if remux.probe and remux.has_picture else 0
     with tempfile.TemporaryDirectory(prefix="unbraid-") as folder:
         path = Path(folder, "trial")
-        if remux.run(path, [sent], Metadata(), _SECONDS, "-t", f"{max(0, picture_start) + _SECONDS:.3f}"):
+        if remux.run(
+            path, [sent], Metadata(), _SECONDS, "-t", f"{max(0, picture_start) + _SECONDS:.3f}"
+        ):
             return None
         try:
             file = AudioFile(path, remux.track_number)
@@ -53,7 +55,7 @@ def _cached(remux: Remux, mask: int) -> Trial | None:
                 received = np.concatenate([np.zeros(0), *(block[0] for block in decoding.blocks)])
         except UnbraidError:
             return None
-    picture_delay = file.probe.picture_start - picture_start if file.probe else 0
+        picture_delay = file.probe.picture_start - picture_start if file.probe else 0
     delay = _lag(sent[0], received) - round(picture_delay * rate)
     return Trial(decoding.format, delay if abs(delay) < _MOST_DELAY_SECONDS * rate else 0)
 

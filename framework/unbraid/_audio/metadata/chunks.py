@@ -48,10 +48,10 @@ def chunks_for(
     metadata: Metadata, dialect: Dialect, rate: int, seconds: float
 ) -> tuple[list[Chunk], list[Chunk]]:
     """Return the chunks to write before and after the audio."""
+    is_same = metadata.chunk_family == dialect.family
 
     def copied(chunks: Sequence[Chunk]) -> list[Chunk]:
         fitting = (chunk for chunk in chunks if len(chunk.id) == 4 or dialect is W64)
-        is_same = metadata.chunk_family == dialect.family
         return [chunk for chunk in fitting if is_same and chunk.id not in _ID3]
 
     def lacking(chunks: Sequence[Chunk]) -> Metadata:
@@ -59,10 +59,9 @@ def chunks_for(
         return metadata.without(found, seconds)
 
     before, after = copied(metadata.chunks_before_audio), copied(metadata.chunks_after_audio)
-    missing = lacking(before + after)
-    is_copy = metadata.chunk_family == dialect.family and metadata.id3
-    if is_copy:  # What is in the ID3 tag alone stays there alone.
-        missing = lacking([*before, *after, Chunk(_ID3[0], metadata.id3)])
+    # In its own family, what a file has in its ID3 tag alone stays there alone.
+    own_id3 = [Chunk(_ID3[0], metadata.id3)] if is_same and metadata.id3 else []
+    missing = lacking(before + after + own_id3)
     before += _FAMILIES[dialect.family].write(missing, before + after, dialect, rate)
     # ID3 holds what chunks cannot. It also holds accents, for which chunks have no set encoding.
     rest = lacking(before + after)
@@ -71,11 +70,15 @@ def chunks_for(
     if needs_id3 and dialect.family != "caf":
         from unbraid._audio.metadata import id3
 
-        wanted = missing if is_copy else dataclasses.replace(metadata, markers=rest.markers)
-        after.append(
-            Chunk(_ID3[dialect.family == "aiff"], id3.rendered(metadata.id3, wanted, seconds))
-        )
-    return before, after
+        stored = metadata.id3
+        if missing.markers and not rest.markers and dialect.family == "riff":
+            stored = id3.without_plain_chapters(stored)  # Programs would list them twice.
+        # A point is given no length, or it would be read back as a region.
+        markers = [dataclasses.replace(m, end=m.end or m.start) for m in rest.markers]
+        wanted = dataclasses.replace(missing if own_id3 else metadata, markers=markers)
+        after.append(Chunk(_ID3[dialect.family == "aiff"], id3.rendered(stored, wanted, seconds)))
+    # In a W64, libsndfile takes whatever follows the audio for more of it.
+    return ([*before, *after], []) if dialect is W64 else (before, after)
 
 
 def _interpret(metadata: Metadata, chunks: Sequence[Chunk], family: str, rate: int) -> None:

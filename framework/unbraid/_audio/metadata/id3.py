@@ -58,7 +58,7 @@ def read(metadata: Metadata, data: bytes) -> None:
             if frame.FrameID == "CHAP":
                 title = "".join(str(f) for f in frame.sub_frames.getall("TIT2"))
                 chapters.append(Marker(frame.start_time / 1000, title, frame.end_time / 1000))
-                if set(frame.sub_frames) - {"TIT2"}:
+                if _is_rich(frame):
                     metadata.extras.append("the chapters' links and pictures")
             elif frame.FrameID != "CTOC":
                 _read_frame(metadata, frame)
@@ -81,6 +81,15 @@ def read_ape(metadata: Metadata, data: bytes) -> None:
 def rendered(stored: bytes, wanted: Metadata, seconds: float) -> bytes:
     """Return the `stored` tag, which may be empty, with whatever it lacks of the `wanted`."""
     return _saved(_completed(stored, wanted, seconds))
+
+
+def without_plain_chapters(stored: bytes) -> bytes:
+    """Remove a tag's chapters, unless they hold more than titles."""
+    tag = _loaded(stored, translate=False)
+    if not any(map(_is_rich, tag.getall("CHAP"))):
+        tag.delall("CHAP")
+        tag.delall("CTOC")
+    return _saved(tag)
 
 
 def write(path: Path, metadata: Metadata, seconds: float) -> None:
@@ -113,6 +122,10 @@ def _save(tag: id3.ID3, target: Path | IO[bytes]) -> None:
 def _saved(tag: id3.ID3) -> bytes:
     _save(tag, file := io.BytesIO())
     return file.getvalue()
+
+
+def _is_rich(chapter: Any) -> bool:
+    return bool(set(chapter.sub_frames) - {"TIT2"})
 
 
 def _read_frame(metadata: Metadata, frame: Any) -> None:
@@ -157,10 +170,10 @@ def _text_frame(key: str, tag: Tag) -> id3.Frame:
     kind = id3.Frames.get(_FRAME_IDS.get(key, tag.name))
     if kind and issubclass(kind, id3.TextFrame) and kind not in (id3.TXXX, id3.COMM):
         frame = kind(_UTF8, list(tag.values))
-        if [*map(str, frame.text)] == [
-            v.replace("T", " ") if key == "date" else v for v in tag.values
-        ]:
-            return frame  # Otherwise it is a date in a form that ID3 would not keep.
+        # ID3 drops a date that is not in its form, and takes a genre's number for a name.
+        kept = frame.genres if key == "genre" else [str(text) for text in frame.text]
+        if kept in (list(tag.values), [value.replace("T", " ") for value in tag.values]):
+            return frame
     return id3.TXXX(_UTF8, tag.name, list(tag.values))
 
 

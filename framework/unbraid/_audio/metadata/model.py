@@ -1,5 +1,6 @@
 """What a file says about its audio, in a form that no one format owns."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -113,6 +114,11 @@ class Metadata:
     flac_blocks: list[tuple[int, bytes]] = field(default_factory=list)
     mp4_atoms: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether there is nothing to write."""
+        return not (self.names() or self.id3 or self.comments or self.flac_blocks or self.mp4_atoms)
+
     def add_tag(self, name: str, *values: str) -> None:
         """Add a tag, unless it is empty, stale, about the encoding, or there already."""
         key, kept = name.lower(), [value for value in values if value]
@@ -125,7 +131,8 @@ class Metadata:
 
     def add_markers(self, markers: Iterable[Marker]) -> None:
         """Add markers. One that a file stores in two ways is kept once, with any end."""
-        both = sorted([*self.markers, *markers], key=lambda m: (m.end is not None, m.start))
+        added = (m if m.start < (m.end or 0) else Marker(m.start, m.title) for m in markers)
+        both = sorted([*self.markers, *added], key=lambda m: (m.end is not None, m.start))
         distinct = {(round(marker.start * 1000), marker.title): marker for marker in both}
         self.markers = sorted(distinct.values(), key=lambda marker: marker.start)
 
@@ -133,7 +140,11 @@ class Metadata:
         """Return each marker's start, end and title. A point lasts to the next one, or the end."""
         starts = [*(marker.start for marker in self.markers), seconds]
         return [
-            (marker.start, max(marker.start, marker.end or following), marker.title)
+            (
+                marker.start,
+                max(marker.start, following if marker.end is None else marker.end),
+                marker.title,
+            )
             for marker, following in zip(self.markers, starts[1:], strict=True)
         ]
 
@@ -157,6 +168,13 @@ class Metadata:
             [extra for extra in self.extras if extra not in extras],
         )
 
+    def lost_in(self, other: "Metadata", seconds: float) -> list[str]:
+        """Name what this has and the other lacks."""
+        lost = self.without(other, seconds)
+        if lost.markers and _are_alike(self.chapters(seconds), other.chapters(seconds), math.inf):
+            lost.markers, lost.extras = [], ["the ends of the regions", *lost.extras]
+        return lost.names()
+
     def names(self) -> list[str]:
         """Name everything here for a user, apart from what was left out."""
         tags = [repr(tag.name) for tag in self.tags.values()]
@@ -172,13 +190,13 @@ class Metadata:
 
 
 def _are_alike(
-    wanted: Sequence[tuple[float, float, str]], found: Sequence[tuple[float, float, str]]
+    wanted: Sequence[tuple[float, float, str]],
+    found: Sequence[tuple[float, float, str]],
+    end_slack: float = _END_SLACK_SECONDS,
 ) -> bool:
     """Return whether the wanted chapters were all found. One may have been put before them."""
     found = found[max(0, len(found) - len(wanted)) :]
     return len(found) == len(wanted) and all(
-        abs(a[0] - b[0]) < _START_SLACK_SECONDS
-        and abs(a[1] - b[1]) < _END_SLACK_SECONDS
-        and a[2] == b[2]
+        abs(a[0] - b[0]) < _START_SLACK_SECONDS and abs(a[1] - b[1]) < end_slack and a[2] == b[2]
         for a, b in zip(wanted, found, strict=True)
     )

@@ -56,7 +56,7 @@ def read_metadata(path: Path, contents: Contents, probe: Probe | None, rate: int
         if start or not probe:
             _read_outer_tags(metadata, data)
     if len(contents.parts) > 1 and metadata.names():
-        metadata.left_out.append("any metadata in the later parts")
+        metadata.left_out.append("the metadata of all but the first part")
     return metadata
 
 

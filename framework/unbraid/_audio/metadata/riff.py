@@ -160,16 +160,17 @@ def _marker(id: int, start: int, notes: Mapping[tuple[bytes, int], bytes], rate:
 
 
 def _cues(markers: Sequence[Marker], rate: int) -> list[Chunk]:
-    points, notes = [], []
+    points, labels, regions = [], [], []
     for id, marker in enumerate(markers, 1):
         start, stop = round(marker.start * rate), round((marker.end or 0) * rate)
         if start >= 0 and max(start, stop) <= _LARGEST_POSITION:
             points.append(_CUE.pack(id, start, b"data", 0, 0, start))
-            notes.append(Chunk(b"labl", struct.pack("<I", id) + marker.title.encode() + b"\0"))
+            labels.append(Chunk(b"labl", struct.pack("<I", id) + marker.title.encode() + b"\0"))
             if stop > start:
-                notes.append(Chunk(b"ltxt", struct.pack("<II4s8x", id, stop - start, b"rgn ")))
+                regions.append(Chunk(b"ltxt", struct.pack("<II4s8x", id, stop - start, b"rgn ")))
     cues = struct.pack("<I", len(points)) + b"".join(points)
-    return [Chunk(b"cue ", cues), Chunk(b"LIST", _listed(b"adtl", notes))]
+    # ffmpeg stops reading labels at the first region.
+    return [Chunk(b"cue ", cues), Chunk(b"LIST", _listed(b"adtl", labels + regions))]
 
 
 def _loops(data: bytes) -> list[Loop]:
