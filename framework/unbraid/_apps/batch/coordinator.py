@@ -5,12 +5,10 @@ Files are listed and sent a few at a time, so memory does not grow with the size
 
 import dataclasses
 import os
-import shutil
-import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,8 +17,9 @@ from unbraid._apps.batch.database import DATABASE_NAME, BatchDatabase, FileRecor
 from unbraid._apps.batch.inputs import InputFile, InputFiles
 from unbraid._apps.batch.jobs import JobPlanner, JobSpec
 from unbraid._apps.batch.pool import Pool, local_pool
+from unbraid._apps.batch.staging import staging_folder
 from unbraid._apps.batch.summary import CSV_SUMMARY, SUMMARIES, write_summaries
-from unbraid._apps.batch.tracker import STAGING_NAME, OutputTracker
+from unbraid._apps.batch.tracker import OutputTracker
 from unbraid._apps.batch.worker import WorkItem, WorkResult
 from unbraid._audio.file_types import checked_extension
 from unbraid._base.errors import UnbraidError, warn
@@ -163,7 +162,7 @@ def batch(
         if dry_run:
             run.list_planned(files)
         else:
-            with _staging_folder(folder) as staging, _open_pool(jobs, scheduler, staging) as pool:
+            with staging_folder(folder) as staging, _open_pool(jobs, scheduler, staging) as pool:
                 run.separate(files, pool, staging)
                 _replace_summaries(database, staging, folder)
 
@@ -299,21 +298,6 @@ def _warn_of_outdated(count: int, preset_name: str) -> None:
         f"The preset {preset_name!r} now has a better method than the one that made {files} "
         f"in this batch; to redo {them}, {remedies().upgrade}."
     )
-
-
-@contextmanager
-def _staging_folder(output: Path) -> Iterator[Path]:
-    """Yield a new folder for this run's workers, after removing any that a killed run left."""
-    parent = output / STAGING_NAME
-    shutil.rmtree(parent, ignore_errors=True)
-    try:
-        with writing(output):
-            parent.mkdir(exist_ok=True)
-            this_run = Path(tempfile.mkdtemp(dir=parent))
-            shutil.copymode(parent, this_run)  # A cluster's workers may run as another user.
-        yield this_run
-    finally:
-        shutil.rmtree(parent, ignore_errors=True)
 
 
 def _cores() -> int:

@@ -151,7 +151,10 @@ def open_database(folder: Path, *, dry_run: bool) -> Iterator[BatchDatabase]:
                 yield BatchDatabase(in_use)
     except sqlite3.Error as error:
         if getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_BUSY:
-            raise UnbraidError(f"Another batch is writing to {folder}; wait for it.") from error
+            raise UnbraidError(  # SQLite reports a file system that has no locks in the same way.
+                f"Another batch is writing to {folder}; wait for it. If none is, that file system "
+                "cannot lock files; turn its locking on, or write elsewhere."
+            ) from error
         raise UnbraidError(
             f"Cannot use {path}: {error}; check the file and its disk, and run again."
         ) from error

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from unbraid._apps.batch.manifest import RowOptions, read_manifest
+from unbraid._apps.batch.mirroring import manifest_places, relative_place
 from unbraid._base.errors import UnbraidError
 from unbraid._base.folders import is_audio_name, scan_audio
 
@@ -72,13 +73,13 @@ class InputFiles:
                 if match.is_dir() and "**" not in text:
                     yield from self._files_under(match, root)
                 elif is_audio_name(match.name) and match.is_file() and self._is_input(match, root):
-                    yield InputFile(match, _relative_path(match, root))
+                    yield InputFile(match, relative_place(match, root))
         else:
             raise UnbraidError(f"There is no file or folder {text}; check the path.")
 
     def _files_under(self, folder: Path, root: Path) -> Iterator[InputFile]:
         for found in scan_audio(folder, skip=self._output):
-            yield InputFile(Path(found), _relative_path(Path(found), root))
+            yield InputFile(Path(found), relative_place(Path(found), root))
 
     def _is_input(self, path: Path, root: Path) -> bool:
         """Reject a pattern's match in the output folder, unless the pattern starts inside it."""
@@ -87,24 +88,11 @@ class InputFiles:
 
 
 def _manifest_files(manifest: Path, known_names: Sequence[str]) -> list[InputFile]:
-    """List a manifest's recordings.
-
-    Their relative paths start at the manifest's folder if it holds them all, and otherwise at the
-    deepest folder that does.
-    """
     rows = read_manifest(manifest, known_names)
-    folders = {manifest.parent, *(path.parent for path, _ in rows)}
-    if not all(folder.is_relative_to(manifest.parent) for folder in folders):
-        folders = {path.parent for path, _ in rows}
-    root = Path(os.path.commonpath(folders))
-    return [InputFile(path, _relative_path(path, root), row) for path, row in rows]
+    places = manifest_places(manifest, [path for path, _ in rows])
+    return [InputFile(path, place, row) for (path, row), place in zip(rows, places, strict=True)]
 
 
 def _absolute(path: str | Path) -> Path:
     """Make a path absolute and collapse any "..", but do not follow symbolic links."""
     return Path(os.path.abspath(path))  # noqa: PTH100
-
-
-def _relative_path(path: Path, root: Path) -> PurePosixPath:
-    parts = [part for part in Path(os.path.relpath(path, root)).parts if part != ".."]
-    return PurePosixPath(*parts or ["unnamed"])

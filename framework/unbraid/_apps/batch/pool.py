@@ -19,6 +19,7 @@ _THREAD_COUNT_VARIABLES = (
     "MKL_NUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
+_FIRST_WINDOWS_FAULT = 0xC000_0000  # Where other systems send a signal, Windows gives such a code.
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class WorkerProcesses:
             process.stdin.flush()
             result: WorkResult = pickle.load(process.stdout)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            # Writing to a dead worker raises EPIPE, or EINVAL on Windows.
             return WorkResult(f"The worker {_describe_exit(self._kill(process))} on this file.")
         self._idle.append(process)
         return result
@@ -70,9 +72,14 @@ class WorkerProcesses:
 
     def _kill(self, process: subprocess.Popen[bytes]) -> int:
         """Kill a worker unless it has died already, and return its exit code."""
+        if sys.platform != "win32" and process.returncode is None:
+            with suppress(OSError):  # Its group holds any ffmpeg that it has started.
+                os.killpg(process.pid, signal.SIGKILL)
         process.kill()
-        with suppress(OSError), process:  # Popen's exit closes the pipes and waits.
-            self._all.discard(process)
+        self._all.discard(process)
+        for pipe in filter(None, [process.stdin, process.stdout]):
+            with suppress(OSError):  # Closing tries a failed write again.
+                pipe.close()
         return process.wait()
 
 
@@ -94,11 +101,15 @@ def _start_worker() -> subprocess.Popen[bytes]:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=environment | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        start_new_session=True,  # Ctrl-C must reach only the coordinator.
+        # Ctrl-C must reach only the coordinator. Windows has process groups, but no sessions.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
 
 
 def _describe_exit(code: int) -> str:
+    if code >= _FIRST_WINDOWS_FAULT:
+        return f"crashed with the status 0x{code:08X}"
     if code >= 0:
         return f"exited with the status {code}"
     memory = ", perhaps for lack of memory," if -code == signal.SIGKILL else ""

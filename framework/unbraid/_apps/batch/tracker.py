@@ -16,15 +16,13 @@ from unbraid._apps.batch.database import (
 )
 from unbraid._apps.batch.inputs import InputFile
 from unbraid._apps.batch.jobs import CheckedJob
+from unbraid._apps.batch.staging import STAGING_NAME, move_out
 from unbraid._apps.batch.summary import SUMMARIES
 from unbraid._apps.batch.worker import WorkResult
 from unbraid._audio.recording import file_digest
 from unbraid._base.errors import UnbraidError, reason
 from unbraid._base.files import numbered, track_name
 from unbraid._base.remedies import remedies
-
-STAGING_NAME = ".unbraid-staging"
-"""The folder, inside the output folder, in which workers write."""
 
 _KEPT_COMPARISONS = 64
 
@@ -148,7 +146,7 @@ class OutputTracker:
         folder.mkdir(parents=True, exist_ok=True)
         for name, new in result.files.items():
             if ours.get(name) != new:
-                (result.folder / name).replace(folder / name)
+                move_out(result.folder / name, new, folder / name)
         for name in ours.keys() - result.files.keys():
             (folder / name).unlink()
 

@@ -10,15 +10,16 @@ import platform
 import queue
 import shutil
 import sys
-import tempfile
 import threading
 import time
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
+from typing import IO
 
 from unbraid._apps.batch.database import Fingerprint, fingerprint
 from unbraid._apps.batch.jobs import JobSpec
+from unbraid._apps.batch.staging import hand_over, make_work_folder
 from unbraid._audio.recording import file_digest, from_file
 from unbraid._base.errors import UnbraidError, collecting_warnings, reason
 from unbraid._base.remedies import Remedies, using_remedies
@@ -73,12 +74,8 @@ class _Worker:
 
     def run(self, item: WorkItem) -> WorkResult:
         """Separate one file. Any failure is returned in the result, not raised."""
-        if not item.staging.is_dir():
-            return WorkResult(
-                f"{platform.node()} cannot see {item.staging}; share the file system."
-            )
         try:
-            folder = Path(tempfile.mkdtemp(dir=item.staging))
+            folder = make_work_folder(item.staging)
         except OSError as error:
             return WorkResult(
                 f"Cannot write in {item.staging}: {reason(error)}; check its permissions and "
@@ -104,6 +101,8 @@ class _Worker:
             scores = write_outputs(
                 job, recording, destination, references=references, on_note=notes.append
             )
+        for path in destination.files:
+            hand_over(path, item.staging)
         return WorkResult(
             folder=folder,
             files={path.name: fingerprint(path) for path in destination.files},
@@ -118,15 +117,13 @@ class _Worker:
 
 def serve() -> None:
     """Answer work items until the standard input closes. Then exit, even in mid-file."""
-    results = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    # Anything that a plugin prints would corrupt the pickled results, so it goes to stderr.
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    requests, results = _take_pipes()
     items = queue.SimpleQueue[WorkItem]()
 
     def read_items() -> None:
         try:
             while True:
-                items.put(pickle.load(sys.stdin.buffer))
+                items.put(pickle.load(requests))
         finally:
             os._exit(0)
 
@@ -134,5 +131,24 @@ def serve() -> None:
     with collecting_warnings():  # The coordinator has already warned about any broken plugin.
         worker = _Worker()
     while True:
-        pickle.dump(worker.run(items.get()), results)
-        results.flush()
+        result = worker.run(items.get())
+        try:
+            pickle.dump(result, results)
+            results.flush()
+        except OSError:  # The pipe has closed. That is EPIPE, or EINVAL on Windows.
+            os._exit(0)
+
+
+def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
+    """Move the pipes from the standard input and output to descriptors that nothing else knows.
+
+    A plugin that prints, or a program that it starts, then cannot touch them. On Windows, a thread
+    that waits on the standard input would also stall the loading of libraries and the starting of
+    programs, both of which query that handle.
+    """
+    requests = os.fdopen(os.dup(sys.stdin.fileno()), "rb")  # No child inherits what dup returns.
+    results = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), sys.stdin.fileno())
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    return requests, results
