@@ -51,6 +51,7 @@ def write_outputs(
     paths: OutputPaths,
     *,
     on_note: Callable[[str], None],
+    on_result: Callable[[RunResult], None] = lambda _: None,
     overwrite: bool = False,
     options: WriteOptions = DEFAULT_OPTIONS,
     references: Mapping[str, Recording] | None = None,
@@ -64,6 +65,7 @@ def write_outputs(
         recording: The mixture.
         paths: The files to write.
         on_note: Called with each sentence for the user. The report holds them too.
+        on_result: Called with what the run has measured, before the files are written.
         overwrite: Whether existing files may be replaced.
         options: The bit rate, and whether the stems get the recording's metadata.
         references: The true sources, if the stems are to be scored.
@@ -82,6 +84,7 @@ def write_outputs(
             references or {},
             notes,
             on_note,
+            on_result,
             progress,
             transaction,
             cleanup,
@@ -100,6 +103,7 @@ class _FileOutput:
     references: Mapping[str, Recording]
     notes: Sequence[str]
     on_note: Callable[[str], None]
+    on_result: Callable[[RunResult], None]
     progress: Progress
     transaction: Transaction
     cleanup: ExitStack
@@ -119,6 +123,7 @@ class _FileOutput:
         return spool_stems(blocks, self.recording.format, beside, self.transaction, self.cleanup)
 
     def finish(self, result: RunResult) -> Scores:
+        self.on_result(result)
         notes = [*self.notes, *result.notes]
         for note in notes:
             self.on_note(note)

@@ -28,6 +28,8 @@ class RunResult:
     """For each source, the stretches of the recording that served as its example."""
     clip_shares: dict[str, dict[str, float]]
     """For each source that was learned clip by clip, the share of it that each clip explained."""
+    shares_removed: Mapping[str, float]
+    """For each stem, the share of the recording's energy that it lacks, from 0 to 1."""
 
 
 class Output(Protocol[T_co]):
@@ -75,4 +77,5 @@ def run_job(
         notes.append(note)
 
     # 5. Write the stems.
-    return output.finish(RunResult(stems, notes, learned.example_times, separation.clip_shares))
+    measured = separation.clip_shares, separation.shares_removed
+    return output.finish(RunResult(stems, notes, learned.example_times, *measured))

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from unbraid._audio.recording import Recording
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.pipeline import Pipeline
-from unbraid._run.denoising.meter import noise_meter
+from unbraid._run.denoising.meter import noise_meter, share_lost
+from unbraid._run.denoising.routing import find_kept_output
 from unbraid._run.job import Job
 from unbraid._sources.fallbacks import LearnedSources
 from unbraid._sources.learner import prepare
@@ -47,12 +50,16 @@ class Separation:
             watch=meter.watch if meter else None,
         )
         self.notes: list[str] = []
+        self._input_energy, self._energies = 0.0, dict.fromkeys(job.plan.outputs, 0.0)
 
     def blocks(self) -> Iterator[dict[str, Floats]]:
         """Yield consecutive blocks of the job's outputs, by name. Call it only once."""
         plan, denoising = self._job.plan, self._job.denoising
         for stems in self._pipeline.run(self._input_blocks()):
-            yield denoising.remix(plan, stems) if denoising else stems
+            outputs = denoising.remix(plan, stems) if denoising else stems
+            for name, block in outputs.items():
+                self._energies[name] += _energy(block)
+            yield outputs
         if self._meter:
             self.notes += self._meter.report()
 
@@ -67,9 +74,26 @@ class Separation:
             for source, use in self._context.clip_use.items()
         }
 
+    @property
+    def shares_removed(self) -> dict[str, float]:
+        """For each output, the share of the recording's energy that it lacks, from 0 to 1.
+
+        A denoiser's cleaned sound is measured at its separator, so that any gain or compression
+        after that does not count.
+        """
+        shares = {name: share_lost(self._input_energy, e) for name, e in self._energies.items()}
+        if self._meter and (kept := find_kept_output(self._job.plan)):
+            shares[kept] = self._meter.share_removed
+        return shares
+
     def _input_blocks(self) -> Iterator[Floats]:
         done = 0
         for block in self._recording.blocks():
             self._progress("Separating", done / self._recording.length)
+            self._input_energy += _energy(block)
             yield block
             done += block.shape[1]
+
+
+def _energy(block: Floats) -> float:
+    return float(np.einsum("ij,ij", block, block, dtype=np.float64))

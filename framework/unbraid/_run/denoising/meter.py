@@ -101,6 +101,11 @@ class NoiseMeter:
         in_pauses = f"{_decibels(before, after):.0f} dB in the pauses"
         return [f"{line} {in_pauses} and about {lowered:.1f} dB overall."]
 
+    @property
+    def share_removed(self) -> float:
+        """The share of the separator's input energy that was taken out. Read it after `report`."""
+        return share_lost(self._all.of_mix(1), self._all.of_mix(self._share_left))
+
     def _warn_of_no_noise(self) -> None:
         recording = self._recording
         if recording.peak and recording.seconds >= _LEAST_SECONDS:
@@ -131,6 +136,11 @@ def noise_meter(plan: Plan, denoising: Denoising | None, recording: Recording) -
         return None
     share_left = (denoising.share_left if denoising else 0) + share_mixed_back(plan, split)
     return NoiseMeter(recording, split, share_left, has_example=NOISE in plan.given)
+
+
+def share_lost(before: float, after: float) -> float:
+    """Return the share of an energy that is gone, from 0 to 1. Silence loses nothing."""
+    return min(max(1 - after / before, 0.0), 1.0) if before > 0 else 0.0
 
 
 def _in_a_sentence(name: str) -> str:

@@ -38,11 +38,16 @@ def share_mixed_back(plan: Plan, split: NoiseSplit) -> float:
     return sum(10 ** (gain / 20) for signal, gain in pairs if signal == split.noise)
 
 
+def find_kept_output(plan: Plan) -> str | None:
+    """Name the output that holds the cleaned sound, if the plan has just one."""
+    kept = [SPEECH] if SPEECH in plan.outputs else [name for name in plan.outputs if name != NOISE]
+    return kept[0] if len(kept) == 1 else None
+
+
 def kept_output(plan: Plan) -> str:
     """Name the output that holds the cleaned sound, or refuse a plan that has none."""
-    kept = [SPEECH] if SPEECH in plan.outputs else [name for name in plan.outputs if name != NOISE]
-    if len(kept) != 1:
+    if (kept := find_kept_output(plan)) is None:
         raise UnbraidError(
             f"The preset {plan.graph.name!r} is no denoiser; {remedies().separate_instead}."
         )
-    return kept[0]
+    return kept
