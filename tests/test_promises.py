@@ -16,7 +16,16 @@ import soundfile
 import typer
 
 import unbraid
-from tests.formats.make import HERE, LIGHT, MARKS, RATE, SAMPLES, split_state, write_sounds
+from tests.formats.make import (
+    BATCH_OPTIONS,
+    HERE,
+    LIGHT,
+    MARKS,
+    RATE,
+    SAMPLES,
+    split_state,
+    write_sounds,
+)
 from tests.support import SHIPPED_PRESETS, beeps, hiss, snr
 from unbraid._apps.cli import app
 from unbraid._apps.studio.routes import api
@@ -212,19 +221,54 @@ def test_state_1():
     assert snr(TONE, with_model) > snr(TONE, without) + 2
 
 
-def restore_batch(version=1):
+def restore_batch(sample="batch-1.sql", version=None):
+    """Make the output folder that a sample describes, with stems of the right sizes."""
     Path("out").mkdir()
     with contextlib.closing(sqlite3.connect("out/batch.sqlite")) as database:
-        database.executescript((HERE / "batch-1.sql").read_text())
-        database.execute(f"PRAGMA user_version = {version}")
-        return json.loads(database.execute("SELECT entry FROM files").fetchone()[0])
+        database.executescript((HERE / sample).read_text())
+        if version:
+            database.execute(f"PRAGMA user_version = {version}")
+        entry = json.loads(database.execute("SELECT entry FROM files").fetchone()[0])
+    folder = Path("out/mix" if entry.get("has_folder", True) else "out")
+    folder.mkdir(exist_ok=True)
+    for name, (size, _) in entry["files"].items():
+        (folder / name).write_bytes(bytes(size))
+
+
+def batch_version():
+    with contextlib.closing(sqlite3.connect("out/batch.sqlite")) as database:
+        return database.execute("PRAGMA user_version").fetchone()[0]
 
 
 def test_batch_1():
-    for name, (size, _) in restore_batch()["files"].items():
-        Path("out/mix").mkdir(exist_ok=True)
-        Path("out/mix", name).write_bytes(bytes(size))
-    assert unbraid.batch("mix.wav", preset="hpss", output="out").unchanged == 1
+    restore_batch()
+    assert unbraid.batch("mix.wav", preset="hpss", output="out", dry_run=True).unchanged == 1
+    assert batch_version() == 1
+    for _ in range(2):
+        assert unbraid.batch("mix.wav", preset="hpss", output="out").unchanged == 1
+    assert batch_version() == 2
+    assert not any(Path("out/mix/harmonic.wav").read_bytes())
+
+
+def test_batch_1_is_migrated_whole_or_not_at_all():
+    def set_notes(notes):
+        with contextlib.closing(sqlite3.connect("out/batch.sqlite")) as database, database:
+            entry = json.loads(database.execute("SELECT entry FROM files").fetchone()[0])
+            database.execute("UPDATE files SET entry = ?", [json.dumps(entry | {"notes": notes})])
+
+    restore_batch()
+    set_notes(5)
+    with pytest.raises(unbraid.UnbraidError, match="a record is damaged"):
+        unbraid.batch("mix.wav", preset="hpss", output="out")
+    assert batch_version() == 1
+    set_notes(["It is cut short.", "Noise found at about -30 dBFS."])
+    unbraid.batch("mix.wav", preset="hpss", output="out")
+    assert Path("out/summary.csv").read_text().endswith("dBFS.,,It is cut short.\n")
+
+
+def test_batch_2():
+    restore_batch("batch-2.sql")
+    assert unbraid.batch("mix.wav", preset="hpss", output="out", **BATCH_OPTIONS).unchanged == 1
 
 
 def newer(text):
@@ -240,7 +284,7 @@ def test_a_file_from_a_newer_release_says_to_upgrade(cli):
             new.writestr(member, newer(old.read(member).decode()))
     Path("marks.json").write_text(newer((HERE / "marks-1.json").read_text()))
     Path("x.toml").write_text("format = 99\n[future]")
-    restore_batch(99)
+    restore_batch(version=99)
     for command in (
         "separate mix.wav -p plca --model a=model-1.model",
         "separate project-1.unbraid",

@@ -2,7 +2,8 @@
 
 from importlib.metadata import version as _version
 
-from unbraid._apps.batch.coordinator import BatchResult, batch
+from unbraid._apps.batch.coordinator import batch
+from unbraid._apps.batch.run import BatchResult
 from unbraid._base.errors import CancelledError, UnbraidError, UnbraidWarning
 from unbraid._live.board import Board
 from unbraid._live.effect import Effect

@@ -32,6 +32,7 @@ HERE = Path(__file__).resolve().parent
 RATE = 4000
 STATE_FORMAT = int(re.search(r"\bFORMAT = (\d+)", (compiler.SOURCES / "state.c").read_text())[1])
 LIGHT = {"dictionary.components": 2, "stft.window_ms": 32}
+BATCH_OPTIONS = {"stem": "harmonic", "format": "same", "bitrate": 96, "metadata": False, "track": 1}
 MARKS = [
     unbraid.Box(source="tone", start=0.25, end=0.5, low=300, high=600, strength=2),
     unbraid.Stroke(source="tone", present=False, points=[(0, 1500), (0.2, 1200)], on="rest"),
@@ -105,7 +106,7 @@ def split_state(saved):
 
 def batch(path):
     """As SQL, with the input as if it had been moved from /archive."""
-    unbraid.batch("mix.wav", preset="hpss", output="out")
+    unbraid.batch("mix.wav", preset="hpss", output="out", **BATCH_OPTIONS)
     with contextlib.closing(sqlite3.connect("out/batch.sqlite")) as database:
         lines = [*database.iterdump(), f"PRAGMA user_version = {batch_database.FORMAT};\n"]
     path.write_text("\n".join(lines).replace(str(Path.cwd()), "/archive"))

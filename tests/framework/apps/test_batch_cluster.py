@@ -18,7 +18,8 @@ import pytest
 import unbraid
 from tests.support import hiss, require, write_clip
 from unbraid._apps.batch import cluster, staging
-from unbraid._apps.batch.database import fingerprint, open_database
+from unbraid._apps.batch.database import open_database
+from unbraid._apps.batch.record import fingerprint
 
 
 def batch(address=None, **options):

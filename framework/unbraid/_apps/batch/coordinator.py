@@ -1,65 +1,36 @@
-"""`unbraid.batch`, which lists the files, sends them to workers, and saves the results.
-
-Files are listed and sent a few at a time, so memory does not grow with the size of an archive.
-"""
+"""`unbraid.batch`, which checks a request, runs it, and writes the summaries."""
 
 import dataclasses
 import os
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
+from unbraid._apps.batch.checks import check_apart_from_inputs, check_options
 from unbraid._apps.batch.cluster import dask_pool
-from unbraid._apps.batch.database import DATABASE_NAME, BatchDatabase, FileRecord, open_database
-from unbraid._apps.batch.inputs import InputFile, InputFiles
+from unbraid._apps.batch.database import DATABASE_NAME, BatchDatabase, open_database
+from unbraid._apps.batch.inputs import InputFiles
 from unbraid._apps.batch.jobs import JobPlanner, JobSpec
+from unbraid._apps.batch.labels import LabelReader
+from unbraid._apps.batch.naming import OutputNames
 from unbraid._apps.batch.pool import Pool, local_pool
+from unbraid._apps.batch.run import BatchResult, Run
 from unbraid._apps.batch.staging import staging_folder
-from unbraid._apps.batch.summary import CSV_SUMMARY, SUMMARIES, write_summaries
+from unbraid._apps.batch.stopping import unwinding_on_sigterm
+from unbraid._apps.batch.summary import SUMMARIES, write_summaries
 from unbraid._apps.batch.tracker import OutputTracker
-from unbraid._apps.batch.worker import WorkItem, WorkResult
-from unbraid._audio.file_types import checked_extension
+from unbraid._audio.encoding import WriteOptions
+from unbraid._audio.file_types import SAME, checked_extension
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import check_targets, writing
 from unbraid._base.remedies import remedies
 from unbraid._base.types import StrPath
 from unbraid._graph.presets import Preset, find_preset
 from unbraid._graph.registry import Registry
+from unbraid._run.denoising.options import Denoising
 from unbraid._sources.examples import Examples
 from unbraid._sources.keywords import Keywords, Libraries, Searcher, as_list
 from unbraid.plugin import SourceModel
-
-_RECOUNT_WORKERS_SECONDS = 5  # A cluster's workers come and go.
-
-
-@dataclass
-class BatchResult:
-    """What one call of `unbraid.batch` did.
-
-    Attributes:
-        done: The number of files that this call separated.
-        unchanged: The number of files that it skipped, because an earlier call had finished them.
-        failed: The absolute path of each file that failed, with the error message.
-        planned: In a dry run, the absolute path of each file that would be separated, with the
-            reason.
-        outdated: How many of the unchanged files were made by an earlier version of the preset.
-
-    Examples:
-        >>> result = unbraid.batch("archive", preset="hpss", output="preview", dry_run=True)
-        >>> [(path.name, reason) for path, reason in result.planned]
-        [('monday.wav', 'new'), ('tuesday.wav', 'new')]
-        >>> result.done, result.unchanged, result.failed
-        (0, 0, [])
-    """
-
-    done: int = 0
-    unchanged: int = 0
-    failed: list[tuple[Path, str]] = field(default_factory=list)
-    planned: list[tuple[Path, str]] = field(default_factory=list)
-    outdated: int = 0
 
 
 def batch(
@@ -83,12 +54,21 @@ def batch(
     overwrite: bool = False,
     progress: Callable[[float], None] | None = None,
     upgrade: bool = False,
+    stem: str | None = None,
+    reduce: float | None = None,
+    bitrate: int | None = None,
+    metadata: bool = True,
+    track: int | None = None,
+    labels: StrPath | None = None,
+    label_column: str | None = None,
+    encoding: str | None = None,
 ) -> BatchResult:
     """Separate many recordings in worker processes, into a folder that mirrors their folders.
 
     With the input `archive`, the stems of `archive/2024/talk.wav` go in `OUTPUT/2024/talk/`.
     Calling it again resumes: a file is redone only if it failed, if it or the options have
     changed, or if a stem is missing. A file that fails is listed in the result, and raises nothing.
+    In folders and patterns, audio is found by its content, and all else is listed as skipped.
 
     Args:
         inputs: One or more folders, files, glob patterns or CSV manifests. A manifest lists
@@ -107,18 +87,30 @@ def batch(
             manifest's row can add to them and override them.
         seed: Replaces the preset's seed.
         allow_vst3: Lets the preset load VST3 plugins, which runs their code.
-        format: The file extension of the stems, such as `"flac"`.
+        format: The file extension of the stems, such as `"flac"`, or `"same"` for each
+            recording's own format.
         report: Whether to write an HTML report beside each recording's stems.
         jobs: The number of worker processes. By default, one for each core.
         scheduler: The address of a Dask scheduler, to run on its cluster. Leave out `jobs` then.
         dry_run: Whether only to list, in the result's `planned`, what would be separated.
         overwrite: Whether to replace files that this batch did not write.
-        progress: Called with the fraction of the files that are done, unchanged or failed.
+        progress: Called with the fraction of the files that have been dealt with.
         upgrade: Whether to redo the files that an earlier version of a shipped preset made.
             Otherwise they stay as they are, with one warning.
+        stem: The one stem to keep. Each recording then gives one file under its own name, as in
+            `OUTPUT/2024/talk.wav`, and no folder.
+        reduce: How many dB to turn the noise down by, instead of removing it.
+        bitrate: The bit rate of lossy files, in kbit/s. By default, that of a lossy recording.
+        metadata: Whether each recording's tags, cover, markers and timecode go into its results.
+        track: Which audio track of each video to use, counting from 1. By default, the one that a
+            player would choose.
+        labels: A Raven table whose rows name their recordings. A recording that has no row is
+            skipped. A manifest's row can name another label file.
+        label_column: The column that names the sources in Raven tables.
+        encoding: The code page of label files and manifests that are not Unicode, as `"cp932"`.
 
     Returns:
-        The numbers of files that were separated and skipped, and the files that failed.
+        The numbers of done and unchanged files, and the files that failed or were skipped.
 
     Raises:
         UnbraidError: For an error that would make every file fail, or if another batch is writing
@@ -130,8 +122,14 @@ def batch(
         >>> again = unbraid.batch("archive", preset="hpss", output="parts", jobs=1)
         >>> again.done, again.unchanged
         (0, 2)
+        >>> unbraid.batch("archive", preset="hpss", output="tones", stem="harmonic", jobs=1).done
+        2
+        >>> import os
+        >>> os.path.isfile("tones/monday.wav")
+        True
     """
     _check_jobs(jobs, scheduler)
+    _check_track(track)
     folder = Path(output).absolute()
 
     # Check the options and the inputs, before anything is written.
@@ -142,13 +140,25 @@ def batch(
         settings=searcher.other_settings,
         seed=seed,
         allow_vst3=allow_vst3,
-        extension=checked_extension(format),
+        extension=SAME if format.lower() == SAME else checked_extension(format),
         report=report,
+        stem=stem,
+        denoising=None if reduce is None else Denoising(float(reduce)),
+        track=track,
+        write_options=WriteOptions(metadata=metadata, bitrate=bitrate),
     )
-    planner = JobPlanner(base, examples or {}, models or {}, keywords, searcher)
+    if base.extension != SAME:
+        base.write_options.check_use([base.extension])
+    reader = LabelReader(None if labels is None else Path(labels), label_column, encoding)
+    planner = JobPlanner(base, examples or {}, models or {}, keywords, searcher, reader)
     paths = [os.fspath(path) for path in as_list(inputs, "path", str | os.PathLike)]
-    files = InputFiles(paths, folder, planner.known_names)
-    total = _count_and_check(files, planner)
+    files = InputFiles(paths, folder, planner.known_names, encoding)
+    total = files.count()
+    reader.check(files.files())
+    for in_manifests in (False, True):
+        check_options(files.files(in_manifests=in_manifests), planner)
+    if stem is not None:
+        check_apart_from_inputs(files.files(), folder)
     if not (folder / DATABASE_NAME).exists():  # Otherwise the summaries are this batch's own.
         check_targets([folder / name for name in SUMMARIES], overwrite=overwrite)
 
@@ -156,100 +166,41 @@ def batch(
     if not dry_run:
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
-    with open_database(folder, dry_run=dry_run) as database:
+    with unwinding_on_sigterm(), open_database(folder, dry_run=dry_run) as database:
+        names = OutputNames(database, folder, has_folders=stem is None)
         tracker = OutputTracker(database, folder, overwrite=overwrite, upgrade=upgrade)
-        run = _Run(tracker, planner, total, progress)
+        run = Run(database, names, tracker, planner, total, progress)
         if dry_run:
             run.list_planned(files)
         else:
-            with staging_folder(folder) as staging, _open_pool(jobs, scheduler, staging) as pool:
-                run.separate(files, pool, staging)
-                _replace_summaries(database, staging, folder)
+            _separate_and_sum_up(run, files, database, folder, jobs, scheduler)
 
     if run.result.outdated:
         _warn_of_outdated(run.result.outdated, base.preset.name)
     return run.result
 
 
-class _Run:
-    """One pass over a batch's files, which counts in `result` what happens to each."""
-
-    def __init__(
-        self,
-        tracker: OutputTracker,
-        planner: JobPlanner,
-        total: int,
-        progress: Callable[[float], None] | None,
-    ) -> None:
-        self._tracker, self._planner = tracker, planner
-        self._total, self._progress = total, progress
-        self._running: dict[Future[WorkResult], FileRecord] = {}
-        self.result = BatchResult()
-
-    def list_planned(self, files: InputFiles) -> None:
-        """Do a dry run: put the files that need separating in `result.planned`."""
-        self.result.planned = [(file.path, why) for file, _, why in self._files_to_separate(files)]
-
-    def separate(self, files: InputFiles, pool: Pool, staging: Path) -> None:
-        """Separate the files that need it, with one running and one queued for each worker."""
-        workers, counted_at = pool.size(), time.monotonic()
-        for file, record, _ in self._files_to_separate(files):
-            try:
-                spec = self._planner.with_shared_models(self._planner.check(file.row), file.row)
-            except UnbraidError as error:
-                if file.row is None:  # The error is in the batch's own options.
-                    raise
-                self._fail(file, record, error)
-                continue
-            self._running[pool.submit(WorkItem(spec, file.path, staging, remedies()))] = record
-            if time.monotonic() > counted_at + _RECOUNT_WORKERS_SECONDS:
-                workers, counted_at = pool.size(), time.monotonic()
-            self._collect_results(max_running=2 * workers - 1)
-        self._collect_results(max_running=0)
-
-    def _files_to_separate(self, files: InputFiles) -> Iterator[tuple[InputFile, FileRecord, str]]:
-        """Yield each file that needs separating, with its record and the reason.
-
-        The other files are counted here, as unchanged or as failed.
-        """
-        for file in files:
-            record = self._tracker.record_for(file)
-            try:
-                job = self._planner.check(file.row)
-                why = self._tracker.reason_to_separate(record, job)
-            except UnbraidError as error:
-                self._fail(file, record, error)
-                continue
-            if why:
-                yield file, record, why
-            else:
-                self.result.unchanged += 1
-                self.result.outdated += self._tracker.is_outdated(record, job)
-                self._report_progress()
-
-    def _collect_results(self, max_running: int) -> None:
-        """Wait for results and save them, until at most `max_running` files are in the pool."""
-        while len(self._running) > max_running:
-            for future in wait(self._running, return_when=FIRST_COMPLETED).done:
-                record = self._running.pop(future)
-                self._tracker.save_result(record, future.result())
-                if record.error:
-                    self.result.failed.append((Path(record.input), record.error))
-                else:
-                    self.result.done += 1
-                self._report_progress()
-
-    def _fail(self, file: InputFile, record: FileRecord, error: UnbraidError) -> None:
-        """Count a file as failed without sending it to a worker."""
-        message = f"{file.row.origin}: {error}" if file.row else str(error)
-        self._tracker.save_failure(record, message)
-        self.result.failed.append((file.path, message))
-        self._report_progress()
-
-    def _report_progress(self) -> None:
-        if self._progress:
-            handled = self.result.done + self.result.unchanged + len(self.result.failed)
-            self._progress(handled / self._total)
+def _separate_and_sum_up(
+    run: Run,
+    files: InputFiles,
+    database: BatchDatabase,
+    output: Path,
+    jobs: int | None,
+    scheduler: str | None,
+) -> None:
+    """Separate the files, and write the summaries even if that is interrupted or fails."""
+    has_started = False
+    with staging_folder(output) as staging:
+        try:
+            with _open_pool(jobs, scheduler, staging) as pool:
+                has_started = True
+                run.separate(files, pool, staging)
+            write_summaries(database, staging, output, files_left=0)
+        except BaseException:
+            if has_started:
+                with suppress(Exception):  # The user needs the first error, not a second.
+                    write_summaries(database, staging, output, run.files_left)
+            raise
 
 
 def _check_jobs(jobs: int | None, scheduler: str | None) -> None:
@@ -262,34 +213,19 @@ def _check_jobs(jobs: int | None, scheduler: str | None) -> None:
         )
 
 
+def _check_track(track: int | None) -> None:
+    if track is not None and not (isinstance(track, int) and track >= 1):
+        raise UnbraidError(f"{track!r} is not a track's number; count them from 1.")
+
+
 def _with_absolute_folder(preset: Preset) -> Preset:
     return dataclasses.replace(preset, folder=preset.folder.absolute())
-
-
-def _count_and_check(files: InputFiles, planner: JobPlanner) -> int:
-    """Count the files, and raise any error in the options of those that have no manifest row."""
-    total = 0
-    for file in files:
-        total += 1
-        if file.row is None:
-            planner.check(None)
-    if not total:
-        raise UnbraidError("There is no input; give a folder, a pattern or a manifest.")
-    return total
 
 
 def _open_pool(
     jobs: int | None, scheduler: str | None, staging: Path
 ) -> AbstractContextManager[Pool]:
     return dask_pool(scheduler, staging) if scheduler else local_pool(jobs or _cores())
-
-
-def _replace_summaries(database: BatchDatabase, staging: Path, output: Path) -> None:
-    """Write the summaries in staging and then rename them, so that none is left half written."""
-    with writing(output / CSV_SUMMARY):
-        write_summaries(database, staging)
-        for name in SUMMARIES:
-            (staging / name).replace(output / name)
 
 
 def _warn_of_outdated(count: int, preset_name: str) -> None:

@@ -1,83 +1,32 @@
 """The SQLite file in an output folder that records a batch's progress.
 
-The table `files` has a row for each recording: `key` is its stems' folder in lower case, and
-`entry` is a `FileRecord` as JSON. The table `recipes` holds each distinct recipe once.
+The table `files` has a row for each recording: `entry` is a `FileRecord` as JSON, and `key` and
+`output` are its `name` and `output` in lower case. The table `recipes` holds each distinct recipe
+once. The table `contents` says which files that are not named as audio were found to hold some.
 """
 
 import dataclasses
 import hashlib
 import json
+import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Literal
+from pathlib import Path, PurePosixPath
 
-from pydantic import TypeAdapter
-
-from unbraid._audio.recording import file_digest
+from unbraid._apps.batch.inputs import SkippedFile
+from unbraid._apps.batch.record import FileRecord, parse_record
 from unbraid._base.errors import UnbraidError
 
 DATABASE_NAME = "batch.sqlite"
-FORMAT = 1
+FORMAT = 2
 
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE files (key TEXT PRIMARY KEY, entry TEXT NOT NULL) WITHOUT ROWID;
-CREATE TABLE recipes (id TEXT PRIMARY KEY, recipe TEXT NOT NULL) WITHOUT ROWID;
-PRAGMA user_version = {FORMAT};
-COMMIT;
+_TABLES_OF_ONE_RUN = """
+CREATE TEMP TABLE claimed (key TEXT PRIMARY KEY) WITHOUT ROWID;
+CREATE TEMP TABLE claimed_outputs (key TEXT PRIMARY KEY) WITHOUT ROWID;
+CREATE TEMP TABLE ranks (rank REAL, key TEXT, PRIMARY KEY (rank, key)) WITHOUT ROWID;
+CREATE TEMP TABLE skipped (entry TEXT NOT NULL);
 """
-
-
-Fingerprint = tuple[int, str]
-"""A file's size in bytes and its SHA-256, by which a batch recognises a file that it wrote."""
-
-
-def fingerprint(path: Path) -> Fingerprint:
-    """Read a file, and return its fingerprint."""
-    return path.stat().st_size, file_digest(path)
-
-
-@dataclass
-class FileRecord:
-    """What the database holds about one recording. The field names are stored, as JSON keys."""
-
-    name: str
-    """The folder of the recording's stems, relative to the output folder."""
-    input: str
-    """The recording's absolute path."""
-    place: str
-    """Its path relative to the folder or manifest that listed it, which survives a move."""
-    status: Literal["unfinished", "done", "failed"] = "unfinished"
-    error: str = ""
-    recipe: str = ""
-    """The id, in the table `recipes`, of its settings, examples and models."""
-    stamp: str = ""
-    """The recording's size, mtime and ctime. While they stay the same, it is not hashed again."""
-    digest: str = ""
-    """The SHA-256 of the recording that the stems were made from."""
-    files: dict[str, Fingerprint] = field(default_factory=dict)
-    """The files that the batch has written in the folder `name`."""
-    coming: dict[str, Fingerprint] = field(default_factory=dict)
-    """New files that are being moved into that folder. If the run is killed during the move, the
-    next run knows from this that they are the batch's own."""
-    audio_seconds: float = 0
-    """The recording's duration."""
-    seconds: float = 0
-    """How long the worker took."""
-    finished: str = ""
-    """When the file was done or failed, as an ISO 8601 time in UTC."""
-    scores: dict[str, dict[str, float]] = field(default_factory=dict)
-    """The scores against any references, by stem and then by measure."""
-    notes: list[str] = field(default_factory=list)
-    """The warnings and notes from separating and scoring it."""
-    versions: dict[str, str] = field(default_factory=dict)
-    """The worker's versions of Python, numpy, unbraid and the plugins."""
-
-
-_RECORD_ADAPTER = TypeAdapter(FileRecord)
 
 
 class BatchDatabase:
@@ -85,27 +34,73 @@ class BatchDatabase:
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
-        connection.execute("CREATE TEMP TABLE claimed (key TEXT PRIMARY KEY) WITHOUT ROWID")
+        connection.executescript(_TABLES_OF_ONE_RUN)
 
     def __iter__(self) -> Iterator[FileRecord]:
         return (
             _parse_record(text) for (text,) in self._connection.execute("SELECT entry FROM files")
         )
 
+    def sorted_by(self, rank: Callable[[FileRecord], float]) -> Iterator[FileRecord]:
+        """Yield every record, by rank and then by name. The order is kept on disk."""
+        connection = self._connection
+        entries = connection.execute("SELECT key, entry FROM files")
+        ranks = ((rank(_parse_record(text)), key) for key, text in entries)
+        connection.execute("DELETE FROM ranks")
+        connection.executemany("INSERT INTO ranks VALUES (?, ?)", ranks)
+        rows = connection.execute(
+            "SELECT entry FROM ranks JOIN files USING (key) ORDER BY rank, key"
+        )
+        return (_parse_record(text) for (text,) in rows)
+
     def get(self, name: str) -> FileRecord | None:
-        """Return the record whose stems are in the folder `name`, ignoring case, or None."""
+        """Return the record of this name, ignoring case, or None."""
         row = self._connection.execute("SELECT entry FROM files WHERE key = ?", [_key(name)])
         return next((_parse_record(text) for (text,) in row), None)
 
     def put(self, record: FileRecord) -> None:
         """Add or replace a record."""
-        values = _key(record.name), json.dumps(dataclasses.asdict(record))
-        self._connection.execute("REPLACE INTO files VALUES (?, ?)", values)
+        values = _key(record.name), json.dumps(dataclasses.asdict(record)), _key(record.output)
+        self._connection.execute("REPLACE INTO files VALUES (?, ?, ?)", values)
 
-    def claim_folder(self, name: str) -> bool:
-        """Reserve a name in the output folder until this run ends. Return False if it is taken."""
+    def forget_records(self) -> None:
+        """Delete every record."""
+        self._connection.execute("DELETE FROM files")
+
+    def claim_name(self, name: str) -> bool:
+        """Reserve a record's name until this run ends. Return False if it is taken."""
         command = "INSERT OR IGNORE INTO claimed VALUES (?)"
         return self._connection.execute(command, [_key(name)]).rowcount == 1
+
+    def claim_output(self, output: str, record: FileRecord) -> bool:
+        """Reserve a path for a record's one file. Return False if any other record has it."""
+        query = "SELECT 1 FROM files WHERE output = ? AND key != ?"
+        if self._connection.execute(query, [_key(output), _key(record.name)]).fetchall():
+            return False
+        command = "INSERT OR IGNORE INTO claimed_outputs VALUES (?)"
+        return self._connection.execute(command, [_key(output)]).rowcount == 1
+
+    def add_skipped(self, file: SkippedFile) -> None:
+        """Note, until this run ends, that something was skipped."""
+        entry = json.dumps([str(file.path), str(file.relative_path), file.reason])
+        self._connection.execute("INSERT INTO skipped VALUES (?)", [entry])
+
+    def skipped(self) -> Iterator[SkippedFile]:
+        """Yield all that this run has skipped, in order."""
+        for (entry,) in self._connection.execute("SELECT entry FROM skipped ORDER BY rowid"):
+            path, place, reason = json.loads(entry)
+            yield SkippedFile(Path(path), PurePosixPath(place), reason)
+
+    def stored_content(self, path: Path, stamp: str) -> bool | None:
+        """Return whether a file held audio when it had this stamp, or None if that is not known."""
+        query = "SELECT holds_audio FROM contents WHERE path = ? AND stamp = ?"
+        rows = self._connection.execute(query, [os.fsencode(path), stamp]).fetchall()
+        return bool(rows[0][0]) if rows else None
+
+    def store_content(self, path: Path, stamp: str, holds_audio: bool) -> None:
+        """Store whether a file holds audio."""
+        values = os.fsencode(path), stamp, holds_audio
+        self._connection.execute("REPLACE INTO contents VALUES (?, ?, ?)", values)
 
     def stored_recipe(self, recipe_id: str) -> str:
         """Return a stored recipe's JSON, or an empty string if there is none with this id."""
@@ -146,8 +141,7 @@ def open_database(folder: Path, *, dry_run: bool) -> Iterator[BatchDatabase]:
                     )
                     connection.executescript("BEGIN EXCLUSIVE; COMMIT")
                 in_use = copy if dry_run else connection
-                if not version:
-                    in_use.executescript(_SCHEMA)
+                _migrate(in_use, version)
                 yield BatchDatabase(in_use)
     except sqlite3.Error as error:
         if getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_BUSY:
@@ -160,6 +154,41 @@ def open_database(folder: Path, *, dry_run: bool) -> Iterator[BatchDatabase]:
         ) from error
 
 
+def _migrate(connection: sqlite3.Connection, version: int) -> None:
+    """Bring a database from any earlier format to the present one, completely or not at all."""
+    if version == FORMAT:
+        return
+    with connection:
+        connection.execute("BEGIN")
+        for step in (_create_format_1, _format_1_to_2)[version:]:
+            step(connection)
+        connection.execute(f"PRAGMA user_version = {FORMAT}")
+
+
+def _create_format_1(connection: sqlite3.Connection) -> None:
+    for table in (
+        "files (key TEXT PRIMARY KEY, entry TEXT NOT NULL)",
+        "recipes (id TEXT PRIMARY KEY, recipe TEXT NOT NULL)",
+    ):
+        connection.execute(f"CREATE TABLE {table} WITHOUT ROWID")
+
+
+def _format_1_to_2(connection: sqlite3.Connection) -> None:
+    """Add `output` and `contents`, and tell each record's warnings from its other notes."""
+    for command in (
+        "ALTER TABLE files ADD COLUMN output TEXT NOT NULL DEFAULT ''",
+        "CREATE INDEX files_by_output ON files (output)",
+        "CREATE TABLE contents (path BLOB PRIMARY KEY, stamp TEXT NOT NULL, "
+        "holds_audio INTEGER NOT NULL) WITHOUT ROWID",
+    ):
+        connection.execute(command)
+    for key, text in connection.execute("SELECT key, entry FROM files ORDER BY key"):
+        record = _parse_record(text)
+        record.warnings = [note for note in record.notes if not note.startswith("Noise found at")]
+        entry = json.dumps(dataclasses.asdict(record))
+        connection.execute("UPDATE files SET output = key, entry = ? WHERE key = ?", [entry, key])
+
+
 def _connect(path: Path | str) -> sqlite3.Connection:
     return sqlite3.connect(path, timeout=0.5, isolation_level=None)
 
@@ -170,10 +199,6 @@ def _key(name: str) -> str:
 
 def _parse_record(text: str) -> FileRecord:
     try:
-        record = _RECORD_ADAPTER.validate_python(json.loads(text))
+        return parse_record(text)
     except (ValueError, TypeError) as error:
         raise sqlite3.DataError("a record is damaged") from error
-    # A record lists files that the batch may delete, so none may lie outside the record's folder.
-    if any(Path(name).name != name or name == ".." for name in [*record.files, *record.coming]):
-        raise sqlite3.DataError("a record names a file outside its folder")
-    return record

@@ -4,25 +4,30 @@ import contextlib
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from unbraid._apps.batch.inputs import InputFile
+from unbraid._apps.batch.labels import LabelReader
 from unbraid._apps.batch.manifest import RowOptions
 from unbraid._apps.batch.recipe import Recipe, make_recipe
+from unbraid._audio.encoding import WriteOptions
+from unbraid._audio.pcm import MAX_CHANNELS
 from unbraid._audio.recording import file_digest
-from unbraid._base.errors import UnbraidError, collecting_warnings
+from unbraid._base.errors import UnbraidError, collecting_warnings, suggest
 from unbraid._base.folders import audio_files
+from unbraid._base.remedies import remedies, using_remedies
 from unbraid._base.types import StrPath
 from unbraid._graph.build import build_graph
 from unbraid._graph.nodes import EffectNode, Graph
 from unbraid._graph.overrides import parse_settings
 from unbraid._graph.presets import Preset, superseded_versions
 from unbraid._graph.registry import Registry
-from unbraid._marks.files import load_labels
 from unbraid._marks.native import to_json
 from unbraid._marks.shapes import Mark
+from unbraid._run.denoising.options import Denoising
 from unbraid._run.job import Job
 from unbraid._sources.examples import Clip, Examples, find_clips
 from unbraid._sources.keywords import Keywords, Searcher, SearchResults, by_source
@@ -30,7 +35,12 @@ from unbraid._sources.model_file import as_model, model_bytes
 from unbraid._sources.sources import ModelCache
 from unbraid.plugin import SourceModel
 
-_CACHE_SIZE = 64  # Checked jobs, and hashes of files, that are cached for a manifest's later rows.
+_KEPT_JOBS = 64  # Checked jobs that are cached for later files.
+_KEPT_DIGESTS = 4096  # Hashes of examples and references, likewise.
+
+
+class UnknownStemError(UnbraidError):
+    """Raised when the one stem that is to be kept is not among a job's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +55,13 @@ class JobSpec:
     seed: int | None
     allow_vst3: bool
     extension: str
+    """A format's extension, or `SAME`."""
     report: bool
+    stem: str | None
+    """The one stem to keep, or None for all."""
+    denoising: Denoising | None
+    track: int | None
+    write_options: WriteOptions
     examples: Mapping[str, Sequence[Clip]] = field(default_factory=dict)
     models: Mapping[str, SourceModel] = field(default_factory=dict)
     found: SearchResults = field(default_factory=SearchResults)
@@ -64,7 +80,17 @@ class JobSpec:
     def job(self, registry: Registry, cache: ModelCache) -> Job:
         """Make the job, which checks the options and reads no audio. Its models go in `cache`."""
         graph = self.graph(registry)
-        return Job(graph, self.examples, self.models, self.marks, found=self.found, cache=cache)
+        advice = "use one that is, or do not ask for the noise to be turned down"
+        with using_remedies(dataclasses.replace(remedies(), separate_instead=advice)):
+            return Job(
+                graph,
+                self.examples,
+                self.models,
+                self.marks,
+                found=self.found,
+                cache=cache,
+                denoising=self.denoising,
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +104,18 @@ class CheckedJob:
     """Returns the recipe that the same spec has with each earlier version of its preset."""
 
 
+@dataclass(frozen=True)
+class _Marks:
+    """A recording's marks, as a key under which its job can be cached."""
+
+    digest: str
+    marks: Sequence[Mark] = field(compare=False)
+
+
 class JobPlanner:
     """Makes each file's job, from the batch's options and those in the file's manifest row.
 
     Attributes:
-        check: Takes a row's options, or None for a file that has no row, and returns its
-            `CheckedJob` or raises `UnbraidError`. Its results are cached.
         known_names: The sources that the options and the preset name, and the preset's settings
             as `NODE.PARAM`. A manifest's headings are matched against these.
     """
@@ -95,20 +127,36 @@ class JobPlanner:
         models: Mapping[str, StrPath | SourceModel],
         keywords: Keywords | None,
         searcher: Searcher,
+        labels: LabelReader,
     ) -> None:
         self._base = dataclasses.replace(
             base, examples=_absolute_clips(examples), models=_load_models(models)
         )
-        self._keywords, self._searcher, self._registry = by_source(keywords), searcher, Registry()
+        self._keywords, self._labels, self._registry = by_source(keywords), labels, Registry()
         self._model_cache: ModelCache = {}
         self._superseded_presets = superseded_versions(base.preset)
-        self.check = functools.lru_cache(_CACHE_SIZE)(self._check)
-        self._digest = functools.lru_cache(_CACHE_SIZE)(file_digest)
+        self._outcome = functools.lru_cache(_KEPT_JOBS)(self._job_or_error)
+        self._searcher = searcher
+        self._found_for_all = functools.cache(lambda: searcher.find(self._keywords))
+        self._digest = functools.lru_cache(_KEPT_DIGESTS)(file_digest)
         graph = base.graph(self._registry)
         sources = [*examples, *models, *self._keywords, *graph.fallbacks]
         sources += [name for node in graph.separators for name in node.sources or ()]
         settings = [f"{node}.{key}" for node, keys in graph.settings.items() for key in keys]
         self.known_names = [*sources, *settings]
+
+    def check(self, file: InputFile) -> CheckedJob:
+        """Return a file's job. Files with the same options and marks share one.
+
+        Raises:
+            UnmarkedRecordingError: If the file's table of labels has no row for it.
+            UnbraidError: If its options are wrong.
+        """
+        marks = self._labels.marks_of(file)
+        outcome = self._outcome(file.row or RowOptions(), _Marks(_marks_digest(marks), marks))
+        if isinstance(outcome, UnknownStemError):
+            raise outcome.with_traceback(None)
+        return outcome
 
     def with_shared_models(self, checked: CheckedJob, row: RowOptions | None) -> JobSpec:
         """Return a job's spec with the models that all files share, each learned only once.
@@ -119,8 +167,15 @@ class JobPlanner:
         models = checked.job.sources.learn_shared(shared)
         return dataclasses.replace(checked.spec, shared_models=models)
 
-    def _check(self, row: RowOptions | None) -> CheckedJob:
-        base, row = self._base, row or RowOptions()
+    def _job_or_error(self, row: RowOptions, marks: _Marks) -> CheckedJob | UnknownStemError:
+        """Return this error so that it is cached too, as it may be the same for every file."""
+        try:
+            return self._check(row, marks.marks)
+        except UnknownStemError as error:
+            return error
+
+    def _check(self, row: RowOptions, marks: Sequence[Mark]) -> CheckedJob:
+        base = self._base
         if row.error:
             raise UnbraidError(row.error)
         examples: dict[str, list[str]] = {}
@@ -138,13 +193,23 @@ class JobPlanner:
             settings={**base.settings, **parse_settings(map("=".join, row.settings))},
             examples=inherited(base.examples) | _absolute_clips(examples),
             models=inherited(base.models) | _load_models(dict(row.models)),
-            found=self._searcher.find(keywords) if keywords else SearchResults(),
-            marks=load_labels(row.labels) if row.labels else (),
+            found=self._find(keywords),
+            marks=marks,
             references=Path(row.references) if row.references else None,
         )
         job = spec.job(self._registry, self._model_cache)
+        if spec.stem not in (None, *job.plan.outputs):
+            check_stem(spec.stem, _stems_for_any_channels(job))
         superseded_recipes = functools.cache(lambda: self._superseded_recipes(spec))
         return CheckedJob(spec, job, self._recipe(spec, job.plan.graph), superseded_recipes)
+
+    def _find(self, keywords: Mapping[str, str]) -> SearchResults:
+        """Search for a file's keywords. The batch's own are searched for only once."""
+        if not keywords:
+            return SearchResults()
+        if list(keywords.items()) == list(self._keywords.items()):
+            return self._found_for_all()
+        return self._searcher.find(keywords)
 
     def _superseded_recipes(self, spec: JobSpec) -> list[Recipe]:
         recipes = []
@@ -177,12 +242,39 @@ class JobPlanner:
                 }.items()
             },
             "models": {source: _model_digest(model) for source, model in spec.models.items()},
-            "marks": spec.marks and hashlib.sha256(to_json(spec.marks).encode()).hexdigest(),
+            "marks": _marks_digest(spec.marks) or [],
             "unmatched": len(spec.found.misses),
             "files": {path.name: self._digest(path) for path in files},
             "output": [spec.extension, spec.report],
         }
-        return make_recipe(graph, others)
+        # These are stored only if they are set, so that recipes from before them still match.
+        options = {
+            "stem": spec.stem,
+            "reduce": spec.denoising and spec.denoising.reduce_db,
+            "track": spec.track,
+            "bitrate": spec.write_options.bitrate,
+            "metadata": None if spec.write_options.metadata else False,
+        }
+        return make_recipe(graph, others | {k: v for k, v in options.items() if v is not None})
+
+
+def check_stem(stem: str | None, stems: Collection[str]) -> None:
+    """Refuse to keep a stem that is not one of `stems`."""
+    if stem is not None and stem not in stems:
+        raise UnknownStemError(f"There is no stem {stem!r} to keep; {suggest(str(stem), stems)}")
+
+
+def _stems_for_any_channels(job: Job) -> set[str]:
+    """Return the stems that a job can have. A few separators give one for each channel."""
+    stems = set(job.plan.outputs)
+    for channels in range(1, MAX_CHANNELS + 1):
+        with contextlib.suppress(UnbraidError):
+            stems.update(job.for_channels(channels).plan.outputs)
+    return stems
+
+
+def _marks_digest(marks: Sequence[Mark]) -> str:
+    return hashlib.sha256(to_json(marks).encode()).hexdigest() if marks else ""
 
 
 def _sources_named_in(row: RowOptions | None) -> set[str]:

@@ -42,7 +42,9 @@ class RowOptions:
     """The manifest's name and the row's line number, for messages."""
 
 
-def read_manifest(path: Path, known_names: Iterable[str] = ()) -> list[tuple[Path, RowOptions]]:
+def read_manifest(
+    path: Path, known_names: Iterable[str] = (), encoding: str | None = None
+) -> list[tuple[Path, RowOptions]]:
     """Return each row's recording and options.
 
     An error in a row's options is stored in them, not raised, so that only that file fails.
@@ -51,9 +53,10 @@ def read_manifest(path: Path, known_names: Iterable[str] = ()) -> list[tuple[Pat
         path: The manifest.
         known_names: Names of sources and settings. A heading may spell them in another case, and
             with spaces for `_`.
+        encoding: The code page of a manifest that is not Unicode.
     """
     spellings = {_normalized(name): name for name in known_names}
-    table = read_table(path, _FILE_COLUMNS)
+    table = read_table(path, _FILE_COLUMNS, encoding)
     columns = {}
     for index, heading in enumerate(table.header):
         if match := _HEADING.fullmatch(heading):

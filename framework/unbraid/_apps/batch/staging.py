@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from unbraid._apps.batch.database import Fingerprint, fingerprint
+from unbraid._apps.batch.record import Fingerprint, fingerprint
 from unbraid._base.errors import UnbraidError
 from unbraid._base.files import Transaction, writing
 
@@ -40,7 +40,8 @@ def staging_folder(output: Path) -> Iterator[Path]:
             parent.mkdir(0o700, exist_ok=True)
             _allow(parent, stat.S_IXGRP | stat.S_IXOTH)
             this_run = _private_folder(parent)
-            if output.stat().st_mode & stat.S_IWGRP:
+            shared = output.stat()
+            if shared.st_mode & stat.S_IWGRP and shared.st_gid == this_run.stat().st_gid:
                 _allow(this_run, _GROUP_MAY_ADD)
         yield this_run
     finally:

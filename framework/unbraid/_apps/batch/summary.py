@@ -1,69 +1,124 @@
-"""Writing a batch's records as a spreadsheet and as a web page."""
+"""Writing a batch's records as a spreadsheet and as a web page, with the doubtful files first."""
 
 import itertools
 import os
 import statistics
 from collections import Counter
+from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
 
-from unbraid._apps.batch.database import BatchDatabase, FileRecord
+from unbraid._apps.batch.database import BatchDatabase
+from unbraid._apps.batch.record import FileRecord
+from unbraid._base.files import writing
 from unbraid._base.table import csv_line
 from unbraid._run.report.templates import render
 
 CSV_SUMMARY, HTML_SUMMARY = "summary.csv", "summary.html"
 SUMMARIES = (CSV_SUMMARY, HTML_SUMMARY)
 
-_COLUMNS = ("input", "status", "error", "audio_seconds", "seconds", "finished", "recipe")
-_MAX_PAGE_ROWS = 1000  # In each of the page's two tables. The CSV has every row.
+# Programs may read these columns by their places, and the scores, which come next.
+_RECORD_COLUMNS = ("input", "status", "error", "audio_seconds", "seconds", "finished", "recipe")
+_FIRST_COLUMNS = (*_RECORD_COLUMNS, "output", "notes")
+_LAST_COLUMNS = ("removed_percent", "warnings")
+_GROUPS = ("failed", "warned", "done")
+_MAX_PAGE_ROWS = 1000  # In each of the page's tables. The CSV has every row.
 
 
-def write_summaries(database: BatchDatabase, folder: Path) -> None:
-    """Write both `SUMMARIES` in `folder`. No more than a page's records are held in memory."""
-    _write_csv(database, folder / CSV_SUMMARY)
-    (folder / HTML_SUMMARY).write_text(_render_page(database), encoding="utf-8", errors="replace")
+@dataclass
+class _Totals:
+    """What must be known of all the records before the first is written."""
 
+    counts: Counter[str] = field(default_factory=Counter)
+    """The number of records in each of `_GROUPS`."""
+    audio_seconds: float = 0
+    core_seconds: float = 0
+    score_columns: dict[tuple[str, str], None] = field(default_factory=dict)
+    """Each stem and measure that has a score, in the order of their first use."""
 
-def _write_csv(database: BatchDatabase, path: Path) -> None:
-    score_columns = dict.fromkeys(
-        (stem, measure)
-        for record in database
-        for stem, measures in record.scores.items()
-        for measure in measures
-    )
-    with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
-        file.write(csv_line([*_COLUMNS, "output", "notes", *map(" ".join, score_columns)]))
-        for record in database:
-            fields = [getattr(record, column) for column in _COLUMNS]
-            scores = [
-                record.scores.get(stem, {}).get(measure, "") for stem, measure in score_columns
-            ]
-            file.write(csv_line([*fields, record.name, " ".join(record.notes), *scores]))
-
-
-def _render_page(database: BatchDatabase) -> str:
-    counts = Counter[str]()
-    audio_seconds = core_seconds = 0.0
-    for record in database:
-        counts[record.status] += 1
+    def add(self, record: FileRecord) -> None:
+        self.counts[_group(record)] += 1
         if record.status == "done":
-            audio_seconds += record.audio_seconds
-            core_seconds += record.seconds
-    failed = itertools.islice((r for r in database if r.status != "done"), _MAX_PAGE_ROWS)
-    done = itertools.islice((r for r in database if r.status == "done"), _MAX_PAGE_ROWS)
+            self.audio_seconds += record.audio_seconds
+            self.core_seconds += record.seconds
+        for stem, measures in record.scores.items():
+            self.score_columns |= dict.fromkeys((stem, measure) for measure in measures)
+
+
+def write_summaries(database: BatchDatabase, staging: Path, output: Path, files_left: int) -> None:
+    """Replace both `SUMMARIES`. No more than a page's records are held in memory.
+
+    Args:
+        database: The records, and what this run has skipped.
+        staging: Where the summaries are written first, so that none is left half written.
+        output: The output folder.
+        files_left: How many files the run did not get to, if it was stopped.
+    """
+    totals, shown = _Totals(), {group: list[FileRecord]() for group in _GROUPS}
+    for record in database:
+        totals.add(record)
+    header = [*_FIRST_COLUMNS, *map(" ".join, totals.score_columns), *_LAST_COLUMNS]
+    with writing(output / CSV_SUMMARY):
+        path = staging / CSV_SUMMARY
+        with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
+            file.write(csv_line(header))
+            for record in database.sorted_by(_rank):
+                file.write(csv_line(_cells(record, totals)))
+                if len(rows := shown[_group(record)]) < _MAX_PAGE_ROWS:
+                    rows.append(record)
+            for skipped in database.skipped():
+                cells = [str(skipped.path), "skipped", skipped.reason]
+                file.write(csv_line(cells + [""] * (len(header) - len(cells))))
+                totals.counts["skipped"] += 1
+        page = _render_page(database, totals, shown, files_left)
+        (staging / HTML_SUMMARY).write_text(page, encoding="utf-8", errors="replace")
+        for name in SUMMARIES:
+            (staging / name).replace(output / name)
+
+
+def _group(record: FileRecord) -> str:
+    if record.status != "done":
+        return "failed"
+    return "warned" if record.warnings else "done"
+
+
+def _rank(record: FileRecord) -> float:
+    """Order records by their group, and in it from the most removed to the least or unknown."""
+    removed = -1 if record.removed_percent is None else record.removed_percent
+    return 1000 * _GROUPS.index(_group(record)) - removed
+
+
+def _cells(record: FileRecord, totals: _Totals) -> list[object]:
+    fields = [getattr(record, column) for column in _RECORD_COLUMNS]
+    scores = [record.scores.get(stem, {}).get(measure) for stem, measure in totals.score_columns]
+    notes, warnings = " ".join(record.notes), " ".join(record.warnings)
+    return [*fields, record.output, notes, *scores, record.removed_percent, warnings]
+
+
+def _render_page(
+    database: BatchDatabase, totals: _Totals, shown: dict[str, list[FileRecord]], files_left: int
+) -> str:
+    counts = totals.counts
+    done = counts["warned"] + counts["done"]
+    title = f"{done:,} of {done + counts['failed']:,} files are done"
     return render(
         "batch.html",
-        title=f"{counts['done']} of {counts.total()} files are done",
-        audio_hours=audio_seconds / 3600,
-        core_hours=core_seconds / 3600,
-        failed=[(record.place, record.error or "It was interrupted.") for record in failed],
-        done=[(record, _links(record), _mean_sdr(record)) for record in done],
-        is_cut=max(counts.values(), default=0) > _MAX_PAGE_ROWS,
+        title=f"Stopped, with {done:,} done" if files_left else title,
+        files_left=files_left,
+        audio_hours=totals.audio_seconds / 3600,
+        core_hours=totals.core_seconds / 3600,
+        counts=counts,
+        shown=shown,
+        skipped=list(itertools.islice(database.skipped(), _MAX_PAGE_ROWS)),
+        has_removed=any(r.removed_percent is not None for rows in shown.values() for r in rows),
+        has_scores=bool(totals.score_columns),
+        links=_links,
+        mean_sdr=_mean_sdr,
     )
 
 
 def _links(record: FileRecord) -> dict[str, str]:
-    return {name: quote(os.fsencode(f"./{record.name}/{name}")) for name in record.files}
+    return {name: quote(os.fsencode(f"./{record.folder / name}")) for name in record.files}
 
 
 def _mean_sdr(record: FileRecord) -> str:

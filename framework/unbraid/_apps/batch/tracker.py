@@ -1,27 +1,18 @@
 """Deciding which files need separating, and moving finished stems into the output folder."""
 
-import dataclasses
 import functools
 import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
-from unbraid._apps.batch.database import (
-    DATABASE_NAME,
-    BatchDatabase,
-    FileRecord,
-    Fingerprint,
-    fingerprint,
-)
-from unbraid._apps.batch.inputs import InputFile
+from unbraid._apps.batch.database import BatchDatabase
 from unbraid._apps.batch.jobs import CheckedJob
-from unbraid._apps.batch.staging import STAGING_NAME, move_out
-from unbraid._apps.batch.summary import SUMMARIES
+from unbraid._apps.batch.record import FileRecord, Fingerprint, fingerprint, stamp_of
+from unbraid._apps.batch.staging import move_out
 from unbraid._apps.batch.worker import WorkResult
 from unbraid._audio.recording import file_digest
 from unbraid._base.errors import UnbraidError, reason
-from unbraid._base.files import numbered, track_name
 from unbraid._base.remedies import remedies
 
 _KEPT_COMPARISONS = 64
@@ -43,31 +34,13 @@ class OutputTracker:
         self._database, self._output = database, output
         self._overwrite, self._upgrade = overwrite, upgrade
         self._compare_recipes = functools.lru_cache(_KEPT_COMPARISONS)(self._compare_uncached)
-        for name in (DATABASE_NAME, STAGING_NAME, *SUMMARIES):
-            database.claim_folder(name)  # No recording's stems may take these names.
-
-    def record_for(self, file: InputFile) -> FileRecord:
-        """Return a file's record, or a new one, and claim the folder of its stems for this run.
-
-        Files of the same name get the folders `talk`, `talk-2` and so on. Each keeps its folder in
-        later runs, however the other inputs change.
-        """
-        wanted = file.relative_path.with_name(track_name(Path(file.relative_path)))
-        for name in numbered(str(wanted)):
-            old = self._database.get(name)
-            is_available = old is None or _is_record_of(old, file)
-            if is_available and self._database.claim_folder(name):
-                break
-        if old is None:
-            return FileRecord(name, str(file.path), str(file.relative_path))
-        return dataclasses.replace(old, name=name, input=str(file.path))
 
     def reason_to_separate(self, record: FileRecord, job: CheckedJob) -> str | None:
         """Return why a file must be separated, or None if its stems are up to date.
 
         This also brings the record's `stamp` up to date, and its `recipe` if there is a reason.
         """
-        stamp = _stamp(Path(record.input))
+        stamp = stamp_of(Path(record.input))
         was_touched = stamp != record.stamp
         if record.status != "done":
             why = "failed before" if record.status == "failed" else "new"
@@ -95,7 +68,7 @@ class OutputTracker:
     def save_failure(self, record: FileRecord, error: str) -> None:
         """Store that a file has failed. Any stems from an earlier run stay."""
         record.status, record.error, record.finished = "failed", error, _now()
-        record.scores, record.notes = {}, []
+        record.scores, record.notes, record.warnings, record.removed_percent = {}, [], [], None
         self._database.put(record)
 
     def save_result(self, record: FileRecord, result: WorkResult) -> None:
@@ -109,7 +82,7 @@ class OutputTracker:
         except OSError as error:
             return self.save_failure(
                 record,
-                f"Cannot write in {self._output / record.name}: {reason(error)}; check its "
+                f"Cannot write in {self._output / record.folder}: {reason(error)}; check its "
                 "permissions and free space.",
             )
         finally:
@@ -118,6 +91,7 @@ class OutputTracker:
         record.files, record.coming, record.digest = result.files, {}, result.input_digest
         record.audio_seconds, record.seconds = result.audio_seconds, result.seconds
         record.scores, record.notes, record.versions = result.scores, result.notes, result.versions
+        record.warnings, record.removed_percent = result.warnings, result.removed_percent
         return self._database.put(record)
 
     def _compare_uncached(
@@ -133,12 +107,12 @@ class OutputTracker:
 
     def _stems_are_intact(self, record: FileRecord) -> bool:
         """Return whether each file that the batch wrote is still there, at the same size."""
-        folder = self._output / record.name
+        folder = self._output / record.folder
         return all(_size(folder / name) == size for name, (size, _) in record.files.items())
 
     def _move_into_place(self, record: FileRecord, result: WorkResult) -> None:
         """Move the new files in from staging, and delete any old ones that they do not replace."""
-        folder = self._output / record.name
+        folder = self._output / record.folder
         ours = self._files_written_by_batch(record, result)
         # Store both sets first. If the run is killed below, the next one recognises either.
         record.status, record.files, record.coming = "unfinished", ours, result.files
@@ -160,7 +134,7 @@ class OutputTracker:
         """
         ours = {}
         for name in {*record.files, *record.coming, *result.files}:
-            path = self._output / record.name / name
+            path = self._output / record.folder / name
             if not path.exists():
                 continue
             found = fingerprint(path)
@@ -171,21 +145,6 @@ class OutputTracker:
                     f"{path} is not as this batch wrote it; move it, or {remedies().overwrite}."
                 )
         return ours
-
-
-def _is_record_of(record: FileRecord, file: InputFile) -> bool:
-    """Return whether a record is about this file, even if the file's archive has been moved."""
-    was_moved = record.place == str(file.relative_path) and not Path(record.input).exists()
-    return was_moved or record.input == str(file.path)
-
-
-def _stamp(path: Path) -> str:
-    """Return a file's size and times, for `FileRecord.stamp`. A missing file's stamp is empty."""
-    try:
-        status = path.stat()
-    except OSError:
-        return ""
-    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 def _size(path: Path) -> int | None:

@@ -17,18 +17,25 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import IO
 
-from unbraid._apps.batch.database import Fingerprint, fingerprint
-from unbraid._apps.batch.jobs import JobSpec
+from unbraid._apps.batch.jobs import JobSpec, check_stem
+from unbraid._apps.batch.record import Fingerprint, fingerprint
 from unbraid._apps.batch.staging import hand_over, make_work_folder
+from unbraid._audio.detection import extension_for
 from unbraid._audio.recording import file_digest, from_file
 from unbraid._base.errors import UnbraidError, collecting_warnings, reason
+from unbraid._base.files import writing
 from unbraid._base.remedies import Remedies, using_remedies
 from unbraid._graph.registry import Registry
+from unbraid._run.denoising.routing import NOISE, find_kept_output, find_split
+from unbraid._run.job import Job
 from unbraid._run.outputs import OutputPaths, write_outputs
+from unbraid._run.run import RunResult
 from unbraid._run.scoring import open_stems
+from unbraid._sources.credits import CREDITS_FILE
 from unbraid._sources.sources import ModelCache
 
 _KEPT_MODELS = 32
+_MAX_DRAFT_NAME = 60  # Characters. A name of any length must leave room for an extension.
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,8 @@ class WorkItem:
     """The run's staging folder, in which the worker makes a folder for this file's stems."""
     remedies: Remedies
     """The wording of the front end that started the batch, for this file's errors."""
+    file_name: str
+    """The name of the file, if only one stem is kept."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +70,8 @@ class WorkResult:
     scores: dict[str, dict[str, float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    removed_percent: float | None = None
 
 
 class _Worker:
@@ -92,27 +103,62 @@ class _Worker:
         spec, start = item.spec, time.perf_counter()
         recent_models = dict(list(self._model_cache.items())[-_KEPT_MODELS:])
         self._model_cache = recent_models | dict(spec.shared_models)
-        with collecting_warnings() as notes, using_remedies(item.remedies):
-            recording, digest = from_file(item.input), file_digest(item.input)
+        notes: list[str] = []
+        results: list[RunResult] = []
+        with collecting_warnings() as warnings, using_remedies(item.remedies):
+            recording, digest = from_file(item.input, track=spec.track), file_digest(item.input)
             job = spec.job(self._registry, self._model_cache)
             job = job.for_channels(recording.format.channels)
-            destination = OutputPaths.in_folder(folder, job, spec.extension, report=spec.report)
-            references = open_stems(spec.references) if spec.references else None
+            check_stem(spec.stem, job.plan.outputs)
+            extension = extension_for(spec.extension, recording.file)
+            paths = _output_paths(item, job, folder, extension)
             scores = write_outputs(
-                job, recording, destination, references=references, on_note=notes.append
+                job,
+                recording,
+                paths,
+                references=open_stems(spec.references) if spec.references else None,
+                options=spec.write_options,
+                on_note=notes.append,
+                on_result=results.append,
             )
-        for path in destination.files:
+        files = paths.files
+        if spec.stem is not None:
+            with writing(folder / item.file_name):
+                files[0] = files[0].replace(folder / item.file_name)
+        for path in files:
             hand_over(path, item.staging)
+        kept = spec.stem or _cleaned_stem(job)
         return WorkResult(
             folder=folder,
-            files={path.name: fingerprint(path) for path in destination.files},
+            files={path.name: fingerprint(path) for path in files},
             input_digest=digest,
             audio_seconds=recording.seconds,
             seconds=time.perf_counter() - start,
             scores=scores.stems,
-            notes=[*notes, *scores.notes],
+            notes=[*warnings, *notes, *scores.notes],
             versions=self._versions,
+            warnings=warnings,
+            removed_percent=round(100 * results[0].shares_removed[kept], 2) if kept else None,
         )
+
+
+def _output_paths(item: WorkItem, job: Job, folder: Path, extension: str) -> OutputPaths:
+    """Name the files to write. One stem's has its format's extension, whatever its final name."""
+    spec, name = item.spec, item.file_name
+    if spec.stem is None:
+        return OutputPaths.in_folder(folder, job, extension, report=spec.report)
+    has_extension = Path(name).suffix.lower() == f".{extension}"
+    return OutputPaths(
+        {spec.stem: folder / (name if has_extension else f"{name[:_MAX_DRAFT_NAME]}.{extension}")},
+        folder / f"{name}.report.html" if spec.report else None,
+        folder / f"{name}.{CREDITS_FILE}" if job.sources.credits else None,
+    )
+
+
+def _cleaned_stem(job: Job) -> str | None:
+    """Name the stem that holds the cleaned sound, if the job takes noise out."""
+    takes_noise_out = NOISE in job.plan.outputs or find_split(job.plan)
+    return find_kept_output(job.plan) if takes_noise_out else None
 
 
 def serve() -> None:

@@ -1,16 +1,20 @@
 """`unbraid batch`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from unbraid._apps.batch import coordinator
+from unbraid._apps.batch.run import BatchResult
 from unbraid._apps.batch.summary import SUMMARIES
 from unbraid._apps.cli import console, help_layout, options
 from unbraid._graph.overrides import parse_settings
 
-_MAX_LISTED_FAILURES = 50  # The summary files list them all. A dry run writes no summary.
+# The summary files list them all. A dry run writes no summary, and so prints them all.
+_MAX_LISTED_FAILURES, _MAX_LISTED_SKIPS = 50, 20
 
 
 def batch(
@@ -34,11 +38,26 @@ def batch(
     ],
     example: options.Examples = None,
     model: options.Models = None,
+    labels: options.Labels = None,
+    label_column: options.LabelColumn = None,
+    encoding: options.TextEncoding = None,
+    track: options.Track = None,
     keyword: options.Keywords = None,
     library: options.Library = None,
     service: options.Service = None,
     settings: options.Settings = None,
+    stem: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Keep only this stem, as one file for each recording, under the recording's name.",
+            rich_help_panel=help_layout.OUTPUT,
+        ),
+    ] = None,
+    reduce: options.Reduce = None,
     format: options.Extension = "wav",
+    bitrate: options.Bitrate = None,
+    no_metadata: options.NoMetadata = False,
     report: options.Report = False,
     jobs: Annotated[
         int | None,
@@ -87,7 +106,7 @@ def batch(
     ] = False,
 ) -> None:
     """Separate many files in parallel. Run it again to resume."""
-    with console.progress_bar() as progress:
+    with _saying_how_to_resume(), console.progress_bar() as progress:
         progress("Starting", None)
         result = coordinator.batch(
             inputs,
@@ -109,18 +128,47 @@ def batch(
             overwrite=overwrite,
             progress=lambda share: progress("Separating", share),
             upgrade=upgrade,
+            stem=stem,
+            reduce=reduce,
+            bitrate=bitrate,
+            metadata=not no_metadata,
+            track=track,
+            labels=labels,
+            label_column=label_column,
+            encoding=encoding,
         )
-    for path, why in result.planned:
-        console.say(f"{path}: {why}")
-    listed_failures = result.failed if dry_run else result.failed[:_MAX_LISTED_FAILURES]
-    for path, error in listed_failures:
-        console.tell(
-            f"Failed: {error}" if str(path) in error else f"Failed: {path}: {error}", "red"
-        )
-    done = f"{len(result.planned)} to do" if dry_run else f"{result.done} done"
-    console.say(f"{done}, {result.unchanged} unchanged, {len(result.failed)} failed")
+    _show(result, dry_run=dry_run)
     if not dry_run:
         for name in SUMMARIES:
             console.say(str(output / name))
     if result.failed:
         raise typer.Exit(1)
+
+
+def _show(result: BatchResult, *, dry_run: bool) -> None:
+    """Print the files that are planned, skipped or failed, and a line that counts them."""
+    for path, why in result.planned:
+        console.say(f"{path}: {why}")
+    skips = result.skipped if dry_run else result.skipped[:_MAX_LISTED_SKIPS]
+    for path, why in skips:
+        console.tell(f"Skipped: {path}: {why}")
+    if more := result.skipped_count - len(skips):
+        console.tell(f"Skipped: {more} more, which the summary lists.")
+    for path, error in result.failed if dry_run else result.failed[:_MAX_LISTED_FAILURES]:
+        console.tell(
+            f"Failed: {error}" if str(path) in error else f"Failed: {path}: {error}", "red"
+        )
+    if result.warned:
+        console.tell(f"{result.warned} of the files got warnings; see the summary.", "yellow")
+    done = f"{len(result.planned)} to do" if dry_run else f"{result.done} done"
+    skipped = f", {result.skipped_count} skipped" if result.skipped_count else ""
+    console.say(f"{done}, {result.unchanged} unchanged, {len(result.failed)} failed{skipped}")
+
+
+@contextmanager
+def _saying_how_to_resume() -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit):  # Ctrl-C, or SIGTERM.
+        console.tell("Stopped. Run the same command again to resume.")
+        raise

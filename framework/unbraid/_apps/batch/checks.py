@@ -1,0 +1,71 @@
+"""Refusing, before anything is written, a batch that could not succeed or would do harm."""
+
+import functools
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from unbraid._apps.batch.inputs import InputFile
+from unbraid._apps.batch.jobs import JobPlanner, UnknownStemError
+from unbraid._apps.batch.naming import mirrored_folder
+from unbraid._base.errors import UnbraidError
+from unbraid._marks.files import UnmarkedRecordingError
+
+_KEPT_FOLDERS = 64
+
+
+def check_options(files: Iterable[InputFile], planner: JobPlanner) -> None:
+    """Raise an error that all these files would have. It stops at the first file that is right.
+
+    Stems and marks can differ from file to file, and an error in a manifest's row is that row's.
+    """
+    unknown_stem: UnknownStemError | None = None
+    unmarked: UnmarkedRecordingError | None = None
+    has_bad_row = False
+    for file in files:
+        try:
+            planner.check(file)
+        except UnknownStemError as error:
+            unknown_stem = unknown_stem or error
+        except UnmarkedRecordingError as error:
+            unmarked = unmarked or error
+        except UnbraidError:
+            if file.row is None:
+                raise
+            has_bad_row = True
+        else:
+            return
+    if unknown_stem:
+        raise unknown_stem
+    if unmarked and not has_bad_row:
+        raise UnbraidError(f"None of the recordings has labels. {unmarked}")
+
+
+def check_apart_from_inputs(files: Iterable[InputFile], output: Path) -> None:
+    """Refuse to write one file for each recording into any folder that recordings are in.
+
+    The result could replace an original, or be taken for one by the next run.
+    """
+    identity = functools.lru_cache(_KEPT_FOLDERS)(_identity)
+    sources, targets = set(), set()
+    for file in files:
+        is_link = os.path.islink(file.path)  # noqa: PTH114 (Path.is_symlink can raise)
+        real = Path(os.path.realpath(file.path)) if is_link else file.path
+        target = output / mirrored_folder(file)
+        sources |= {identity(file.path.parent), identity(real.parent)}
+        targets.add(identity(target))
+        for folder in (file.path.parent, real.parent, target):
+            if identity(folder) and identity(folder) in sources and identity(folder) in targets:
+                raise UnbraidError(
+                    f"The results would go in {folder}, where they could replace the recordings "
+                    "that are there; write to another folder."
+                )
+
+
+def _identity(folder: Path) -> object:
+    """Return what is the same for a folder under all its names, or None if it does not exist."""
+    try:
+        status = folder.stat()
+    except (OSError, ValueError):
+        return None
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(folder)
