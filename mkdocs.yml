@@ -10,6 +10,7 @@ nav:
   - index.md
   - Guides:
       - usage.md
+      - files.md
       - choosing.md
       - studio.md
       - painting.md

@@ -51,7 +51,7 @@ def loop(case, seconds, folder):
 def measure(arguments):
     """Return the seconds and the peak megabytes of a command."""
     start = time.perf_counter()
-    command = [sys.executable, "-m", "unbraid", "separate", *arguments]
+    command = [sys.executable, "-m", "unbraid", *arguments]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -79,7 +79,7 @@ def main():
                 ]
                 with tempfile.TemporaryDirectory(dir=folder) as stems:
                     took, peak = measure(
-                        [folder / "long.wav", "-p", preset, "-o", stems, *guidance]
+                        ["separate", folder / "long.wav", "-p", preset, "-o", stems, *guidance]
                     )
                 print(f"| {preset} | {seconds:g} | {took:.1f} | {peak:.0f} |", flush=True)
 

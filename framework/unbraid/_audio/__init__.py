@@ -1,6 +1,12 @@
 """Reading and writing audio a block at a time. Blocks are float32, shaped (channels, samples).
 
-`recording` is the way in for files and arrays, by way of `decoders` and `arrays`. `writer` is the
-way out, by way of `encoder`. `pipes` and `devices` carry live audio. `pcm` defines `Format`, and
-`blocks` regroups and resamples. `loudness` normalises, with `loudness_meter` and `limiter`.
+The way in is `recording`, for `arrays` and for each `audio_file`. `containers` finds a file's audio
+for `sndfile_decoder`, and `detection` tells what kind of file it is.
+
+The way out is `writer`. For each of the `file_types`, `encoder` chooses an `encoding`: that of
+`chunked_encoder`, or of `sndfile_encoder` with its `bit_rates`.
+
+Both ways use `ffmpeg` for other formats, `metadata` and `speakers`. `pipes` and `devices` carry
+live audio. `pcm` defines `Format`, and `blocks` regroups and resamples. `loudness` normalises, with
+`loudness_meter` and `limiter`.
 """

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from unbraid._audio import speakers
 from unbraid._audio.blocks import BLOCK, regroup
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
@@ -27,15 +28,7 @@ _STANDARD_SECTIONS = (
     (1, -2, 1, 1, -1.99004745483398, 0.99007225036621),
 )
 
-_SURROUND, _LFE = 1.41, 0.0  # A surround speaker stands 60 to 120 degrees from the front.
-_CHANNEL_WEIGHTS = {
-    4: (1, 1, _SURROUND, _SURROUND),
-    5: (1, 1, 1, _SURROUND, _SURROUND),
-    6: (1, 1, 1, _LFE, _SURROUND, _SURROUND),
-    7: (1, 1, 1, _LFE, 1, _SURROUND, _SURROUND),
-    8: (1, 1, 1, _LFE, 1, 1, _SURROUND, _SURROUND),
-}
-"""Quad, 5.0, 5.1, 6.1 and 7.1 in WAV order. With any other count, every weight is 1."""
+_SURROUND = 1.41  # The weight of a speaker that stands 60 to 120 degrees from the front.
 
 
 class Measurement:
@@ -55,7 +48,7 @@ class Measurement:
         self.peak = 0.0
         sections = k_weighting(format.sample_rate)
         state = np.zeros((len(sections), format.channels, 2))
-        weights = np.array(_CHANNEL_WEIGHTS.get(format.channels, [1.0] * format.channels))
+        weights = _channel_weights(format)
         hop = round(_HOP_SECONDS * format.sample_rate)
         hops, length, energy = np.zeros(0), 0, 0.0
         for block in regroup(blocks, hop * max(1, BLOCK // hop)):
@@ -93,6 +86,15 @@ class Measurement:
         if not (count := self._counts[first:].sum()):
             return -math.inf
         return _OFFSET + 10 * math.log10(self._powers[first:].sum() / count)
+
+
+def _channel_weights(format: Format) -> NDArray[np.float64]:
+    """Weigh each channel by its speaker. With no layout, the usual one for their number applies."""
+    names = speakers.describe(format.speakers or speakers.usual_mask(format.channels)).split()
+    surrounds = ("SL", "SR") if "SL" in names else ("BL", "BR")
+    weights = {"LFE": 0.0} | dict.fromkeys(surrounds, _SURROUND)
+    names += [""] * (format.channels - len(names))
+    return np.array([weights.get(name, 1.0) for name in names[: format.channels]])
 
 
 def k_weighting(sample_rate: int) -> NDArray[np.float64]:

@@ -147,7 +147,7 @@ def test_names_stay_text(cli, name, file):
         ("separate mix.wav -p plca --example tone.wav", "write NAME=VALUE"),
         (SEPARATE + " --set spilt.iterations=3", "did you mean 'split'"),
         (SEPARATE + " --set split.iterations=many", "cannot be 'many'"),
-        (SEPARATE + " --format m4a", "Cannot write the format 'm4a'"),
+        (SEPARATE + " --format ape", "Cannot write the format 'ape'"),
         ("denoise mix.wav -o clean", "has no extension"),
         ("denoise mix.wav --reduce -3", "give 0 or more"),
         ("denoise mix.wav --model hiss.wav", "hiss.wav is not a model"),

@@ -10,7 +10,10 @@ import pytest
 import soundfile
 
 from tests.framework.audio.support import chunks_of, convert, ffprobe, make, read
+from tests.support import hiss
 from unbraid import UnbraidError
+from unbraid._audio.loudness_meter import Measurement
+from unbraid._audio.pcm import Format
 from unbraid._audio.recording import from_file
 from unbraid._audio.speakers import AMBISONIC, read_core_audio_layout
 
@@ -146,3 +149,15 @@ def test_a_pipe_keeps_the_mask():
     piped = subprocess.run(command, input=Path("in.wav").read_bytes(), capture_output=True)
     Path("a.wav").write_bytes(piped.stdout)
     assert by_ffmpeg("a.wav") == (hertz, "5.1(side)")
+
+
+@pytest.mark.parametrize(
+    ("layout", "weights"),
+    [("2.1", [1, 1, 0]), ("4.0", [1, 1, 1, 1]), ("6.0", [1, 1, 1, 1, 1.41, 1.41])],
+)
+def test_loudness_weighs_each_channel_by_its_speaker(layout, weights):
+    sound = hiss(1, RATE)
+    alone = Measurement([sound], Format(RATE, 1)).lufs()
+    format = Format(RATE, len(weights), speakers=MASKS[layout])
+    measured = Measurement([np.tile(sound, (len(weights), 1))], format).lufs()
+    assert measured == pytest.approx(alone + 10 * np.log10(sum(weights)), abs=0.01)

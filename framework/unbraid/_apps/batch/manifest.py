@@ -14,7 +14,7 @@ from unbraid._base.times import TimeRange
 _FILE_COLUMNS = ("file", "filename", "path", "filepath", "input", "audio", "recording")
 _KINDS = ("example", "model", "keyword", "setting", "label", "reference")
 _HEADING = re.compile(
-    rf"(?P<kind>{'|'.join(_KINDS)}|set)s?(?:[\s:._]+(?P<name>.+))?", re.IGNORECASE
+    rf"(?P<kind>{'|'.join(_KINDS)}|set)s?(?:[\s:._]+(?P<name>.+))?", re.IGNORECASE | re.DOTALL
 )
 
 _Pairs = tuple[tuple[str, str], ...]
