@@ -9,7 +9,7 @@ from unbraid._live.board import Board
 from unbraid._live.effect import Effect
 from unbraid._marks.files import load_labels, save_labels
 from unbraid._marks.shapes import Box, Stroke
-from unbraid._run.api import denoise, evaluate, learn, search, separate
+from unbraid._run.api import denoise, evaluate, learn, repair, search, separate
 from unbraid._run.refiner import Refiner
 from unbraid._run.stems import Stems
 from unbraid._sources.model_file import load_model, save_model
@@ -36,6 +36,7 @@ __all__ = [
     "learn",
     "load_labels",
     "load_model",
+    "repair",
     "save_labels",
     "save_model",
     "search",

@@ -3,43 +3,28 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from unbraid.numerics import Bands as NarrowBands
 from unbraid.plugin import Floats, Grid
 
 Doubles = NDArray[np.float64]
 
-_RELATIVE_WIDTH = 0.02  # Low bands are single bins, which keeps hum apart from what is beside it.
 _REGIONS_HZ = ((80, 1000), (1000, 4000), (4000, 12_000))
 _LEAST_SHARE = np.float32(1e-10)
 
 
-class Bands:
-    """Bands about 2% of their frequency wide, and at least one bin.
+class Bands(NarrowBands):
+    """The bands of a grid, with the ways of choosing among them that the filter needs.
 
     Attributes:
-        widths: The number of bins in each band.
-        hertz: The centre of each band.
         regions: A matrix, (bands, 3), that averages the low, the middle and the high bands.
     """
 
     def __init__(self, grid: Grid) -> None:
-        bins, edges = len(grid.frequencies), [0]
-        while edges[-1] < bins:
-            edges.append(min(bins, edges[-1] + max(1, round(_RELATIVE_WIDTH * edges[-1]))))
-        self._starts = np.array(edges[:-1])
-        self.widths = np.diff(edges)
-        self._weights = (1 / self.widths).astype(np.float32)
-        self.hertz: Doubles = np.add.reduceat(grid.frequencies, self._starts) / self.widths
+        super().__init__(grid.frequencies)
         self.regions = np.zeros((len(self), len(_REGIONS_HZ)))
         for column, region in zip(self.regions.T, _REGIONS_HZ, strict=True):
             column[self.between(*region)] = 1
         self.regions /= self.regions.sum(axis=0)
-
-    def __len__(self) -> int:
-        return len(self.widths)
-
-    def pool(self, values: Floats) -> Floats:
-        """Take (..., bins), and return each band's mean: (..., bands)."""
-        return np.asarray(np.add.reduceat(values, self._starts, axis=-1) * self._weights)
 
     def power(self, magnitude: Floats) -> Floats:
         """Take (frames, bins), and return each band's mean power: (frames, bands).
@@ -48,10 +33,6 @@ class Bands:
         """
         power = self.pool(magnitude * magnitude)
         return np.asarray(np.maximum(power, _LEAST_SHARE * power.max(axis=1, keepdims=True)))
-
-    def spread(self, values: Floats) -> Floats:
-        """Take (..., bands), and give each bin its band's value: (..., bins)."""
-        return np.repeat(values, self.widths, axis=-1)
 
     def between(self, low: float, high: float) -> slice:
         """Select the bands from `low` to `high` Hz, or the nearest one if there are none."""

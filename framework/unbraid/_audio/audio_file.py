@@ -6,13 +6,13 @@ libsndfile decodes the parts that `containers` finds, and ffmpeg whatever libsnd
 import dataclasses
 import functools
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
-from unbraid._audio.blocks import resample
+from unbraid._audio.blocks import resample, skipped
 from unbraid._audio.containers.parts import Contents, Part
 from unbraid._audio.containers.scanning import Bytes
 from unbraid._audio.containers.survey import survey
@@ -79,11 +79,25 @@ class AudioFile:
             return self.contents.bit_rate
         return round(8 * self.contents.audio_bytes / seconds)
 
-    def decode(self) -> AbstractContextManager[Decoding]:
-        """Open the audio for one pass."""
+    @property
+    def can_seek(self) -> bool:
+        """Whether decoding can start anywhere at no cost, as it can in plain PCM."""
+        return len(self._parts) == 1 and self._parts[0][0].is_pcm
+
+    @contextmanager
+    def decode(self, start: int = 0, *, exact: bool = False) -> Iterator[Decoding]:
+        """Open the audio for one pass, from the sample `start`.
+
+        With `exact`, samples that float32 would round come as float64.
+        """
+        sought = start if self.can_seek else 0
         if self._parts:
-            return self._decode_parts()
-        return decode_track(self.path, self._absolute, self.probe, self._track)
+            source = self._decode_parts(sought, exact=exact)
+        else:
+            source = decode_track(self.path, self._absolute, self.probe, self._track, exact=exact)
+        with source as decoding:
+            decoding.blocks = skipped(decoding.blocks, start - sought)
+            yield decoding
 
     def faults(self, decoding: Decoding, seconds: float) -> list[str]:
         """After a pass that gave so many seconds, say what is amiss, to follow the file's name."""
@@ -112,11 +126,11 @@ class AudioFile:
         return readable
 
     @contextmanager
-    def _decode_parts(self) -> Iterator[Decoding]:
+    def _decode_parts(self, start: int, *, exact: bool) -> Iterator[Decoding]:
         def blocks() -> Generator[Floats]:
             for part, own in self._parts:
                 try:
-                    with decode_part(self._absolute, part) as decoding:
+                    with decode_part(self._absolute, part, start, exact=exact) as decoding:
                         yield from _converted(decoding.blocks, own, format)
                 except soundfile.LibsndfileError:  # The file has changed since the survey.
                     whole.is_damaged = True

@@ -71,6 +71,14 @@ def regroup(blocks: Iterable[Floats], size: int) -> Iterator[Floats]:
         yield queue.take(size)
 
 
+def skipped(blocks: Iterable[Floats], count: int) -> Iterator[Floats]:
+    """Yield what follows the first `count` samples."""
+    for block in blocks:
+        if block.shape[1] > count:
+            yield block[:, count:]
+        count = max(0, count - block.shape[1])
+
+
 def resample(blocks: Iterable[Floats], channels: int, old: int, new: int) -> Iterator[Floats]:
     """Convert blocks from the sample rate `old` to the sample rate `new`."""
     if old == new:

@@ -58,6 +58,11 @@ class Format:
         """Whether the encoding stores samples over full scale without clipping them."""
         return self.encoding in _FLOATS
 
+    @property
+    def needs_doubles(self) -> bool:
+        """Whether float32 rounds the samples."""
+        return self.encoding in ("PCM_32", "DOUBLE")
+
 
 def checked_format(name: str, format: Format) -> Format:
     """Return `format`, unless it has a channel count or sample rate that no real recording has."""
@@ -152,13 +157,21 @@ def wav_header(format: Format, data_bytes: int | None) -> bytes:
 
 
 def read_pcm(
-    stream: IO[bytes], format: Format, block: int = BLOCK, limit: int | None = None
+    stream: IO[bytes],
+    format: Format,
+    block: int = BLOCK,
+    limit: int | None = None,
+    *,
+    exact: bool = False,
 ) -> Iterator[Floats]:
-    """Decode little-endian PCM in blocks of `block` samples, to the end or for `limit` bytes."""
+    """Decode little-endian PCM in blocks of `block` samples, to the end or for `limit` bytes.
+
+    With `exact`, doubles stay doubles.
+    """
     width, left = format.frame_bytes, sys.maxsize if limit is None else limit
     while len(data := stream.read(min(block * width, left))) >= width:
         left -= len(data)
-        yield _decode(data[: len(data) - len(data) % width], format)
+        yield _decode(data[: len(data) - len(data) % width], format, exact=exact)
 
 
 def quantized(block: Floats, bits: int) -> NDArray[np.int32]:
@@ -180,10 +193,11 @@ def encode_pcm(block: Floats, format: Format) -> bytes:
     return (words ^ 0x80 if format.encoding == "PCM_U8" else words).tobytes()
 
 
-def _decode(data: bytes, format: Format) -> Floats:
+def _decode(data: bytes, format: Format, *, exact: bool) -> Floats:
     if format.is_float:
         with np.errstate(over="ignore", invalid="ignore"):  # The reader reports what is not finite.
-            samples = np.frombuffer(data, _FLOATS[format.encoding]).astype(np.float32)
+            samples = np.frombuffer(data, _FLOATS[format.encoding])
+            samples = samples.astype(samples.dtype if exact else np.float32)
     else:
         width = BITS[format.encoding] // 8
         words = np.zeros((len(data) // width, 4), np.uint8)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from unbraid._audio.arrays import check_samples, to_audio
 from unbraid._audio.audio_file import AudioFile
-from unbraid._audio.blocks import BLOCK, regroup
+from unbraid._audio.blocks import BLOCK, regroup, skipped
 from unbraid._audio.pcm import Format, checked_format
 from unbraid._base.errors import UnbraidError, reason, warn
 from unbraid._base.times import TimeRange
@@ -50,6 +50,12 @@ class Recording:
         """The duration."""
         return self.length / self.format.sample_rate
 
+    def blocks_from(self, start: int, *, exact: bool = False) -> Iterator[Floats]:
+        """Read from a sample on. With `exact`, a file of over 24 bits gives blocks of float64."""
+        if self.file is None:
+            return skipped(self.blocks(), start)
+        return _read(self.file, self.name, self.format, range(start, self.length), exact=exact)
+
     def excerpt(self, times: TimeRange) -> "Recording":
         """Return a time range of this recording. It keeps the whole recording's `peak`."""
         end = self.seconds if times.end is None else times.end
@@ -62,10 +68,9 @@ class Recording:
         stop = min(max(first + 1, round(end * self.format.sample_rate)), self.length)
 
         def blocks() -> Iterator[Floats]:
-            position = 0
-            for block in self.blocks():
-                if position + block.shape[1] > first:
-                    yield block[:, max(0, first - position) : stop - position]
+            position = first
+            for block in self.blocks_from(first):
+                yield block[:, : stop - position]
                 position += block.shape[1]
                 if position >= stop:
                     break
@@ -110,16 +115,22 @@ def from_file(path: Path, *, name: str | None = None, track: int | None = None) 
     if track is None and file.probe and len(file.probe.tracks) > 1:
         warn(f"{name} has {file.probe.describe_tracks()}.")
 
-    def blocks() -> Iterator[Floats]:
-        left = length
-        with _reading(path), file.decode() as decoding:
-            for block in regroup(decoding.blocks, BLOCK) if decoding.format == format else ():
-                yield block[:, :left]
-                if (left := left - block.shape[1]) <= 0:  # A file may still be growing.
-                    return
-        raise UnbraidError(f"{name} changed while it was being read; try again.")
+    return Recording(
+        name, format, length, peak, lambda: _read(file, name, format, range(length)), file
+    )
 
-    return Recording(name, format, length, peak, blocks, file)
+
+def _read(
+    file: AudioFile, name: str, format: Format, span: range, *, exact: bool = False
+) -> Iterator[Floats]:
+    """Decode a stretch of a file again, and refuse a file that no longer has it."""
+    left = len(span)
+    with _reading(file.path), file.decode(span.start, exact=exact) as decoding:
+        for block in regroup(decoding.blocks, BLOCK) if decoding.format == format else ():
+            yield block[:, :left]
+            if (left := left - block.shape[1]) <= 0:  # A file may still be growing.
+                return
+    raise UnbraidError(f"{name} changed while it was being read; try again.")
 
 
 def count_channels(path: Path, track: int | None = None) -> int:

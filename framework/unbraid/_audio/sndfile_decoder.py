@@ -64,6 +64,10 @@ class _Reader:
         """Fill a buffer of (samples, channels), and return as much of it as was filled."""
         return self._call(lambda: self.sound.read(out=buffer))
 
+    def seek(self, sample: int) -> int:
+        """Go to a sample, and return it."""
+        return int(self._call(lambda: self.sound.seek(sample)))
+
     def position(self) -> int:
         """Return the number of samples that have been decoded."""
         return int(self._call(self.sound.tell))
@@ -83,17 +87,22 @@ class _Reader:
 
 
 @contextmanager
-def decode_part(path: Path, part: Part) -> Iterator[Decoding]:
-    """Open a part for one pass. Its channels come in the order of their mask.
+def decode_part(
+    path: Path, part: Part, start: int = 0, *, exact: bool = False
+) -> Iterator[Decoding]:
+    """Open a part for one pass, as `AudioFile.decode` does. Only PCM may have a `start`.
+
+    Its channels come in the order of their mask.
 
     Raises:
         soundfile.LibsndfileError: If libsndfile cannot read it.
     """
 
     def blocks() -> Iterator[Floats]:
-        count, has_failed = 0, False
+        count, has_failed = start and reader.seek(start), False
+        type = np.float64 if exact and format.needs_doubles else np.float32
         while not has_failed:
-            buffer = np.zeros((BLOCK, sound.channels), np.float32)
+            buffer = np.zeros((BLOCK, sound.channels), type)
             try:
                 if not len(block := reader.read(buffer)):
                     break

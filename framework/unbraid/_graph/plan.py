@@ -58,6 +58,15 @@ class Plan:
         return any(map(self.stream_learned_sources, self.graph.separators))
 
     @property
+    def edited_output(self) -> str | None:
+        """If the plan is one separator that edits only its marks, the output that is its rest."""
+        node, *others = self.graph.steps.values()
+        if others or not (isinstance(node, SeparatorNode) and node.separator.edits_marks_only):
+            return None
+        is_plain = not (node.postfilter or node.model or self.graph.outputs)
+        return node.rest if is_plain and node.rest in self.outputs else None
+
+    @property
     def needed_steps(self) -> list[Step]:
         """The steps that lead to the outputs, in order.
 

@@ -6,11 +6,13 @@ from pathlib import Path
 
 from unbraid._audio.recording import Audio, Recording, open_audio
 from unbraid._base.errors import UnbraidError
+from unbraid._base.remedies import remedies
 from unbraid._base.types import StrPath
 from unbraid._graph.build import load_graph
 from unbraid._graph.nodes import Graph
 from unbraid._graph.registry import Registry
 from unbraid._marks.files import MarksLike, as_marks
+from unbraid._marks.shapes import Mark
 from unbraid._run.denoising.options import Denoising
 from unbraid._run.denoising.routing import NOISE
 from unbraid._run.job import Job
@@ -20,7 +22,7 @@ from unbraid._run.stems import MemoryOutput, Stems
 from unbraid._sources.examples import Examples, find_clips
 from unbraid._sources.keywords import DEFAULT_CLIPS, Keywords, Libraries, Searcher
 from unbraid._sources.learner import Learner
-from unbraid.plugin import Match, Scores, SourceModel
+from unbraid.plugin import REST, Match, Scores, SourceModel
 
 
 def separate(
@@ -138,6 +140,58 @@ def denoising_job(
     examples = None if noise is None else {NOISE: noise}
     models = None if model is None else {NOISE: model}
     return Job(graph, examples, models, denoising=Denoising(reduce, loudness))
+
+
+def repair(
+    audio: Audio,
+    *,
+    labels: MarksLike,
+    reduce: float | None = None,
+    preset: StrPath = "repair",
+    settings: Mapping[str, object] | None = None,
+    sample_rate: float | None = None,
+    seed: int | None = None,
+    track: int | None = None,
+) -> Stems:
+    """Take what is foreign out of each marked place, and keep the sound that runs through it.
+
+    That sound is learned from the seconds around the mark. Samples more than 0.1 s from every mark
+    are unchanged.
+
+    Args:
+        audio: A file, or an array shaped (samples,), (channels, samples) or (samples, channels).
+        labels: `Box` and `Stroke` marks on what to remove, or a file that `load_labels` reads.
+        reduce: How far to turn those sounds down, in dB. By default, they are removed.
+        preset: The name or the path of a repairing preset.
+        settings: Changes to the preset, as in `{"split.strength": 2}`.
+        sample_rate: The rate of `audio` in Hz, if it is an array.
+        seed: A random seed to use in place of the preset's.
+        track: Which of a video's audio tracks to use, from 1. By default, the one a player would.
+
+    Returns:
+        The stem `rest`, which is the repaired recording, and for each source that the marks name,
+        a stem of what was removed.
+
+    Raises:
+        UnbraidError: If an argument or a file is not usable, or a mark lies outside the recording.
+
+    Examples:
+        >>> cough = unbraid.Box(source="cough", start=0.9, end=1.1)
+        >>> stems = unbraid.repair("talk.wav", labels=[cough], settings={"split.strength": 10})
+        >>> list(stems), bool(stems["cough"][:, :12_000].any())
+        (['cough', 'rest'], False)
+    """
+    job = repairing_job(load_graph(preset, settings, seed), as_marks(labels, audio), reduce)
+    return _run_in_memory(job, open_audio(audio, sample_rate, "The input", track))
+
+
+def repairing_job(graph: Graph, marks: Sequence[Mark], reduce: float | None) -> Job:
+    """Make the job for `repair`'s options, which checks them with no audio read."""
+    if Job(graph, marks=marks).plan.edited_output != REST:
+        raise UnbraidError(
+            f"The preset {graph.name!r} does more than repair marks; {remedies().separate_instead}."
+        )
+    return Job(graph, marks=marks, denoising=Denoising(reduce))
 
 
 def _run_in_memory(job: Job, recording: Recording) -> Stems:

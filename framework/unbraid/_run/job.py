@@ -73,6 +73,12 @@ class Job:
         job.sources = self.sources.for_plan(job.plan)
         return job
 
+    def with_marks(self, marks: Sequence[Mark]) -> "Job":
+        """Return this job with its marks in other places. They must name the same sources."""
+        job = copy.copy(self)
+        job.marks = marks
+        return job
+
     def check_recording(self, recording: Recording) -> None:
         """Refuse a recording that this job does not fit, as when a mark lies outside it."""
         self.plan.check_channels(recording.format.channels, recording.name)

@@ -11,6 +11,7 @@ from unbraid._base.times import TimeRange
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._engine.offline import OfflineContext
 from unbraid._run.denoising.routing import kept_output
+from unbraid._run.excerpts import Excerpts
 from unbraid._run.job import Job
 from unbraid._run.separation import Separation
 
@@ -29,7 +30,7 @@ class RunResult:
     clip_shares: dict[str, dict[str, float]]
     """For each source that was learned clip by clip, the share of it that each clip explained."""
     shares_removed: Mapping[str, float]
-    """For each stem, the share of the recording's energy that it lacks, from 0 to 1."""
+    """For each stem, the share of the recording's energy that it lacks, if that is known."""
 
 
 class Output(Protocol[T_co]):
@@ -63,9 +64,14 @@ def run_job(
     # 2. Learn a model of each source, from its examples or else from the recording.
     learned = job.sources.learn_from_recording(recording, progress)
 
-    # 3. Pass the recording through the graph, a block at a time.
-    separation = Separation(job, recording, learned, progress, context)
-    stems = output.collect(separation.blocks())
+    # 3. Pass the recording through the graph, a block at a time. A repair needs only excerpts.
+    if job.plan.edited_output and context is None:
+        excerpts = Excerpts(job, recording)
+        separation = Separation(excerpts.job, excerpts.recording, learned, progress)
+        stems, shares_removed = excerpts.in_place(output.collect(separation.blocks())), {}
+    else:
+        separation = Separation(job, recording, learned, progress, context)
+        stems, shares_removed = output.collect(separation.blocks()), separation.shares_removed
     notes = [*learned.notes, *separation.notes]
 
     # 4. Set the loudness, which can be measured only once the whole stem exists.
@@ -77,5 +83,5 @@ def run_job(
         notes.append(note)
 
     # 5. Write the stems.
-    measured = separation.clip_shares, separation.shares_removed
+    measured = separation.clip_shares, shares_removed
     return output.finish(RunResult(stems, notes, learned.example_times, *measured))

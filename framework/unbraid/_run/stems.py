@@ -127,13 +127,16 @@ class MemoryOutput:
             for name, block in stems.items():
                 self._arrays[name][:, position : position + block.shape[1]] = block
             position += block.shape[1]
-        self._collected = _as_recordings(self._arrays, self._recording.format)
+        filled = {name: array[:, :position] for name, array in self._arrays.items()}
+        self._collected = _as_recordings(filled, self._recording.format)
         return dict(self._collected)
 
     def finish(self, result: RunResult) -> Stems:
         for name, stem in result.stems.items():
-            if stem is not self._collected[name]:  # The run has replaced it, to set its loudness.
-                self._arrays[name] = np.hstack(list(stem.blocks()))
+            if (
+                stem is not self._collected[name]
+            ):  # The run has replaced it, as to set its loudness.
+                self._arrays[name] = np.hstack(list(stem.blocks()), dtype=np.float32)
         if source := self._recording.file:
             _ = source.metadata  # It is read now, since the file may be gone when stems are saved.
         credits = self._job.sources.credits

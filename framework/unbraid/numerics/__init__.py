@@ -1,5 +1,6 @@
 """Numerics that separation methods share. Spectrograms are float32, shaped (frames, bins)."""
 
+from unbraid.numerics._bands import Bands
 from unbraid.numerics._divergence import Divergence, Gradient, descended, leveled
 from unbraid.numerics._execution import compiled, single_threaded
 from unbraid.numerics._factors import (
@@ -15,6 +16,7 @@ from unbraid.numerics._steadiness import hold_steady, smoothed, steadiness
 
 __all__ = [
     "FLOOR",
+    "Bands",
     "Divergence",
     "Gradient",
     "Resampler",

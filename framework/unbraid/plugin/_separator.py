@@ -177,6 +177,14 @@ class Separator(Component[P], ABC):
     takes_marks: ClassVar[bool] = False
     """Whether it reads `Task.painting`. It must then work without models, and set `learns_rest`."""
 
+    edits_marks_only: ClassVar[bool] = False
+    """Whether it reads nothing over 8 s from a mark, and changes nothing over 0.1 s from one.
+
+    Everything else must go to the rest. In a preset with no other node, the framework then cuts
+    out what lies far from every mark, so that the time taken follows the marked length. The marks'
+    times are those in the shortened signal, and their `origin` says where they were.
+    """
+
     takes_guide: ClassVar[bool] = False
     """Whether it reads `Frames.guide`. Its sources are then the guide's stems.
 

@@ -128,6 +128,7 @@ class _Worker:
         for path in files:
             hand_over(path, item.staging)
         kept = spec.stem or _cleaned_stem(job)
+        share = results[0].shares_removed.get(kept or "")
         return WorkResult(
             folder=folder,
             files={path.name: fingerprint(path) for path in files},
@@ -138,7 +139,7 @@ class _Worker:
             notes=[*warnings, *notes, *scores.notes],
             versions=self._versions,
             warnings=warnings,
-            removed_percent=round(100 * results[0].shares_removed[kept], 2) if kept else None,
+            removed_percent=None if share is None else round(100 * share, 2),
         )
 
 

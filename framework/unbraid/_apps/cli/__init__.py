@@ -21,6 +21,7 @@ from unbraid._apps.cli import (
     learn,
     listings,
     new_plugin,
+    repair,
     search,
     separate,
     stream,
@@ -34,6 +35,7 @@ _COMMANDS_BY_PANEL: dict[str, list[Callable[..., None]]] = {
     "Separate recordings": [
         demo.demo,
         denoise.denoise,
+        repair.repair,
         separate.separate,
         batch.batch,
         studio.studio,

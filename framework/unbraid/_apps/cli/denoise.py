@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from unbraid._apps.cli import help_layout, options
-from unbraid._apps.cli.outputs import write_and_list_outputs
+from unbraid._apps.cli.outputs import beside_input, write_and_list_outputs
 from unbraid._audio.encoding import WriteOptions
-from unbraid._audio.file_types import FILE_TYPES, checked_extension
+from unbraid._audio.file_types import checked_extension
 from unbraid._audio.recording import from_file, require_file
 from unbraid._base.errors import UnbraidError
 from unbraid._base.files import check_targets
@@ -87,9 +87,7 @@ def denoise(
             "another preset."
         )
     require_file(input)
-    own_type = FILE_TYPES.get(input.suffix[1:].lower())
-    extension = input.suffix if own_type and not own_type.muxer else ".wav"
-    output = output or input.with_name(f"{input.stem}.denoised{extension}")
+    output = output or beside_input(input, "denoised")
     files = {kept_output(job.plan): output} | ({NOISE: keep_noise} if keep_noise else {})
     write_options = WriteOptions(not no_metadata, bitrate)
     write_options.check_use([checked_extension(path.suffix) for path in files.values()])

@@ -5,10 +5,12 @@ A recorder that loses power leaves a header that counts too little, and so does 
 """
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from unbraid._audio.containers import mpeg
 from unbraid._audio.containers.chunks import (
+    AIFF,
     BW64,
     FORMAT_IDS,
     LONGEST_FILE_HEADER,
@@ -28,6 +30,7 @@ _MAX_FORMAT_BYTES = 2**24
 _NEGLIGIBLE_BYTES = 64  # So little after the last chunk is a writer's slip, and not audio.
 _TAIL_BYTES = 2**20  # How far from the end to look for chunks that follow uncounted audio.
 _MPEG_TAGS = (b"\x50\0", b"\x55\0")
+_PCM_TAGS = (b"\1\0", b"\3\0", b"\xfe\xff")
 _ID = re.compile(rb"[ -~]{4}")
 _TEXT = re.compile(rb"[\t\n\r -~]{%d}" % _NEGLIGIBLE_BYTES)
 _USUAL_ID = re.compile(
@@ -180,14 +183,21 @@ def _add(contents: Contents, data: Bytes, file: ChunkedFile, *, is_alone: bool) 
         return
     layout = chunks.get(b"CHAN") or chunks.get(b"chan")
     speakers = read_core_audio_layout(layout) if layout else in_mask(wav_speakers(wave_format))
+    is_pcm = _is_pcm(file.dialect, chunks)
     if is_alone and _is_well_formed(data, file):
-        contents.parts.append(Part([range(data.size)], speakers))
+        contents.parts.append(Part([range(data.size)], speakers, is_pcm))
         return
     is_large = len(file.audio) >= 2**32 - 2**16 and file.dialect.container == "wav"
     dialect = RF64 if is_large or file.dialect.container == "rf64" else file.dialect
     needed = [Chunk(id, chunk) for id, chunk in chunks.items() if id not in (b"ds64", b"fact")]
     head, _ = dialect.around_audio(needed, len(file.audio), ())
-    contents.parts.append(Part((b"".join(head), file.audio), speakers))
+    contents.parts.append(Part((b"".join(head), file.audio), speakers, is_pcm))
+
+
+def _is_pcm(dialect: Dialect, chunks: Mapping[bytes, bytes]) -> bool:
+    if dialect.family == "riff":
+        return chunks.get(b"fmt ", b"").startswith(_PCM_TAGS)
+    return dialect is AIFF or chunks.get(b"desc", b"")[8:12] == b"lpcm"
 
 
 def _is_well_formed(data: Bytes, file: ChunkedFile) -> bool:

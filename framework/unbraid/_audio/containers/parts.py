@@ -18,6 +18,8 @@ class Part:
     pieces: Sequence[Piece]
     speakers: Sequence[int] = ()
     """Each channel's speaker, as a bit of a mask, in the stream's own order. It may be empty."""
+    is_pcm: bool = False
+    """Whether each sample is stored on its own, so that decoding can start at any of them."""
     lead_in: int = 0
     """The number of samples at the start that come from the header, and not from the file."""
     stated_length: int | None = None

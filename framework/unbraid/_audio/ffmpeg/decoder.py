@@ -19,7 +19,7 @@ _KEEP_GAPS = "aresample=async=1:min_hard_comp=0.015"
 
 @contextmanager
 def decode_track(
-    name: Path, path: Path, probe: Probe | None, number: int | None
+    name: Path, path: Path, probe: Probe | None, number: int | None, *, exact: bool = False
 ) -> Iterator[Decoding]:
     """Open the probe's track for one pass, or without a probe the track of this number."""
 
@@ -28,7 +28,7 @@ def decode_track(
             raise UnbraidError(f"ffmpeg was stopped while it read {name}; try again.")
 
     def blocks() -> Iterator[Floats]:
-        yield from read_pcm(run.pipe, piped)
+        yield from read_pcm(run.pipe, piped, exact=exact)
         check_not_killed()
         decoding.is_damaged = bool(run.errors() or run.process.returncode)
 
@@ -46,7 +46,15 @@ def decode_track(
     # Sound that starts after its picture gets silence before it. On its own, it needs none.
     is_alone = probe and not any(stream.kind != "attachment" for stream in probe.companions)
     arguments += ["-af", _KEEP_GAPS if is_alone else f"{_KEEP_GAPS}:first_pts=0"]
-    arguments += ["-c:a", "pcm_f32le", "-f", "wav", "-", *(probe.keeping_time(0) if probe else ())]
+    is_double = exact and probe and probe.track.encoding in ("PCM_32", "DOUBLE")
+    arguments += [
+        "-c:a",
+        "pcm_f64le" if is_double else "pcm_f32le",
+        "-f",
+        "wav",
+        "-",
+        *(probe.keeping_time(0) if probe else ()),
+    ]
     with start("ffmpeg", arguments) as run:
         if (header := read_wav_header(run.pipe)) is None:
             run.pipe.close()

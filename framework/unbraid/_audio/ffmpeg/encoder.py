@@ -8,7 +8,7 @@ from pathlib import Path
 from unbraid._audio import speakers
 from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.bit_rates import mpeg_bit_rate
-from unbraid._audio.blocks import silence
+from unbraid._audio.blocks import silence, skipped
 from unbraid._audio.encoding import Encoding, Request, check_complete, tagging
 from unbraid._audio.ffmpeg.probe import Stream, is_lossless
 from unbraid._audio.ffmpeg.programs import INSTALL_FFMPEG, is_installed
@@ -186,8 +186,5 @@ def _retimed(
 ) -> Iterator[Floats]:
     """Make up for an encoder's delay, or if the start may not be cut, keep the end from being."""
     yield silence(channels, max(0, -delay))
-    cut = max(0, delay) if may_cut else 0
-    for block in blocks:
-        yield block[:, cut:]
-        cut = max(0, cut - block.shape[1])
+    yield from skipped(blocks, max(0, delay) if may_cut else 0)
     yield silence(channels, 0 if may_cut else max(0, delay))

@@ -129,7 +129,7 @@ class NoiseMeter:
 
 def noise_meter(plan: Plan, denoising: Denoising | None, recording: Recording) -> NoiseMeter | None:
     """Make a meter if denoising was asked for, or if the preset has a source `noise` of its own."""
-    if not denoising and NOISE not in plan.graph.fallbacks:
+    if plan.edited_output or (not denoising and NOISE not in plan.graph.fallbacks):
         return None
     split = find_split(plan)
     if split is None or not split.others:

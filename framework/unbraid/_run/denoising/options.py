@@ -16,7 +16,7 @@ from unbraid._run.denoising.routing import NOISE, find_split, kept_output
 
 @dataclass(frozen=True)
 class Denoising:
-    """A request to denoise. Making one checks it."""
+    """A request to denoise. In a repair, the noise is what is marked. Making one checks it."""
 
     reduce_db: float | None = None
     """How far to turn the noise down. With None, the preset decides."""
@@ -43,7 +43,7 @@ class Denoising:
         mixes are muted, so that the amount is exact.
         """
         kept_output(plan)
-        if NOISE in plan.outputs:
+        if NOISE in plan.outputs or plan.edited_output:
             return plan
         if not (split := find_split(plan)):
             if self.reduce_db is None:
@@ -61,8 +61,11 @@ class Denoising:
         """Take a block of the outputs, and move the noise that is to stay into the kept sound."""
         if not self.share_left:
             return stems
-        kept, left = kept_output(plan), np.float32(self.share_left) * stems[NOISE]
-        return stems | {kept: stems[kept] + left, NOISE: stems[NOISE] - left}
+        kept = kept_output(plan)
+        removed = [name for name in stems if name != kept] if plan.edited_output else [NOISE]
+        left = {name: np.float32(self.share_left) * stems[name] for name in removed}
+        lowered = {name: stems[name] - left[name] for name in removed}
+        return stems | lowered | {kept: sum(left.values(), stems[kept])}
 
 
 def _muted(step: Step, signal: str) -> Step:

@@ -40,6 +40,8 @@ def share_mixed_back(plan: Plan, split: NoiseSplit) -> float:
 
 def find_kept_output(plan: Plan) -> str | None:
     """Name the output that holds the cleaned sound, if the plan has just one."""
+    if plan.edited_output:
+        return plan.edited_output
     kept = [SPEECH] if SPEECH in plan.outputs else [name for name in plan.outputs if name != NOISE]
     return kept[0] if len(kept) == 1 else None
 

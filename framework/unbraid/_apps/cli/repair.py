@@ -1,0 +1,100 @@
+"""`unbraid repair`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from unbraid._apps.cli import help_layout, options
+from unbraid._apps.cli.outputs import beside_input, write_and_list_outputs
+from unbraid._audio.encoding import WriteOptions
+from unbraid._audio.file_types import checked_extension
+from unbraid._audio.recording import from_file, require_file
+from unbraid._base.errors import UnbraidError
+from unbraid._base.files import check_targets
+from unbraid._graph.build import load_graph
+from unbraid._graph.overrides import parse_settings
+from unbraid._marks.files import load_labels
+from unbraid._marks.shapes import Mark
+from unbraid._marks.spans import parse_box
+from unbraid._run.api import repairing_job
+from unbraid._run.outputs import OutputPaths
+from unbraid.plugin import REST
+
+_REMOVED = "removed"
+
+
+def repair(
+    input: Annotated[Path, typer.Argument(metavar="IN", help="The recording to repair.")],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The repaired file, which may be a video. By default, NAME.repaired.EXT beside "
+            "the recording, or NAME.repaired.wav for a video or an M4A.",
+            rich_help_panel=help_layout.OUTPUT,
+        ),
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="START:END[@LOW:HIGH]",
+            help="Where a sound to remove is, in seconds and, if it fills only a band, in Hz. "
+            "Repeatable.",
+            rich_help_panel=help_layout.SOURCES,
+        ),
+    ] = None,
+    labels: options.Labels = None,
+    label_column: options.LabelColumn = None,
+    encoding: options.TextEncoding = None,
+    track: options.Track = None,
+    reduce: Annotated[
+        float | None,
+        typer.Option(
+            metavar="DB",
+            help="Turn the marked sounds down by this many dB instead of removing them.",
+            rich_help_panel=help_layout.OUTPUT,
+        ),
+    ] = None,
+    keep_removed: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Also write what was removed to this file.",
+            rich_help_panel=help_layout.OUTPUT,
+        ),
+    ] = None,
+    bitrate: options.Bitrate = None,
+    no_metadata: options.NoMetadata = False,
+    preset: options.Preset = "repair",
+    settings: options.Settings = None,
+    report: options.Report = False,
+    seed: options.Seed = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Remove a cough, a bark or a click from the places that you mark."""
+    if not (at or labels):
+        raise UnbraidError("Say where to repair, with --at START:END or --labels FILE.")
+    require_file(input)
+    marks: list[Mark] = [parse_box(text, _REMOVED) for text in at or ()]
+    if labels:
+        found = load_labels(labels, column=label_column, recording=input, encoding=encoding)
+        # All goes to one stem, so a label may say anything, and there may be any number of them.
+        marks += [
+            m if m.source == REST else dataclasses.replace(m, source=_REMOVED, on=None)
+            for m in found
+        ]
+    job = repairing_job(load_graph(preset, parse_settings(settings or ()), seed), marks, reduce)
+    output = output or beside_input(input, "repaired")
+    files = {REST: output} | ({_REMOVED: keep_removed} if keep_removed else {})
+    write_options = WriteOptions(not no_metadata, bitrate)
+    write_options.check_use([checked_extension(path.suffix) for path in files.values()])
+    outputs = OutputPaths(files, output.with_suffix(".html") if report else None)
+    check_targets(outputs.files, inputs=[input], overwrite=overwrite)
+    recording = from_file(input, track=track)
+    write_and_list_outputs(
+        job, recording, outputs, overwrite=overwrite, references=None, options=write_options
+    )
