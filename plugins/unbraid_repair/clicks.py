@@ -4,6 +4,8 @@ The interpolation is that of Janssen, Veldhuis and Vries, "Adaptive interpolatio
 signals that can be modeled as autoregressive processes" (1986).
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy
 from numpy.typing import NDArray
@@ -12,9 +14,7 @@ from unbraid.plugin import Floats
 
 Doubles = NDArray[np.float64]
 
-LONGEST_GAP_SECONDS = 0.012
-"""A burst that lasts longer is no click, and an autoregressive model cannot bridge it well."""
-
+_LONGEST_GAP_SECONDS = 0.012  # An autoregressive model cannot bridge a longer one well.
 _CONTEXT_SECONDS = 0.06
 _ORDER_SECONDS, _MAX_ORDER = 0.02, 2048  # The model must span a voice's period.
 _ITERATIONS = 5
@@ -26,41 +26,53 @@ _TAIL_OVER_MEDIAN = 5
 _MOST_GAPS = 50  # More than this in one mark are the texture of some longer sound.
 
 
-def without_clicks(audio: Floats, marked: range, rate: int, *, has_hint: bool) -> Floats | None:
-    """Return (channels, samples) with the gaps in the marked samples mended, or None if none is.
+def without_clicks(
+    audio: Floats, place: range, marked: Sequence[range], rate: int
+) -> Floats | None:
+    """Return (channels, samples) with the gaps in a place mended, or None if it has none.
 
-    With `has_hint`, the mark is taken to be a gap itself if none is found in it.
+    A place that is as short as a gap is taken to be one, if no other is found in it. `marked` lists
+    all the places, which say nothing of what is usual.
     """
-    margin, mended = round(2 * _CONTEXT_SECONDS * rate), audio.copy()
-    near = slice(max(0, marked.start - margin), marked.stop + margin)
-    inside = range(marked.start - near.start, marked.stop - near.start)
-    gaps = [find_gaps(channel[near].astype(np.float64), inside, rate) for channel in audio]
-    if has_hint and not any(gaps):
+    # A long place is compared with more of its surroundings, or a drum's hits would be clicks.
+    margin, mended = round(2 * _CONTEXT_SECONDS * rate) + 2 * len(place), audio.copy()
+    first = max(0, place.start - margin)
+    near, inside = (
+        mended[:, first : place.stop + margin],
+        range(place.start - first, place.stop - first),
+    )
+    outside = np.ones(near.shape[1], bool)
+    for span in marked:
+        start, stop = span.start - _DETECTION_ORDER, span.stop + _DETECTION_ORDER
+        outside[max(0, start - first) : max(0, stop - first)] = False
+    gaps = [find_gaps(channel.astype(np.float64), inside, outside, rate) for channel in near]
+    if not any(gaps) and len(place) <= _LONGEST_GAP_SECONDS * rate + 1:
         gaps = [[inside]] * len(audio)
-    for channel, own in zip(mended[:, near], gaps, strict=True):
+    for channel, own in zip(near, gaps, strict=True):
         for gap in own:
-            channel[gap.start : gap.stop] = interpolate(channel.astype(np.float64), gap, rate)
+            channel[gap.start : gap.stop] = interpolate(channel, gap, rate)
     return mended if any(gaps) else None
 
 
-def find_gaps(samples: Doubles, marked: range, rate: int) -> list[range]:
-    """Find the short runs in a mark that are flat, or that their neighbours do not predict."""
-    outside = np.ones(len(samples), bool)
-    outside[max(0, marked.start - _DETECTION_ORDER) : marked.stop + _DETECTION_ORDER] = False
+def find_gaps(samples: Doubles, marked: range, outside: NDArray[np.bool], rate: int) -> list[range]:
+    """Find the short runs in a mark that are flat, or that their neighbours do not predict.
+
+    Each must be clearly more so than any of the samples that are flagged as `outside`.
+    """
     if outside.sum() < 4 * _DETECTION_ORDER:
         return []
     is_bad = _is_dropout(samples, outside, rate) | _is_click(samples, outside, rate)
     is_bad[: marked.start] = is_bad[marked.stop :] = False
     runs = _runs(is_bad, round(_JOIN_SECONDS * rate))
-    gaps = [run for run in runs if len(run) <= LONGEST_GAP_SECONDS * rate]
+    gaps = [run for run in runs if len(run) <= _LONGEST_GAP_SECONDS * rate]
     return gaps if len(gaps) <= _MOST_GAPS else []
 
 
-def interpolate(samples: Doubles, gap: range, rate: int) -> Doubles:
+def interpolate(samples: Floats, gap: range, rate: int) -> Doubles:
     """Return the samples for a gap that an autoregressive model of their context predicts best."""
     context = round(_CONTEXT_SECONDS * rate)
     first = max(0, gap.start - context)
-    known = samples[first : gap.stop + context].copy()
+    known = samples[first : gap.stop + context].astype(np.float64)
     hole = slice(gap.start - first, gap.stop - first)
     order = min(round(_ORDER_SECONDS * rate), _MAX_ORDER, (len(known) - len(gap)) // 3)
     known[hole] = 0
@@ -109,7 +121,7 @@ def _predictor(samples: Doubles, order: int) -> Doubles:
     windowed = samples * np.hanning(len(samples) + 2)[1:-1]
     correlation = _convolved(windowed, windowed[::-1])[len(samples) - 1 :][: order + 1]
     if correlation[0] <= 0:
-        return np.eye(1, order + 1)[0]
+        return np.append(1.0, np.zeros(order))
     correlation /= correlation[0]
     correlation[0] += 1e-8  # It keeps a pure tone's equations solvable.
     return np.asarray(np.append(1, scipy.linalg.solve_toeplitz(correlation[:-1], -correlation[1:])))

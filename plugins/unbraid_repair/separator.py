@@ -24,6 +24,7 @@ from unbraid_repair.places import REACH_SECONDS, Place, find_places
 
 _SURROUNDING_SECONDS = 7.5
 _LONGEST_SECONDS = 30
+_CLICK_MARK_SECONDS = 0.12  # A mark this short, with a click in it, is for that click alone.
 _LEAST_SHARE = 0.01  # Of a place's energy. With less than this removed, the user is told.
 _MOST_WARNINGS = 10
 
@@ -35,8 +36,8 @@ class RepairParams(Params):
         0,
         ge=-10,
         le=10,
-        description="How readily sound in a mark is taken for foreign. With positive values more of "
-        "it goes, and more of the wanted sound with it. At 10, nearly all of it goes.",
+        description="How readily sound in a mark is taken for foreign. With positive values more "
+        "of it goes, and more of the wanted sound with it. At 10, nearly all of it goes.",
     )
     fill: bool = Field(
         True,
@@ -105,8 +106,8 @@ class _Repairer(Splitter):
             > _LONGEST_SECONDS * self._rate
         ):
             raise UnbraidError(
-                f"The mark at {place.origin} lasts over {_LONGEST_SECONDS} s, with any that overlap "
-                "it; mark each sound on its own, or use 'denoise' or 'paint' for one that goes on."
+                f"The mark at {place.origin} lasts over {_LONGEST_SECONDS} s, with any that "
+                "overlap it; mark each sound on its own, or use 'denoise' or 'paint' for a long one."
             )
         return self._received >= place.samples.stop + self._surrounding
 
@@ -145,10 +146,9 @@ class _Repairer(Splitter):
 
     def _foreign_sound(self, place: Place, excerpt: mending.Excerpt) -> Floats:
         params, audio, mended = self._params, excerpt.audio, None
-        is_click = len(excerpt.place) <= clicks.LONGEST_GAP_SECONDS * self._rate + 1
         if params.clicks and place.is_full_band:
-            mended = clicks.without_clicks(audio, excerpt.place, self._rate, has_hint=is_click)
-        if mended is not None and is_click:
+            mended = clicks.without_clicks(audio, excerpt.place, excerpt.marked, self._rate)
+        if mended is not None and len(excerpt.place) <= _CLICK_MARK_SECONDS * self._rate:
             return audio - mended
         if mended is not None:
             excerpt = dataclasses.replace(excerpt, audio=mended)
