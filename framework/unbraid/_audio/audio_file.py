@@ -17,7 +17,7 @@ from unbraid._audio.containers.parts import Contents, Part
 from unbraid._audio.containers.scanning import Bytes
 from unbraid._audio.containers.survey import survey
 from unbraid._audio.decoding import Decoding
-from unbraid._audio.ffmpeg.decoder import decode_track
+from unbraid._audio.ffmpeg.decoder import Track
 from unbraid._audio.ffmpeg.probe import Probe, no_such_track, probe
 from unbraid._audio.metadata.model import Metadata
 from unbraid._audio.metadata.reading import read_metadata
@@ -41,13 +41,14 @@ class AudioFile:
     """
 
     def __init__(self, path: Path, track: int | None = None, name: str | None = None) -> None:
-        self.path, self._track, self.name = path, track, name or path.name
+        self.path, self.name = path, name or path.name
         self._absolute = path.absolute()  # The working folder may change between passes.
         with path.open("rb") as file:
             data = Bytes(file)
             self.contents = survey(data) or Contents("", [Part([range(data.size)])])
         self._parts = self._readable_parts()
         self.probe: Probe | None = None if self._parts else probe(path, track)
+        self._track = Track(path, self.probe, track)
         if self._parts and track not in (None, 1):
             raise no_such_track(path, 1)
 
@@ -94,18 +95,20 @@ class AudioFile:
         if self._parts:
             source = self._decode_parts(sought, exact=exact)
         else:
-            source = decode_track(self.path, self._absolute, self.probe, self._track, exact=exact)
+            source = self._track.decode(exact=exact)
         with source as decoding:
             decoding.blocks = skipped(decoding.blocks, start - sought)
             yield decoding
 
     def faults(self, decoding: Decoding, seconds: float) -> list[str]:
         """After a pass that gave so many seconds, say what is amiss, to follow the file's name."""
-        contents, faults = self.contents, []
+        contents, faults = self.contents, [*self._track.faults]
         if decoding.is_damaged or (self._parts and contents.is_damaged):
             faults.append(f"is cut short or damaged; using the {seconds:.2f} s that can be read.")
         if decoding.is_undercounted or (self._parts and contents.is_undercounted):
             faults.append(f"holds more audio than its header says; using all {seconds:.2f} s.")
+        if len(contents.parts) > 1 and not self._parts:
+            faults.append("is several files joined, and ffmpeg reads only the first; split it.")
         if contents.unread_bytes:
             faults.append(f"ends in {contents.unread_bytes:,} bytes that cannot be read as audio.")
         if len({(format.sample_rate, format.channels) for _, format in self._parts}) > 1:

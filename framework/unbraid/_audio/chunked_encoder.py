@@ -8,10 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from unbraid._audio.containers.chunks import AIFC, AIFF, CAF, RF64, W64, WAV, Chunk, Dialect
+from unbraid._audio.containers.chunks import (
+    AIFC,
+    AIFF,
+    CAF,
+    LARGEST_32_BIT_AUDIO,
+    RF64,
+    W64,
+    WAV,
+    Chunk,
+    Dialect,
+)
 from unbraid._audio.encoding import Encoding, Request, tagging
 from unbraid._audio.metadata.chunks import chunks_for
-from unbraid._audio.metadata.model import MAX_BYTES, Metadata
+from unbraid._audio.metadata.model import Metadata
 from unbraid._audio.pcm import BITS, Format, encode_pcm, wav_format
 from unbraid._audio.speakers import core_audio_layout
 from unbraid._base.errors import UnbraidError
@@ -20,7 +30,6 @@ from unbraid._base.types import Floats
 _DIALECTS = {"wav": WAV, "w64": W64, "aiff": AIFF, "caf": CAF}
 CONTAINERS = tuple(_DIALECTS)
 
-_MAX_32_BIT_AUDIO = 2**32 - 2 * MAX_BYTES  # It leaves room for the metadata.
 _AIFC_VERSION = bytes.fromhex("a2805140")
 _AUDIO_PREFIX = {"aiff": bytes(8), "caf": bytes(4)}  # An offset and a block size; an edit count.
 
@@ -55,7 +64,7 @@ class ChunkedEncoding(Encoding):
 def choose(path: Path, container: str, request: Request) -> ChunkedEncoding:
     """Keep the format as it is. A WAV is RF64 if its input was, or if it would pass 4 GB."""
     dialect, format = _DIALECTS[container], request.format
-    is_large = request.length * format.frame_bytes > _MAX_32_BIT_AUDIO
+    is_large = request.length * format.frame_bytes > LARGEST_32_BIT_AUDIO
     was_rf64 = request.source and request.source.contents.container == "rf64"
     if dialect is AIFF and is_large:
         raise UnbraidError(f"{path} would pass AIFF's limit of 4 GB; write WAV instead.")

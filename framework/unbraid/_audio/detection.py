@@ -65,7 +65,9 @@ def extension_of(file: AudioFile) -> str | None:
         and ("video" not in kinds or "video" in type.companions)
     ]
     if container == "ogg":  # Its extensions stand for codecs.
-        fitting = [e for e in fitting if file.codec in FILE_TYPES[e].codecs] or fitting[-2:]
+        fitting = [e for e in fitting if file.codec in FILE_TYPES[e].codecs] or [
+            "ogv" if "video" in kinds else "oga"
+        ]
     own = file.path.suffix[1:].lower()
     return own if own in fitting else next(iter(fitting), None)
 

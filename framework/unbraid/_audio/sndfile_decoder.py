@@ -114,7 +114,7 @@ def decode_part(
             count += len(block)
         stated = sound.frames if part.stated_length is None else part.stated_length
         is_stated = 0 < stated < _UNKNOWN_LENGTH
-        decoding.is_damaged |= count < stated if is_stated else has_failed
+        decoding.is_damaged |= has_failed or (is_stated and count < stated)
         decoding.is_undercounted = is_stated and count > stated
 
     with ExitStack() as cleanup:

@@ -14,7 +14,7 @@ from unbraid._audio import speakers
 from unbraid._audio.bit_rates import Compression, compression_for
 from unbraid._audio.blocks import regroup
 from unbraid._audio.chunked_encoder import all_but_samples
-from unbraid._audio.containers.chunks import AIFF, RF64, WAV
+from unbraid._audio.containers.chunks import AIFF, LARGEST_32_BIT_AUDIO, RF64, WAV
 from unbraid._audio.encoding import Encoding, Request, check_complete, disk_full, tagging
 from unbraid._audio.metadata.chunks import chunks_for
 from unbraid._audio.metadata.model import Metadata
@@ -26,7 +26,6 @@ _LOSSY = {"vorbis": ("OGG", "VORBIS"), "opus": ("OGG", "OPUS"), "mp3": ("MP3", "
 _FLAC_SUBTYPES = {"PCM_U8": "PCM_S8", "PCM_16": "PCM_16", "PCM_24": "PCM_24"}
 _MAX_VORBIS_RATE = 200_000  # Above it, the encoder crashes instead of refusing.
 _WRITE_SAMPLES = 2**13  # One large write to an Ogg file overflows libsndfile's stack.
-_LARGEST_WAV_AUDIO = 2**32 - 2**28
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +98,7 @@ class SndfileEncoding(Encoding):
         is_needed = metadata.extras or metadata.loops or metadata.markers
         if not (is_needed or "time_reference" in metadata.tags):
             return []
-        is_large = self.request.length * self.format.frame_bytes > _LARGEST_WAV_AUDIO
+        is_large = self.request.length * self.format.frame_bytes > LARGEST_32_BIT_AUDIO
         dialects = {"riff": RF64} if is_large else {"riff": WAV, "aiff": AIFF}
         if (dialect := dialects.get(metadata.chunk_family)) is None:
             return []

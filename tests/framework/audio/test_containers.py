@@ -244,3 +244,30 @@ def test_other_files_are_not_taken_for_audio(has_ffmpeg, monkeypatch):
     if not has_ffmpeg:
         monkeypatch.setenv("PATH", "")
     assert sorted(path.name for path in Path().iterdir() if holds_audio(path)) == ["in.wav", "song"]
+
+
+@pytest.mark.parametrize("change", [lambda data: data + b"\xe9" * 100, lambda data: data[:-200]])
+def test_a_vendors_chunk_is_not_heard_when_the_file_is_too_long_or_too_short(change):
+    whole = read("in.wav")[0]
+    with_chunks("in.wav", after=[chunk(b"wxyz", b"\xff\x7f" * 500)])
+    Path("a.wav").write_bytes(change(Path("in.wav").read_bytes()))
+    samples, warnings = read("a.wav")
+    assert np.array_equal(samples, whole)
+    assert ["cannot be read as audio" in warning for warning in warnings] == [True]
+
+
+@pytest.mark.parametrize(
+    ("options", "change", "warning"),
+    [
+        ("a.au", lambda data: data[:9001], "is cut short"),
+        ("-write_xing 0 a.mp3", lambda data: data[:-50], "is cut short"),
+        ("a.mp3", lambda data: data + b"\x99" * 300, "ends in 300 bytes"),
+        ("a.flac", lambda data: data + b"\x99" * 30_000, "is cut short or damaged"),
+        ("a.m4a", lambda data: 2 * data, "bytes that cannot be read"),
+        ("-c:a ac3 -ar 48000 a.wav", lambda data: 2 * data, "reads only the first"),
+    ],
+)
+def test_what_is_left_unread_is_said(options, change, warning):
+    make(f"-i in.wav {options}")
+    Path("hurt").write_bytes(change(Path(options.split()[-1]).read_bytes()))
+    assert [warning in message for message in read("hurt")[1]] == [True]

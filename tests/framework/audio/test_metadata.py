@@ -116,7 +116,7 @@ def test_a_wavs_chunks_come_back_in_their_places_less_what_is_stale():
 def test_chunks_survive_a_format_that_can_hold_them(between, monkeypatch):
     with monkeypatch.context() as patch:
         if between == "rf64":
-            patch.setattr("unbraid._audio.chunked_encoder._MAX_32_BIT_AUDIO", 0)
+            patch.setattr("unbraid._audio.chunked_encoder.LARGEST_32_BIT_AUDIO", 0)
         name = f"between.{between.replace('rf64', 'wav')}"
         warnings = convert("field.wav", name)
     assert AudioFile(Path(name)).contents.container == between
@@ -319,3 +319,39 @@ def test_no_more_than_the_limit_is_read(monkeypatch):
     assert convert("plain.wav", "out.wav") == [
         "out.wav lacks the bbbb chunk (too large) of plain.wav."
     ]
+
+
+def test_odd_names_and_stray_zeros_hide_no_chunk():
+    own = [(b"\xa9nam", b"ab"), (b"iXML", b"<a/>"), (b"wxyz", b"cd"), (b"cue ", CUES)]
+    first, second, third, fourth = (chunk(*pair) for pair in own)
+    with_chunks("plain.wav", [first, second], [third, bytes(2), fourth])
+    assert convert("plain.wav", "out.wav") == []
+    assert [pair for pair in chunks_of("out.wav") if pair[0] not in (b"fmt ", b"data")] == own
+
+
+def test_every_value_of_a_tag_crosses_formats():
+    make("-i plain.wav in.m4a")
+    file = mp4.MP4("in.m4a")
+    file.update({"©ART": ["A", "B"], "tmpo": [90], "©day": ["2020-01-02T03:04:05Z"]})
+    file.save()
+    assert convert("in.m4a", "a.mp3") == []
+    tag = id3.ID3("a.mp3")
+    assert [[*map(str, tag[id].text)] for id in ("TPE1", "TBPM", "TDRC")] == [
+        ["A", "B"],
+        ["90"],
+        ["2020-01-02 03:04:05"],
+    ]
+    for language, text in (("deu", "Hallo"), ("eng", "Hello")):
+        tag.add(id3.COMM(3, language, "", [text]))
+    tag.save()
+    with Path("a.mp3").open("ab") as mp3:
+        mp3.write(b"TAG" + b"Only in v1".ljust(124, b"\0") + b"\xff")
+    assert convert("a.mp3", "b.flac") == []
+    comments = mutagen.File("b.flac")
+    assert (sorted(comments["comment"]), comments["title"]) == (["Hallo", "Hello"], ["Only in v1"])
+
+
+def test_an_aus_annotation_is_read():
+    make("-i plain.wav -metadata title=Old in.au")
+    assert convert("in.au", "out.au") == []
+    assert described("out.au")[0]["title"] == "Old"

@@ -276,3 +276,34 @@ def test_a_disk_that_fills_with_the_picture_or_the_cover_leaves_no_file(name):
     result = subprocess.run(command, capture_output=True, text=True)
     assert (result.returncode, result.stdout, Path("out").exists()) == (1, "", False)
     assert f"Error: Cannot write out/{name}" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("rate", "timecode", "seconds"),
+    [("25", "01:00:00:05", 3600.2), ("30000/1001", "00:11:00;02", 19_782 * 1.001 / 30)],
+)
+def test_a_videos_timecode_and_reel_are_kept(rate, timecode, seconds):
+    picture = f"-f lavfi -i color=s=16x16:r={rate}:d=1"
+    make(f"{picture} -i in.wav -c:v mpeg4 -timecode {timecode} -metadata:s:v reel_name=A001 in.mov")
+    assert convert("in.mov", "out.mov") == []
+    assert ffprobe("out.mov")["streams"][-1]["tags"]["reel_name"] == "A001"
+    convert("in.mov", "out.wav")
+    assert int(ffprobe("out.wav")["format"]["tags"]["time_reference"]) == round(seconds * RATE)
+
+
+def test_an_avis_picture_keeps_every_frames_time():
+    make(f"{PICTURE} -i in.wav in.avi")
+    convert("in.avi", "out.avi")
+    shown = ("-select_streams", "v", "-show_entries", "packet=dts")
+    assert ffprobe("out.avi", *shown) == ffprobe("in.avi", *shown)
+
+
+@pytest.mark.parametrize(
+    ("shape", "name", "codec"),
+    [((99, 16), "a.mka", "pcm_s24le"), ((99, 1), "a.wv", "wavpack"), ((1, 1), "a.m4a", "aac")],
+)
+def test_many_channels_24_bits_and_one_sample(shape, name, codec):
+    soundfile.write("odd.wav", np.full(shape, 0.1), RATE, "PCM_24")
+    assert convert("odd.wav", name) == []
+    stream = ffprobe(name)["streams"][0]
+    assert (stream["codec_name"], stream.get("bits_per_raw_sample", "24")) == (codec, "24")

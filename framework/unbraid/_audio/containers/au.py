@@ -13,6 +13,12 @@ def survey(data: Bytes) -> Contents:
     header = data.at(0, 12)
     start, stated = int.from_bytes(header[4:8]), int.from_bytes(header[8:])
     if data.after_zeros(start + stated) == data.size and stated:
-        return Contents("au", [Part([range(data.size)])])
+        is_cut = stated != int.from_bytes(_UNKNOWN_SIZE) and start + stated > data.size
+        return Contents("au", [Part([range(data.size)])], is_damaged=is_cut)
     part = Part([header[:8] + _UNKNOWN_SIZE, range(len(header), data.size)])
     return Contents("au", [part], is_undercounted=stated > 0)
+
+
+def annotation(data: Bytes) -> bytes:
+    """Return the text between the header and the audio, up to 64 kB of it."""
+    return data.at(24, min(int.from_bytes(data.at(4, 4)) - 24, 2**16))

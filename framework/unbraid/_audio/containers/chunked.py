@@ -13,6 +13,7 @@ from unbraid._audio.containers.chunks import (
     AIFF,
     BW64,
     FORMAT_IDS,
+    LARGEST_32_BIT_AUDIO,
     LONGEST_FILE_HEADER,
     RF64,
     W64,
@@ -31,8 +32,9 @@ _NEGLIGIBLE_BYTES = 64  # So little after the last chunk is a writer's slip, and
 _TAIL_BYTES = 2**20  # How far from the end to look for chunks that follow uncounted audio.
 _MPEG_TAGS = (b"\x50\0", b"\x55\0")
 _PCM_TAGS = (b"\1\0", b"\3\0", b"\xfe\xff")
-_ID = re.compile(rb"[ -~]{4}")
-_TEXT = re.compile(rb"[\t\n\r -~]{%d}" % _NEGLIGIBLE_BYTES)
+_ID = re.compile(rb"[ -~\xa9][ -~]{3}")
+_MOST_STRAY_ZEROS = 16
+_TEXT = re.compile(rb"(?:[\t\n\r -~]|[\xc2-\xef][\x80-\xbf]{1,2}){20}[^\0-\x08]{40}")
 _USUAL_ID = re.compile(
     rb"LIST|list|id3 |ID3 |bext|iXML|axml|cue |smpl|inst|acid|cart|guan|wamd|_PMX|JUNK|PEAK|levl"
     rb"|NAME|AUTH|ANNO|COMT|MARK|INST|APPL|COMM|info|pakt"
@@ -92,7 +94,8 @@ def find_chunks(data: Bytes, start: int) -> ChunkedFile | None:
     audio = range(first, min(first + stated, data.size))
     file = ChunkedFile(dialect, before, audio, None if is_placeholder(stated) else stated)
     file.after, file.stop = _row(data, dialect, _after_padding(data, dialect, audio))
-    if _audio_runs_on(data, file):
+    _, form_bytes = dialect.parse(data.at(start, dialect.chunk_header_bytes))
+    if _audio_runs_on(data, file, start + dialect.chunk_header_bytes + form_bytes):
         _extend_audio(data, file)
     return file
 
@@ -121,18 +124,35 @@ def _entry(data: Bytes, dialect: Dialect, position: int) -> Entry | None:
 
 
 def _after_padding(data: Bytes, dialect: Dialect, span: range) -> int:
-    """Return the offset of the next chunk. Some writers leave out the padding before it."""
-    padded = span.stop + len(dialect.padding(len(span)))
-    is_left_out = padded > span.stop and data.at(span.stop, 1) != b"\0"
-    if is_left_out:
-        id = data.at(span.stop, 4)
-        if id in (dialect.audio_id, dialect.magic) or _entry(data, dialect, span.stop):
-            return span.stop
-    return min(padded, data.size)
+    """Return the offset of the next chunk. Some writers put too little padding, or too much."""
+    padded = min(span.stop + len(dialect.padding(len(span))), data.size)
+    following = data.at(span.stop, _MOST_STRAY_ZEROS)
+    nonzero = span.stop + len(following) - len(following.lstrip(b"\0"))
+    if (
+        nonzero != padded
+        and not _is_chunk(data, dialect, padded)
+        and _is_chunk(data, dialect, nonzero)
+    ):
+        return nonzero
+    return padded
 
 
-def _audio_runs_on(data: Bytes, file: ChunkedFile) -> bool:
-    """Return whether the bytes after the audio's stated end are more of the audio."""
+def _is_chunk(data: Bytes, dialect: Dialect, position: int) -> bool:
+    is_start = data.at(position, 4) in (dialect.audio_id, dialect.magic)
+    return is_start or _entry(data, dialect, position) is not None
+
+
+def _audio_runs_on(data: Bytes, file: ChunkedFile, stated_end: int) -> bool:
+    """Return whether the bytes after the audio's stated end are more of the audio.
+
+    `stated_end` is where the file's header says that the whole file ends.
+    """
+    header = data.at(file.stop, file.dialect.chunk_header_bytes)
+    cut_chunk_end = file.stop + len(header) + file.dialect.parse(header)[1]
+    if (file.after and abs(file.stop - stated_end) <= 1) or (
+        _ID.match(header) and abs(cut_chunk_end - stated_end) <= 1
+    ):
+        return False
     if file.after:  # Samples can look like one chunk, but then nothing sensible follows it.
         return not (_USUAL_ID.match(file.after[0].id) or _is_end(data, file.stop))
     if file.stated_bytes is None:
@@ -187,7 +207,7 @@ def _add(contents: Contents, data: Bytes, file: ChunkedFile, *, is_alone: bool) 
     if is_alone and _is_well_formed(data, file):
         contents.parts.append(Part([range(data.size)], speakers, is_pcm))
         return
-    is_large = len(file.audio) >= 2**32 - 2**16 and file.dialect.container == "wav"
+    is_large = len(file.audio) > LARGEST_32_BIT_AUDIO and file.dialect.container == "wav"
     dialect = RF64 if is_large or file.dialect.container == "rf64" else file.dialect
     needed = [Chunk(id, chunk) for id, chunk in chunks.items() if id not in (b"ds64", b"fact")]
     head, _ = dialect.around_audio(needed, len(file.audio), ())

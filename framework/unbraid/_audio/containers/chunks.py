@@ -13,7 +13,9 @@ _W64_IDS = {
     b"riff": b"riff" + bytes.fromhex("2e91cf11a5d628db04c10000"),
     b"LIST": b"list" + bytes.fromhex("2f91cf11a5d628db04c10000"),
 }
-_LARGEST_32_BIT = 2**32 - 1
+LARGEST_32_BIT = 2**32 - 1
+LARGEST_32_BIT_AUDIO = 2**32 - 2**27
+"""The most bytes of audio for a format with 32-bit sizes. It leaves room for the metadata."""
 
 
 @dataclass(frozen=True)
@@ -95,14 +97,14 @@ class Dialect:
         The second holds the chunks `after`. Only RF64 needs the number of `frames`.
         """
         head, tail = [*map(self.pack, before)], [*map(self.pack, after)]
-        head.append(self.header(self.audio_id, _LARGEST_32_BIT if self is RF64 else audio_bytes))
+        head.append(self.header(self.audio_id, LARGEST_32_BIT if self is RF64 else audio_bytes))
         size = self.id_bytes + sum(map(len, head + tail)) + audio_bytes
         size += len(self.audio_padding(audio_bytes))
         if self is CAF:
             return [self.magic + self.form, *head], tail
         if self is RF64:
             sizes = struct.pack("<QQQI", size + 36, audio_bytes, frames, 0)
-            head, size = [self.pack(Chunk(b"ds64", sizes)), *head], _LARGEST_32_BIT
+            head, size = [self.pack(Chunk(b"ds64", sizes)), *head], LARGEST_32_BIT
         return [self.header(self.magic, size) + self.form, *head], tail
 
 

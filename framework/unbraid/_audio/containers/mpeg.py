@@ -103,36 +103,35 @@ def is_mpeg(data: Bytes, start: int) -> bool:
     return _starts_run(data, start, data.before_tags(data.size))
 
 
-def survey(data: Bytes, span: range, container: str | None = None) -> Contents | None:
-    """Find the streams in a span of a file. Return None if it has no frames.
-
-    `container` is the format that holds the span, such as "wav", if it is not a bare stream.
-    """
-    streams, is_damaged = _streams(data, span.start, data.before_tags(span.stop))
+def survey(data: Bytes, span: range) -> Contents | None:
+    """Find the streams in a span of a file. Return None if it has no frames."""
+    streams, is_damaged, unread_bytes = _streams(data, span.start, data.before_tags(span.stop))
     if not (streams := [stream for stream in streams if stream.frames]):
         return None
     codec = "mp3" if streams[0].first.kind[0] == 3 else "mp2"
     return Contents(
-        container or codec,
+        codec,
         [stream.part() for stream in streams],
         codec,
         max(s.audio_bytes * 8 * s.first.kind[1] // (s.frames * s.first.samples) for s in streams),
         is_damaged=is_damaged or any(s.frames + 1 < s.stated_frames for s in streams),
+        unread_bytes=unread_bytes,
     )
 
 
-def _streams(data: Bytes, position: int, end: int) -> tuple[list[_Stream], bool]:
-    """Walk the frames, and return the streams and whether anything unknown lay inside one."""
+def _streams(data: Bytes, position: int, end: int) -> tuple[list[_Stream], bool, int]:
+    """Return the streams, whether any is broken, and the number of unknown bytes after them."""
     streams: list[_Stream] = []
-    is_damaged = False
+    is_damaged, skipped = False, 0
     while position < end:
         start = data.at(position, 40)
         if (frame := _frame(start[:4])) is None:
             position, skipped = _next_frame(data, position, end)
-            is_damaged |= bool(streams) and skipped > _MOST_PADDING
+            skipped = skipped if streams and skipped > _MOST_PADDING else 0
             continue
+        is_damaged, skipped = is_damaged or skipped > 0, 0
         if position + frame.size > end:
-            break
+            return streams, True, 0
         is_xing = start[frame.xing_offset :].startswith((b"Xing", b"Info"))
         if is_xing or not streams or streams[-1].first.kind != frame.kind:
             xing = data.at(position, frame.size) if is_xing else b""
@@ -140,7 +139,7 @@ def _streams(data: Bytes, position: int, end: int) -> tuple[list[_Stream], bool]
         if not is_xing:
             streams[-1].add(position, position + frame.size)
         position += frame.size
-    return streams, is_damaged
+    return streams, is_damaged, skipped
 
 
 def _next_frame(data: Bytes, position: int, end: int) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from typing import IO
 
 _FIRST_WINDOW, _LARGEST_WINDOW = 2**9, 2**20
 _OVERLAP = 64  # No pattern matches more bytes than this.
-_ID3V1_BYTES, _APE_FOOTER_BYTES, _LYRICS_FOOTER_BYTES = 128, 32, 15
+ID3V1_BYTES, _APE_FOOTER_BYTES, _LYRICS_FOOTER_BYTES = 128, 32, 15
 _ID3_HEADER = re.compile(rb"ID3[\2-\4][^\xff].[\0-\x7f]{4}", re.DOTALL)
 
 
@@ -58,8 +58,8 @@ class Bytes:
 
     def before_tags(self, end: int) -> int:
         """Return the offset at which any ID3v1, Lyrics3 and APE tags that stop at `end` start."""
-        if self.at(end - _ID3V1_BYTES, 3) == b"TAG":
-            end -= _ID3V1_BYTES
+        if self.at(end - ID3V1_BYTES, 3) == b"TAG":
+            end -= ID3V1_BYTES
         footer = self.at(end - _LYRICS_FOOTER_BYTES, _LYRICS_FOOTER_BYTES)
         if footer.endswith(b"LYRICS200") and footer[:6].isdigit():
             end -= _LYRICS_FOOTER_BYTES + int(footer[:6])

@@ -1,6 +1,6 @@
 """Telling a file's format from its first bytes, and finding its audio accordingly."""
 
-from unbraid._audio.containers import au, chunked, flac, mpeg, ogg
+from unbraid._audio.containers import au, chunked, flac, mp4, mpeg, ogg
 from unbraid._audio.containers.chunks import LONGEST_FILE_HEADER, dialect_of
 from unbraid._audio.containers.parts import Contents
 from unbraid._audio.containers.scanning import Bytes
@@ -25,6 +25,8 @@ def survey(data: Bytes) -> Contents | None:
         return au.survey(data)
     if mpeg.is_mpeg(data, start):
         return mpeg.survey(data, range(start, data.size))
+    if data.at(4, 4) == mp4.MAGIC:
+        return mp4.survey(data)
     return chunked.survey(data, start)
 
 

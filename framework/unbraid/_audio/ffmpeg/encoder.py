@@ -33,6 +33,8 @@ _COMPANDED = ("adpcm_", "pcm_mulaw", "pcm_alaw")
 _SUBTITLE_ENCODERS = {"mov": "mov_text", "matroska": "srt"}
 _USUAL_BIT_RATE = 96_000  # For each channel, up to the most below.
 _MOST_USUAL_BIT_RATE = 448_000
+_MOST_AAC_BITS = 6  # For each sample.
+_LEAST_LOSSY_SAMPLES = 2048  # A file with less than a frame may not open.
 _LAST_FRAME = 2**13  # Samples. Some encoders leave off a last frame that is not full.
 
 
@@ -50,6 +52,8 @@ class FfmpegEncoding(Encoding):
         may_cut = self.remux.has_picture or bool(source and source.codec == self.remux.codec)
         may_cut &= self.request.length > self.delay
         blocks = _retimed(blocks, self.format.channels, self.delay, may_cut=may_cut)
+        if self.is_lossy and (lacking := _LEAST_LOSSY_SAMPLES - self.request.length) > 0:
+            blocks = [*blocks, silence(self.format.channels, lacking)]
         if cause := self.remux.run(path, blocks, metadata, seconds):
             raise OSError(f"ffmpeg failed ({cause})")
         check_complete(path, max(1, self.request.length - _LAST_FRAME), self.remux.track_number)
@@ -172,6 +176,8 @@ def _ways(type: FileType, codec: str, request: Request) -> list[Remux]:
         format = dataclasses.replace(format, speakers=speakers.with_back_surrounds(format.speakers))
     usual = min(_USUAL_BIT_RATE * format.channels, _MOST_USUAL_BIT_RATE)
     rates = [request.bit_rate(codec) or usual, *([] if request.options.bitrate else [0])]
+    if codec == "aac":  # ffmpeg would lower it without a word.
+        rates[0] = min(rates[0], _MOST_AAC_BITS * format.channels * format.sample_rate)
     if codec in ("mp2", "mp3"):
         rates[0] = mpeg_bit_rate(int(codec[-1]), format.sample_rate, rates[0])
     return [dataclasses.replace(remux, format=format, bit_rate=rate) for rate in rates]

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, Literal
 
 INSTALL_FFMPEG = (
     "install ffmpeg and put it on PATH (apt install ffmpeg, brew install ffmpeg or winget install "
@@ -43,7 +43,6 @@ class Run:
 
     process: subprocess.Popen[bytes]
     pipe: IO[bytes]
-    """Its standard input if it is being fed, and otherwise its standard output."""
     _log: IO[bytes]
 
     def was_killed(self) -> bool:
@@ -59,15 +58,16 @@ class Run:
 
 
 @contextmanager
-def start(program: str, arguments: Sequence[str], *, feed: bool = False) -> Iterator[Run]:
-    """Start a program, with a pipe to it if `feed`, or else from it. It is killed on exit."""
+def start(
+    program: str, arguments: Sequence[str], pipe: Literal["stdin", "stdout", "stderr"] = "stdout"
+) -> Iterator[Run]:
+    """Start a program, with a pipe on one of its streams. It is killed on exit."""
     command = [shutil.which(program) or program, "-v", "error", *arguments]
-    pipe, nothing = subprocess.PIPE, subprocess.DEVNULL
-    stdin, stdout = (pipe, nothing) if feed else (nothing, pipe)
     with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen(command, stdin=stdin, stdout=stdout, stderr=log)
+        streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
+        process = subprocess.Popen(command, **streams | {"stderr": log, pipe: subprocess.PIPE})
         try:
-            yield Run(process, cast(IO[bytes], process.stdin or process.stdout), log)
+            yield Run(process, getattr(process, pipe), log)
         finally:
             process.kill()
             with suppress(OSError), process:  # Closing flushes to a program that has gone.

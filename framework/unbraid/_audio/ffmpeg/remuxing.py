@@ -68,7 +68,7 @@ class Remux:
             arguments = [*self._arguments(Path(folder), metadata, seconds), *more, "-y", url(path)]
             if self.probe and self.companions:
                 arguments += self.probe.keeping_time(2)
-            with start("ffmpeg", arguments, feed=True) as run:
+            with start("ffmpeg", arguments, pipe="stdin") as run:
                 pipe = run.pipe
                 for data in self._wav(blocks):
                     try:
@@ -107,8 +107,17 @@ class Remux:
                 "-movflags",
                 "+faststart" + "+use_metadata_tags" * has_quicktime_keys(metadata),
             ]
-        # With `bitexact`, the file holds no random ID.
-        return [*arguments, "-copy_unknown", "-fflags", "+bitexact", "-f", self.type.muxer]
+        if (
+            self.type.muxer != "mxf"
+        ):  # No random IDs, except where editors tell clips apart by them.
+            arguments += ["-fflags", "+bitexact"]
+        if (
+            self.type.muxer == "avi"
+        ):  # An encoder's delay would push the picture back a whole frame.
+            arguments += ["-avoid_negative_ts", "disabled"]
+        if is_mp4 and self.has_picture and (reel := metadata.text("reel_name")):
+            arguments += ["-metadata:s:v", f"reel_name={reel[:_LONGEST_TAG]}"]
+        return [*arguments, "-copy_unknown", "-f", self.type.muxer]
 
     def _streams(self) -> list[str]:
         """Map the streams in the input's order, with their flags and their tags."""
@@ -120,16 +129,25 @@ class Remux:
             arguments += [f"-c:{place}", codecs[stream]]
             if self.probe:
                 arguments += [f"-disposition:{place}", "+".join(stream.flags) or "0"]
-            if stream is track and self.bit_rate:
-                arguments += [f"-b:{place}", str(self.bit_rate)]
-            if stream is track and self.codec == "opus" and 2 < self.format.channels <= 8:
-                arguments += [f"-mapping_family:{place}", "1"]  # Its default mixes up 5.0 and 6.1.
+            if stream is track:
+                arguments += [
+                    f"{word}:{place}" if word[0] == "-" else word for word in self._tuning()
+                ]
             if stream is not track and codecs[stream] == "copy":
                 arguments += [f"-copyinkf:{place}"]  # Keep any frames before the first key frame.
             if stream is track or self.is_bare:  # ffmpeg copies the tags of the others.
                 for name, value in self._tags_of(stream).items():
                     arguments += [f"-metadata:s:{place}", f"{name}={value}"]
         return arguments
+
+    def _tuning(self) -> list[str]:
+        """Return the options of the new audio's encoder."""
+        options = ["-b", str(self.bit_rate)] if self.bit_rate else []
+        if self.codec == "opus" and 2 < self.format.channels <= 8:
+            options += ["-mapping_family", "1"]  # Its default mixes up 5.0 and 6.1.
+        if self.codec == "wavpack" and self.format.encoding == "PCM_24":
+            options += ["-bits_per_raw_sample", "24"]
+        return options
 
     def _tags_of(self, stream: Stream) -> dict[str, str]:
         are_global = self.probe and self.probe.demuxer == "ogg"  # And so they are written already.

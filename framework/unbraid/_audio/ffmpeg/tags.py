@@ -1,5 +1,6 @@
 """The tags, chapters and covers of the formats that go through ffmpeg."""
 
+import itertools
 import re
 from collections.abc import Mapping
 
@@ -8,6 +9,8 @@ from unbraid._audio.ffmpeg.programs import output_of, reading
 from unbraid._audio.metadata.model import MAX_BYTES, Marker, Metadata, Picture
 
 _SPECIAL = re.compile(r"[=;#\\\n\r]")
+_TIMECODE = re.compile(r"(\d\d):(\d\d):(\d\d)([:;])(\d{2,3})")
+_RATE = re.compile(r"([1-9]\d*)/([1-9]\d*)")
 _MOST_PICTURES = 32  # Each takes a run of ffmpeg.
 _MICROSECONDS = 10**6
 
@@ -17,6 +20,7 @@ def read_probed(metadata: Metadata, probe: Probe) -> None:
     tags: Mapping[str, str] = probe.fields["format"].get("tags", {})
     for name, value in (probe.track.tags if probe.demuxer == "ogg" else tags).items():
         metadata.add_tag(name, value)
+    _read_timecode(metadata, probe)
     metadata.add_markers(
         Marker(float(c["start_time"]), c.get("tags", {}).get("title", ""), float(c["end_time"]))
         for c in probe.fields.get("chapters", ())
@@ -30,6 +34,26 @@ def read_probed(metadata: Metadata, probe: Probe) -> None:
             room -= len(data)
         else:
             metadata.left_out.append("a picture (damaged or too large)")
+
+
+def _read_timecode(metadata: Metadata, probe: Probe) -> None:
+    """Add a video's timecode and reel, and its start in samples, which is how a WAV states it."""
+    for stream, name in itertools.product(probe.streams, ("timecode", "reel_name")):
+        metadata.add_tag(name, stream.tags.get(name, ""))
+    rates = (video.fields.get("r_frame_rate", "") for video in probe.of_kind("video"))
+    rate, timecode = (
+        _RATE.fullmatch(next(rates, "")),
+        _TIMECODE.fullmatch(metadata.text("timecode")),
+    )
+    if rate and timecode:
+        per_second = int(rate[1]) / int(rate[2])
+        minutes, nominal = 60 * int(timecode[1]) + int(timecode[2]), round(per_second)
+        frames = (60 * minutes + int(timecode[3])) * nominal + int(timecode[5])
+        if timecode[4] == ";":  # Drop-frame skips numbers in each minute but every tenth.
+            frames -= nominal // 15 * (minutes - minutes // 10)
+        metadata.add_tag(
+            "time_reference", str(round(frames / per_second * probe.track.sample_rate))
+        )
 
 
 def ffmetadata(metadata: Metadata, seconds: float, *, starts_at_zero: bool) -> str:

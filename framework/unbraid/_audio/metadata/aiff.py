@@ -3,14 +3,14 @@
 import struct
 from collections.abc import Iterator, Sequence
 
-from unbraid._audio.containers.chunks import Chunk, Dialect
+from unbraid._audio.containers.chunks import LARGEST_32_BIT, Chunk, Dialect
 from unbraid._audio.metadata.model import Loop, Marker, Metadata, decoded
 
 _TEXT_TAGS = {b"NAME": "title", b"AUTH": "artist", b"(c) ": "copyright", b"ANNO": "comment"}
 _MARK = struct.Struct(">HIB")
 _INSTRUMENT = struct.Struct(">6Bh6H")  # It ends in two loops, each a mode and two markers.
 _ALTERNATING = 2
-_MOST_MARKERS, _MOST_LOOPS, _LARGEST_POSITION = 2**15 - 1, 2, 2**32 - 1
+_MOST_MARKERS, _MOST_LOOPS = 2**15 - 1, 2
 
 
 def read(metadata: Metadata, chunks: Sequence[Chunk], rate: int) -> list[Chunk]:
@@ -40,12 +40,12 @@ def write(missing: Metadata, present: Sequence[Chunk], dialect: Dialect, rate: i
     chunks = [Chunk(id, text.encode()) for id, text in texts if text and text.isascii()]
     if any(chunk.id in (b"MARK", b"INST") for chunk in present):
         return chunks
-    loops = [loop for loop in missing.loops if loop.stop <= _LARGEST_POSITION][:_MOST_LOOPS]
+    loops = [loop for loop in missing.loops if loop.stop <= LARGEST_32_BIT][:_MOST_LOOPS]
     marks = [
         mark for loop in loops for mark in ((loop.start, "loop start"), (loop.stop, "loop end"))
     ]
     marks += [(round(marker.start * rate), marker.title) for marker in missing.markers]
-    if marks := [mark for mark in marks if 0 <= mark[0] <= _LARGEST_POSITION][:_MOST_MARKERS]:
+    if marks := [mark for mark in marks if 0 <= mark[0] <= LARGEST_32_BIT][:_MOST_MARKERS]:
         packed = (_packed_mark(id, *mark) for id, mark in enumerate(marks, 1))
         chunks.append(Chunk(b"MARK", len(marks).to_bytes(2) + b"".join(packed)))
     if loops:

@@ -1,6 +1,8 @@
 """ID3 tags, as MP3, WAV and AIFF hold them, and the APE tags that some MP3s have instead."""
 
 import io
+import re
+from collections import defaultdict
 from pathlib import Path
 from typing import IO, Any
 
@@ -43,6 +45,7 @@ _TEXT_FRAMES = {
 _FRAME_IDS = {name: id for id, name in _TEXT_FRAMES.items()}
 _STALE_FRAMES = ("RVA2", "RVAD", "TLEN", "TSIZ", "MLLT", "ASPI", "SEEK")
 _APE_NAMES = {"year": "date", "album artist": "album_artist"}
+_UTC_TIME = re.compile(r"^([\d-]{10})T([\d:]{2,8})Z?$")
 _NO_OFFSET = 0xFFFF_FFFF
 _UTF8 = id3.Encoding.UTF8  # mutagen turns it into UTF-16 in a tag of version 2.3.
 _MOST_CHAPTERS_IN_LIST = 255
@@ -53,15 +56,23 @@ def read(metadata: Metadata, data: bytes) -> None:
     with metadata.reading("the ID3 tag"):
         tag = _loaded(data, translate=True)
         metadata.id3 = metadata.id3 or _saved(_loaded(data, translate=False))
-        chapters = []
+        chapters, texts = [], defaultdict[str, list[str]](list)
         for frame in tag.values():
             if frame.FrameID == "CHAP":
                 title = "".join(str(f) for f in frame.sub_frames.getall("TIT2"))
                 chapters.append(Marker(frame.start_time / 1000, title, frame.end_time / 1000))
                 if _is_rich(frame):
                     metadata.extras.append("the chapters' links and pictures")
+            elif frame.FrameID == "APIC":
+                metadata.pictures.append(
+                    Picture(frame.data, frame.mime, int(frame.type), frame.desc)
+                )
+            elif named := _as_tag(frame):
+                texts[named[0]] += named[1]  # A comment may come in several languages.
             elif frame.FrameID != "CTOC":
-                _read_frame(metadata, frame)
+                metadata.extras.append(f"the ID3 frame {frame.FrameID}")
+        for name, values in texts.items():
+            metadata.add_tag(name, *values)
         metadata.add_markers(chapters)
         metadata.extras += ["an unknown ID3 frame" for _ in tag.unknown_frames]
 
@@ -128,21 +139,18 @@ def _is_rich(chapter: Any) -> bool:
     return bool(set(chapter.sub_frames) - {"TIT2"})
 
 
-def _read_frame(metadata: Metadata, frame: Any) -> None:
+def _as_tag(frame: Any) -> tuple[str, list[str]] | None:
+    """Return a frame's name and values, if it holds text."""
     id = frame.FrameID
-    if id == "APIC":
-        metadata.pictures.append(Picture(frame.data, frame.mime, int(frame.type), frame.desc))
-    elif id == "USLT":
-        metadata.add_tag(frame.desc or "lyrics", frame.text)
-    elif id in ("TXXX", "COMM"):
-        is_plain = frame.desc in ("", "ID3v1 Comment")
-        metadata.add_tag("comment" if is_plain else frame.desc, *frame.text)
-    elif isinstance(frame, id3.TextFrame):
-        metadata.add_tag(_TEXT_FRAMES.get(id, id), *map(str, frame.text))
-    elif isinstance(frame, id3.UrlFrame):
-        metadata.add_tag(getattr(frame, "desc", "") or id, frame.url)
-    else:
-        metadata.extras.append(f"the ID3 frame {id}")
+    if id == "USLT":
+        return frame.desc or "lyrics", [frame.text]
+    if id in ("TXXX", "COMM"):
+        return "comment" if frame.desc in ("", "ID3v1 Comment") else frame.desc, frame.text
+    if isinstance(frame, id3.TextFrame):
+        return _TEXT_FRAMES.get(id, id), [*map(str, frame.text)]
+    if isinstance(frame, id3.UrlFrame):
+        return getattr(frame, "desc", "") or id, [frame.url]
+    return None
 
 
 def _completed(stored: bytes, wanted: Metadata, seconds: float) -> id3.ID3:
@@ -169,10 +177,13 @@ def _text_frame(key: str, tag: Tag) -> id3.Frame:
         return id3.USLT(_UTF8, "eng", "", tag.text)
     kind = id3.Frames.get(_FRAME_IDS.get(key, tag.name))
     if kind and issubclass(kind, id3.TextFrame) and kind not in (id3.TXXX, id3.COMM):
-        frame = kind(_UTF8, list(tag.values))
+        values = [
+            _UTC_TIME.sub(r"\1 \2", value) if "date" in key else value for value in tag.values
+        ]
+        frame = kind(_UTF8, values)
         # ID3 drops a date that is not in its form, and takes a genre's number for a name.
         kept = frame.genres if key == "genre" else [str(text) for text in frame.text]
-        if kept in (list(tag.values), [value.replace("T", " ") for value in tag.values]):
+        if kept == values:
             return frame
     return id3.TXXX(_UTF8, tag.name, list(tag.values))
 

@@ -4,16 +4,15 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
+from unbraid._audio.containers import au
 from unbraid._audio.containers.chunked import Entry, find_chunks
 from unbraid._audio.containers.chunks import Chunk
 from unbraid._audio.containers.parts import Contents, PartFile
-from unbraid._audio.containers.scanning import Bytes
+from unbraid._audio.containers.scanning import ID3V1_BYTES, Bytes
 from unbraid._audio.ffmpeg.probe import Probe
 from unbraid._audio.ffmpeg.tags import read_probed
 from unbraid._audio.metadata.chunks import chunk_name, is_metadata, read_chunks
-from unbraid._audio.metadata.model import MAX_BYTES, Metadata
-
-_ID3V1_BYTES = 128
+from unbraid._audio.metadata.model import MAX_BYTES, Metadata, decoded
 
 
 class _Bounded(io.BufferedReader):
@@ -47,12 +46,16 @@ def read_metadata(path: Path, contents: Contents, probe: Probe | None, rate: int
             after = [chunk for at, chunk in chunks.items() if at >= chunked.audio.start]
             read_chunks(metadata, chunked.dialect.family, before, after, rate)
         elif probe and not start:  # Otherwise all that ffprobe found is in the ID3 tag.
-            read_probed(metadata, probe)
             if probe.demuxer == "mov":
                 from unbraid._audio.metadata import mp4
 
                 file.seek(0)
                 mp4.read(metadata, file)
+            read_probed(metadata, probe)
+        elif contents.container == "au":
+            for line in filter(None, decoded(au.annotation(data)).splitlines()):
+                name, has_name, text = line.partition("=")
+                metadata.add_tag(*((name, text) if has_name else ("comment", line)))
         if start or not probe:
             _read_outer_tags(metadata, data)
     if len(contents.parts) > 1 and metadata.names():
@@ -85,5 +88,5 @@ def _read_outer_tags(metadata: Metadata, data: Bytes) -> None:
         tail = data.at(trailing, data.size - trailing)
         if b"APETAGEX" in tail:
             id3.read_ape(metadata, tail)
-        if not metadata.id3 and tail[-_ID3V1_BYTES:].startswith(b"TAG"):
-            id3.read(metadata, tail[-_ID3V1_BYTES:])
+        if tail[-ID3V1_BYTES:].startswith(b"TAG"):
+            id3.read(metadata, tail[-ID3V1_BYTES:])

@@ -8,7 +8,7 @@ import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from unbraid._audio.containers.chunks import W64, WAV, Chunk, Dialect
+from unbraid._audio.containers.chunks import LARGEST_32_BIT, W64, WAV, Chunk, Dialect
 from unbraid._audio.metadata.model import Loop, Marker, Metadata, decoded, is_stale
 
 _INFO_TAGS = {
@@ -43,7 +43,6 @@ _IXML_LOUDNESS = re.compile(rb"<((?:BWF_)?(\w{1,40}))>[^<]{0,40}</\1>")
 
 _CUE = struct.Struct("<II4sIII")
 _SAMPLER, _LOOP = struct.Struct("<9I"), struct.Struct("<6I")
-_LARGEST_POSITION = 2**32 - 1
 
 
 def freshened(chunk: Chunk) -> Chunk:
@@ -163,7 +162,7 @@ def _cues(markers: Sequence[Marker], rate: int) -> list[Chunk]:
     points, labels, regions = [], [], []
     for id, marker in enumerate(markers, 1):
         start, stop = round(marker.start * rate), round((marker.end or 0) * rate)
-        if start >= 0 and max(start, stop) <= _LARGEST_POSITION:
+        if start >= 0 and max(start, stop) <= LARGEST_32_BIT:
             points.append(_CUE.pack(id, start, b"data", 0, 0, start))
             labels.append(Chunk(b"labl", struct.pack("<I", id) + marker.title.encode() + b"\0"))
             if stop > start:
