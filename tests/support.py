@@ -56,6 +56,13 @@ def beeps(seconds=2, rate=RATE, hertz=440):
     return (0.3 * envelope * np.sin(2 * np.pi * hertz * t)).astype(np.float32)[None]
 
 
+def talk(seconds):
+    """A buzz in phrases of 0.75 s, with pauses of 0.5 s."""
+    t = np.arange(seconds * RATE) / RATE
+    buzz = sum(np.sin(2 * np.pi * 150 * k * t) / k for k in range(1, 20))
+    return np.float32(0.1 * buzz * (t % 1.25 > 0.5))[None]
+
+
 def in_blocks(processor, audio, sizes, rate=RATE):
     """Stream audio in blocks of the given sizes, over and over, and check the latency of each."""
     latency, parts, fed, out = processor.latency(rate), [], 0, 0

@@ -8,14 +8,7 @@ import pytest
 import soundfile
 
 from tests.benchmarks import denoising, harm, noisy_cases, peers, unequal
-from tests.support import RATE, beeps, hiss, require, snr
-
-
-def talk(seconds):
-    """A buzz in phrases of 0.75 s, with pauses of 0.5 s."""
-    t = np.arange(seconds * RATE) / RATE
-    buzz = sum(np.sin(2 * np.pi * 150 * k * t) / k for k in range(1, 20))
-    return np.float32(0.1 * buzz * (t % 1.25 > 0.5))[None]
+from tests.support import RATE, beeps, hiss, require, snr, talk
 
 
 def write_case(folder, references, examples):

@@ -39,11 +39,11 @@ class Fit(NamedTuple):
     """The sum of each of those frames' magnitudes."""
 
 
-def learn_dictionary(surroundings: Floats, rng: np.random.Generator) -> Floats:
-    """Learn the spectra of the sound around a place."""
-    data = _thinned(surroundings, _MOST_FRAMES)
-    dictionary = seeded_spectra(data, random_spectra(_COMPONENTS, data.shape[1], rng), rng)
-    activations = np.ones((len(data), _COMPONENTS), np.float32)
+def learn_dictionary(frames: Floats, rng: np.random.Generator, size: int = _COMPONENTS) -> Floats:
+    """Learn the spectra that some frames are made of."""
+    data = _thinned(frames, _MOST_FRAMES)
+    dictionary = seeded_spectra(data, random_spectra(size, data.shape[1], rng), rng)
+    activations = np.ones((len(data), size), np.float32)
     for _ in range(_LEARNING_STEPS):
         activations, counts = expected_counts(data, activations, dictionary)
         dictionary = normalized(counts)
@@ -77,21 +77,27 @@ def fit_exemplars(place: Floats, surroundings: Floats, exemplars: NDArray[np.int
     return Fit(estimate[:count], misfit[:count], misfit[count:], data[count:].sum(axis=1))
 
 
-def split(
-    place: Floats, cover: Floats, known: Floats, excess: Floats, rng: np.random.Generator
-) -> Split:
+def starting_spectra(excess: Floats, earlier: Floats, rng: np.random.Generator) -> Floats:
+    """Draw the free components from what a place has over its surroundings.
+
+    `earlier` holds what was taken out of other places of the same source, if there are any.
+    """
+    spectra = random_spectra(_FREE_COMPONENTS, excess.shape[1], rng)
+    free = seeded_spectra(excess, spectra, rng)
+    if len(earlier):
+        free = normalized(free + learn_dictionary(earlier, rng, _FREE_COMPONENTS))
+    return normalized(free + np.float32(0.3) * normalized(excess.sum(axis=0)))
+
+
+def split(place: Floats, cover: Floats, known: Floats, free: Floats) -> Split:
     """Share a place between a fixed dictionary and a few free components.
 
     Args:
         place: The magnitudes.
         cover: From 0 to 1, how far each cell is marked. The free components explain no others.
         known: The dictionary of the surroundings.
-        excess: What the place has over its surroundings, from which the free components start.
-        rng: Draws their start.
+        free: The spectra that the free components start from.
     """
-    start = cover * (excess + np.float32(0.01) * place) + FLOOR
-    free = seeded_spectra(start, random_spectra(_FREE_COMPONENTS, place.shape[1], rng), rng)
-    free = normalized(free + np.float32(0.3) * normalized(start.sum(axis=0)))
     ours, theirs = (np.full((len(place), len(d)), 1 / len(d), np.float32) for d in (known, free))
     for _ in range(_SPLITTING_STEPS):
         ratio = place / (ours @ known + cover * (theirs @ free) + FLOOR)

@@ -31,8 +31,8 @@ class Scene(NamedTuple):
     hertz: NDArray[np.float64]
 
 
-def describe(scene: Scene, rng: np.random.Generator) -> Floats:
-    """Return the features, (frames, bands, features)."""
+def describe(scene: Scene, earlier: Floats, rng: np.random.Generator) -> Floats:
+    """Return the features, (frames, bands, features). `earlier` is for `starting_spectra`."""
     top = max(scene.place.max(), scene.surroundings.max())
     place, around = (
         np.maximum(m / top, np.float32(_RANGE)) for m in (scene.place, scene.surroundings)
@@ -41,9 +41,11 @@ def describe(scene: Scene, rng: np.random.Generator) -> Floats:
     levels = np.quantile(_blurred(around, 3, 3), _QUANTILES, axis=0).astype(np.float32)
     exemplars = factorization.draw_exemplars(around, rng)
     fit = factorization.fit_exemplars(place, around, exemplars)
-    excess = np.maximum(place - levels[2], 0)
+    excess = cover * (np.maximum(place - levels[2], 0) + np.float32(0.01) * place) + FLOOR
     splits = [
-        factorization.split(place, cover, known, excess, rng)
+        factorization.split(
+            place, cover, known, factorization.starting_spectra(excess, earlier, rng)
+        )
         for known in (factorization.learn_dictionary(around, rng), normalized(around[exemplars]))
     ]
     familiar, foreign = ((first + second) / 2 for first, second in zip(*splits, strict=True))

@@ -64,23 +64,25 @@ def analyze(excerpt: Excerpt, transform: Transform) -> Analysis | None:
     return Analysis(scene, bands, frames, place, surroundings)
 
 
+def mask(scene: Scene, earlier: Floats, strength: float, rng: np.random.Generator) -> Floats:
+    """Return the share to keep of each of the place's cells.
+
+    `earlier` holds magnitudes that were taken out of other places of the same source.
+    """
+    keep = 1 - scene.cover
+    if scene.surroundings.any() and (scene.cover * scene.place).any():  # Silence needs no model.
+        keep += scene.cover * share_to_keep(describe(scene, earlier, rng), strength)
+    return keep
+
+
 def foreign_sound(
-    excerpt: Excerpt,
-    analysis: Analysis,
-    transform: Transform,
-    rng: np.random.Generator,
-    *,
-    strength: float,
-    fills: bool,
+    excerpt: Excerpt, analysis: Analysis, keep: Floats, transform: Transform, *, fills: bool
 ) -> Floats:
     """Return what to subtract from the excerpt. It is zero beyond the reach of a repair.
 
     `transform` must be the one that made the analysis.
     """
     scene, bands, grid = analysis.scene, analysis.bands, transform.grid
-    keep = 1 - scene.cover
-    if scene.surroundings.any() and (scene.cover * scene.place).any():  # Silence needs no model.
-        keep += scene.cover * share_to_keep(describe(scene, rng), strength)
     foreign = analysis.place * bands.spread(1 - keep)
     if fills:
         foreign -= fill(scene, keep, analysis.surroundings, bands)

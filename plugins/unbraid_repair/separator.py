@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from unbraid.numerics import single_threaded
+from unbraid.numerics import FLOOR, single_threaded
 from unbraid.plugin import (
     REST,
     Floats,
@@ -26,6 +26,7 @@ _SURROUNDING_SECONDS = 7.5
 _LONGEST_SECONDS = 30
 _CLICK_MARK_SECONDS = 0.12  # A mark this short, with a click in it, is for that click alone.
 _LEAST_SHARE = 0.01  # Of a place's energy. With less than this removed, the user is told.
+_POOLED_PLACES = 4  # How many earlier places of its source a place learns from.
 _MOST_WARNINGS = 10
 
 
@@ -84,6 +85,7 @@ class _Repairer(Splitter):
         self._blocks = [np.zeros((task.channels, 0), np.float32)]
         self._first = self._received = self._returned = 0  # Positions in the signal.
         self._removed: list[tuple[int, int, Floats]] = []  # A stem, a position, and its sound.
+        self._taken = [deque[Floats](maxlen=_POOLED_PLACES) for _ in task.stems]
         self._warnings = 0
 
     def process(self, audio: Floats) -> Floats:
@@ -107,7 +109,7 @@ class _Repairer(Splitter):
         ):
             raise UnbraidError(
                 f"The mark at {place.origin} lasts over {_LONGEST_SECONDS} s, with any that "
-                "overlap it; mark each sound on its own, or use 'denoise' or 'paint' for a long one."
+                "overlap it; mark each sound on its own, or use 'paint' for a long one."
             )
         return self._received >= place.samples.stop + self._surrounding
 
@@ -159,18 +161,18 @@ class _Repairer(Splitter):
                 "is left as it is; leave 0.2 s or more unmarked beside it."
             )
             return removed
-        rng = np.random.default_rng(self._seed)
-        removed += mending.foreign_sound(
-            excerpt, analysis, transform, rng, strength=params.strength, fills=params.fill
+        scene, rng = analysis.scene, np.random.default_rng(self._seed)
+        earlier = self._taken[place.stem]
+        keep = mending.mask(
+            scene, np.concatenate([scene.place[:0], *earlier]), params.strength, rng
         )
-        energy = np.square(
-            audio[:, excerpt.place.start : excerpt.place.stop], dtype=np.float64
-        ).sum()
-        if (
-            mended is None
-            and np.square(removed, dtype=np.float64).sum()
-            < _LEAST_SHARE * energy * analysis.scene.cover.mean() ** 2
-        ):
+        removed += mending.foreign_sound(excerpt, analysis, keep, transform, fills=params.fill)
+        taken, marked = (
+            scene.place.astype(np.float64) * share for share in (1 - keep, scene.cover)
+        )
+        if np.square(taken).sum() > _LEAST_SHARE * np.square(marked).sum():
+            earlier.append((taken / taken.sum() + FLOOR).astype(np.float32))
+        elif mended is None and marked.any():
             self._warn(
                 f"Next to nothing in the mark at {place.origin} differs from the sound around it, "
                 "so it is hardly changed; if you hear something, mark it more tightly, mark its "

@@ -25,7 +25,7 @@ from unbraid_repair.features import describe
 from unbraid_repair.mending import Excerpt, analyze
 from unbraid_repair.network import activations
 
-EXAMPLES, STEPS = 2400, 30_000
+EXAMPLES, STEPS = 3600, 40_000
 POINTS = 600  # Cells that are drawn from each example.
 _BATCH, _HIDDEN, _DECAY = 512, (64, 32), 0.02
 _RATES = {8000: 3, 16_000: 72, 22_050: 5, 44_100: 20}
@@ -99,7 +99,7 @@ def draw_example(rng, sounds, events):
     mixture = sound.copy()
     if rng.random() < 0.8 and first.any():
         level = max(sound[:, start : start + count].std(), 0.5) if rng.random() < 0.7 else 1
-        gain = level * decibels(rng, -10, 15) / first.std()
+        gain = level * decibels(rng, -20, 15) / first.std()
         mixture[:, start : start + count] += gain * first
         for repeat in repeats:
             at = rng.integers(sound.shape[1] - count)
@@ -136,7 +136,7 @@ def draw_points(number, sounds, events, analyzer):
     targets = np.clip(pool((wanted.place[0] * found.place[0].conj()).real) / energy, 0, 1).ravel()
     odds = np.float64(found.scene.cover * (energy * widths) ** _COMPRESSION).ravel()
     chosen = rng.choice(len(odds), POINTS, p=odds / odds.sum())
-    features = describe(found.scene, rng).reshape(len(odds), -1)[chosen]
+    features = describe(found.scene, found.scene.place[:0], rng).reshape(len(odds), -1)[chosen]
     return Points(features, targets[chosen], 0.03 * np.mean(targets[chosen] ** 2) + 0.002)
 
 

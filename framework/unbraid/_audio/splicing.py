@@ -52,6 +52,17 @@ def spliced(base: Recording, edits: Recording, spans: Sequence[tuple[range, int]
     return Recording(edits.name, base.format, base.length, peak, lambda: regroup(blocks(), BLOCK))
 
 
+def difference(first: Recording, second: Recording) -> Recording:
+    """Return one recording less another of the same shape. Both are read here, for its peak."""
+
+    def blocks() -> Iterator[Floats]:
+        pair = (regroup(each.blocks_from(0, exact=True), BLOCK) for each in (first, second))
+        return map(np.subtract, *pair)
+
+    peak = max(float(np.abs(block).max()) for block in blocks())
+    return Recording(first.name, first.format, first.length, peak, blocks)
+
+
 def silence_like(recording: Recording) -> Recording:
     """Return digital silence of a recording's format and length."""
 

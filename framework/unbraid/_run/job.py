@@ -98,11 +98,16 @@ class Job:
             warn(f"{miss}, so that sound {outcome}.")
 
 
+def is_source_name(name: object) -> bool:
+    """Return whether something can name a source."""
+    return isinstance(name, str) and 0 < len(name) <= _MAX_NAME_LENGTH and name.isprintable()
+
+
 def _check_source_names(names: list[str]) -> None:
     if len(names) > MAX_SOURCES:
         raise UnbraidError(f"There are {len(names)} sources; name {MAX_SOURCES} or fewer.")
     for name in names:
-        if not (isinstance(name, str) and 0 < len(name) <= _MAX_NAME_LENGTH and name.isprintable()):
+        if not is_source_name(name):
             raise UnbraidError(
                 f"{name!r} cannot name a source; use 1 to {_MAX_NAME_LENGTH} printable characters."
             )

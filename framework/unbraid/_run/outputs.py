@@ -10,8 +10,9 @@ from unbraid._audio.encoder import choose_encoding
 from unbraid._audio.encoding import DEFAULT_OPTIONS, Request, WriteOptions
 from unbraid._audio.file_types import checked_extension
 from unbraid._audio.recording import Recording
+from unbraid._audio.splicing import difference
 from unbraid._audio.writer import spool_stems, stem_paths, write_stems
-from unbraid._base.files import Transaction
+from unbraid._base.files import Transaction, numbered
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._graph.registry import Registry
 from unbraid._run.job import Job
@@ -29,6 +30,8 @@ class OutputPaths:
     """A file for each output of the job that is wanted."""
     report: Path | None
     credits: Path | None = None
+    removed: Path | None = None
+    """A file for what the first of the stems lacks of the recording."""
 
     @classmethod
     def in_folder(cls, folder: Path, job: Job, extension: str, *, report: bool) -> Self:
@@ -42,7 +45,7 @@ class OutputPaths:
     @property
     def files(self) -> list[Path]:
         """Every file that will be written."""
-        return [*self.stems.values(), *filter(None, [self.report, self.credits])]
+        return [*self.stems.values(), *filter(None, [self.removed, self.report, self.credits])]
 
 
 def write_outputs(
@@ -111,7 +114,7 @@ class _FileOutput:
     def check(self) -> None:
         recording = self.recording
         request = Request(recording.format, recording.length, recording.file, self.options)
-        for path in self.paths.stems.values():
+        for path in filter(None, [*self.paths.stems.values(), self.paths.removed]):
             choose_encoding(path, request)
         check_alike([self.recording, *self.references.values()])
 
@@ -128,9 +131,12 @@ class _FileOutput:
         for note in notes:
             self.on_note(note)
         self.progress("Writing", None)
-        write_stems(
-            result.stems, self.paths.stems, self.transaction, self.recording.file, self.options
-        )
+        stems, targets = dict(result.stems), dict(self.paths.stems)
+        if path := self.paths.removed:
+            name = next(name for name in numbered("removed") if name not in stems)
+            stems[name] = difference(self.recording, stems[next(iter(targets))])
+            targets[name] = path
+        write_stems(stems, targets, self.transaction, self.recording.file, self.options)
         scores = self._score(result) if self.references else Scores()
         if self.paths.report:
             self.transaction.write_text(self.paths.report, self._report(result, scores, notes))

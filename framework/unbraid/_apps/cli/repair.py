@@ -1,6 +1,7 @@
 """`unbraid repair`."""
 
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -19,10 +20,11 @@ from unbraid._marks.files import load_labels
 from unbraid._marks.shapes import Mark
 from unbraid._marks.spans import parse_box
 from unbraid._run.api import repairing_job
+from unbraid._run.job import MAX_SOURCES, is_source_name
 from unbraid._run.outputs import OutputPaths
 from unbraid.plugin import REST
 
-_REMOVED = "removed"
+_UNNAMED = "removed"
 
 
 def repair(
@@ -79,22 +81,28 @@ def repair(
     if not (at or labels):
         raise UnbraidError("Say where to repair, with --at START:END or --labels FILE.")
     require_file(input)
-    marks: list[Mark] = [parse_box(text, _REMOVED) for text in at or ()]
+    marks: list[Mark] = [parse_box(text, _UNNAMED) for text in at or ()]
     if labels:
         found = load_labels(labels, column=label_column, recording=input, encoding=encoding)
-        # All goes to one stem, so a label may say anything, and there may be any number of them.
-        marks += [
-            m if m.source == REST else dataclasses.replace(m, source=_REMOVED, on=None)
-            for m in found
-        ]
+        marks += _with_usable_names(found)
     job = repairing_job(load_graph(preset, parse_settings(settings or ()), seed), marks, reduce)
     output = output or beside_input(input, "repaired")
-    files = {REST: output} | ({_REMOVED: keep_removed} if keep_removed else {})
     write_options = WriteOptions(not no_metadata, bitrate)
-    write_options.check_use([checked_extension(path.suffix) for path in files.values()])
-    outputs = OutputPaths(files, output.with_suffix(".html") if report else None)
+    write_options.check_use([checked_extension(p.suffix) for p in (output, keep_removed) if p])
+    page = output.with_suffix(".html") if report else None
+    outputs = OutputPaths({REST: output}, page, removed=keep_removed)
     check_targets(outputs.files, inputs=[input], overwrite=overwrite)
     recording = from_file(input, track=track)
     write_and_list_outputs(
         job, recording, outputs, overwrite=overwrite, references=None, options=write_options
     )
+
+
+def _with_usable_names(marks: Sequence[Mark]) -> Sequence[Mark]:
+    """Give all marks one name if their own cannot name stems, as when each label is a remark."""
+    names = {mark.source for mark in marks}
+    if len(names) < MAX_SOURCES and all(map(is_source_name, names)):
+        return marks
+    return [
+        m if m.source == REST else dataclasses.replace(m, source=_UNNAMED, on=None) for m in marks
+    ]
