@@ -18,6 +18,7 @@ import unbraid
 from tests.support import RATE, beeps, ffmpeg, hiss, require, write_clip
 from unbraid._apps.studio.exports import export
 from unbraid._apps.studio.session import Session
+from unbraid._apps.studio.spectrogram import tile
 from unbraid._audio.recording import from_file
 
 FFMPEG = {
@@ -164,7 +165,7 @@ def test_the_studio(folder, readable):
         work = session.current()
         work.update(work.project.model_copy(update={"preset": "hpss"}), work.status()["revision"])
         assert (
-            work.mixture.tile(64, 0, log=True, top=work.top).any()
+            tile(work.mixture, 64, 0, log=True, top=work.top).any()
             or "silence" in path.name
             or readable[path][0].size < 100
         )

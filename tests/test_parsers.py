@@ -29,6 +29,7 @@ from unbraid._apps.batch.manifest import RowOptions, read_manifest
 from unbraid._apps.project.archive import read_project, write_project
 from unbraid._apps.project.document import Project
 from unbraid._apps.project.request import separation_request
+from unbraid._apps.project.restoration import restoration_request
 from unbraid._audio.pcm import Format
 from unbraid._base.times import TimeRange
 from unbraid._graph.build import build_graph
@@ -515,7 +516,7 @@ def test_models(preset):
 @fuzz
 @given(st.data())
 def test_projects(data):
-    good = FORMATS / "project-1.unbraid"
+    good = FORMATS / f"project-{data.draw(st.sampled_from([1, 2]))}.unbraid"
     documents = altered(json.loads(member(good, "project.json"))).map(json.dumps)
     files = documents.map(lambda text: repacked(good, {"project.json": text}).getvalue())
     Path("x").write_bytes(data.draw(files | retyped(good.read_bytes())))
@@ -526,6 +527,7 @@ def test_projects(data):
         assert len({source.name for source in project.sources}) == len(project.sources)
         write_project(project, media, Path("again"))
         assert read_project(Path("again"), new_folder(), "again") == project
+        restoration_request(project, media)
         request = separation_request(project, media)
         assert request.audio.parent == media
         assert_can_run(make_plan(request.graph, request.examples, request.marks))

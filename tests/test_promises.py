@@ -28,6 +28,7 @@ from tests.formats.make import (
 )
 from tests.support import SHIPPED_PRESETS, beeps, hiss, snr
 from unbraid._apps.cli import app
+from unbraid._apps.project.archive import read_project
 from unbraid._apps.studio.routes import api
 from unbraid._audio.pcm import Format
 from unbraid._engine.pipeline import Pipeline
@@ -195,6 +196,24 @@ def test_project_1(cli):
     assert cli("separate", str(HERE / "project-1.unbraid")).code == 0
     assert snr(TONE[0], soundfile.read("separated/project-1/tone.wav")[0]) > 8
     assert "CC0" in Path("separated/project-1/credits.txt").read_text()
+
+
+def test_project_1_opens_as_a_split():
+    project = read_project(HERE / "project-1.unbraid", Path(), "It")
+    assert (project.format, project.task, project.cleaning) == (2, "split", None)
+    assert (list(project.marks()), project.repairs) == ([MARKS], [])
+
+
+def test_project_2(cli):
+    assert cli("separate", str(HERE / "project-2.unbraid")).code == 0
+    project = read_project(HERE / "project-2.unbraid", Path(), "It")
+    assert [mark.bounds[:3] for (mark,) in project.repair_marks()] == [(0.05, 0.1, 1000)]
+    mixture, cleaned, removed = (
+        soundfile.read(path)[0]
+        for path in ("mix.wav", *(f"separated/project-2/{s}.wav" for s in ("cleaned", "removed")))
+    )
+    assert snr(TONE[0], cleaned) > snr(TONE[0], mixture) + 5
+    np.testing.assert_allclose(cleaned + removed, mixture, atol=1e-4)
 
 
 def test_bundle_1():

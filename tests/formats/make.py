@@ -64,6 +64,13 @@ def project(path):
     examples.append({"file": room, "id": "rooms/1.wav", "licence": "CC0"})
     whole = document.Project(
         audio=mix,
+        task="repair",
+        cleaning={
+            "noise": examples[:2],
+            "reduce_db": 12,
+            "recipe": load_graph("denoise").as_toml("A sample."),
+        },
+        repairs=[[{"kind": "box", "source": "sound", "start": 0.05, "end": 0.1, "low": 1000}]],
         sources=[{"name": "tone"}, {"name": "hiss", "colour": 1, "examples": examples}],
         gestures=[json.loads(native.to_json(MARKS))["marks"]],
         mix={"hiss": {"gain_db": -6}},

@@ -9,7 +9,7 @@ import typer
 
 from unbraid._apps.cli import help_layout, options
 from unbraid._apps.cli.outputs import write_and_list_outputs
-from unbraid._apps.cli.project import opened_project
+from unbraid._apps.cli.project import unpacked_project
 from unbraid._apps.project.archive import is_project
 from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.detection import extension_for
@@ -118,7 +118,12 @@ def separate(
                 "A project has its own preset and guidance; give it alone, with no other input, "
                 "--preset, --example, --model, --labels, --keyword, --track or --seed."
             )
-        with opened_project(inputs[0], changes, allow_vst3=allow_vst3) as (job, recording):
+        with unpacked_project(inputs[0]) as saved:
+            if saved.project.restores:
+                _refuse_report(inputs[0], is_asked=bool(report or references))
+                folder = output / track_name(inputs[0])
+                return saved.restore(changes, folder, format, write_options, overwrite=overwrite)
+            job, recording = saved.job(changes, allow_vst3=allow_vst3), saved.recording()
             return run([job.for_channels(recording.format.channels)], [recording], [recording.file])
     if preset is None:
         raise UnbraidError("Say which preset to use, as in -p plca; `unbraid presets` lists them.")
@@ -130,6 +135,14 @@ def separate(
     jobs = [Job(graph, examples, models, own, found=found, cache=cache) for own in marks]
     jobs = [_job_for_file(job, path, track) for job, path in zip(itertools.cycle(jobs), inputs)]
     return run(jobs, (from_file(path, track=track) for path in inputs), inputs)
+
+
+def _refuse_report(project: Path, *, is_asked: bool) -> None:
+    if is_asked:
+        raise UnbraidError(
+            f"{project} cleans a recording, and only a split has a report or scores; "
+            "leave out --report and --references."
+        )
 
 
 def _job_for_file(job: Job, path: Path, track: int | None) -> Job:

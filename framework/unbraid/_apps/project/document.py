@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from itertools import chain
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, JsonValue
@@ -12,7 +13,7 @@ from unbraid._marks.native import read_mark
 from unbraid._marks.shapes import Mark, check_count
 from unbraid.plugin import Params
 
-FORMAT = 1
+FORMAT = 2
 MAX_BYTES = 64 * 2**20
 
 MediaName = Annotated[str, Field(pattern=r'^[0-9a-f]{16}-[^\x00-\x1f/\\:*?"<>|]{1,200}$')]
@@ -50,11 +51,34 @@ class StemLevel(Params):
     solo: bool = False
 
 
-class Project(Params):
-    """The contents of `project.json`. `audio` is the recording, and `mix` is keyed by stem."""
+class Cleaning(Params):
+    """How the noise is cleaned up. The fields are kept while `enabled` is off."""
 
-    format: Literal[1] = 1
+    enabled: bool = True
+    noise: list[ProjectClip] = Field([])
+    """Examples of the noise on its own. With none, it is estimated from the recording."""
+    reduce_db: float | None = Field(None, ge=0, le=200)
+    """How far to turn the noise down. None takes out all that is found."""
+    recipe: str | None = None
+    """The denoiser's TOML text. If it is set, it is used instead of the installed preset."""
+
+
+class Project(Params):
+    """The contents of `project.json`. `audio` is the recording, and `mix` is keyed by stem.
+
+    The tasks `clean` and `repair` give the same result, from `cleaning` and `repairs`. The task
+    `split` uses the fields from `sources` on. Each task keeps the fields of the others.
+    """
+
+    format: Literal[2] = 2
     audio: MediaName
+    task: Literal["clean", "repair", "split"] | None = None
+    """What the user is doing. Until they have chosen, it is None, which runs as `split` does."""
+    cleaning: Cleaning | None = None
+    repairs: list[list[dict[str, JsonValue]]] = Field([])
+    """Layers of marks, as JSON. A layer is solved as one, on what the earlier ones have left."""
+    repair_strength: float = Field(0, ge=-10, le=10)
+    """How readily the sound in a repair's mark is taken for unwanted."""
     sources: list[ProjectSource] = Field([], max_length=64)
     gestures: list[list[dict[str, JsonValue]]] = Field([])
     """The marks as JSON, a list for each drag. One drag of the harmonic brush makes several marks.
@@ -70,14 +94,22 @@ class Project(Params):
     @property
     def media(self) -> list[str]:
         """The names of the audio files that the project uses: the recording, then the examples."""
-        examples = (example.file for source in self.sources for example in source.examples)
-        return list(dict.fromkeys([self.audio, *examples]))
+        clips = [clip for source in self.sources for clip in source.examples]
+        clips += self.cleaning.noise if self.cleaning else []
+        return list(dict.fromkeys([self.audio, *(clip.file for clip in clips)]))
+
+    @property
+    def restores(self) -> bool:
+        """Whether the task gives one cleaned and repaired recording, rather than a split."""
+        return self.task in ("clean", "repair")
 
     def marks(self) -> Iterator[list[Mark]]:
         """Parse and yield the marks of each gesture."""
-        check_count(sum(map(len, self.gestures)), "The project")
-        for number, gesture in enumerate(self.gestures, 1):
-            yield [read_mark(entry, f"gesture {number}") for entry in gesture]
+        return _parsed(self.gestures, "gesture")
+
+    def repair_marks(self) -> Iterator[list[Mark]]:
+        """Parse and yield the marks of each layer of repairs."""
+        return _parsed(self.repairs, "repair layer")
 
     def gain(self, stem: str, stems: list[str]) -> float:
         """Return the linear gain of `stem` when `stems` are mixed, allowing for mute and solo."""
@@ -85,6 +117,12 @@ class Project(Params):
         any_solo = any(self.mix[name].solo for name in stems if name in self.mix)
         heard = level.solo if any_solo else not level.mute
         return 10 ** (level.gain_db / 20) if heard else 0
+
+
+def _parsed(lists: list[list[dict[str, JsonValue]]], noun: str) -> Iterator[list[Mark]]:
+    check_count(sum(map(len, lists)), "The project")
+    for number, entries in enumerate(lists, 1):
+        yield [read_mark(entry, f"{noun} {number}") for entry in entries]
 
 
 def display_name(media: str) -> str:
@@ -106,11 +144,18 @@ def parse_project(text: str | bytes, name: str) -> Project:
             "upgrade unbraid."
         )
     try:
-        project = validated(Project, fields)
-        list(project.marks())  # Checks each mark.
+        project = validated(Project, _migrated(fields))
+        list(chain(project.marks(), project.repair_marks()))  # Checks each mark.
         project.model_dump_json()  # Fails on text that could not be saved again.
     except (UnbraidError, ValueError) as error:
         raise UnbraidError(f"{name} is not valid. {error}") from error
     if len({source.name for source in project.sources}) < len(project.sources):
         raise UnbraidError(f"{name} has two sources with the same name; rename one.")
     return project
+
+
+def _migrated(fields: dict[str, Any]) -> dict[str, Any]:
+    """Bring a document up to the present format. Format 1 had no tasks: it was always a split."""
+    if fields.get("format", 1) == 1:
+        return {"task": "split", **fields, "format": 2}
+    return fields

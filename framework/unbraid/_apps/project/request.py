@@ -43,11 +43,11 @@ def separation_request(
     Examples and marks that the preset cannot use are left out, with a note. They stay in the
     project, in case the user chooses another preset.
     """
-    preset = project_preset(project, media)
+    preset = preset_argument(project.preset, project.recipe, media)
     graph = load_graph(preset, project.settings, allow_vst3=allow_vst3)
     taken = _sources_that_take_examples(graph, project)
     given = {
-        source.name: [_clip_argument(clip, media) for clip in source.examples]
+        source.name: [clip_argument(clip, media) for clip in source.examples]
         for source in project.sources
         if source.examples
     }
@@ -64,19 +64,18 @@ def separation_request(
     )
 
 
-def project_preset(project: Project, media: Path) -> str | Path:
-    """Return the name of the project's preset, or the path of its recipe, written into `media`.
+def preset_argument(name: str, recipe: str | None, media: Path) -> str | Path:
+    """Return the name of a project's preset, or the path of its recipe, written into `media`.
 
     A name must be that of an installed preset, so that a project cannot point at any other file.
     """
-    if project.recipe is None:
-        if project.preset not in (known := catalog(Registry())):
-            advice = suggest(project.preset, known)
-            raise UnbraidError(f"No preset is called {project.preset!r}; {advice}")
-        return project.preset
-    path = media / f"{file_name(project.preset)}.toml"
-    if not path.exists() or path.read_bytes() != project.recipe.encode():
-        path.write_bytes(project.recipe.encode())
+    if recipe is None:
+        if name not in (known := catalog(Registry())):
+            raise UnbraidError(f"No preset is called {name!r}; {suggest(name, known)}")
+        return name
+    path = media / f"{file_name(name)}.toml"
+    if not path.exists() or path.read_bytes() != recipe.encode():
+        path.write_bytes(recipe.encode())
     return path
 
 
@@ -96,7 +95,7 @@ def _sources_that_take_examples(graph: Graph, project: Project) -> set[str]:
     return names
 
 
-def _clip_argument(clip: ProjectClip, media: Path) -> str | Match:
+def clip_argument(clip: ProjectClip, media: Path) -> str | Match:
     """Convert a clip to the form that `separate` takes: a `Match`, a path, or PATH@START:END."""
     if clip.id:
         credits = clip.model_dump(exclude={"file", "start", "end"})

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from unbraid._apps.project.document import Project
-from unbraid._apps.project.request import project_preset
+from unbraid._apps.project.request import preset_argument
 from unbraid._base.errors import collecting_warnings
 from unbraid._graph.build import load_graph
 from unbraid._graph.listing import presets_by_group
@@ -32,7 +32,7 @@ def describe_method(project: Project, media: Path) -> dict[str, Any]:
 
     The values are the preset's own, without the project's settings.
     """
-    graph = load_graph(project_preset(project, media))
+    graph = load_graph(preset_argument(project.preset, project.recipe, media))
     named = [name for node in graph.separators for name in node.sources or ()]
     return {
         "description": graph.description,

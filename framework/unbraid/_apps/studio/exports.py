@@ -3,50 +3,61 @@
 import math
 import shutil
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-
 from unbraid._apps.project.archive import SUFFIX, write_project
+from unbraid._apps.project.cleaning import LIVE_PRESET, cleaning_request
 from unbraid._apps.project.document import display_name
-from unbraid._apps.project.request import with_recipe
+from unbraid._apps.project.request import SeparationRequest, with_recipe
+from unbraid._apps.project.restoration import CLEANED, REMOVED, restoration_request
+from unbraid._apps.project.signals import Mix, Signal
 from unbraid._apps.studio.open_project import OpenProject
-from unbraid._apps.studio.tracks import Track
+from unbraid._apps.studio.solver import Result
+from unbraid._audio.detection import extension_for
 from unbraid._audio.writer import stem_paths, write_stems
-from unbraid._base.errors import UnbraidError
+from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import Transaction, track_name
 from unbraid._live.effect import Effect
 from unbraid._marks.files import save_labels
+from unbraid._run.denoising.routing import NOISE, SPEECH
 from unbraid._sources.credits import CREDITS_FILE, credits_text
 from unbraid.plugin import Match
 
 
-def _stems(current: OpenProject, base: Path) -> Path:
-    result = current.solver.exact()
-    stems = {name: track.recording(name) for name, track in result.stems.items()}
-    clips = (clip for clips in result.request.examples.values() for clip in clips)
+def _stems(current: OpenProject, base: Path, extension: str) -> Path:
+    result = _finished(current)
+    stems = {name: signal.recording(name) for name, signal in result.stems.items()}
+    examples = result.request.examples if isinstance(result.request, SeparationRequest) else {}
+    clips = (clip for clips in examples.values() for clip in clips)
     with Transaction(overwrite=False) as transaction:
-        write_stems(stems, stem_paths(base, stems, "wav"), transaction, current.file)
+        write_stems(stems, stem_paths(base, stems, extension), transaction, current.file)
         if credits := credits_text(clip for clip in clips if isinstance(clip, Match)):
             transaction.write_text(base / CREDITS_FILE, credits)
     return _zipped(base, f"{base}.stems")
 
 
-def _mix(current: OpenProject, base: Path) -> Path:
-    stems = current.solver.exact().stems
-    mix = Track(current.mixture.format, base.parent)
-    gains = np.array([current.project.gain(name, list(stems)) for name in stems], np.float32)
-    passes = (track.recording(name).blocks() for name, track in stems.items())
-    for blocks in zip(*passes, strict=True):
-        mix.append(np.tensordot(gains, blocks, 1))
-    with Transaction(overwrite=False) as transaction:
-        target = Path(f"{base}.mix.wav")
-        write_stems({"mix": mix.recording("mix")}, {"mix": target}, transaction, current.file)
-    return target
+def _mix(current: OpenProject, base: Path, extension: str) -> Path:
+    """Write what the page plays as After."""
+    stems = _finished(current).stems
+    if current.project.restores:
+        return _write_audio(current, stems[CLEANED], CLEANED, base, extension)
+    gains = [current.project.gain(name, list(stems)) for name in stems]
+    if len(gains) > 1 and set(gains) == {1}:
+        warn("No stem is muted or turned down, so the mix has all the sound of the stems in it.")
+    return _write_audio(current, Mix(list(stems.values()), gains), "mix", base, extension)
+
+
+def _removed(current: OpenProject, base: Path, extension: str) -> Path:
+    if not current.project.restores:
+        raise UnbraidError("A split removes nothing; export its stems.")
+    return _write_audio(current, _finished(current).stems[REMOVED], REMOVED, base, extension)
 
 
 def _labels(current: OpenProject, base: Path) -> Path:
-    if not (marks := [mark for gesture in current.project.marks() for mark in gesture]):
+    project = current.project
+    lists = project.repair_marks() if project.restores else project.marks()
+    if not (marks := [mark for marks in lists for mark in marks]):
         raise UnbraidError("There are no marks to export; paint some first.")
     save_labels(marks, target := Path(f"{base}.labels.txt"))
     return target
@@ -59,28 +70,27 @@ def _preset(current: OpenProject, base: Path) -> Path:
 
 
 def _vst3(current: OpenProject, base: Path) -> Path:
-    request = current.separation_request()
-    effect = Effect(request.preset, examples=request.examples, settings=request.settings)
-    stems = list(effect.gains_db)
-    for stem in stems:
-        gain = current.project.gain(stem, stems)
-        effect.gains_db[stem] = 20 * math.log10(gain) if gain else -math.inf
+    effect = _cleaning_effect(current) if current.project.restores else _splitting_effect(current)
     effect.export(bundle := Path(f"{base}.vst3"))
     return _zipped(bundle, str(bundle))
 
 
 def _project(current: OpenProject, base: Path) -> Path:
-    try:
-        project = with_recipe(current.project, current.separation_request().graph)
-    except UnbraidError:  # An invalid setting must not keep the marks from being saved.
-        project = current.project
+    project = current.project
+    with suppress(UnbraidError):  # An invalid setting must not keep the marks from being saved.
+        project = with_recipe(project, current.separation_request().graph)
+    if project.cleaning and (request := cleaning_request(project, current.folder)):
+        with suppress(UnbraidError):
+            graph = request.graph()
+            cleaning = project.cleaning.model_copy(
+                update={"recipe": graph.as_toml(graph.description)}
+            )
+            project = project.model_copy(update={"cleaning": cleaning})
     write_project(project, current.folder, target := Path(f"{base}{SUFFIX}"))
     return target
 
 
 _EXPORTERS: dict[str, Callable[[OpenProject, Path], Path]] = {
-    "stems": _stems,
-    "mix": _mix,
     "labels": _labels,
     "preset": _preset,
     "vst3": _vst3,
@@ -88,15 +98,63 @@ _EXPORTERS: dict[str, Callable[[OpenProject, Path], Path]] = {
 }
 """Each takes the project and a path without an extension, and returns the file that it wrote."""
 
+_AUDIO_EXPORTERS = {"stems": _stems, "mix": _mix, "removed": _removed}
+"""These take the audio's extension as well."""
 
-def export(current: OpenProject, kind: str, folder: Path) -> Path:
+
+def export(current: OpenProject, kind: str, folder: Path, format: str = "wav") -> Path:
     """Write one kind of export into an empty folder, and return its path.
 
-    Audio is solved from scratch, so that it equals what `unbraid separate` gives for the project.
+    Audio equals what `unbraid separate` gives for the project. `format` is as its `--format`.
     """
+    base = folder / track_name(Path(display_name(current.project.audio)))
+    if kind in _AUDIO_EXPORTERS:
+        return _AUDIO_EXPORTERS[kind](current, base, extension_for(format, current.file))
     if kind not in _EXPORTERS:
         raise UnbraidError(f"There is no export called {kind!r}.")
-    return _EXPORTERS[kind](current, folder / track_name(Path(display_name(current.project.audio))))
+    return _EXPORTERS[kind](current, base)
+
+
+def _finished(current: OpenProject) -> Result:
+    """Wait for the stems, and warn if they lack a repair that the user has asked for."""
+    result = current.solver.exact()
+    if count := sum(note.failed for note in result.repair_notes):
+        warn(f"{count} of the repairs could not be made; the list of repairs says why.")
+    return result
+
+
+def _write_audio(
+    current: OpenProject, signal: Signal, name: str, base: Path, extension: str
+) -> Path:
+    target = Path(f"{base}.{name}.{extension}")
+    with Transaction(overwrite=False) as transaction:
+        write_stems({name: signal.recording(name)}, {name: target}, transaction, current.file)
+    return target
+
+
+def _splitting_effect(current: OpenProject) -> Effect:
+    """Make an effect of the project's preset, with the stems at their gains in the mix."""
+    request = current.separation_request()
+    effect = Effect(request.preset, examples=request.examples, settings=request.settings)
+    stems = list(effect.gains_db)
+    for stem in stems:
+        gain = current.project.gain(stem, stems)
+        effect.gains_db[stem] = 20 * math.log10(gain) if gain else -math.inf
+    return effect
+
+
+def _cleaning_effect(current: OpenProject) -> Effect:
+    """Make the live denoiser, with the project's noise and amount."""
+    request = restoration_request(current.project, current.folder)
+    if request.cleaning is None:
+        raise UnbraidError("A plugin cleans up noise and makes no repairs; switch cleaning on.")
+    noise = list(request.cleaning.noise)
+    noise_db = -math.inf if request.reduce_db is None else -request.reduce_db
+    return Effect(
+        LIVE_PRESET,
+        examples={NOISE: noise} if noise else None,
+        gains_db={SPEECH: 0, NOISE: noise_db},
+    )
 
 
 def _zipped(folder: Path, name: str) -> Path:

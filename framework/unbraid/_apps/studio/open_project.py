@@ -1,5 +1,6 @@
 """The project that is open in the studio."""
 
+import dataclasses
 import hashlib
 import re
 import threading
@@ -7,10 +8,14 @@ from typing import Any
 
 from unbraid._apps.project.document import Project, display_name
 from unbraid._apps.project.request import SeparationRequest, separation_request
+from unbraid._apps.project.restoration import restoration_request
+from unbraid._apps.project.signals import Signal, Track
+from unbraid._apps.studio.overview import Overview
 from unbraid._apps.studio.remedies import STUDIO
 from unbraid._apps.studio.solver import Solver
+from unbraid._apps.studio.spectrogram import colour_scale_top
 from unbraid._apps.studio.store import ProjectStore
-from unbraid._apps.studio.tracks import Track
+from unbraid._audio.detection import extension_of
 from unbraid._audio.recording import from_file
 from unbraid._base.errors import UnbraidError
 from unbraid._base.remedies import using_remedies
@@ -20,7 +25,7 @@ from unbraid._graph.plan import make_plan
 class OpenProject:
     """A project from the store, with its decoded recording and the solver that makes its stems.
 
-    Each change is saved before it is acknowledged, and then starts a separation.
+    Each change is saved before it is acknowledged, and then starts a solve.
     """
 
     def __init__(self, store: ProjectStore, key: str) -> None:
@@ -33,10 +38,12 @@ class OpenProject:
         )
         self.file = recording.file
         self.mixture = Track(recording.format, self.folder)
+        self.overview = Overview(recording.length)
         for block in recording.blocks():
             self.mixture.append(block)
-        self.top = self.mixture.colour_scale_top()  # Shared by all spectrograms.
-        self.solver = Solver(recording.format, self.folder)
+            self.overview.add(block)
+        self.top = colour_scale_top(self.mixture)  # Shared by all spectrograms.
+        self.solver = Solver(self.mixture, self.folder)
         self._apply(self.project)
 
     def update(self, project: Project, revision: str) -> bool:
@@ -60,7 +67,7 @@ class OpenProject:
         """Return the arguments with which to separate the project in its present state."""
         return separation_request(self.project, self.folder)
 
-    def track(self, stem: str | None) -> Track | None:
+    def signal(self, stem: str | None) -> Signal | None:
         """Return the mixture if `stem` is None, or else that stem of the latest result, if any."""
         if stem is None:
             return self.mixture
@@ -76,6 +83,7 @@ class OpenProject:
                 "rate": format.sample_rate,
                 "channels": format.channels,
                 "length": self.mixture.length,
+                "extension": extension_of(self.file) if self.file else None,
                 "project": self.project.model_dump(mode="json"),
                 "status": self.status(),
             }
@@ -87,10 +95,13 @@ class OpenProject:
         return {
             "key": self.key,
             "revision": self._revision,
+            "restores": self.project.restores,
             "result": result.number if result else 0,
             "stems": list(result.stems) if result else [],
             "stale": status.is_stale,
             "progress": status.progress,
+            "activity": status.activity,
+            "repairNotes": [dataclasses.asdict(n) for n in (result.repair_notes if result else ())],
             "fault": self.with_display_names(status.error),
             "notes": [
                 self.with_display_names(note)
@@ -104,9 +115,12 @@ class OpenProject:
 
     @using_remedies(STUDIO)
     def _apply(self, project: Project) -> None:
-        """Make `project` the current version, and start separating it if it can be separated."""
+        """Make `project` the current version, and start solving it if it can be solved."""
         self.project, self._notes = project, list[str]()
         self._revision = hashlib.sha256(project.model_dump_json().encode()).hexdigest()[:16]
+        if project.restores:
+            self.solver.submit(restoration_request(project, self.folder))
+            return
         try:
             request = self.separation_request()
         except UnbraidError as error:

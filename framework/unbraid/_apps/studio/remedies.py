@@ -16,6 +16,8 @@ STUDIO = dataclasses.replace(
         "start the studio again with --library FOLDER or --service openverse, and your work will "
         "still be here"
     ),
+    name_label_column="type the heading of the column to use",
+    name_recording="open one of them, under the name that it has in the table",
     name_encoding="save it as UTF-8",
     allow_vst3="the studio never does that, so choose another method",
 )

@@ -11,10 +11,10 @@ import shutil
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Body, Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
@@ -24,13 +24,14 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from unbraid._apps.project.archive import MAX_MEDIA_BYTES
 from unbraid._apps.project.document import MAX_BYTES, parse_project
-from unbraid._apps.studio import controls, tracks
+from unbraid._apps.studio import controls, marking, spectrogram
 from unbraid._apps.studio.exports import export
 from unbraid._apps.studio.remedies import STUDIO
 from unbraid._apps.studio.session import Session
 from unbraid._apps.studio.store import import_audio
 from unbraid._base.errors import UnbraidError, collecting_warnings, reason
 from unbraid._base.remedies import using_remedies
+from unbraid._marks.native import read_mark
 from unbraid._run.report.media import mp3
 
 _MAX_SAMPLES = 2**19  # The most that one request to /sound may ask for.
@@ -101,7 +102,7 @@ async def _body_as_file(request: Request, session: Session, max_bytes: int) -> A
 @api.get("/start")
 def start(session: SessionArgument) -> Response:
     """Return everything that the page needs when it loads."""
-    tile = {"columns": tracks.COLUMNS, "rows": tracks.ROWS, "knee": tracks.KNEE_HZ}
+    tile = {"columns": spectrogram.COLUMNS, "rows": spectrogram.ROWS, "knee": spectrogram.KNEE_HZ}
     return _answer(
         lambda: {
             "work": session.current().description() if session.is_open else None,
@@ -174,6 +175,27 @@ async def add_example(session: SessionArgument, request: Request, key: str, name
         return await run_in_threadpool(_answer, lambda: import_audio(file, name, folder))
 
 
+@api.post("/labels")
+async def read_labels(
+    session: SessionArgument, request: Request, key: str, name: str, column: str | None = None
+) -> Response:
+    """Return the marks of the label file in the request's body. The project is not changed."""
+    current = session.current(key)
+    async with _body_as_file(request, session, MAX_BYTES) as file:
+        return await run_in_threadpool(
+            _answer, lambda: marking.imported_labels(current, file, name, column)
+        )
+
+
+@api.post("/similar")
+def similar(
+    session: SessionArgument, key: str, mark: Annotated[dict[str, Any], Body()]
+) -> Response:
+    """List the other places where the sound recurs that the mark in the request's body is on."""
+    current = session.current(key)
+    return _answer(lambda: marking.recurrences(current, read_mark(mark, "the selection")))
+
+
 @api.get("/search")
 def search(session: SessionArgument, words: str) -> Response:
     """List the clips that match a keyword."""
@@ -207,10 +229,15 @@ def tile(
     Without `stem`, it shows the mixture. For a stem that does not exist, the body is empty.
     """
     current = session.current(key)
-    track = current.track(stem)
-    return Response(
-        track.tile(2**level, index, log=log, top=current.top).tobytes() if track else b""
-    )
+    if (signal := current.signal(stem)) is None:
+        return Response(b"")
+    return Response(spectrogram.tile(signal, 2**level, index, log=log, top=current.top).tobytes())
+
+
+@api.get("/overview")
+def overview(session: SessionArgument, key: str) -> Response:
+    """Return the recording's peak in each of some equal stretches, as float32."""
+    return Response(session.current(key).overview.peaks.astype("<f4").tobytes())
 
 
 @api.get("/sound")
@@ -223,18 +250,29 @@ def sound(
 ) -> Response:
     """Return `count` float32 samples of the left channel, and then as many of the right.
 
-    Without `stem`, they are the mixture's. A stem that does not exist is silent.
+    Without `stem`, they are the mixture's. A stem that does not exist is silent. More than two
+    channels are mixed alternately to the left and the right.
     """
-    track = session.current(key).track(stem)
-    audio = track.stereo(start, count) if track else np.zeros((2, count))
-    return Response(audio.astype("<f4").tobytes())
+    signal = session.current(key).signal(stem)
+    audio = signal.read(start, count) if signal else np.zeros((1, count))
+    sides = audio[::2], audio[1::2] if len(audio) > 1 else audio
+    return Response(np.array([side.mean(axis=0) for side in sides], "<f4").tobytes())
 
 
 @api.post("/export")
-def make_export(session: SessionArgument, request: Request, key: str, kind: str) -> Response:
-    """Write an export, and return a ticket with which it can be downloaded once."""
+def make_export(
+    session: SessionArgument,
+    request: Request,
+    key: str,
+    kind: str,
+    format: Literal["wav", "same"] = "wav",
+) -> Response:
+    """Write an export, and return a ticket with which it can be downloaded once.
+
+    `format` is that of any audio in it: WAV, or the same as the recording's.
+    """
     (folder := request.app.state.outbox / secrets.token_hex(8)).mkdir()
-    return _answer(lambda: export(session.current(key), kind, folder).parent.name)
+    return _answer(lambda: export(session.current(key), kind, folder, format).parent.name)
 
 
 @api.get("/export")

@@ -39,6 +39,7 @@ def studio_server(session: Session, port: int | None) -> Iterator[Studio]:
     With `port` None, the usual port is tried first, and then any free one.
     """
     mimetypes.add_type("text/javascript", ".js")  # Windows may map .js to text/plain.
+    mimetypes.add_type("image/svg+xml", ".svg")
     token = secrets.token_urlsafe(24)
     with _listener(port) as listener, session.store.scratch() as outbox:
         config = uvicorn.Config(

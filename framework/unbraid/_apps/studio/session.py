@@ -62,7 +62,8 @@ class Session:
         with self._lock:
             key, resumed = self.store.add(file, name, sources)
         self.open(key)
-        if resumed and self.current().project.gestures:
+        project = self.current().project
+        if resumed and (project.gestures or project.repairs or project.cleaning):
             warn(f"Your earlier work on {name} was restored from its autosave.")
 
     def open(self, key: str) -> None:

@@ -1,4 +1,4 @@
-"""Separating in the background. A new request cancels the one that is running."""
+"""Working out the stems in the background. A new request cancels the one that is running."""
 
 import dataclasses
 import itertools
@@ -6,16 +6,22 @@ import logging
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
+from unbraid._apps.project.repairs import RepairNote, warm_up
 from unbraid._apps.project.request import SeparationRequest
+from unbraid._apps.project.restoration import RestorationRequest, Restorer
+from unbraid._apps.project.signals import Signal, Track
+from unbraid._apps.studio.refinement import Refinement
 from unbraid._apps.studio.remedies import STUDIO
-from unbraid._apps.studio.tracks import Track
-from unbraid._audio.pcm import Format
 from unbraid._base.errors import CancelledError, UnbraidError, collecting_warnings, reason
 from unbraid._base.remedies import using_remedies
-from unbraid._marks.shapes import Mark
-from unbraid._run.refiner import Refiner
+
+Request: TypeAlias = SeparationRequest | RestorationRequest
+
+_PREVIEW_SECONDS = 0.2  # The page fetches a preview's sound before the next solve takes the CPU.
 
 _numbers = itertools.count(1)
 
@@ -25,13 +31,14 @@ class Result:
     """The stems of one request. `number` is unique, so that the page can tell when they change."""
 
     number: int
-    request: SeparationRequest
-    stems: Mapping[str, Track]
+    request: Request
+    stems: Mapping[str, Signal]
     notes: Sequence[str]
     is_exact: bool
-    """Whether it was solved from scratch, not from a warm start, and so equals what `separate`
-    gives.
+    """Whether it was solved from scratch, not from a warm start or as a preview, and so equals
+    what `separate` gives.
     """
+    repair_notes: Sequence[RepairNote] = ()
 
 
 @dataclass(frozen=True)
@@ -43,35 +50,28 @@ class Status:
     """Whether `result` belongs to an earlier request."""
     progress: float | None = None
     """The fraction of the running separation that is done, or None when nothing is running."""
+    activity: str = ""
+    """What the running solve is doing, such as "Cleaning", once it has said."""
     error: str = ""
 
 
-@dataclass
-class _Refinement:
-    """A `Refiner`, with what it has been given so far."""
-
-    refiner: Refiner
-    request: SeparationRequest
-    """The request that it was made for, without the gestures."""
-    gestures: list[Sequence[Mark]]
-
-
 class Solver:
-    """Runs a `Refiner` on a background thread, for the newest request.
+    """Solves the newest request on a background thread.
 
     Args:
-        format: The format of the recording, and so of the stems.
+        recording: The recording that every request is about.
         folder: The folder for the stems' temporary files.
     """
 
-    def __init__(self, format: Format, folder: Path) -> None:
-        self._format, self._folder = format, folder
+    def __init__(self, recording: Track, folder: Path) -> None:
+        self._format, self._folder = recording.format, folder
+        self._restorer = Restorer(recording, folder)
         self._changed = threading.Condition()
         self._status = Status()
-        self._request: SeparationRequest | None = None
+        self._request: Request | None = None
         self._exact = self._closed = False
         self._cancel = threading.Event()
-        self._refinement: _Refinement | None = None
+        self._refinement: Refinement | None = None
         threading.Thread(target=self._serve, name="unbraid-solver", daemon=True).start()
 
     @property
@@ -79,21 +79,25 @@ class Solver:
         """The latest snapshot. Any thread may read it."""
         return self._status
 
-    def submit(self, request: SeparationRequest) -> None:
+    def submit(self, request: Request) -> None:
         """Solve a request in place of any running one, unless the two are equal."""
         with self._changed:
             if request != self._request:
                 result = self._status.result
+                if result and type(result.request) is not type(request):
+                    result = None  # Another task's stems are no stand-in for these.
                 self._restart(request, Status(result, is_stale=result is not None, progress=0))
 
     def stop(self, error: str = "") -> None:
         """Cancel any running solve, because the project cannot be separated as it is.
 
-        With an `error` message, the last stems are kept and marked stale. Without one they are
-        dropped.
+        With an `error` message, the last split's stems are kept and marked stale. Without one they
+        are dropped.
         """
         with self._changed:
-            result = self._status.result if error else None
+            result = self._status.result
+            if not (error and result and isinstance(result.request, SeparationRequest)):
+                result = None
             self._restart(None, Status(result, is_stale=result is not None, error=error))
 
     def exact(self) -> Result:
@@ -106,7 +110,7 @@ class Solver:
                 status = self._status
                 if status.progress is None and status.result and status.result.is_exact:
                     return status.result
-                if not self._exact:
+                if not self._exact and isinstance(self._request, SeparationRequest):
                     self._restart(self._request, dataclasses.replace(status, progress=0))
                     self._exact = True
                 self._changed.wait()
@@ -120,7 +124,7 @@ class Solver:
         self._closed = True
         self.stop()
 
-    def _restart(self, request: SeparationRequest | None, status: Status) -> None:
+    def _restart(self, request: Request | None, status: Status) -> None:
         """Cancel the running solve, and wake the thread. The caller holds `_changed`."""
         self._cancel.set()
         self._cancel = threading.Event()
@@ -151,43 +155,31 @@ class Solver:
                 self._status = status
                 self._changed.notify_all()
 
-    def _solve(self, request: SeparationRequest, cancel: threading.Event, *, exact: bool) -> Result:
-        def progress(share: float) -> None:
-            self._publish(dataclasses.replace(self._status, progress=share), cancel)
+    def _solve(self, request: Request, cancel: threading.Event, *, exact: bool) -> Result:
+        def progress(activity: str, share: float | None) -> None:
+            if cancel.is_set():
+                raise CancelledError("A newer request has replaced this one.")
+            status = dataclasses.replace(self._status, activity=activity, progress=share or 0)
+            self._publish(status, cancel)
 
-        stems: dict[str, Track] = {}
+        earlier = self._status.result
         with collecting_warnings() as notes:
-            refiner, is_new = self._refiner_for(request)
-            for blocks in refiner.solve_in_blocks(warm=not exact, progress=progress, cancel=cancel):
-                stems = stems or {name: Track(self._format, self._folder) for name in blocks}
-                for name, block in blocks.items():
-                    stems[name].append(block)
-        return Result(next(_numbers), request, stems, notes, is_exact=exact or is_new)
-
-    def _refiner_for(self, request: SeparationRequest) -> tuple[Refiner, bool]:
-        """Return a refiner that holds the request's marks, and whether it is a new one.
-
-        If only the gestures have changed, the last refiner is reused, so that it can start warm
-        from the factors of its last solve.
-        """
-        unmarked = dataclasses.replace(request, gestures=[])
-        is_new = self._refinement is None or self._refinement.request != unmarked
-        if self._refinement is None or is_new:
-            refiner = Refiner(
-                request.audio,
-                preset=request.preset,
-                examples=request.examples,
-                settings=request.settings,
+            if isinstance(request, RestorationRequest):
+                warm_up()
+                if rough := self._restorer.preview(request):
+                    preview = Result(
+                        next(_numbers), request, rough, earlier.notes if earlier else (), False
+                    )
+                    self._publish(Status(preview, progress=0, activity="Repairing"), cancel)
+                    cancel.wait(_PREVIEW_SECONDS)
+                restored, repair_notes = self._restorer.restore(request, progress)
+                return Result(next(_numbers), request, restored, notes, True, repair_notes)
+            if self._refinement is None or not self._refinement.serves(request):
+                self._refinement, exact = Refinement(request, self._format, self._folder), True
+            stems = self._refinement.solve(
+                request.gestures, partial(progress, "Separating"), cancel, warm=not exact
             )
-            self._refinement = _Refinement(refiner, unmarked, [])
-        refiner, added = self._refinement.refiner, self._refinement.gestures
-        while added != request.gestures[: len(added)]:
-            refiner.undo()
-            added.pop()
-        for gesture in request.gestures[len(added) :]:
-            refiner.add(*gesture)
-            added.append(gesture)
-        return refiner, is_new
+        return Result(next(_numbers), request, stems, notes, exact)
 
 
 def _error_text(error: Exception) -> str:

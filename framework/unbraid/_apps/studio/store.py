@@ -95,6 +95,8 @@ class ProjectStore:
                     "key": key,
                     "name": display_name(project.audio),
                     "strokes": len(project.gestures),
+                    "task": project.task,
+                    "repairs": sum(map(len, project.repairs)),
                 }
                 entries.append((path.stat().st_mtime, about))
         return [about for _, about in sorted(entries, key=itemgetter(0), reverse=True)]

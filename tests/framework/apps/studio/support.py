@@ -1,6 +1,7 @@
 """A studio on a thread, and a browser that uses it as a person would."""
 
 import io
+import json
 import shutil
 import threading
 import zipfile
@@ -11,12 +12,27 @@ import numpy as np
 import soundfile
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support import RATE
 from unbraid._apps.studio.server import studio_server
 from unbraid._apps.studio.session import Session
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+BARK_SECONDS = 0.25
 
 expect.set_options(timeout=20_000)
+
+
+TAP = """
+window.heard = [];
+const connect = GainNode.prototype.connect;
+GainNode.prototype.connect = function (destination) {
+  window.tap ??= Object.assign(this.context.createScriptProcessor(4096, 1, 1), {
+    onaudioprocess: (event) => window.heard.push(...event.inputBuffer.getChannelData(0)),
+  });
+  window.tap.connect(destination);
+  connect.call(this, window.tap);
+};
+"""
 
 
 @contextmanager
@@ -44,6 +60,40 @@ def chromium():
         browser.close()
 
 
+def visit(page, file="yard.wav", task="split", **options):
+    """Start a studio for a page from the `page` fixture. With a file, choose a task for it."""
+    page.goto(page.servers.enter_context(running(file, **options)))
+    if file:
+        page.click(f"#start-{task}")
+        expect(page.locator(".lane").first).to_be_visible()
+
+
+def saved():
+    (path,) = Path("data/studio").glob("*/project.json")
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def choose_file(page, button, path):
+    with page.expect_file_chooser() as chooser:
+        button.click()
+    chooser.value.set_files(path)
+
+
+def talk(seconds, barks):
+    """Return a voice that is silent for its first second, and barks that start at these times."""
+    t = np.arange(seconds * RATE) / RATE
+    phase = 2 * np.pi * np.cumsum(140 + 10 * np.sin(2 * np.pi * 0.7 * t)) / RATE
+    syllables = np.maximum(0, np.sin(2 * np.pi * 2 * t) + 0.5) * (t > 1)
+    voice = 0.05 * syllables * sum(np.sin(n * phase) / n for n in range(1, 7))
+    dog = np.zeros_like(t)
+    for start in barks:
+        age = np.clip(t - start, 0, BARK_SECONDS)
+        phase = 2 * np.pi * (1150 * age - 300 * age**2)
+        envelope = np.sin(np.pi * age / BARK_SECONDS)
+        dog += 0.25 * envelope * sum(np.sin(n * phase) / n for n in range(1, 5))
+    return np.float32(voice), np.float32(dog)
+
+
 def lane(page, name="mixture"):
     return page.get_by_role("region", name=name, exact=True)
 
@@ -66,12 +116,13 @@ def settle(page, state="ready"):
     expect(page.locator('.lane[aria-busy="true"]')).to_have_count(0)
 
 
-def export(page, kind):
-    """Download into the working folder."""
+def export(page, kind, format=None):
+    """Download into the working folder. `format` may be "same"."""
     if kind != "project":
         page.click("#export")
     with page.expect_download() as download:
-        page.click(f"[data-export={kind}]")
+        in_format = f"[data-format={format}]" if format else ":not([data-format])"
+        page.click(f"[data-export={kind}]{in_format}:visible")
     download.value.save_as(path := Path(download.value.suggested_filename))
     return path
 

@@ -12,10 +12,12 @@ import pytest
 
 from tests.framework.apps.studio.support import running
 from tests.support import RATE, hiss
+from unbraid import Refiner
 from unbraid._apps.project.document import Project
-from unbraid._apps.studio import solver
+from unbraid._apps.project.signals import Track
+from unbraid._apps.studio.overview import Overview
 from unbraid._apps.studio.session import Session
-from unbraid._apps.studio.tracks import COLUMNS, KNEE_HZ, ROWS, Track
+from unbraid._apps.studio.spectrogram import COLUMNS, KNEE_HZ, ROWS, tile
 from unbraid._audio.pcm import Format
 
 pytestmark = pytest.mark.usefixtures("sounds")
@@ -84,8 +86,34 @@ def test_a_document_is_checked_and_a_stale_page_cannot_overwrite_it(ask):
     assert update(gestures=[])["value"] is None
 
 
+def test_a_client_that_knows_only_project_format_1_still_splits(ask):
+    current = ask("api/start")["value"]["work"]
+    document = {"format": 1, "audio": current["project"]["audio"], "preset": "hpss"}
+    route = "api/project?key={key}&revision={revision}".format(**current["status"])
+    key = ask(route, json.dumps(document))["value"]["key"]
+    assert "has all the sound" in ask(f"api/export?key={key}&kind=mix", b"")["notes"][0]
+    assert ask("api/status")["value"]["stems"] == ["harmonic", "percussive"]
+    assert "removes nothing" in ask(f"api/export?key={key}&kind=removed", b"")["error"]
+
+
+def test_labels_are_read_in_each_format_and_faults_name_the_users_file(ask):
+    key = ask("api/status")["value"]["key"]
+
+    def read(text, query=""):
+        return ask(f"api/labels?key={key}&name=mine.txt{query}", text)
+
+    raven = "Selection\tBegin Time (s)\tEnd Time (s)\tFirst\tSecond\n1\t0.5\t1\tdog\tcat\n"
+    assert "'First' or 'Second'" in read(raven)["value"]["question"]
+    subtitles = "1\n00:00:00,500 --> 00:00:01,000\ndog\n"
+    for reply in (read("0.5\t1\tdog\n"), read(raven, "&column=First"), read(subtitles)):
+        (mark,) = reply["value"]["marks"]
+        assert (mark["source"], mark["start"], mark["end"]) == ("dog", 0.5, 1)
+    assert "mine.txt, line 1, lies at 5 s, and yard.wav lasts 2 s" in read("5\t6\tdog\n")["error"]
+    assert "mine.txt" in read("")["error"]
+
+
 def test_a_newer_stroke_cancels_the_run_and_a_later_one_starts_warm(monkeypatch):
-    started, runs, solve = threading.Event(), [], solver.Refiner.solve_in_blocks
+    started, runs, solve = threading.Event(), [], Refiner.solve_in_blocks
 
     def watched(refiner, *, cancel, **options):
         runs.append((refiner, len(refiner.marks)))
@@ -94,7 +122,7 @@ def test_a_newer_stroke_cancels_the_run_and_a_later_one_starts_warm(monkeypatch)
             assert cancel.wait(30)
         return solve(refiner, cancel=cancel, **options)
 
-    monkeypatch.setattr(solver.Refiner, "solve_in_blocks", watched)
+    monkeypatch.setattr(Refiner, "solve_in_blocks", watched)
     session = Session()
     session.open_file(Path("yard.wav"), "yard.wav")
     current = session.current()
@@ -113,10 +141,19 @@ def test_a_tile_shows_a_sound_at_its_time_and_frequency(log):
     track, t = Track(Format(RATE, 2), Path()), np.arange(2 * RATE) / RATE
     tone = np.float32(np.sin(2 * np.pi * 3000 * t) * np.exp(-(((t - 1.5) / 0.05) ** 2)))
     track.append(np.stack([tone, -tone]))
-    shades = track.tile(64, 1, log=log, top=1).astype(float) ** 8
+    shades = tile(track, 64, 1, log=log, top=1).astype(float) ** 8
     row, column = (np.average(index, weights=shades) for index in np.indices(shades.shape))
     height = np.log1p(3000 / KNEE_HZ) / np.log1p(8000 / KNEE_HZ) if log else 3 / 8
     assert (row, column) == pytest.approx((ROWS * (1 - height), 375 - COLUMNS), abs=1.5)
+
+
+@pytest.mark.parametrize("length", [3, 3 * 2048])
+def test_the_overview_has_the_peak_of_each_stretch_whatever_the_blocks(length):
+    overview, audio = Overview(length), hiss(channels=2)[:, :length]
+    for block in np.split(audio, [1, 2], axis=1):
+        overview.add(block)
+    peaks = np.abs(audio).reshape(2, len(overview.peaks), -1).max(axis=(0, 2))
+    np.testing.assert_array_equal(overview.peaks, peaks)
 
 
 def test_a_track_reads_zeros_beyond_its_ends():
@@ -129,7 +166,7 @@ def test_a_track_reads_zeros_beyond_its_ends():
     ("document", "cause"),
     [
         ("[", "not a project"),
-        ('{"format": 2}', "upgrade unbraid"),
+        ('{"format": 3}', "upgrade unbraid"),
         (json.dumps({"audio": "../yard.wav"}), "is not valid"),
         (Project(audio=f"{'0' * 16}-gone.wav").model_dump_json(), "damaged"),
         (" " * 2**27, "unpacks to over"),

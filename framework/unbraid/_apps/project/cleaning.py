@@ -1,0 +1,100 @@
+"""Taking the noise out of a project's recording, in a pass that can be paused."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from unbraid._apps.project.document import Project, display_name
+from unbraid._apps.project.request import clip_argument, preset_argument
+from unbraid._apps.project.signals import Mix, Signal, Track
+from unbraid._base.errors import collecting_warnings
+from unbraid._graph.build import load_graph
+from unbraid._graph.nodes import Graph
+from unbraid._run.api import denoising_job
+from unbraid._run.denoising.options import Denoising
+from unbraid._run.denoising.routing import NOISE, kept_output
+from unbraid._run.separation import Separation
+from unbraid.plugin import Match
+
+PRESET, LIVE_PRESET = "denoise", "denoise-live"
+"""The presets that clean a project's recording, and that its VST3 plugin runs."""
+
+
+@dataclass(frozen=True)
+class CleaningRequest:
+    """What decides how a recording is split into sound and noise. The amount does not."""
+
+    name: str
+    """The recording's name, for messages."""
+    noise: Sequence[str | Match]
+    preset: str | Path
+    recipe: str | None
+    settings: Mapping[str, object]
+
+    def graph(self) -> Graph:
+        """Load the preset."""
+        return load_graph(self.preset, self.settings)
+
+
+def cleaning_request(
+    project: Project, media: Path, settings: Mapping[str, object] | None = None
+) -> CleaningRequest | None:
+    """Build the request for a project whose audio is in `media`, or None if it is not cleaned."""
+    if (cleaning := project.cleaning) is None or not cleaning.enabled:
+        return None
+    preset: str | Path = PRESET
+    if cleaning.recipe is not None:
+        # In a folder of its own, since the recipe for splitting may have the same name.
+        (folder := media / "cleaning").mkdir(exist_ok=True)
+        preset = preset_argument(PRESET, cleaning.recipe, folder)
+    return CleaningRequest(
+        display_name(project.audio),
+        [clip_argument(clip, media) for clip in cleaning.noise],
+        preset,
+        cleaning.recipe,
+        settings or {},
+    )
+
+
+class Cleaner:
+    """Splits a recording into sound and noise once, and then mixes the two for any amount.
+
+    Args:
+        request: How to split it.
+        recording: The noisy recording.
+        folder: The folder for the temporary files.
+
+    Attributes:
+        warnings: What the user should know of the result. It is complete once `run` has returned.
+    """
+
+    def __init__(self, request: CleaningRequest, recording: Track, folder: Path) -> None:
+        self.request, self.warnings = request, list[str]()
+        self._recording = recording
+        self._sound, self._noise = Track(recording.format, folder), Track(recording.format, folder)
+        self._steps = _split(request, recording, self._sound, self._noise)
+
+    def run(self, progress: Callable[[float], None]) -> None:
+        """Do what is left of the work. If `progress` raises, a later call goes on from there."""
+        with collecting_warnings() as warnings:
+            try:
+                for _ in self._steps:
+                    progress(self._sound.length / self._recording.length)
+            finally:
+                self.warnings += warnings
+
+    def cleaned(self, reduce_db: float | None) -> Signal:
+        """Return the recording with its noise turned down, as `denoise` does with `reduce`."""
+        return Mix([self._sound, self._noise], [1, Denoising(reduce_db).share_left])
+
+
+def _split(request: CleaningRequest, noisy: Track, sound: Track, noise: Track) -> Iterator[None]:
+    """Fill the tracks `sound` and `noise`, and yield after each block."""
+    job = denoising_job(request.graph(), list(request.noise) or None, None, None, None)
+    recording = noisy.recording(request.name)
+    job.check_recording(recording)
+    learned = job.sources.learn_from_recording(recording)
+    for stems in Separation(job, recording, learned).blocks():
+        sound.append(kept := stems[kept_output(job.plan)])
+        noise.append(stems.get(NOISE, 0 * kept))
+        yield
