@@ -1,10 +1,11 @@
-"""Time the studio from the end of a stroke to new stems, and scroll and zoom a ten-minute file.
+"""Time the studio: a stroke, scrolling a ten-minute file, and one repair in an hour-long one.
 
-python -m tests.benchmarks.studio MIXTURE
+python -m tests.benchmarks.studio MIXTURE [--only splitting | repair] [--minutes 60]
 
-The figures for memory need Linux.
+The figures for memory need Linux. The hour takes about 3 GB in the temporary folder.
 """
 
+import argparse
 import os
 import subprocess
 import sys
@@ -27,23 +28,47 @@ window.gaps = [];
 const tick = (then) => (now) => { gaps.push(now - then); requestAnimationFrame(tick(now)); };
 requestAnimationFrame((now) => requestAnimationFrame(tick(now)));
 """
+RECORD_SOUND = """
+window.heardAt = null;
+addEventListener("pointerup", () => { window.releasedAt = performance.now(); }, true);
+const start = AudioBufferSourceNode.prototype.start;
+AudioBufferSourceNode.prototype.start = function (when) {
+  window.heardAt ??= performance.now() + 1000 * (when - this.context.currentTime);
+  start.call(this, when);
+};
+"""
+PLAY_WHEN_READY = """async () => {
+  window.heardAt = null;
+  const { session } = await import("./store.js");
+  const earlier = session.status.result;
+  new MutationObserver((_, observer) => {
+    if (session.status.result == earlier) return;
+    observer.disconnect();
+    document.getElementById("play").click();
+  }).observe(document.getElementById("status"), { attributes: true });
+}"""
 
 
 def looped(mixture, seconds, path):
     audio, rate = soundfile.read(mixture)
-    mono = np.resize(resample_poly(audio, RATE, rate), seconds * RATE) / 2
-    soundfile.write(path, np.stack([mono, np.roll(mono, 5)], axis=1), RATE)
+    mono = resample_poly(audio, RATE, rate) / 2
+    stereo = np.stack([mono, np.roll(mono, 5)], axis=1)
+    with soundfile.SoundFile(path, "w", RATE, 2) as file:
+        while left := seconds * RATE - file.frames:
+            file.write(stereo[:left])
     return path
 
 
 @contextmanager
-def opened(browser, file):
+def opened(browser, file, task="split"):
     command = [sys.executable, "-m", "unbraid", "studio", file, "--no-browser", "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         try:
             page = browser.new_page(viewport={"width": 1440, "height": 900})
+            page.add_init_script(RECORD_SOUND)
             page.goto(server.stdout.readline().decode().strip())
-            settle(page, "empty")
+            page.click(f"#start-{task}")
+            settle(page, "empty" if task == "split" else "ready")
             yield page, server.pid
             page.close()
         finally:
@@ -98,8 +123,43 @@ def scroll_and_zoom(browser, file):
             )
 
 
+def repair(browser, file, seconds):
+    """Time repairs of one second each, from the mouse's release until the result starts to sound.
+
+    Play is pressed as soon as the page has the repair. Each mark lies close to the one before.
+    """
+    with opened(browser, file, "repair") as (page, _):
+        in_view = seconds
+        while in_view > 30:
+            page.keyboard.press("+")
+            in_view /= 2
+        waits = []
+        for n in range(8):
+            settle(page)
+            page.evaluate(PLAY_WHEN_READY)
+            start = (n + 0.5) * in_view / 9
+            trace(page, [(start, 1000), (start + 1, 1000)], seconds=in_view, rate=RATE, on="Before")
+            page.wait_for_function("() => window.heardAt")
+            waits.append(page.evaluate("(heardAt - releasedAt) / 1000"))
+            page.keyboard.press("Space")
+        expect(page.locator("#status-text")).to_have_text("Saved; up to date")
+    print(
+        f"{seconds / 60:g} min: a repair is heard after {np.median(waits):.2f} s (the median of "
+        f"{len(waits)}); the first {waits[0]:.2f}, the slowest {max(waits):.2f}"
+    )
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("mixture")
+    parser.add_argument("--only", choices=["splitting", "repair"])
+    parser.add_argument("--minutes", type=int, default=60, help="The length of the repaired file.")
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
         os.environ["UNBRAID_DATA_DIR"] = folder
-        refine(browser, looped(sys.argv[1], 30, Path(folder, "short.wav")))
-        scroll_and_zoom(browser, looped(sys.argv[1], 600, Path(folder, "long.wav")))
+        if arguments.only != "repair":
+            refine(browser, looped(arguments.mixture, 30, Path(folder, "short.wav")))
+            scroll_and_zoom(browser, looped(arguments.mixture, 600, Path(folder, "long.wav")))
+        if arguments.only != "splitting":
+            seconds = 60 * arguments.minutes
+            repair(browser, looped(arguments.mixture, seconds, Path(folder, "talk.wav")), seconds)

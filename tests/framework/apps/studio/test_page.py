@@ -1,10 +1,8 @@
-"""The studio in Chromium. Any console error, or request to another host, fails a test."""
+"""Splitting into stems in Chromium, and what all the tasks share."""
 
-import json
 import re
 import tomllib
 import zipfile
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -14,56 +12,26 @@ from playwright.sync_api import expect
 
 import unbraid
 from tests.framework.apps.studio.support import (
-    CHROMIUM,
-    chromium,
+    TAP,
+    choose_file,
     export,
     exported_stems,
     lane,
     running,
+    saved,
     settle,
     trace,
+    visit,
 )
-from tests.support import RATE, beeps, hiss, recording, require, snippets, snr, write_clip
+from tests.support import RATE, beeps, hiss, recording, snippets, snr, write_clip
 from unbraid._apps.project.archive import write_project
 from unbraid._apps.project.document import Project
 
 pytestmark = pytest.mark.usefixtures("sounds")
 
 
-@pytest.fixture(scope="module")
-def browser():
-    require(CHROMIUM, "Chromium")
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def page(browser):
-    page, faults = browser.new_page(viewport={"width": 1366, "height": 768}), []
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", faults.append)
-    local = ("http://127.0.0.1:", "blob:", "data:")
-    page.on("request", lambda request: request.url.startswith(local) or faults.append(request.url))
-    with ExitStack() as servers:
-        page.faults, page.servers = faults, servers
-        yield page
-        page.close()
-    assert faults == []
-
-
-def visit(page, file="yard.wav", **options):
-    page.goto(page.servers.enter_context(running(file, **options)))
-    if file:
-        expect(lane(page)).to_be_visible()
-
-
 def paint(page, points=((0.55, 440), (0.95, 440)), **options):
     trace(page, points, seconds=2, rate=RATE, **options)
-
-
-def saved():
-    (path,) = Path("data/studio").glob("*/project.json")
-    return json.loads(path.read_text(encoding="utf-8"))
 
 
 def rename(page, number, name):
@@ -71,18 +39,12 @@ def rename(page, number, name):
     page.keyboard.press("Enter")
 
 
-def choose_file(page, button, path):
-    with page.expect_file_chooser() as chooser:
-        button.click()
-    chooser.value.set_files(path)
-
-
 def test_painting_a_real_mixture_raises_sdr_and_the_command_line_gets_the_same_stems(page, cli):
     speech, noise = recording("speech/slt.flac", 0, 6), recording("noise/crickets.flac", 20, 6)
     speech[:, :RATE] = 0
     write_clip("real.wav", speech + noise)
     visit(page, None)
-    choose_file(page, page.locator("#choose"), "real.wav")
+    choose_file(page, page.locator("#start-split"), "real.wav")
     rename(page, 1, "speech")
     rename(page, 2, "noise")
     page.keyboard.press("2")
@@ -134,6 +96,46 @@ def test_each_tool_makes_its_mark_and_undo_and_redo_step_through_them(page):
     expect(page.locator(".lane")).to_have_count(1)
 
 
+def test_a_mark_is_selected_moved_resized_and_deleted(page):
+    visit(page)
+    page.keyboard.press("r")
+    paint(page, [(0.5, 400), (1, 800)])
+    page.keyboard.press("b")
+    paint(page, [(0.2, 3000), (0.4, 3000)])
+    page.keyboard.press("v")
+    paint(page, [(0.75, 600), (1.25, 600)])
+    paint(page, [(1.5, 600), (1.7, 600)])
+    paint(page, [(0.3, 3000), (0.4, 2000)])
+    settle(page)
+    (box,), (stroke,) = saved()["gestures"]
+    edges = [box[key] for key in ("start", "end", "low", "high")]
+    assert edges == pytest.approx([1, 1.7, 400, 800], rel=0.03)
+    assert stroke["points"][0] == pytest.approx([0.3, 2000], rel=0.03)
+    page.keyboard.press("Delete")
+    settle(page)
+    assert saved()["gestures"] == [[box]]
+
+
+def test_imported_labels_bring_their_sources(page):
+    Path("marks.txt").write_text("0.5\t1\ta tone with a very long name indeed\n0\t0.4\train\n")
+    visit(page)
+    choose_file(page, page.locator("#import-labels"), "marks.txt")
+    label = lane(page, "a tone with a very long name indeed").locator("b")
+    assert label.evaluate("b => b.scrollWidth <= b.clientWidth")
+    expect(page.get_by_label("Name of source 4")).to_have_value("rain")
+    page.click("#undo")
+    expect(page.locator(".source")).to_have_count(2)
+
+
+def test_shortcuts_work_while_the_preset_menu_has_the_focus(page):
+    visit(page)
+    page.focus("#preset")
+    for key in "hp":
+        page.keyboard.press(key)
+    expect(page.locator("#tool-help")).to_contain_text("Trace the lowest line")
+    expect(page.locator("#preset")).to_have_value("paint")
+
+
 def test_a_drag_goes_on_while_stems_arrive(page):
     visit(page)
     paint(page)
@@ -151,6 +153,7 @@ def test_a_drag_goes_on_while_stems_arrive(page):
 def test_no_stroke_is_lost_to_a_reload_or_a_restart_or_while_the_server_is_down(page):
     with running("yard.wav") as url:
         page.goto(url)
+        page.click("#start-split")
         settle(page, "empty")
         paint(page)
         page.reload()
@@ -169,7 +172,6 @@ def test_no_stroke_is_lost_to_a_reload_or_a_restart_or_while_the_server_is_down(
 
 def test_keywords_are_searched_heard_and_ticked(page):
     visit(page, libraries=["sounds"])
-    page.select_option("#preset", "keywords")
     page.get_by_role("button", name="Keyword").first.click()
     page.fill("#words", "beeeps")
     page.keyboard.press("Enter")
@@ -180,6 +182,7 @@ def test_keywords_are_searched_heard_and_ticked(page):
     expect(page.get_by_label("Listen to beep/0.wav")).to_have_text("Stop")
     page.get_by_role("checkbox", name="beep/2.wav").uncheck()
     page.click("#finder-use")
+    expect(page.locator("#preset")).to_have_value("keywords")
     settle(page)
     assert [e["id"] for e in saved()["sources"][0]["examples"]] == ["beep/0.wav", "beep/1.wav"]
     assert snr(beeps()[0], exported_stems(page)["sound"]) > 10
@@ -241,7 +244,7 @@ def test_the_preset_menu_is_grouped_and_has_a_place_for_a_projects_own_preset(pa
     expect(page.locator("#preset")).to_have_value("theirs")
     for title, names in {
         "From this project": ["theirs"],
-        "Clean a recording": ["denoise", "podcast"],
+        "Clean a recording": ["denoise", "podcast", "repair"],
         "Your presets": ["voice"],
     }.items():
         expect(page.locator(f'optgroup[label="{title}"] option')).to_have_text(names)
@@ -261,6 +264,8 @@ def test_advice_reaches_the_page_and_names_controls_that_it_has(page):
     page.click("#export")
     page.click("[data-export=stems]")
     expect(page.get_by_role("alert")).to_contain_text(advice)
+    message, error = (page.locator(id).bounding_box() for id in ("#messages", "#hint"))
+    assert message["x"] + message["width"] <= error["x"]
     page.get_by_role("button", name="Keyword").last.click()
     page.keyboard.press("Enter")
     expect(page.locator("#finder-note")).to_contain_text("start the studio again with --library")
@@ -283,19 +288,6 @@ def test_a_plugins_parameters_get_controls_with_no_work(page, install):
     )
 
 
-TAP = """
-window.heard = [];
-const connect = GainNode.prototype.connect;
-GainNode.prototype.connect = function (destination) {
-  window.tap ??= Object.assign(this.context.createScriptProcessor(4096, 1, 1), {
-    onaudioprocess: (event) => window.heard.push(...event.inputBuffer.getChannelData(0)),
-  });
-  window.tap.connect(destination);
-  connect.call(this, window.tap);
-};
-"""
-
-
 def test_what_is_played_is_the_recording_with_no_gap_between_before_and_after(page):
     page.add_init_script(TAP)
     write_clip("steady.wav", audio := hiss(2))
@@ -315,7 +307,7 @@ def test_what_is_played_is_the_recording_with_no_gap_between_before_and_after(pa
 
 def test_a_first_visit_offers_the_demo_and_later_ones_the_earlier_work(page):
     visit(page, None)
-    expect(page.locator("#welcome li")).to_have_count(3)
+    expect(page.locator("#task-cards button")).to_have_count(3)
     page.click("#demo")
     expect(page.get_by_label("Name of source 2")).to_have_value("birds")
     page.keyboard.press("?")

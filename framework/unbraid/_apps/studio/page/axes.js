@@ -19,7 +19,9 @@ export function drawTimes(context, size) {
   for (let n = Math.ceil(view.start / step); n * step < view.end; n++) {
     const x = Math.round(xOf(n * step, size));
     context.fillRect(x, size.height - 9, 1, 9);
-    context.fillText(clock(n * step, digits), x + 4, size.height - 6);
+    const text = clock(n * step, digits);
+    const fits = x + 4 + context.measureText(text).width <= size.width;
+    if (fits) context.fillText(text, x + 4, size.height - 6);
   }
 }
 

@@ -1,5 +1,8 @@
 // DOM helpers. Strings are always inserted as text, so a user's names can never become markup.
 
+/** A press that moves no further than this is a click. */
+export const CLICK_PIXELS = 3;
+
 /**
  * Create an element with these properties and children.
  * @template {keyof HTMLElementTagNameMap} K
@@ -31,6 +34,9 @@ export function removeButton(title, onclick) {
 export function press(button, pressed) {
   button.ariaPressed = String(pressed);
 }
+
+/** @param {HTMLElement} element @returns {Size} */
+export const sizeOf = (element) => ({ width: element.clientWidth, height: element.clientHeight });
 
 /**
  * Clear a canvas, size it to the screen's resolution, and return a context that uses CSS pixels.

@@ -1,12 +1,13 @@
 // The stack of lanes, with scrolling and zooming. Each frame redraws only the changed layers.
 
 import { drawTimes } from "./axes.js";
-import { byId, cleared, drag, make } from "./dom.js";
+import { byId, cleared, make, sizeOf } from "./dom.js";
 import { isSaved } from "./edits.js";
-import { drawSelectionAndPlayhead, Lane, sizeOf } from "./lane.js";
+import { drawSelectionAndPlayhead, Lane } from "./lane.js";
+import { drawOverview } from "./overview.js";
 import { position, transport } from "./player.js";
-import { on, seconds, session } from "./store.js";
-import { draft, select } from "./tools.js";
+import { draft, on, restores, seconds, session, stems } from "./store.js";
+import { select } from "./tools.js";
 import * as viewing from "./view.js";
 
 const { view } = viewing;
@@ -24,29 +25,28 @@ let shownResult = 0;
 const dirty = { picture: false, paint: false, front: false };
 
 export function setUpEditor() {
-  on(["status", "project"], arrange);
+  on(["status", "project", "transport"], arrange);
   on(["view", "project"], () => redraw({ picture: true, paint: true }));
   on(["tiles"], () => redraw({ picture: true }));
   on(["draft"], () => redraw({ paint: true }));
-  on(["choice", "transport"], redraw);
+  on(["choice"], () => redraw({ paint: true }));
+  on(["transport"], redraw);
   new ResizeObserver(() => redraw({ picture: true, paint: true })).observe(stack);
   ruler.onpointerdown = (event) => select(event, sizeOf(ruler));
   stack.onwheel = ruler.onwheel = onWheel;
-  const bar = byId("scroll", "div");
-  bar.onpointerdown = (event) => {
-    const length = view.end - view.start;
-    drag(event, (x) => viewing.showTimes((x / bar.clientWidth) * seconds() - length / 2, length));
-  };
 }
 
 /** Keep a lane for each stem. Lanes are not changed during a gesture, which would interrupt it. */
 function arrange() {
-  const { stems, fault, stale, result, progress } = session.status;
-  const signals = [null, ...stems];
-  const text = fault || (stems.length ? "" : progress === null ? HINT : "Separating…");
-  const isSame = JSON.stringify(signals) === JSON.stringify(lanes.map((lane) => lane.signal));
+  const { fault, stale, result, progress, activity } = session.status;
+  const signals = [null, ...stems()];
+  const waiting = progress === null && !restores() ? HINT : `${activity || "Working"}…`;
+  const text = fault || (stems().length ? "" : waiting);
+  const usable = lanes.filter((lane) => lane.restores === restores());
+  const isSame = JSON.stringify(signals) === JSON.stringify(usable.map((lane) => lane.signal));
   if (!draft.marks.length && (!isSame || text !== hint.textContent)) {
-    lanes = signals.map((s) => lanes.find((lane) => lane.signal === s) ?? new Lane(s, redraw));
+    lanes = signals.map((s) => usable.find((lane) => lane.signal === s) ?? new Lane(s, redraw));
+    stack.classList.toggle("restoring", restores());
     Object.assign(hint, { textContent: text, hidden: !text, className: fault ? "error" : "" });
     // Reinserting an element releases its pointer capture, so lanes that stay are not moved.
     const elements = [...lanes.map((lane) => lane.element), hint];
@@ -70,6 +70,7 @@ function redraw(parts = {}) {
 function drawFrame() {
   const { picture, paint } = dirty;
   Object.assign(dirty, { picture: false, paint: false, front: false });
+  if (!session.project.task) return; // The editor is hidden until a task is chosen.
   for (const lane of lanes) {
     if (picture) lane.drawPicture();
     if (paint) lane.drawPaint();
@@ -78,14 +79,12 @@ function drawFrame() {
   const context = cleared(ruler, sizeOf(ruler));
   drawTimes(context, sizeOf(ruler));
   drawSelectionAndPlayhead(context, sizeOf(ruler));
+  drawOverview();
   showReadouts();
   if (transport.playing) followPlayhead();
 }
 
 function showReadouts() {
-  const { style } = byId("thumb", "div");
-  style.left = `${(100 * view.start) / seconds()}%`;
-  style.width = `${(100 * (view.end - view.start)) / seconds()}%`;
   byId("clock", "output").value =
     `${viewing.clock(position(), 1)} / ${viewing.clock(seconds(), 1)}`;
   const [readout = ""] = lanes.flatMap(({ pointer, front }) => {

@@ -2,9 +2,9 @@
 
 import { get, post, Unreachable } from "./api.js";
 import { tell } from "./messages.js";
-import { emit, session } from "./store.js";
+import { emit, markLists, restores, session } from "./store.js";
 
-const BUSY_POLL_MS = 30;
+const BUSY_POLL_MS = 20;
 const IDLE_POLL_MS = 1500;
 
 /** @type {Project[]} */
@@ -22,7 +22,7 @@ let wake = () => {};
 
 export const connection = { lost: false };
 export const isSaved = () => session.project === saved;
-export const canUndo = () => past.length > 0 || session.project.gestures.length > 0;
+export const canUndo = () => past.length > 0 || markLists().length > 0;
 export const canRedo = () => future.length > 0;
 
 /** Change the project, as one step of the undo history. @param {Partial<Project>} changes */
@@ -32,20 +32,27 @@ export function edit(changes) {
   show({ ...session.project, ...changes });
 }
 
-/** Change the mix. This is not recorded for undo. @param {Project["mix"]} mix */
-export function remix(mix) {
-  show({ ...session.project, mix });
+/** Change the mix or the task, with no step for undo. @param {Partial<Project>} changes */
+export function adjust(changes) {
+  show({ ...session.project, ...changes });
 }
 
-/** A reload clears the history. After that, undo removes gestures, the latest first. */
+/** Take back the last edit, and return to the task in which it was made. */
 export function undo() {
   if (!canUndo()) return;
   const { project } = session;
   future.push(project);
-  show({
-    ...(past.pop() ?? { ...project, gestures: project.gestures.slice(0, -1) }),
-    mix: project.mix,
-  });
+  show({ ...(past.pop() ?? withoutLastMark(project)), mix: project.mix });
+}
+
+/**
+ * A reload clears the history. After that, undo removes marks, the last first.
+ * @param {Project} project
+ */
+function withoutLastMark(project) {
+  if (!restores()) return { ...project, gestures: project.gestures.slice(0, -1) };
+  const repairs = project.repairs.with(-1, project.repairs.at(-1)?.slice(0, -1) ?? []);
+  return { ...project, repairs: repairs.filter((marks) => marks.length) };
 }
 
 export function redo() {
@@ -136,7 +143,7 @@ function recoverUnsent() {
   try {
     const unsent = JSON.parse(localStorage.getItem(storageKey()) ?? "null");
     localStorage.removeItem(storageKey());
-    if (unsent?.bases.includes(fingerprint(saved))) show(unsent.project);
+    if (unsent?.bases.includes(fingerprint(saved))) show({ ...saved, ...unsent.project });
   } catch {
     // Storage is disabled or its entry is damaged, so keep the server's copy.
   }
@@ -148,6 +155,8 @@ function recoverUnsent() {
  * @param {Project} project
  */
 function fingerprint(project) {
-  const { gestures, sources, preset } = project;
-  return JSON.stringify([gestures.length, gestures.at(-1), sources.map((s) => s.name), preset]);
+  const { gestures, sources, preset, repairs } = project;
+  const split = [gestures.length, gestures.at(-1), sources.map((s) => s.name), preset];
+  // Without repairs, this is also what a page for project format 1 has stored.
+  return JSON.stringify(repairs.length ? [...split, repairs] : split);
 }

@@ -1,17 +1,35 @@
 // A lane shows the mixture or one stem: its spectrogram, its marks, and its mixer controls.
 
 import { drawFrequencies } from "./axes.js";
-import { cleared, drag, make, press } from "./dom.js";
-import { remix } from "./edits.js";
-import { drawMarks } from "./marks.js";
-import { hear, position } from "./player.js";
-import { choice, colourOf, levelOf, session } from "./store.js";
+import { cleared, drag, make, press, sizeOf } from "./dom.js";
+import { adjust } from "./edits.js";
+import { drawFrame, drawMarks, drawOutlines, isOnLane } from "./marks.js";
+import { cursorFor, gripAt } from "./picking.js";
+import { hear, isHeard, position } from "./player.js";
+import {
+  choice,
+  colourOf,
+  draft,
+  levelOf,
+  markLists,
+  PROPOSAL_COLOUR,
+  REPAIR_COLOUR,
+  restores,
+  session,
+} from "./store.js";
 import { drawSpectrogram } from "./tiles.js";
-import { draft, useTool } from "./tools.js";
+import { hasBrush, useTool } from "./tools.js";
 import { showHeights, view, xOf } from "./view.js";
 
-/** @param {HTMLElement} element @returns {Size} */
-export const sizeOf = (element) => ({ width: element.clientWidth, height: element.clientHeight });
+/**
+ * When cleaning or repairing, each lane is one way to listen.
+ * @type {Map<Signal, [Listening, string, string]>}
+ */
+const RESTORATION_LANES = new Map([
+  [null, ["before", "Before", "The recording as it was"]],
+  ["cleaned", ["after", "After", "What you export"]],
+  ["removed", ["removed", "Removed", "What was taken out"]],
+]);
 
 export class Lane {
   /** Where the pointer is, if it is over the spectrogram. @type {[number, number] | null} */
@@ -29,8 +47,10 @@ export class Lane {
   /** @param {Signal} signal @param {() => void} hovered Called when the pointer moves. */
   constructor(signal, hovered) {
     this.signal = signal;
-    const name = signal ?? "mixture";
-    const controls = make("div", { className: "controls" }, make("b", { title: name }, name));
+    this.restores = restores();
+    const role = this.restores ? RESTORATION_LANES.get(signal) : undefined;
+    const name = role?.[1] ?? signal ?? "mixture";
+    const controls = make("div", { className: "controls" }, make("b", {}, name));
     const canvases = [this.axis, this.picture, this.paint, this.front];
     this.element = make("section", { className: "lane" }, ...canvases, controls);
     this.element.ariaLabel = name;
@@ -40,6 +60,12 @@ export class Lane {
     };
     this.front.onpointermove = this.front.onpointerleave = (event) => {
       this.pointer = event.type === "pointermove" ? [event.offsetX, event.offsetY] : null;
+      if (!event.buttons) {
+        const grip =
+          choice.tool === "select" &&
+          gripAt(event.offsetX, event.offsetY, sizeOf(this.front), signal);
+        this.front.style.cursor = grip === false ? "" : cursorFor(grip);
+      }
       hovered();
     };
     this.axis.onpointerdown = (event) => {
@@ -48,15 +74,18 @@ export class Lane {
         showHeights(bottom + ((y - from) / this.axis.clientHeight) * length, length),
       );
     };
-    if (signal !== null) this.#addMixer(signal, controls);
+    if (role) {
+      controls.append(make("small", {}, role[2]));
+      controls.onclick = () => hear(role[0]);
+    } else if (signal !== null) this.#addMixer(signal, controls);
   }
 
   /** @param {string} stem @param {HTMLElement} controls */
   #addMixer(stem, controls) {
     /** @param {Partial<Level>} changes */
     const set = (changes) => {
-      remix({ ...session.project.mix, [stem]: { ...levelOf(stem), ...changes } });
-      hear(true);
+      adjust({ mix: { ...session.project.mix, [stem]: { ...levelOf(stem), ...changes } } });
+      hear("after");
     };
     this.solo.onclick = () => set({ solo: !levelOf(stem).solo });
     this.mute.onclick = () => set({ mute: !levelOf(stem).mute });
@@ -71,6 +100,7 @@ export class Lane {
   /** @param {boolean} stale */
   showState(stale) {
     this.element.style.setProperty("--colour", colourOf(this.signal));
+    this.element.classList.toggle("heard", isHeard(this.signal));
     if (this.signal === null) return;
     const level = levelOf(this.signal);
     press(this.solo, level.solo);
@@ -89,19 +119,54 @@ export class Lane {
 
   drawPaint() {
     const size = sizeOf(this.paint);
-    const marks = [...session.project.gestures.flat(), ...draft.marks];
-    drawMarks(cleared(this.paint, size), size, this.signal, marks);
+    const context = cleared(this.paint, size);
+    const kept = markLists()
+      .flat()
+      .filter((mark) => !draft.replaced.includes(mark));
+    const marks = [...kept, ...draft.marks];
+    if (!restores()) return drawMarks(context, size, this.signal, marks);
+    const isCleaning = session.project.task === "clean";
+    drawOutlines(context, size, marks, REPAIR_COLOUR, {
+      faint: isCleaning || this.signal !== null,
+    });
+    if (!isCleaning)
+      drawOutlines(context, size, choice.proposed, PROPOSAL_COLOUR, { dashed: true });
+    else if (this.signal === null) drawNoise(context, size);
   }
 
   drawFront() {
     const size = sizeOf(this.front);
     const context = cleared(this.front, size);
     drawSelectionAndPlayhead(context, size);
-    if (this.pointer && ["brush", "harmonic", "eraser"].includes(choice.tool)) {
-      context.strokeStyle = choice.tool === "eraser" ? "#fff" : colourOf(choice.source);
+    const picked = draft.replaced.length ? draft.marks : choice.picked;
+    const isFramed = (/** @type {Mark} */ mark) =>
+      restores() ? this.signal === null : isOnLane(mark, this.signal);
+    drawFrame(context, size, picked.filter(isFramed));
+    if (this.pointer && hasBrush()) {
+      const colour = restores() ? REPAIR_COLOUR : colourOf(choice.source);
+      context.strokeStyle = choice.tool === "eraser" ? "#fff" : colour;
       context.arc(...this.pointer, choice.size, 0, 2 * Math.PI);
       context.stroke();
     }
+  }
+}
+
+/**
+ * Draw the parts of the recording that are examples of its noise.
+ * @param {CanvasRenderingContext2D} context @param {Size} size
+ */
+function drawNoise(context, size) {
+  const { cleaning, audio } = session.project;
+  for (const { file, start, end } of cleaning?.noise ?? []) {
+    if (file !== audio || !end) continue;
+    drawOutlines(
+      context,
+      size,
+      [{ kind: "box", source: "noise", start: start ?? 0, end }],
+      "#8fb4ff",
+    );
+    context.fillStyle = "#fff";
+    context.fillText("Noise", xOf(start ?? 0, size) + 5, 14);
   }
 }
 

@@ -1,30 +1,62 @@
 // The page's entry point. Switching to another project reloads the page.
 
 import { get } from "./api.js";
+import { setUpCleaning } from "./cleaning.js";
 import { byId } from "./dom.js";
 import { setUpEditor } from "./editor.js";
 import { synchronise } from "./edits.js";
-import { setUpFiles, showWelcome } from "./files.js";
+import { setUpExports } from "./exports.js";
+import { setUpLabels } from "./labels.js";
 import { attempt, tell } from "./messages.js";
 import { setUpMethod } from "./method.js";
+import { setUpOpening, showWelcome, takeOver } from "./opening.js";
+import { setUpOverview } from "./overview.js";
+import { setUpPicking } from "./picking.js";
 import { setUpPlayer } from "./player.js";
+import { setUpProposals } from "./proposals.js";
+import { setUpRepairs } from "./repairs.js";
+import { setUpHelp, setUpShortcuts } from "./shortcuts.js";
 import { setUpSources } from "./sources.js";
 import { session } from "./store.js";
-import { setUpHelp, setUpToolbar } from "./toolbar.js";
+import { setUpTasks } from "./tasks.js";
+import { setUpToolbar } from "./toolbar.js";
 import { fit } from "./view.js";
+
+const PARTS = [
+  setUpSources,
+  setUpMethod,
+  setUpCleaning,
+  setUpRepairs,
+  setUpProposals,
+  setUpPicking,
+  setUpLabels,
+  setUpExports,
+  setUpPlayer,
+  setUpToolbar,
+  setUpShortcuts,
+  setUpTasks,
+  setUpOverview,
+  setUpEditor,
+];
 
 attempt(async () => {
   const { work: open, ...constants } = /** @type {Start} */ (await get("start"));
   Object.assign(session, constants, open);
-  setUpFiles();
+  setUpOpening();
   setUpHelp();
-  if (!open) return showWelcome();
+  if (open) showProject();
+  else showWelcome();
+  takeOver();
+});
+
+function showProject() {
   document.body.classList.add("open");
   document.title = `${session.name} · unbraid studio`;
   byId("title", "span").textContent =
     `${session.name} · ${session.rate / 1000} kHz · ${session.channels} ch`;
+  byId("question", "h2").textContent = `What do you want to do with ${session.name}?`;
   for (const note of session.status.notes) tell(note);
   fit();
   synchronise();
-  for (const setUp of [setUpSources, setUpMethod, setUpPlayer, setUpToolbar, setUpEditor]) setUp();
-});
+  for (const setUp of PARTS) setUp();
+}

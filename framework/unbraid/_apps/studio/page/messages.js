@@ -1,4 +1,5 @@
-// Pop-up messages. A note disappears by itself; an error stays until it is dismissed.
+// Messages, which have a place of their own and so cover nothing. A note disappears by itself. An
+// error stays until it is dismissed, above any notes.
 
 import { byId, make, removeButton } from "./dom.js";
 
@@ -14,9 +15,25 @@ export function tell(text, kind = "note") {
   for (const same of list.children) if (same.firstChild?.textContent === text) same.remove();
   const dismiss = () => message.remove();
   const message = make("p", { className: kind }, text, removeButton("Dismiss", dismiss));
-  list.append(message);
+  list.insertBefore(
+    message,
+    kind === "error" ? list.firstChild : list.querySelector(":scope > :not(.error)"),
+  );
   if (kind === "note") setTimeout(dismiss, NOTE_MS);
   return dismiss;
+}
+
+/**
+ * Show a message while an action runs.
+ * @template T @param {string} text @param {() => Promise<T>} action
+ */
+export async function showingBusy(text, action) {
+  const dismiss = tell(text, "busy");
+  try {
+    return await action();
+  } finally {
+    dismiss();
+  }
 }
 
 /** Run an action, and show any failure. @param {() => Promise<unknown>} action */

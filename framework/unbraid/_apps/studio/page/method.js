@@ -57,6 +57,7 @@ function fillMenu() {
 function show(method, addsSources) {
   const guidance = method.paints ? "" : " It does not use marks.";
   byId("about", "p").textContent = method.description + guidance;
+  byId("is-denoiser", "p").hidden = !method.sources.includes("noise");
   byId("vst3").disabled = !method.streams;
   refreshers = [];
   panel.replaceChildren(

@@ -1,15 +1,15 @@
 // The list of sources, with their examples.
 
-import { post } from "./api.js";
+import { clipRow } from "./clips.js";
 import { byId, make, removeButton } from "./dom.js";
 import { edit } from "./edits.js";
-import { pickFiles, uploading } from "./files.js";
+import { addClipFiles } from "./files.js";
 import { findExamples } from "./finder.js";
 import { attempt, tell } from "./messages.js";
-import { choice, choose, colourOf, on, session } from "./store.js";
-import { clock } from "./view.js";
+import { choice, choose, on, session, sourceColour } from "./store.js";
 
-const MAX_NAME_LENGTH = 60;
+export const MAX_NAME_LENGTH = 60;
+export const MAX_SOURCES = 64;
 
 export function setUpSources() {
   byId("add-source").onclick = addSource;
@@ -38,6 +38,8 @@ export function withSources(names) {
 }
 
 function addSource() {
+  if (session.project.sources.length >= MAX_SOURCES)
+    return void tell(`A split takes up to ${MAX_SOURCES} sources.`);
   let number = session.project.sources.length + 1;
   while (session.project.sources.some(({ name }) => name === `sound ${number}`)) number += 1;
   edit({ sources: withSources([`sound ${number}`]) });
@@ -59,11 +61,9 @@ function card({ name, examples }, index) {
   /** @param {string} text @param {string} title @param {() => Promise<unknown>} action */
   const adder = (text, title, action) =>
     make("button", { title, onclick: () => attempt(action) }, text);
-  const list = examples.map((example) => {
-    const without = () => changeExamples(name, (all) => all.filter((other) => other !== example));
-    const text = make("span", { title: described(example) }, described(example));
-    return make("li", { className: "row" }, text, removeButton("Remove this example", without));
-  });
+  const list = examples.map((clip) =>
+    clipRow(clip, () => changeExamples(name, (all) => all.filter((other) => other !== clip))),
+  );
   const element = make(
     "li",
     { className: "source", onclick: () => choose({ source: name }) },
@@ -80,33 +80,49 @@ function card({ name, examples }, index) {
       { className: "row adders" },
       "Example:",
       adder("Selection", "Learn from the selected time range", async () => addSelection(name)),
-      adder("File", "Learn from recordings of this source", () => addFiles(name)),
+      adder("File", "Learn from recordings of this source", () =>
+        addClipFiles((clip) => addExamples(name, [clip])),
+      ),
       adder("Keyword", "Search for clips of this source", async () =>
-        addExamples(name, await findExamples(name)),
+        addFound(name, await findExamples(name)),
       ),
     ),
   );
-  element.style.setProperty("--colour", colourOf(name));
+  element.style.setProperty("--colour", sourceColour(name));
   return element;
 }
 
-/** @param {Clip} example */
-function described({ id, file, start, end }) {
-  return id || (end ? `${clock(start ?? 0, 1)} to ${clock(end, 1)}` : file.replace(/^\w+-/, ""));
+/**
+ * @param {string} name @param {(examples: Clip[]) => Clip[]} change
+ * @param {Partial<Project>} [others] More changes, for the same step of undo.
+ */
+function changeExamples(name, change, others) {
+  const sources = session.project.sources.map((s) =>
+    s.name === name ? { ...s, examples: change(s.examples) } : s,
+  );
+  edit({ sources, ...others });
 }
 
-/** @param {string} name @param {(examples: Clip[]) => Clip[]} change */
-function changeExamples(name, change) {
-  const { sources } = session.project;
-  edit({
-    sources: sources.map((s) => (s.name === name ? { ...s, examples: change(s.examples) } : s)),
-  });
-}
-
-/** @param {string} name @param {Clip[]} added */
-function addExamples(name, added) {
+/** @param {string} name @param {Clip[]} added @param {Partial<Project>} [others] */
+function addExamples(name, added, others) {
   const isNew = (/** @type {Clip} */ old) => !added.some(({ id }) => id && id === old.id);
-  if (added.length) changeExamples(name, (examples) => [...examples.filter(isNew), ...added]);
+  if (added.length) changeExamples(name, (all) => [...all.filter(isNew), ...added], others);
+}
+
+/**
+ * Add clips from a search. They need the method `keywords`, but that would ignore any marks.
+ * @param {string} name @param {Clip[]} clips
+ */
+function addFound(name, clips) {
+  const { preset, gestures } = session.project;
+  if (preset !== "paint" || !clips.length) return addExamples(name, clips);
+  if (gestures.length) {
+    addExamples(name, clips);
+    tell("The method stays on paint, which uses both your marks and these clips.");
+  } else {
+    addExamples(name, clips, { preset: "keywords", recipe: null, settings: {} });
+    tell("The method is now keywords, which is made for clips from a search.");
+  }
 }
 
 /** @param {string} name */
@@ -115,14 +131,6 @@ function addSelection(name) {
     return void tell(`First drag along the time ruler to select a part with only ${name}.`);
   const [start, end] = choice.selection;
   addExamples(name, [{ file: session.project.audio, start, end }]);
-}
-
-/** @param {string} name */
-async function addFiles(name) {
-  for (const file of await pickFiles(true)) {
-    const query = { key: session.status.key, name: file.name };
-    addExamples(name, [{ file: await uploading(file, () => post("example", query, file)) }]);
-  }
 }
 
 /** @param {string} old @param {HTMLInputElement} field */

@@ -14,6 +14,20 @@ export function on(topics, listener) {
   listener();
 }
 
+/**
+ * Call a listener with a field of the project now, and whenever that is replaced.
+ * @template {keyof Project} K @param {K} field @param {(value: Project[K]) => void} listener
+ */
+export function onField(field, listener) {
+  /** @type {Project[K] | undefined} */
+  let last;
+  on(["project"], () => {
+    if (last === session.project[field]) return;
+    last = session.project[field];
+    listener(session.project[field]);
+  });
+}
+
 /** @param {Topic} topic */
 export function emit(topic) {
   for (const listener of listeners.get(topic) ?? []) listener();
@@ -32,7 +46,14 @@ export const choice = {
   opacity: 0.5,
   /** The selected time range, in seconds. */
   selection: /** @type {[number, number] | null} */ (null),
+  /** The selected marks. */
+  picked: /** @type {Mark[]} */ ([]),
+  /** The places that a search has proposed for repair. */
+  proposed: /** @type {Mark[]} */ ([]),
 };
+
+/** The marks of the drag in progress, and any of the project's marks that they will replace. */
+export const draft = { marks: /** @type {Mark[]} */ ([]), replaced: /** @type {Mark[]} */ ([]) };
 
 /** @param {Partial<typeof choice>} changes */
 export function choose(changes) {
@@ -42,6 +63,19 @@ export function choose(changes) {
 
 /** The recording's duration. */
 export const seconds = () => session.length / session.rate;
+
+/** Whether the task gives the stems "cleaned" and "removed", rather than a split. */
+export const restores = () => ["clean", "repair"].includes(session.project.task ?? "");
+
+/** The marks that the task uses: its repairs, or its gestures. */
+export const markLists = () => (restores() ? session.project.repairs : session.project.gestures);
+
+/** The task's stems. Just after a switch, the server still has those of the other task. */
+export const stems = () => (session.status.restores === restores() ? session.status.stems : []);
+
+export const REPAIR_COLOUR = "#ff8f6b";
+export const PROPOSAL_COLOUR = "#f0e442";
+const CLEANED_COLOUR = "#5fd0b0";
 
 // Okabe and Ito's colours, and two of Paul Tol's, which colour-blind people can tell apart.
 const COLOURS = [
@@ -56,8 +90,14 @@ const COLOURS = [
 ];
 const UNNAMED = "#8d9bc0";
 
-/** @param {Signal} name */
+/** The colour of a lane, or of a source's marks. @param {Signal} name */
 export function colourOf(name) {
+  if (name !== null && restores()) return name === "cleaned" ? CLEANED_COLOUR : REPAIR_COLOUR;
+  return sourceColour(name);
+}
+
+/** @param {Signal} name */
+export function sourceColour(name) {
   const source = session.project.sources.find((source) => source.name === name);
   return source ? COLOURS[source.colour % COLOURS.length] : UNNAMED;
 }

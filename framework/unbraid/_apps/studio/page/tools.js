@@ -1,53 +1,126 @@
 // The tools, which turn a drag into a gesture (one or more marks) or into a selection.
 
-import { drag } from "./dom.js";
+import { CLICK_PIXELS, drag } from "./dom.js";
 import { edit } from "./edits.js";
 import { FULL_STRENGTH } from "./marks.js";
 import { tell } from "./messages.js";
+import { dragMarks, gripAt } from "./picking.js";
 import { seek } from "./player.js";
-import { choice, choose, emit, session } from "./store.js";
+import { addRepair, UNWANTED } from "./repairs.js";
+import { choice, choose, draft, emit, restores, session } from "./store.js";
 import { hertzAt, logRange, nyquist, timeAt, view } from "./view.js";
 
 const MAX_POINTS = 2000;
 const HARMONICS = 16;
-const CLICK_PIXELS = 3;
+const SELECTING =
+  "Click a mark to select it. Drag it to move it, drag an edge to resize it, or press Delete. " +
+  "Drag elsewhere to select a time range.";
 
-/** @type {{tool: Tool, text: string, key: string, about: string}[]} */
+/**
+ * `help` explains a tool in each task that has it.
+ * @type {{tool: Tool, text: string, key: string, about: string, help: {[task in Task]?: string}}[]}
+ */
 export const TOOLS = [
-  { tool: "select", text: "Select", key: "v", about: "Select a time range to loop or learn from" },
-  { tool: "brush", text: "Brush", key: "b", about: "Brush: paint freehand" },
-  { tool: "box", text: "Box", key: "r", about: "Box: mark a time range and a band" },
-  { tool: "span", text: "Span", key: "t", about: "Span: mark a time range, at all frequencies" },
-  { tool: "band", text: "Band", key: "f", about: "Band: mark a frequency range, at all times" },
+  {
+    tool: "select",
+    text: "Select",
+    key: "v",
+    about: "Select a mark, or a time range",
+    help: {
+      clean:
+        "Drag over a pause to select some noise, or over any part to loop it. Click to move the playhead.",
+      repair: SELECTING,
+      split: SELECTING,
+    },
+  },
+  {
+    tool: "span",
+    text: "Span",
+    key: "t",
+    about: "Span: mark a time range, at all frequencies",
+    help: {
+      repair:
+        "Drag across a sound, from just before it to just after. It is removed when you let go.",
+      split: "Drag across a stretch of time in which the chosen source is all that you hear.",
+    },
+  },
+  {
+    tool: "box",
+    text: "Box",
+    key: "r",
+    about: "Box: mark a time range and a band",
+    help: {
+      repair:
+        "Drag a box around a sound that keeps to a band, such as a beep or a thump. It is removed when you let go.",
+      split: "Drag a box around a place where the chosen source is the loudest.",
+    },
+  },
+  {
+    tool: "brush",
+    text: "Brush",
+    key: "b",
+    about: "Brush: paint freehand",
+    help: {
+      repair:
+        "Paint over a sound that glides, such as a whistle or a squeak. It is removed when you let go.",
+      split:
+        "Paint where you can see the chosen source. With the right button, paint where it is absent.",
+    },
+  },
+  {
+    tool: "band",
+    text: "Band",
+    key: "f",
+    about: "Band: mark a frequency range, at all times",
+    help: {
+      split:
+        "Drag up or down over frequencies that hold only the chosen source, all the way through.",
+    },
+  },
   {
     tool: "harmonic",
     text: "Harmonics",
     key: "h",
     about: "Harmonic brush: trace the fundamental",
+    help: {
+      split: "Trace the lowest line of a voice or a note. The lines above it are painted too.",
+    },
   },
-  { tool: "eraser", text: "Eraser", key: "e", about: "Eraser: erase the marks of every source" },
+  {
+    tool: "eraser",
+    text: "Eraser",
+    key: "e",
+    about: "Eraser: erase the marks of every source",
+    help: { split: "Rub out parts of marks, of every source. To delete a whole mark, use Select." },
+  },
 ];
 
-/** The marks of the gesture in progress. */
-export const draft = { marks: /** @type {Mark[]} */ ([]) };
+/** Whether the present tool paints with a round brush. */
+export const hasBrush = () => ["brush", "harmonic", "eraser"].includes(choice.tool);
 
 /** @param {PointerEvent} down @param {Size} size @param {Signal} signal */
 export function useTool(down, size, signal) {
   const { tool } = choice;
-  if (tool === "select") return select(down, size);
-  if (!choice.source) return void tell("Add a source to paint with.");
+  if (tool === "select") {
+    const grip = gripAt(down.offsetX, down.offsetY, size, signal);
+    return grip ? dragMarks(down, size, grip) : select(down, size);
+  }
+  if (restores() && down.button !== 0) return;
+  if (!restores() && !choice.source) return void tell("Add a source to paint with.");
   /** The drag in pixels. @type {[number, number][]} */
   const path = [];
   /** The drag in seconds and Hz. @type {[number, number][]} */
   const points = [];
   const isRightButton = down.button === 2;
-  const base = {
-    source: choice.source,
-    present: choice.negated === isRightButton, // Each of the two inverts the mark.
-    strength: choice.opacity * FULL_STRENGTH,
-    on: signal,
-  };
-  const isBrush = ["brush", "harmonic", "eraser"].includes(tool);
+  const base = restores()
+    ? { source: UNWANTED }
+    : {
+        source: choice.source,
+        present: choice.negated === isRightButton, // Each of the two inverts the mark.
+        strength: choice.opacity * FULL_STRENGTH,
+        on: signal,
+      };
+  const isBrush = hasBrush();
   const brush = brushAt(size);
   drag(
     down,
@@ -64,10 +137,22 @@ export function useTool(down, size, signal) {
     (completed) => {
       const { marks } = draft;
       draft.marks = [];
-      if (completed && marks.length) edit({ gestures: [...session.project.gestures, marks] });
+      if (completed && !marks.length) click(path[0], size, signal);
+      else if (completed && restores()) addRepair(marks[0]);
+      else if (completed) edit({ gestures: [...session.project.gestures, marks] });
       emit("draft");
     },
   );
+}
+
+/**
+ * A click that has drawn nothing selects the mark under it, or else moves the playhead.
+ * @param {[number, number]} point @param {Size} size @param {Signal} signal
+ */
+function click([x, y], size, signal) {
+  const picked = gripAt(x, y, size, signal)?.marks ?? [];
+  choose({ picked });
+  if (!picked.length) seek(timeAt(x, size));
 }
 
 /**
@@ -76,6 +161,7 @@ export function useTool(down, size, signal) {
  */
 export function select(down, size) {
   let from = Number.NaN;
+  choose({ picked: [] });
   drag(
     down,
     (x) => {

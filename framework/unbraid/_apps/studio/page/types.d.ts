@@ -40,8 +40,19 @@ interface Level {
   mute: boolean;
   solo: boolean;
 }
+interface Cleaning {
+  enabled: boolean;
+  noise: Clip[];
+  reduce_db: number | null;
+  recipe: string | null;
+}
+type Task = "clean" | "repair" | "split";
 interface Project {
   audio: string;
+  task: Task | null;
+  cleaning: Cleaning | null;
+  repairs: Mark[][];
+  repair_strength: number;
   sources: Source[];
   gestures: Mark[][];
   preset: string;
@@ -50,13 +61,26 @@ interface Project {
   mix: Record<string, Level>;
 }
 
+interface RepairNote {
+  layer: number;
+  mark: number;
+  text: string;
+  failed: boolean;
+}
+interface Proposal {
+  mark: Box;
+  likeness: number;
+}
 interface Status {
   key: string;
   revision: string;
+  restores: boolean;
   result: number;
   stems: string[];
   stale: boolean;
   progress: number | null;
+  activity: string;
+  repairNotes: RepairNote[];
   fault: string;
   notes: string[];
 }
@@ -65,13 +89,15 @@ interface OpenProject {
   rate: number;
   channels: number;
   length: number;
+  /** The extension that keeps the recording's format, if that can be written. */
+  extension: string | null;
   project: Project;
   status: Status;
 }
 interface Start {
   work: OpenProject | null;
   /** `strokes` is the number of gestures. */
-  recent: { key: string; name: string; strokes: number }[];
+  recent: { key: string; name: string; task: Task | null; strokes: number; repairs: number }[];
   presets: { name: string; description: string }[];
   presetGroups: { title: string; names: string[] }[];
   tile: { columns: number; rows: number; knee: number };
@@ -105,6 +131,7 @@ interface Match {
 
 /** A stem's name, or null for the mixture. */
 type Signal = string | null;
+type Listening = "before" | "after" | "removed";
 type Tool = "select" | "brush" | "box" | "span" | "band" | "harmonic" | "eraser";
 interface Size {
   width: number;

@@ -77,6 +77,13 @@ export function scroll(share) {
   showTimes(view.start + share * (view.end - view.start), view.end - view.start);
 }
 
+/** Scroll to a time range, unless it is in view. @param {number} start @param {number} end */
+export function reveal(start, end) {
+  if (start >= view.start && end <= view.end) return;
+  const length = Math.max(view.end - view.start, end - start);
+  showTimes((start + end - length) / 2, length);
+}
+
 export function fit() {
   showTimes(0, seconds());
   showHeights(0, 1);
