@@ -90,12 +90,12 @@ def interpolate(samples: Floats, gap: range, rate: int) -> Doubles:
 def _is_dropout(samples: Doubles, outside: NDArray[np.bool], rate: int) -> NDArray[np.bool]:
     """Mark runs of one value, unless the sound outside the mark has such runs too."""
     is_flat = np.append(False, np.diff(samples) == 0)
-    runs = _runs(is_flat, 0)
+    least = max(4, round(_LEAST_DROPOUT_SECONDS * rate))
+    runs = _runs(is_flat, 0, least)
     usual = max((len(run) for run in runs if outside[run.start : run.stop].all()), default=0)
     found = np.zeros(len(samples), bool)
     for run in runs:
-        if len(run) >= max(4, _LEAST_DROPOUT_SECONDS * rate, 2 * usual):
-            found[run.start - 1 : run.stop] = True
+        found[run.start - 1 : run.stop] = len(run) >= 2 * usual
     return found
 
 
@@ -118,8 +118,8 @@ def _is_click(samples: Doubles, outside: NDArray[np.bool], rate: int) -> NDArray
 
 def _predictor(samples: Doubles, order: int) -> Doubles:
     """Return the filter (1, a₁ … aₚ) that leaves the least of the samples, by autocorrelation."""
-    windowed = samples * np.hanning(len(samples) + 2)[1:-1]
-    correlation = _convolved(windowed, windowed[::-1])[len(samples) - 1 :][: order + 1]
+    windowed = samples * (1 - np.linspace(-1, 1, len(samples) + 2)[1:-1] ** 2) ** 2
+    correlation = np.correlate(np.pad(windowed, (0, order)), windowed)
     if correlation[0] <= 0:
         return np.append(1.0, np.zeros(order))
     correlation /= correlation[0]
@@ -133,12 +133,11 @@ def _convolved(first: Doubles, second: Doubles) -> Doubles:
     return np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second, size))[:length]
 
 
-def _runs(flags: NDArray[np.bool], join: int) -> list[range]:
-    """List the runs of true flags. Runs that are up to `join` apart count as one."""
+def _runs(flags: NDArray[np.bool], join: int, least: int = 1) -> list[range]:
+    """List the runs of at least `least` true flags. Runs up to `join` apart count as one."""
     if not len(places := np.flatnonzero(flags)):
         return []
     breaks = np.flatnonzero(np.diff(places) > join + 1)
-    firsts, lasts = places[np.append(0, breaks + 1)], places[np.append(breaks, -1)]
-    return [
-        range(first, last + 1) for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True)
-    ]
+    starts, stops = places[np.append(0, breaks + 1)], places[np.append(breaks, -1)] + 1
+    is_long = stops - starts >= least
+    return [*map(range, starts[is_long].tolist(), stops[is_long].tolist())]

@@ -25,9 +25,9 @@ from unbraid_repair.features import describe
 from unbraid_repair.mending import Excerpt, analyze
 from unbraid_repair.network import activations
 
-EXAMPLES, STEPS = 3600, 40_000
+EXAMPLES, STEPS = 3600, 50_000
 POINTS = 600  # Cells that are drawn from each example.
-_BATCH, _HIDDEN, _DECAY = 512, (64, 32), 0.02
+_BATCH, _HIDDEN, _DECAY = 512, (96, 48), 0.02
 _RATES = {8000: 3, 16_000: 72, 22_050: 5, 44_100: 20}
 _COMPRESSION = 0.75  # Cells count by their energy to this power, since quiet ones are heard too.
 
@@ -194,6 +194,8 @@ def main(arguments=None):
     analyzer = load_graph("repair").separators[0].analyzer
     count, steps = (max(2, round(options.scale * n)) for n in (EXAMPLES, STEPS))
     examples = [draw_points(number, *folders, analyzer) for number in range(count)]
+    # Harm is worse than a remnant, so a mark with nothing foreign in it counts three times.
+    examples += 2 * [example for example in examples if example.targets.min() > 0.999]
     np.savez(options.output, *fit(examples, steps, np.random.default_rng(0)))
 
 

@@ -16,7 +16,8 @@ from unbraid._run.job import Job
 CONTEXT_SECONDS = 8.0
 """How far from its marks such a separator may read."""
 
-_REACH_SECONDS = 0.1  # How far from its marks it may change the sound.
+REACH_SECONDS = 0.1
+"""How far from its marks it may change the sound."""
 
 
 class Excerpts:
@@ -32,7 +33,7 @@ class Excerpts:
         self._kept = self._around(job.marks, CONTEXT_SECONDS)
         self._starts = np.array([span.start for span in self._kept])
         self._shifts = self._starts - np.cumsum([0, *map(len, self._kept[:-1])])
-        self._edited = self._around(job.marks, _REACH_SECONDS)
+        self._edited = self._around(job.marks, REACH_SECONDS)
         self.recording = joined(recording, self._kept)
         self.job = job.with_marks([self._moved(mark) for mark in job.marks])
 

@@ -10,10 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from unbraid._marks.shapes import Mark
-from unbraid._run.excerpts import CONTEXT_SECONDS
-
-REACH_SECONDS = 0.1
-"""How far from its mark a repair may change the sound."""
+from unbraid._run.excerpts import CONTEXT_SECONDS, REACH_SECONDS
 
 LONGEST_SECONDS = 30
 """The longest stretch that is repaired in one piece."""
