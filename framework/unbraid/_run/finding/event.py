@@ -1,0 +1,78 @@
+"""Isolating the marked event from the sound that runs through the mark."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from unbraid._base.types import Floats
+from unbraid._run.finding.background import Background
+from unbraid._run.finding.section import Flags, Section
+
+_DISTINCT_RISE = 6.0  # 7.8 dB. Steady noise stays under this, once it is smoothed.
+_SUSPECT_SHARE = 0.08
+_TAPER = 0.3  # Of the mark, at each end.
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """What is known of the marked sound. Its frames are those of the mark."""
+
+    mixed: Floats
+    """The power in the mark, (frames, bands)."""
+    power: Floats
+    """The event's own part of that."""
+    weights: NDArray[np.float64]
+    """How clearly each frame holds the event. They sum to one."""
+    profile: Floats
+    """How far the event stands over the background in each band."""
+
+    @property
+    def core(self) -> int:
+        """The number of frames in which the event is clear."""
+        return round(1 / float(self.weights @ self.weights))
+
+    @property
+    def reach(self) -> int:
+        """The number of frames on each side of a place that are averaged to judge it."""
+        return min(int(0.4 * self.core), 20)
+
+
+def is_distinct(section: Section, bands: slice) -> bool:
+    """Return whether anything in the mark rises over the section's steady sound."""
+    power = ndimage.uniform_filter(section.power[:, bands], (5, 3))
+    steady = np.quantile(power, 0.25, axis=0) + 1e-6 * section.power.mean()
+    return bool((power[section.mark.start : section.mark.stop] > _DISTINCT_RISE * steady).any())
+
+
+def isolate(section: Section, bands: slice) -> Event:
+    """Estimate the event in a section's mark, within `bands`, as what the background lacks."""
+    frames = np.array(section.mark)
+    inside = np.zeros(section.power.shape[1], np.float32)
+    inside[bands] = 1
+    # A loose mark has other sound at its ends.
+    from_end = np.minimum(np.arange(len(frames)), np.arange(len(frames))[::-1]) + 1
+    taper = np.sin(np.pi / 2 * np.minimum(from_end / (_TAPER * (len(frames) + 1)), 1)) ** 2
+    whitened = section.whitened(section.levels)
+    rarity = (whitened[frames] ** 2).sum(axis=1)
+    template = np.average(whitened[frames], axis=0, weights=taper * rarity**2 + 1e-12)
+
+    background = Background(section, _unlike(section, whitened @ template))
+    excess = inside * background.excess(frames)
+    mask = inside / (1 + 4 * np.exp(-2 * background.rise(frames))) ** 2
+    weights = taper * (rarity * ndimage.uniform_filter1d(excess.sum(axis=1), 3) ** 2 + 1e-12)
+    weights /= weights.sum()
+    profile = ndimage.gaussian_filter1d(weights @ excess + 1e-6 * inside, 1)
+    mixed = section.power[frames]
+    return Event(mixed, mixed * mask, weights, (profile / profile.sum()).astype(np.float32))
+
+
+def _unlike(section: Section, similarity: Floats) -> Flags:
+    """Flag the frames that are unlike the mark, and so unlikely to hold another occurrence."""
+    similarity = ndimage.maximum_filter1d(ndimage.uniform_filter1d(similarity, 3), 5)
+    marked = similarity[section.mark.start : section.mark.stop]
+    expected = _SUSPECT_SHARE + 4 * len(marked) / len(section)
+    seen = 1.5 * float(np.mean(similarity > 0.4 * marked.max()))
+    limit = np.quantile(similarity, 1 - min(max(expected, seen), 0.5))
+    return section.away_from((), 0) & (similarity <= limit)
