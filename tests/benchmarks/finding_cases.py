@@ -1,5 +1,6 @@
 """Cases for `finding`: a minute of speech or piano, with the events of one clip laid over it."""
 
+import itertools
 import zlib
 from pathlib import Path
 from typing import NamedTuple
@@ -50,7 +51,7 @@ def cut_events(clip, kind):
     level = 10 * np.log10(ndimage.uniform_filter1d(power, smoothing).clip(0) + 1e-12)
     padded = np.pad(level, 1, constant_values=level.min())
     peaks = signal.find_peaks(padded, level.max() - 10, distance=distance, prominence=10)[0] - 1
-    dips = [a + level[a:b].argmin() for a, b in zip(peaks, peaks[1:], strict=False)]
+    dips = [a + level[a:b].argmin() for a, b in itertools.pairwise(peaks)]
     events = []
     for peak, left, right in zip(peaks, [0, *dips], [*dips, len(level)], strict=False):
         edge = min(max(level[peak] - 25, np.percentile(level, 10) + 4), level[peak] - 8)

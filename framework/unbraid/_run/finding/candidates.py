@@ -10,10 +10,14 @@ from scipy import signal, special
 
 from unbraid._base.types import Floats
 from unbraid._run.finding.background import Background
+from unbraid._run.finding.detector import detect
 from unbraid._run.finding.event import Event
-from unbraid._run.finding.section import Frames, Section
+from unbraid._run.finding.section import Flags, Frames, Section
 
-_SUSPECTS = 8
+_FEW = 8
+_MANY = 0.4  # Of all the peaks.
+_ROUNDS = 3
+_SUSPECT, _SURE = 0.3, 0.8  # Likenesses.
 _RIVALS = 20
 _FRAMES_PER_PEAK = 8
 _MAX_CONTRAST = 1.6  # Beyond this a sound is surely foreign, but it may be another foreign sound.
@@ -31,42 +35,60 @@ class Candidates(NamedTuple):
     """How much the background leaves unexplained at a peak that is not the event."""
 
 
-def weigh_peaks(section: Section, event: Event, scores: Floats) -> Candidates:
-    """Return the highest peaks of a detector's `scores`, each with its likeness to the event.
+def find_candidates(section: Section, event: Event) -> Candidates:
+    """Return the places in a section that may hold the event, each with its likeness.
 
-    The background must leave out the occurrences, or they would explain each other. Their number is
-    unknown, so ever more peaks are left out, and a trial counts if it finds more than the one
-    before it had room for.
+    The background must leave out the occurrences, or they would explain each other, and their
+    number is unknown. So there are two trials. One suspects a few peaks. The other suspects many,
+    and narrows them down; it counts only if more than a few are left.
     """
+    scores = detect(section, event, section.away_from((), 0))
+    peaks = _peaks(section, event, scores)
+    few = min(_FEW, (len(peaks) + 1) // 2)
+    rare = _weigh(section, event, scores, peaks[: few + _RIVALS], peaks[:few])
+
+    suspects, frequent = peaks[: round(_MANY * len(peaks))], rare
+    for _ in range(_ROUNDS):
+        if len(suspects) <= few:
+            return rare
+        scores = detect(section, event, _without(section, event, suspects))
+        frequent = _weigh(section, event, scores, _peaks(section, event, scores), suspects)
+        suspects = frequent.frames[frequent.likeness > _SUSPECT]
+    return frequent if _count_places(frequent, event) > few else rare
+
+
+def _count_places(candidates: Candidates, event: Event) -> int:
+    """Count the sure candidates. Those within the mark's length of each other are one place."""
+    sure = np.sort(candidates.frames[candidates.likeness > _SURE])
+    return len(sure) - int((np.diff(sure) < len(event.weights) // 2).sum())
+
+
+def _without(section: Section, event: Event, suspects: Frames) -> Flags:
+    return section.away_from(suspects, max(event.core, 3))
+
+
+def _peaks(section: Section, event: Event, scores: Floats) -> Frames:
+    """Return the peaks of a detector's scores that lie outside the mark, highest first."""
     spacing = max(event.core, min(4 * event.core, 20), 5)
-    padded = np.pad(scores, 1, constant_values=-np.inf)
-    peaks = signal.find_peaks(padded, distance=spacing)[0] - 1
+    peaks = signal.find_peaks(np.pad(scores, 1, constant_values=-np.inf), distance=spacing)[0] - 1
     mark = section.mark
     peaks = peaks[(peaks < mark.start - event.reach) | (peaks >= mark.stop + event.reach)]
-    peaks = peaks[np.argsort(-scores[peaks], kind="stable")]
-
-    suspects = min(_SUSPECTS, (len(peaks) + 1) // 2)
-    best = _weigh(section, event, scores, peaks, suspects)
-    while suspects < (more := min(2 * suspects, int((scores[peaks] > 0).sum()))):
-        trial = _weigh(section, event, scores, peaks, more)
-        if (trial.likeness > 0.8).sum() > max(0.75 * suspects, (best.likeness > 0.8).sum()):
-            best = trial
-        suspects = more
-    return best
+    return np.asarray(peaks[np.argsort(-scores[peaks], kind="stable")])
 
 
 def _weigh(
-    section: Section, event: Event, scores: Floats, peaks: Frames, suspects: int
+    section: Section, event: Event, scores: Floats, peaks: Frames, suspects: Frames
 ) -> Candidates:
-    """Weigh peaks, highest first, against a background that lacks the first `suspects`."""
-    background = Background(section, section.away_from(peaks[:suspects], max(event.core, 3)))
-    peaks = peaks[: suspects + _RIVALS]
+    """Weigh peaks, which come highest first, against a background that lacks the suspects."""
+    usable = _without(section, event, suspects)
+    background = Background(section, usable)
     if not len(peaks):
         return Candidates(peaks, scores[:0], background, 0)
     offsets = np.linspace(-event.reach, event.reach, _FRAMES_PER_PEAK).round().astype(int)
     around = np.clip(peaks[:, None] + offsets, 0, len(section) - 1)
     excess = (background.excess(around.ravel()) @ event.profile).reshape(around.shape).mean(axis=1)
-    usual = float(np.median(excess[suspects:])) if len(peaks) > suspects else 0.0
+    rivals = excess[usable[peaks]][:_RIVALS]
+    usual = float(np.median(rivals)) if len(rivals) else 0.0
     contrast = np.minimum(np.log((excess + 0.01) / (usual + 0.01)), _MAX_CONTRAST)
 
     first_guess = special.expit(4 * contrast + 0.6 * scores[peaks] - 4.8)
@@ -79,7 +101,7 @@ def _weigh(
 
 def _likeness(contrast: Floats, scores: Floats, agreement: Floats) -> Floats:
     """Combine the three cues. The weights are a logistic regression's, on the tuning cases."""
-    return np.asarray(special.expit(4.5 * contrast + 0.3 * scores + 6 * agreement - 5.5))
+    return np.asarray(special.expit(4.4 * contrast + 0.5 * scores + 5.5 * agreement - 5.1))
 
 
 def _agreement(spectra: Floats, chances: Floats) -> Floats:

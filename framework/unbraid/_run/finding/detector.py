@@ -5,12 +5,11 @@ to frames of the section.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, special
 
 from unbraid._base.types import Floats
 from unbraid._run.finding.event import Event
-from unbraid._run.finding.section import Section
+from unbraid._run.finding.section import Flags, Section
 
 _SEMITONES = np.linspace(-2, 2, 9)
 _FRAMES_PER_PITCH = 100
@@ -24,27 +23,26 @@ _STEPS = 6
 _LEAST_SCORE = -6
 
 
-def detect(section: Section, event: Event, hertz: NDArray[np.float64]) -> Floats:
-    """Return the log odds of the event around each frame. `hertz` is the centre of each band."""
+def detect(section: Section, event: Event, usable: Flags) -> Floats:
+    """Return the log odds of the event around each frame, learned against the `usable` ones."""
     rng = np.random.default_rng(0)
     frames = _with_context(section.power)
-    unmarked = section.away_from((), 0)
-    if not unmarked.any():
+    if not usable.any():
         return np.full(len(section), _LEAST_SCORE, np.float32)
 
     def drawn(count: int) -> Floats:
-        return np.asarray(frames[rng.choice(np.flatnonzero(unmarked), count)])
+        return np.asarray(frames[rng.choice(np.flatnonzero(usable), count)])
 
     def features(power: Floats) -> Floats:
         levels = (section.to_levels(power) - section.mean_levels).reshape(len(power), -1)
         return np.pad(levels, ((0, 0), (0, 1)), constant_values=1)
 
-    variants = _variants(event, hertz, rng)
+    variants = _variants(event, rng)
     # Without these, the detector would learn that any two sounds at once are the event.
     gains = 10 ** rng.uniform(-0.6, 0.8, (_OVERLAPS, 1, 1)).astype(np.float32)
     overlaps = features(gains * drawn(_OVERLAPS) + drawn(_OVERLAPS))
     own = features(frames)
-    others = np.vstack([own[::2][unmarked[::2]], overlaps])
+    others = np.vstack([own[::2][usable[::2]], overlaps])
     scores = own @ _fit(features(variants + drawn(len(variants))), others)
     size = 2 * event.reach + 1
     return np.asarray(ndimage.uniform_filter1d(np.maximum(scores, _LEAST_SCORE), size))
@@ -58,9 +56,10 @@ def _with_context(power: Floats) -> Floats:
     return np.stack([means[: len(power)], power, means[_CONTEXT + 1 :]], axis=1)
 
 
-def _variants(event: Event, hertz: NDArray[np.float64], rng: np.random.Generator) -> Floats:
+def _variants(event: Event, rng: np.random.Generator) -> Floats:
     """Draw frames of the event, with their context, at other pitches, levels and colours."""
-    frames, bands = _with_context(event.power), np.arange(len(hertz))
+    frames, hertz = _with_context(event.power), event.hertz
+    bands = np.arange(len(hertz))
     shifted = []
     for semitones in _SEMITONES:
         origins = np.interp(hertz * 2 ** (semitones / 12), hertz, bands)

@@ -11,7 +11,7 @@ from unbraid._run.finding.background import Background
 from unbraid._run.finding.section import Flags, Section
 
 _DISTINCT_RISE = 6.0  # 7.8 dB. Steady noise stays under this, once it is smoothed.
-_SUSPECT_SHARE = 0.08
+_SUSPECT_SHARE = 0.25
 _TAPER = 0.3  # Of the mark, at each end.
 
 
@@ -19,6 +19,8 @@ _TAPER = 0.3  # Of the mark, at each end.
 class Event:
     """What is known of the marked sound. Its frames are those of the mark."""
 
+    hertz: NDArray[np.float64]
+    """The centre of each band."""
     mixed: Floats
     """The power in the mark, (frames, bands)."""
     power: Floats
@@ -46,7 +48,7 @@ def is_distinct(section: Section, bands: slice) -> bool:
     return bool((power[section.mark.start : section.mark.stop] > _DISTINCT_RISE * steady).any())
 
 
-def isolate(section: Section, bands: slice) -> Event:
+def isolate(section: Section, hertz: NDArray[np.float64], bands: slice) -> Event:
     """Estimate the event in a section's mark, within `bands`, as what the background lacks."""
     frames = np.array(section.mark)
     inside = np.zeros(section.power.shape[1], np.float32)
@@ -65,7 +67,7 @@ def isolate(section: Section, bands: slice) -> Event:
     weights /= weights.sum()
     profile = ndimage.gaussian_filter1d(weights @ excess + 1e-6 * inside, 1)
     mixed = section.power[frames]
-    return Event(mixed, mixed * mask, weights, (profile / profile.sum()).astype(np.float32))
+    return Event(hertz, mixed, mixed * mask, weights, (profile / profile.sum()).astype(np.float32))
 
 
 def _unlike(section: Section, similarity: Floats) -> Flags:

@@ -119,15 +119,14 @@ def _marked_event(bands: "Bands", mark: range, like: Box) -> "Event":
             f"{mention(like)} holds nothing that stands out from the steady sound around it; mark "
             "an event where it is clearest."
         )
-    return isolate(section, inside)
+    return isolate(section, bands.hertz, inside)
 
 
 def _occurrences(
     bands: "Bands", mark: range, event: "Event", min_likeness: float, progress: Progress
 ) -> Iterator[tuple[int, int, float]]:
     """Yield the first frame, the stop and the likeness of each occurrence. They may overlap."""
-    from unbraid._run.finding.candidates import weigh_peaks
-    from unbraid._run.finding.detector import detect
+    from unbraid._run.finding.candidates import find_candidates
     from unbraid._run.finding.extents import fit_extent
     from unbraid._run.finding.section import Section
 
@@ -139,7 +138,7 @@ def _occurrences(
     stretches = [range(max(p.start - margin, 0), min(p.stop + margin, bands.frames)) for p in parts]
     for part, stretch, power in zip(parts, stretches, bands.read(stretches), strict=True):
         section = Section(power, _shifted(mark, stretch.start), float(event.mixed.mean()))
-        candidates = weigh_peaks(section, event, detect(section, event, bands.hertz))
+        candidates = find_candidates(section, event)
         for peak, likeness in zip(candidates.frames, candidates.likeness, strict=True):
             if likeness >= min_likeness and part.start - 5 <= stretch.start + peak < part.stop + 5:
                 span = fit_extent(section, event, candidates, int(peak))
