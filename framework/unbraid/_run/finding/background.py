@@ -6,7 +6,8 @@ from unbraid._base.types import Floats
 from unbraid._run.finding.section import Flags, Frames, Section
 
 _MAX_FRAMES = 2400
-_GROUPS = 4
+_MAX_GROUPS = 4
+_MIN_GROUP_FRAMES = 300
 _ASYMMETRY = 0.5
 _OWN_FRAMES = 25  # A frame's neighbours in time hold the same sound, so they may not explain it.
 _MARGIN = 0.3  # 1.3 dB, by which even a good match differs.
@@ -18,41 +19,51 @@ class Background:
 
     Args:
         section: The section.
-        usable: Which of its frames to draw on. If there are too few, all are used.
+        usable: Which of its frames to draw on. If there are none, all are used.
     """
 
     def __init__(self, section: Section, usable: Flags) -> None:
-        frames = np.flatnonzero(usable) if usable.sum() >= _GROUPS else np.arange(len(section))
-        count = max(min(len(frames), _MAX_FRAMES) // _GROUPS, 1) * _GROUPS
-        self.frames: Frames = frames[np.linspace(0, len(frames) - 1, count).astype(int)]
+        frames = np.flatnonzero(usable) if usable.any() else np.arange(len(section))
+        self._groups = min(max(len(frames) // _MIN_GROUP_FRAMES, 1), _MAX_GROUPS)
+        count = min(len(frames), _MAX_FRAMES) // self._groups * self._groups
+        self._frames: Frames = frames[np.linspace(0, len(frames) - 1, count).astype(int)]
         self._levels = section.levels
-        self._known = section.levels[self.frames]
+        self.known = section.levels[self._frames]
+        """The levels of the background's frames."""
 
     def rise(self, frames: Frames) -> Floats:
         """Return each frame's levels less those of its best matches, (frames, bands).
 
-        There is one match from each quarter of the background, so that an occurrence of the event
+        There is one match from each of up to four parts of the background, so that an occurrence
         that was left in it cannot explain another by itself.
         """
         batches = np.split(frames, range(_BATCH, len(frames), _BATCH))
-        matched = np.vstack([self._known[self._matches(batch)].mean(axis=1) for batch in batches])
-        return np.asarray(self._levels[frames] - matched)
+        return np.vstack([self._rise(self._levels[batch], batch) for batch in batches])
 
     def excess(self, frames: Frames) -> Floats:
         """Return the part of `rise` that stands for added sound: zero, or more."""
-        return np.maximum(self.rise(frames) - np.float32(_MARGIN), 0)
+        return _added(self.rise(frames))
 
-    def _matches(self, frames: Frames) -> Frames:
-        """Return the index of each frame's best match in each group, (frames, groups).
+    def excess_of(self, levels: Floats) -> Floats:
+        """Return the `excess` of frames that are not the background's, given their levels."""
+        return _added(self._rise(levels, None))
+
+    def _rise(self, levels: Floats, frames: Frames | None) -> Floats:
+        """Match frames that have these levels, and that lie at `frames` if they are the section's.
 
         With d as the match's level less the frame's, the cost in a band is exp(ad) - ad. An added
         sound only raises levels, so a match pays more for being too loud than for being too soft.
         """
-        known = np.float32(_ASYMMETRY) * self._known
-        costs = np.exp(-_ASYMMETRY * self._levels[frames]) @ np.exp(known).T - known.sum(axis=1)
-        own = np.searchsorted(self.frames, frames[:, None] + [-_OWN_FRAMES, _OWN_FRAMES])
-        for row, (first, stop) in zip(costs, own, strict=True):
-            row[first:stop] += 1e6
-        size = len(known) // _GROUPS
-        best = costs.reshape(len(frames), _GROUPS, size).argmin(axis=2)
-        return np.asarray(best + size * np.arange(_GROUPS))
+        known = np.float32(_ASYMMETRY) * self.known
+        costs = np.exp(-_ASYMMETRY * levels) @ np.exp(known).T - known.sum(axis=1)
+        if frames is not None:
+            own = np.searchsorted(self._frames, frames[:, None] + [-_OWN_FRAMES, _OWN_FRAMES])
+            for row, (first, stop) in zip(costs, own, strict=True):
+                row[first:stop] += 1e6
+        size = len(known) // self._groups
+        best = costs.reshape(len(levels), -1, size).argmin(axis=2) + np.arange(0, len(known), size)
+        return np.asarray(levels - self.known[best].mean(axis=1))
+
+
+def _added(rise: Floats) -> Floats:
+    return np.maximum(rise - np.float32(_MARGIN), 0)

@@ -12,15 +12,20 @@ from unbraid._base.types import Floats
 from unbraid._run.finding.background import Background
 from unbraid._run.finding.detector import detect
 from unbraid._run.finding.event import Event
-from unbraid._run.finding.section import Flags, Frames, Section
+from unbraid._run.finding.section import Flags, Frames, Section, whitened
 
-_FEW = 8
-_MANY = 0.4  # Of all the peaks.
-_ROUNDS = 3
-_SUSPECT, _SURE = 0.3, 0.8  # Likenesses.
-_RIVALS = 20
+_FEW = 8  # Peaks that are suspected at first.
+_RIVALS = 20  # The next peaks, which show what is usual.
 _FRAMES_PER_PEAK = 8
-_MAX_CONTRAST = 1.6  # Beyond this a sound is surely foreign, but it may be another foreign sound.
+_SLIGHT = 0.01  # An excess that is as good as none.
+_MAX_CONTRAST = 1.3  # Beyond this a sound is surely foreign, but it may be another foreign sound.
+
+# For an event that may be frequent:
+_STANDS_OUT = 3  # Times the usual excess. An example with more is not explained.
+_HARDER = 1.15
+_MANY = 0.4  # The share of all peaks that is suspected.
+_KEPT = (0.8, 0.8, 0, 0)  # The share of the suspects that outlasts each round, however unlikely.
+_SUSPECT, _SURE = 0.3, 0.8  # Likenesses.
 
 
 class Candidates(NamedTuple):
@@ -39,26 +44,46 @@ def find_candidates(section: Section, event: Event) -> Candidates:
     """Return the places in a section that may hold the event, each with its likeness.
 
     The background must leave out the occurrences, or they would explain each other, and their
-    number is unknown. So there are two trials. One suspects a few peaks. The other suspects many,
-    and narrows them down; it counts only if more than a few are left.
+    number is unknown. At first it leaves out a few peaks. If it then explains the example too, the
+    event may be frequent, and many more are suspected.
     """
     scores = detect(section, event, section.away_from((), 0))
     peaks = _peaks(section, event, scores)
     few = min(_FEW, (len(peaks) + 1) // 2)
     rare = _weigh(section, event, scores, peaks[: few + _RIVALS], peaks[:few])
+    unexplained = _unexplained(section, event, rare.background)
+    if unexplained > _STANDS_OUT * (rare.usual_excess + _SLIGHT):
+        return rare
+    frequent = _narrow_down(section, event, peaks[: round(_MANY * len(peaks))], few)
+    # If those places hold the event, then without them the example is harder to explain.
+    if frequent and _unexplained(section, event, frequent.background) > _HARDER * unexplained:
+        return frequent
+    return rare
 
-    suspects, frequent = peaks[: round(_MANY * len(peaks))], rare
-    for _ in range(_ROUNDS):
+
+def _narrow_down(section: Section, event: Event, suspects: Frames, few: int) -> Candidates | None:
+    """Learn and weigh anew with ever fewer suspects. Return None unless more than `few` remain."""
+    for kept in _KEPT:
         if len(suspects) <= few:
-            return rare
+            return None
         scores = detect(section, event, _without(section, event, suspects))
-        frequent = _weigh(section, event, scores, _peaks(section, event, scores), suspects)
-        suspects = frequent.frames[frequent.likeness > _SUSPECT]
-    return frequent if _count_places(frequent, event) > few else rare
+        found = _weigh(section, event, scores, _peaks(section, event, scores), suspects)
+        likely = int((found.likeness > _SUSPECT).sum())
+        if likely < few // 2:
+            return None
+        order = np.argsort(-found.likeness, kind="stable")
+        suspects = found.frames[order[: max(likely, int(kept * len(suspects)))]]
+    return found if _count_places(found, event) > few else None
+
+
+def _unexplained(section: Section, event: Event, background: Background) -> float:
+    """Return how much of the marked event a background leaves unexplained."""
+    excess = background.excess_of(section.to_levels(event.mixed))
+    return float(event.weights @ excess @ event.profile)
 
 
 def _count_places(candidates: Candidates, event: Event) -> int:
-    """Count the sure candidates. Those within the mark's length of each other are one place."""
+    """Count the sure candidates. Those within half the mark's length are one place."""
     sure = np.sort(candidates.frames[candidates.likeness > _SURE])
     return len(sure) - int((np.diff(sure) < len(event.weights) // 2).sum())
 
@@ -89,19 +114,19 @@ def _weigh(
     excess = (background.excess(around.ravel()) @ event.profile).reshape(around.shape).mean(axis=1)
     rivals = excess[usable[peaks]][:_RIVALS]
     usual = float(np.median(rivals)) if len(rivals) else 0.0
-    contrast = np.minimum(np.log((excess + 0.01) / (usual + 0.01)), _MAX_CONTRAST)
+    contrast = np.minimum(np.log((excess + _SLIGHT) / (usual + _SLIGHT)), _MAX_CONTRAST)
 
     first_guess = special.expit(4 * contrast + 0.6 * scores[peaks] - 4.8)
     example = event.weights @ section.to_levels(event.mixed)
-    spectra = section.whitened(np.vstack([section.levels[around].mean(axis=1), example]))
-    agreement = _agreement(spectra, first_guess)
+    spectra = np.vstack([section.levels[around].mean(axis=1), example])
+    agreement = _agreement(whitened(spectra, background.known), first_guess)
     likeness = _likeness(contrast, scores[peaks], agreement)
     return Candidates(peaks, likeness, background, usual)
 
 
 def _likeness(contrast: Floats, scores: Floats, agreement: Floats) -> Floats:
-    """Combine the three cues. The weights are a logistic regression's, on the tuning cases."""
-    return np.asarray(special.expit(4.4 * contrast + 0.5 * scores + 5.5 * agreement - 5.1))
+    """Combine the three cues. The weights follow a logistic regression on the tuning cases."""
+    return np.asarray(special.expit(3.8 * contrast + 0.6 * scores + 4.4 * agreement - 4.1))
 
 
 def _agreement(spectra: Floats, chances: Floats) -> Floats:

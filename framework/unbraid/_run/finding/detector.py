@@ -26,7 +26,7 @@ _LEAST_SCORE = -6
 def detect(section: Section, event: Event, usable: Flags) -> Floats:
     """Return the log odds of the event around each frame, learned against the `usable` ones."""
     rng = np.random.default_rng(0)
-    frames = _with_context(section.power)
+    frames, mean_levels = _with_context(section.power), section.levels.mean(axis=0)
     if not usable.any():
         return np.full(len(section), _LEAST_SCORE, np.float32)
 
@@ -34,7 +34,7 @@ def detect(section: Section, event: Event, usable: Flags) -> Floats:
         return np.asarray(frames[rng.choice(np.flatnonzero(usable), count)])
 
     def features(power: Floats) -> Floats:
-        levels = (section.to_levels(power) - section.mean_levels).reshape(len(power), -1)
+        levels = (section.to_levels(power) - mean_levels).reshape(len(power), -1)
         return np.pad(levels, ((0, 0), (0, 1)), constant_values=1)
 
     variants = _variants(event, rng)
@@ -44,8 +44,9 @@ def detect(section: Section, event: Event, usable: Flags) -> Floats:
     own = features(frames)
     others = np.vstack([own[::2][usable[::2]], overlaps])
     scores = own @ _fit(features(variants + drawn(len(variants))), others)
-    size = 2 * event.reach + 1
-    return np.asarray(ndimage.uniform_filter1d(np.maximum(scores, _LEAST_SCORE), size))
+    lifted = np.maximum(scores - _LEAST_SCORE, 0)
+    smoothed = ndimage.uniform_filter1d(lifted, 2 * event.reach + 1, mode="constant")
+    return np.asarray(smoothed + _LEAST_SCORE)
 
 
 def _with_context(power: Floats) -> Floats:

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from unbraid._base.types import Floats
 from unbraid._run.finding.background import Background
-from unbraid._run.finding.section import Flags, Section
+from unbraid._run.finding.section import Flags, Section, whitened
 
 _DISTINCT_RISE = 6.0  # 7.8 dB. Steady noise stays under this, once it is smoothed.
 _SUSPECT_SHARE = 0.25
@@ -56,11 +56,11 @@ def isolate(section: Section, hertz: NDArray[np.float64], bands: slice) -> Event
     # A loose mark has other sound at its ends.
     from_end = np.minimum(np.arange(len(frames)), np.arange(len(frames))[::-1]) + 1
     taper = np.sin(np.pi / 2 * np.minimum(from_end / (_TAPER * (len(frames) + 1)), 1)) ** 2
-    whitened = section.whitened(section.levels)
-    rarity = (whitened[frames] ** 2).sum(axis=1)
-    template = np.average(whitened[frames], axis=0, weights=taper * rarity**2 + 1e-12)
+    spectra = whitened(section.levels, section.levels)
+    rarity = (spectra[frames] ** 2).sum(axis=1)
+    template = np.average(spectra[frames], axis=0, weights=taper * rarity**2 + 1e-12)
 
-    background = Background(section, _unlike(section, whitened @ template))
+    background = Background(section, _unlike(section, spectra @ template))
     excess = inside * background.excess(frames)
     mask = inside / (1 + 4 * np.exp(-2 * background.rise(frames))) ** 2
     weights = taper * (rarity * ndimage.uniform_filter1d(excess.sum(axis=1), 3) ** 2 + 1e-12)

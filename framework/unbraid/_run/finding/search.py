@@ -142,7 +142,10 @@ def _occurrences(
         for peak, likeness in zip(candidates.frames, candidates.likeness, strict=True):
             if likeness >= min_likeness and part.start - 5 <= stretch.start + peak < part.stop + 5:
                 span = fit_extent(section, event, candidates, int(peak))
-                yield stretch.start + span.start, stretch.start + span.stop, float(likeness)
+                start, stop = stretch.start + span.start, stretch.start + span.stop
+                # A span that is mostly in the mark is the example, marked too tightly.
+                if min(stop, mark.stop) - max(start, mark.start) < len(span) / 2:
+                    yield start, stop, float(likeness)
         progress(_ACTIVITY, part.stop / bands.frames)
 
 

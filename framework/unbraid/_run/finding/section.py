@@ -1,6 +1,5 @@
 """`Section`: a stretch of a recording that is searched at once, and its statistics."""
 
-import functools
 from collections.abc import Iterable
 from typing import TypeAlias
 
@@ -34,7 +33,6 @@ class Section:
         faint = _RANGE * max(float(power.mean()), 0.01 * marked_power)
         self._floor = (_FLOOR * usual + faint).astype(np.float32)
         self.levels = self.to_levels(power)
-        self.mean_levels: Floats = self.levels.mean(axis=0)
 
     def __len__(self) -> int:
         return len(self.power)
@@ -42,10 +40,6 @@ class Section:
     def to_levels(self, power: Floats) -> Floats:
         """Return the logarithm of powers, (..., bands), over a floor. Silence gives zero."""
         return np.log(power / self._floor + np.float32(1))
-
-    def whitened(self, levels: Floats) -> Floats:
-        """Map levels, (..., bands), to axes on which this section's are uncorrelated, around 0."""
-        return (levels - self.mean_levels) @ self._whitening
 
     def away_from(self, frames: Iterable[int], radius: int) -> Flags:
         """Flag the frames that are outside the mark, and over `radius` from each of `frames`."""
@@ -55,8 +49,9 @@ class Section:
             flags[max(frame - radius, 0) : frame + radius + 1] = False
         return flags
 
-    @functools.cached_property
-    def _whitening(self) -> Floats:
-        centred = self.levels - self.mean_levels
-        variances, axes = np.linalg.eigh(centred.T @ centred / len(self))
-        return np.asarray(axes / np.sqrt(variances + _RIDGE), np.float32)
+
+def whitened(levels: Floats, usual: Floats) -> Floats:
+    """Map levels, (frames, bands), to axes on which the `usual` ones are uncorrelated, around 0."""
+    mean = usual.mean(axis=0)
+    variances, axes = np.linalg.eigh((usual - mean).T @ (usual - mean) / len(usual))
+    return np.asarray((levels - mean) @ (axes / np.sqrt(variances + _RIDGE)), np.float32)
