@@ -124,6 +124,19 @@ def test_an_event_that_recurs_all_the_time_is_found():
     assert_fitted(search(audio, *spans[0]), spans[1:])
 
 
+@pytest.mark.parametrize(("count", "seconds"), [(2, 0.15), (5, 1), (12, 0.15), (24, 0.15)])
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_beeps_are_found_in_silence_and_in_hiss(count, seconds, noise):
+    beeps = {0.5 + (seconds + 0.65) * n: 0.1 * tone(seconds, 1000, RATE) for n in range(count)}
+    audio, spans = mixed(noise * hiss(20)[0], beeps)
+    assert_fitted(search(audio, *spans[0]), spans[1:])
+
+
+def test_long_beeps_in_talk_are_boxed_whole_from_a_loose_mark():
+    audio, spans = mixed(talk(20), dict.fromkeys((2, 7, 11, 17), 0.05 * tone(1, 1000, RATE)))
+    assert_fitted(search(audio, 1.8, 3.2), spans[1:])
+
+
 def test_events_at_both_ends_of_a_short_recording_are_found():
     audio, spans = mixed(talk(2), {0: bark(), 0.9: bark(), 1.75: bark()})
     assert_fitted(search(audio, *spans[1]), spans[::2], slack=0.2)

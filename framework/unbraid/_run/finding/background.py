@@ -26,10 +26,14 @@ class Background:
         frames = np.flatnonzero(usable) if usable.any() else np.arange(len(section))
         self._groups = min(max(len(frames) // _MIN_GROUP_FRAMES, 1), _MAX_GROUPS)
         count = min(len(frames), _MAX_FRAMES) // self._groups * self._groups
-        self._frames: Frames = frames[np.linspace(0, len(frames) - 1, count).astype(int)]
+        self._frames: Frames = _spread(frames, count)
         self._levels = section.levels
         self.known = section.levels[self._frames]
         """The levels of the background's frames."""
+
+    def sample(self, count: int) -> Frames:
+        """Return some of the background's frames, evenly spread."""
+        return _spread(self._frames, count)
 
     def rise(self, frames: Frames) -> Floats:
         """Return each frame's levels less those of its best matches, (frames, bands).
@@ -65,5 +69,9 @@ class Background:
         return np.asarray(levels - self.known[best].mean(axis=1))
 
 
+def _spread(frames: Frames, count: int) -> Frames:
+    return np.asarray(frames[np.linspace(0, len(frames) - 1, count).astype(int)])
+
+
 def _added(rise: Floats) -> Floats:
-    return np.maximum(rise - np.float32(_MARGIN), 0)
+    return np.asarray(np.maximum(rise - _MARGIN, 0))

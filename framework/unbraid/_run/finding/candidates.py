@@ -19,6 +19,7 @@ _RIVALS = 20  # The next peaks, which show what is usual.
 _FRAMES_PER_PEAK = 8
 _SLIGHT = 0.01  # An excess that is as good as none.
 _MAX_CONTRAST = 1.3  # Beyond this a sound is surely foreign, but it may be another foreign sound.
+_IN_THE_CLEAR = 4.5  # Times the usual excess. Little masks a sound that has more.
 
 # For an event that may be frequent:
 _STANDS_OUT = 3  # Times the usual excess. An example with more is not explained.
@@ -49,12 +50,14 @@ def find_candidates(section: Section, event: Event) -> Candidates:
     """
     scores = detect(section, event, section.away_from((), 0))
     peaks = _peaks(section, event, scores)
-    few = min(_FEW, (len(peaks) + 1) // 2)
+    few = min(max(len(section) // (4 * event.core), 1), _FEW)  # Half the section must remain.
     rare = _weigh(section, event, scores, peaks[: few + _RIVALS], peaks[:few])
     unexplained = _unexplained(section, event, rare.background)
     if unexplained > _STANDS_OUT * (rare.usual_excess + _SLIGHT):
         return rare
-    frequent = _narrow_down(section, event, peaks[: round(_MANY * len(peaks))], few)
+    # Silence has no peaks, so the share is of those that a busy section would have.
+    many = round(_MANY * max(len(peaks), 0.6 * len(section) / _spacing(event)))
+    frequent = _narrow_down(section, event, peaks[:many], few)
     # If those places hold the event, then without them the example is harder to explain.
     if frequent and _unexplained(section, event, frequent.background) > _HARDER * unexplained:
         return frequent
@@ -89,13 +92,19 @@ def _count_places(candidates: Candidates, event: Event) -> int:
 
 
 def _without(section: Section, event: Event, suspects: Frames) -> Flags:
-    return section.away_from(suspects, max(event.core, 3))
+    """Flag the frames that are clear of the mark and of the suspected peaks."""
+    return section.away_from(suspects, max(event.core, event.length, 3))
+
+
+def _spacing(event: Event) -> int:
+    """Return the least number of frames between peaks."""
+    return max(event.core, min(4 * event.core, 20), 5)
 
 
 def _peaks(section: Section, event: Event, scores: Floats) -> Frames:
     """Return the peaks of a detector's scores that lie outside the mark, highest first."""
-    spacing = max(event.core, min(4 * event.core, 20), 5)
-    peaks = signal.find_peaks(np.pad(scores, 1, constant_values=-np.inf), distance=spacing)[0] - 1
+    padded = np.pad(scores, 1, constant_values=-np.inf)
+    peaks = signal.find_peaks(padded, distance=_spacing(event))[0] - 1
     mark = section.mark
     peaks = peaks[(peaks < mark.start - event.reach) | (peaks >= mark.stop + event.reach)]
     return np.asarray(peaks[np.argsort(-scores[peaks], kind="stable")])
@@ -111,22 +120,41 @@ def _weigh(
         return Candidates(peaks, scores[:0], background, 0)
     offsets = np.linspace(-event.reach, event.reach, _FRAMES_PER_PEAK).round().astype(int)
     around = np.clip(peaks[:, None] + offsets, 0, len(section) - 1)
-    excess = (background.excess(around.ravel()) @ event.profile).reshape(around.shape).mean(axis=1)
+    added = background.excess(around.ravel()).reshape(*around.shape, -1).mean(axis=1)
+    excess = added @ event.profile
     rivals = excess[usable[peaks]][:_RIVALS]
-    usual = float(np.median(rivals)) if len(rivals) else 0.0
-    contrast = np.minimum(np.log((excess + _SLIGHT) / (usual + _SLIGHT)), _MAX_CONTRAST)
+    if len(rivals) < _RIVALS:
+        ordinary = background.sample(_RIVALS - len(rivals))
+        rivals = np.append(rivals, background.excess(ordinary) @ event.profile)
+    usual = float(np.median(rivals))
+    # Where the background explains itself almost exactly, the example says what is too little.
+    negligible = max(usual, 0.1 * _unexplained(section, event, background))
+    contrast = np.minimum(np.log((excess + _SLIGHT) / (negligible + _SLIGHT)), _MAX_CONTRAST)
 
     first_guess = special.expit(4 * contrast + 0.6 * scores[peaks] - 4.8)
     example = event.weights @ section.to_levels(event.mixed)
     spectra = np.vstack([section.levels[around].mean(axis=1), example])
     agreement = _agreement(whitened(spectra, background.known), first_guess)
     likeness = _likeness(contrast, scores[peaks], agreement)
+    in_the_clear = excess > _IN_THE_CLEAR * (usual + _SLIGHT)
+    likeness *= np.where(in_the_clear, _same_shape(added, event.profile), 1)
     return Candidates(peaks, likeness, background, usual)
 
 
 def _likeness(contrast: Floats, scores: Floats, agreement: Floats) -> Floats:
     """Combine the three cues. The weights follow a logistic regression on the tuning cases."""
     return np.asarray(special.expit(3.8 * contrast + 0.6 * scores + 4.4 * agreement - 4.1))
+
+
+def _same_shape(added: Floats, profile: Floats) -> Floats:
+    """Return from 0 to 1 whether each spectrum of added sound fills the bands that the event does.
+
+    Against silence, any two loud sounds agree. But there the added sound is seen clearly.
+    """
+    sizes = np.linalg.norm(added[:, profile > 0], axis=1) * np.linalg.norm(profile)
+    pitches = np.array([np.roll(profile, bands) for bands in range(-2, 3)])
+    cosines = (added @ pitches.T).max(axis=1) / (sizes + 1e-9)
+    return np.asarray(np.interp(cosines, [0.52, 0.64], [0, 1]), np.float32)
 
 
 def _agreement(spectra: Floats, chances: Floats) -> Floats:

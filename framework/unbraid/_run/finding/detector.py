@@ -80,7 +80,7 @@ def _fit(positives: Floats, negatives: Floats) -> Floats:
     allows for wrong labels, and a negative that looks just like the event stops counting.
     """
     rows, count = np.vstack([positives, negatives]), len(positives)
-    shares = np.repeat(np.float32([1 / count, 2 / len(negatives)]), [count, len(negatives)])
+    shares = np.repeat([1 / count, 2 / len(negatives)], [count, len(negatives)]).astype(np.float32)
     ridge = np.append(np.full(rows.shape[1] - 1, _RIDGE), 1e-5)
     weights = np.zeros(rows.shape[1], np.float32)
     for step in range(_STEPS):

@@ -36,6 +36,12 @@ class Event:
         return round(1 / float(self.weights @ self.weights))
 
     @property
+    def length(self) -> int:
+        """The number of frames in which the event is loud."""
+        energy = self.power.sum(axis=1, dtype=np.float64)
+        return round(energy.sum() ** 2 / (energy @ energy + 1e-300))
+
+    @property
     def reach(self) -> int:
         """The number of frames on each side of a place that are averaged to judge it."""
         return min(int(0.4 * self.core), 20)
@@ -60,14 +66,32 @@ def isolate(section: Section, hertz: NDArray[np.float64], bands: slice) -> Event
     rarity = (spectra[frames] ** 2).sum(axis=1)
     template = np.average(spectra[frames], axis=0, weights=taper * rarity**2 + 1e-12)
 
-    background = Background(section, _unlike(section, spectra @ template))
+    held = _held(section)
+    background = Background(section, _unlike(section, spectra @ template) & ~held)
     excess = inside * background.excess(frames)
     mask = inside / (1 + 4 * np.exp(-2 * background.rise(frames))) ** 2
-    weights = taper * (rarity * ndimage.uniform_filter1d(excess.sum(axis=1), 3) ** 2 + 1e-12)
+    mixed = section.power[frames]
+    if held.any():
+        clarity = (mixed * mask).sum(axis=1) / mixed.sum()
+    else:
+        clarity = rarity * ndimage.uniform_filter1d(excess.sum(axis=1), 3) ** 2
+    weights = taper * (clarity + 1e-12)
     weights /= weights.sum()
     profile = ndimage.gaussian_filter1d(weights @ excess + 1e-6 * inside, 1)
-    mixed = section.power[frames]
     return Event(hertz, mixed, mixed * mask, weights, (profile / profile.sum()).astype(np.float32))
+
+
+def _held(section: Section) -> Flags:
+    """Flag the frames that repeat a steady sound in the mark, such as a long beep.
+
+    Such frames are common, so a template that is weighted by rarity sees only the sound's ends.
+    """
+    marked = slice(section.mark.start, section.mark.stop)
+    distances = np.linalg.norm(section.levels - np.median(section.levels[marked], axis=0), axis=1)
+    limit = 0.5 * np.median(distances)
+    if np.median(distances[marked]) >= 0.7 * limit:
+        return np.zeros(len(section), bool)
+    return np.asarray(ndimage.maximum_filter1d(distances < limit, 5))
 
 
 def _unlike(section: Section, similarity: Floats) -> Flags:

@@ -8,14 +8,15 @@ from unbraid._run.finding.event import Event
 from unbraid._run.finding.section import Section
 
 _EDGE = 0.15  # Of the occurrence's greatest excess.
+_MAX_DIP = 10  # Frames with nothing added.
 _MIN_SEARCH = 100  # Frames on each side.
 
 
 def fit_extent(section: Section, event: Event, candidates: Candidates, peak: int) -> range:
     """Return the frames around `peak` in which sound is added to the background.
 
-    The span grows over a dip if more of the event lies beyond it. It gets a margin for the attack
-    and the tail that are too soft to see.
+    The span grows over a short dip if more of the event lies beyond it. It gets a margin for the
+    attack and the tail that are too soft to see.
     """
     search = max(2 * len(event.weights), _MIN_SEARCH)
     frames = np.arange(max(peak - search, 0), min(peak + search + 1, len(section)))
@@ -24,7 +25,7 @@ def fit_extent(section: Section, event: Event, candidates: Candidates, peak: int
     near = max(centre - event.reach - 2, 0)
     centre = near + int(excess[near : centre + event.reach + 3].argmax())
     edge = max(_EDGE * float(excess[centre]), 1.3 * candidates.usual_excess)
-    gains = np.minimum(excess - edge, edge)
+    gains = np.minimum(excess / (edge + 1e-9) - 1, 1)
     before, after = _best_length(gains[:centre][::-1]), _best_length(gains[centre + 1 :])
     length = before + 1 + after
     middle = int(frames[centre])
@@ -34,5 +35,7 @@ def fit_extent(section: Section, event: Event, candidates: Candidates, peak: int
 
 
 def _best_length(gains: Floats) -> int:
-    """Return how many of `gains`, from the first on, give the greatest sum."""
-    return int(np.append(0, gains.cumsum()).argmax())
+    """Return how many of `gains`, from the first on, give the greatest sum before a long dip."""
+    sums = np.append(0, gains.cumsum())
+    ended = np.logical_or.accumulate(np.maximum.accumulate(sums) - sums > _MAX_DIP)
+    return int(sums[~ended].argmax())

@@ -39,7 +39,7 @@ class Section:
 
     def to_levels(self, power: Floats) -> Floats:
         """Return the logarithm of powers, (..., bands), over a floor. Silence gives zero."""
-        return np.log(power / self._floor + np.float32(1))
+        return np.asarray(np.log(power / self._floor + 1))
 
     def away_from(self, frames: Iterable[int], radius: int) -> Flags:
         """Flag the frames that are outside the mark, and over `radius` from each of `frames`."""
