@@ -26,6 +26,7 @@ nav:
       - methods/spatial.md
       - methods/online-plca.md
       - methods/painting.md
+      - methods/finding.md
       - methods/sound-class-models.md
       - methods/codebooks.md
       - methods/nmf.md

@@ -138,7 +138,7 @@ def limits(options):
             results.append(score("", case._replace(background=background + others), 0))
         report(f"Barks among {kind}", results)
 
-    (name, barks), background = dogs[1]
+    (name, barks), background = dogs[0]
     case = make_case(name, barks, background, 0)
     stereo = signal.resample_poly(case.background + case.events, 3, 1) * [[1], [0.5]]
     minute = from_array(np.float32(stereo), 3 * RATE, name)

@@ -39,7 +39,7 @@ class Event:
     def length(self) -> int:
         """The number of frames in which the event is loud."""
         energy = self.power.sum(axis=1, dtype=np.float64)
-        return round(energy.sum() ** 2 / (energy @ energy + 1e-300))
+        return round(float(energy.sum() ** 2 / (energy @ energy + 1e-300)))
 
     @property
     def reach(self) -> int:
