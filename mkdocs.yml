@@ -10,6 +10,7 @@ nav:
   - index.md
   - Guides:
       - usage.md
+      - repair.md
       - files.md
       - choosing.md
       - studio.md
@@ -22,6 +23,7 @@ nav:
   - Methods:
       - methods/denoising.md
       - methods/voice.md
+      - methods/repair.md
       - methods/plca.md
       - methods/spatial.md
       - methods/online-plca.md

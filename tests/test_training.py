@@ -1,4 +1,4 @@
-"""The scripts that train the noise filters' networks and the weighing's."""
+"""The scripts that train the networks of the noise filters, the weighing and repair."""
 
 from pathlib import Path
 
@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from tests.support import beeps, hiss, write_clip
-from tests.training import fitting, train, weighing
+from tests.training import fitting, repair, train, weighing
 from tests.training.points import Points
 from unbraid_denoise.network import Network, load_network
+from unbraid_repair.network import WEIGHTS
 from unbraid_weighing.perceptron import load_perceptron
 
 
@@ -66,3 +67,28 @@ def test_it_trains_weighings_of_the_shipped_shapes_from_any_folders():
             for field, shipped in load_perceptron(name)._asdict().items():
                 assert trained[field].shape == shipped.shape
                 assert np.isfinite(trained[field]).all()
+
+
+def test_repairs_gradient_is_the_slope_of_its_loss():
+    rng = np.random.default_rng(0)
+    weights = [rng.normal(size=shape) for shape in ((5, 4), 4, (4, 3), 3, (3, 1), 1)]
+    features, targets, emphasis = rng.normal(size=(50, 5)), *rng.random((2, 50))
+    for index, slope in enumerate(repair.gradient(weights, features, targets, emphasis)):
+        step, losses = rng.normal(0, 1e-7, slope.shape), []
+        for sign in (1, -1):
+            moved = [w + sign * step if n == index else w for n, w in enumerate(weights)]
+            losses.append(
+                np.mean(emphasis * (repair.kept_shares(moved, features)[1] - targets) ** 2)
+            )
+        assert losses[0] - losses[1] == pytest.approx(2 * (slope * step).sum(), rel=1e-4)
+
+
+def test_it_trains_repairs_weights_in_the_shipped_shapes():
+    write_clip("sounds/beeps.wav", beeps())
+    write_clip("events/hiss.flac", hiss())
+    repair.main(["--sounds", "sounds", "--events", "events", "-o", "out.npz", "--scale", "0.001"])
+    with np.load("out.npz") as trained, np.load(WEIGHTS) as shipped:
+        assert [(a.shape, a.dtype) for a in trained.values()] == [
+            (a.shape, a.dtype) for a in shipped.values()
+        ]
+        assert all(np.isfinite(array).all() for array in trained.values())

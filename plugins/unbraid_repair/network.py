@@ -9,6 +9,7 @@ import numpy as np
 from unbraid.plugin import Floats
 
 WEIGHTS = Path(__file__).with_name("weights") / "repair.npz"
+_MOST_ODDS = 7  # However sure the network is, a high strength must be able to overrule it.
 
 
 def activations(weights: Sequence[Floats], features: Floats) -> list[Floats]:
@@ -27,7 +28,7 @@ def share_to_keep(features: Floats, strength: float) -> Floats:
     """Take (frames, bands, features), and return a mask. `strength` shifts its log-odds."""
     pieces = np.array_split(features, -(-len(features) // 64))  # They stay in the cache.
     odds = np.concatenate([activations(_weights(), piece)[-1][..., 0] for piece in pieces])
-    return np.asarray((1 + np.tanh((odds - strength) / 2)) / 2, np.float32)
+    return np.asarray((1 + np.tanh((np.minimum(odds, _MOST_ODDS) - strength) / 2)) / 2, np.float32)
 
 
 @functools.cache
