@@ -4,6 +4,7 @@ A long recording is solved in spans. Under a `Refiner`, each solve starts from t
 result.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -15,6 +16,7 @@ from unbraid.numerics import hold_steady, single_threaded, smoothed
 from unbraid.plugin import REST, Floats, Masker, Separator, Span, SpanMasker, Task, UnbraidError
 from unbraid_paint.em import Factors, step
 from unbraid_paint.guidance import GuidedParams, known_stems, masks_of, weights_of
+from unbraid_paint.spreading import Spreader
 from unbraid_paint.survey import marked_sample
 
 Fits = list[list[Factors]]
@@ -24,6 +26,10 @@ _DATA_FLOOR = np.float32(1e-9)  # Relative to the mean. It makes digital silence
 # A warm start adds this share of a frame's mean activation to each of the frame's activations, so
 # that a new mark can raise one that had fallen to zero.
 _WARM_START_BOOST = np.float32(0.01)
+# Spread marks steer this many steps, which sort the components among the stems. Further steps would
+# compound the classifier's mistakes.
+_SPREAD_STEPS = 16
+_LATE_SPREAD = 2  # The factor on `spread` in a warm solve, which has fewer steps, and in the masks.
 _SURVEY = "survey"  # The survey's key in `Task.memory`. A span's key is its first frame.
 
 
@@ -65,6 +71,14 @@ class PrPlcaParams(GuidedParams):
         "the rest. It applies only if there is no guide and the rest has no marks, and not to a "
         "source marked only by time ranges.",
     )
+    spread: float = Field(
+        0,
+        ge=0,
+        le=15,
+        description="Penalty with which marks spread to unmarked sound of a like texture, such as "
+        "steady, gliding or percussive. Higher values trust that likeness more; 0 turns this off. "
+        "It applies only if there is no guide, and every source with an example also has marks.",
+    )
     span_seconds: float = Field(
         20,
         ge=1,
@@ -104,6 +118,8 @@ class _Solver:
         self._stems = known_stems(params, task)
         self._confined = _confined(task)
         self._survey: Fits | None = None
+        self._spreader = Spreader.for_task(task) if params.spread else None
+        self._early_spread = params.spread
         self._iterations = params.iterations
         if (memory := task.memory) is not None:
             marks = task.painting.marks if task.painting else ()
@@ -114,6 +130,7 @@ class _Solver:
                 self._iterations = 0
             else:
                 self._iterations = params.warm_iterations
+                self._early_spread *= _LATE_SPREAD
             memory.update(stems=layout, marks=marks)
 
     def masks(self, span: Span) -> Floats:
@@ -125,10 +142,9 @@ class _Solver:
                 self._survey = self._fit_survey()
         else:
             marked = np.zeros((len(task.stems), *span.magnitude.shape), np.float32)
-        weights = self._weights(marked, span.guide)
-        fits = self._fit(
-            span.start, span.magnitude, weights, lambda done: span.start + done * frames
-        )
+        spreader = self._spreader if span.guide is None else None
+        spread = spreader.penalties(span, marked) if spreader else None
+        fits, weights = self._fit_span(span, marked, spread)
         masks = np.zeros_like(marked)
         with single_threaded():
             for fit in fits:
@@ -136,28 +152,67 @@ class _Solver:
                 masks += masks_of(self._params, parts, weights, span.guide)
         return masks / np.float32(len(fits))
 
+    def _fit_span(self, span: Span, marked: Floats, spread: Floats | None) -> tuple[Fits, Floats]:
+        """Fit a span, given the penalties of its marks and of their spread.
+
+        Returns:
+            The fits, and the weights for the masks.
+        """
+
+        @functools.cache
+        def weights(strength: float) -> Floats:
+            extra = np.float32(strength) * spread if strength and spread is not None else None
+            return self._weights(marked, span.guide, extra)
+
+        early = 0 if spread is None else self._early_spread
+        fits = self._fit(
+            span.start,
+            span.magnitude,
+            lambda index: weights(early if index < _SPREAD_STEPS else 0),
+            lambda done: span.start + done * len(span.magnitude),
+            # The survey had no spread marks, so its spectra learn from them before they are fixed.
+            fixed_from=(_SPREAD_STEPS if early else 0) if self._survey else None,
+        )
+        return fits, weights(0 if spread is None else _LATE_SPREAD * self._params.spread)
+
     def _fit_survey(self) -> Fits:
         """Learn the dictionaries once, from all over the signal, since a span may have no marks."""
         task = self._task
         assert task.replay is not None
         assert task.painting is not None
-        magnitude, marked = marked_sample(task.replay(), task.painting, self._span, task.rng)
-        return self._fit(_SURVEY, magnitude, self._weights(marked, None), lambda _: 0)
+        signal = task.replay()
+        if self._spreader:
+            signal = self._spreader.learning_from(signal, self._span)
+        magnitude, marked = marked_sample(signal, task.painting, self._span, task.rng)
+        weights = self._weights(marked, None)
+        return self._fit(_SURVEY, magnitude, lambda _: weights, lambda _: 0)
 
-    def _weights(self, marked: Floats, guide: Floats | None) -> Floats:
-        """Return the weights for `em.step`, given the marks' penalties and any guide's masks."""
+    def _weights(self, marked: Floats, guide: Floats | None, extra: Floats | None = None) -> Floats:
+        """Return the weights for `em.step`, from the marks, any guide, and any extra penalties."""
         penalties = np.float32(self._params.penalty) * marked
+        if extra is not None:
+            penalties += extra
         if self._confined and guide is None:
             outside = marked[self._confined] >= 0
             penalties[self._confined] += np.float32(self._params.unmarked_penalty) * outside
         return weights_of(self._params, self._stems, penalties, guide)
 
     def _fit(
-        self, key: int | str, magnitude: Floats, weights: Floats, position: Callable[[float], float]
+        self,
+        key: int | str,
+        magnitude: Floats,
+        weights: Callable[[int], Floats],
+        position: Callable[[float], float],
+        fixed_from: int | None = None,
     ) -> Fits:
         """Run EM from each starting point, and store the result in `Task.memory` under `key`.
 
-        `position` converts the fraction of the work that is done to the frame count to report.
+        Args:
+            key: Where the last pass's fits are stored, and these will be.
+            magnitude: The frames to fit, (frames, bins).
+            weights: Gives the weights for the step of an index.
+            position: Converts the fraction of the work that is done to the frame count to report.
+            fixed_from: The index of the step from which all the spectra are fixed, if any.
         """
         task, steps = self._task, self._iterations
         scale = np.float32(magnitude.mean(dtype=np.float64) or 1)
@@ -167,7 +222,9 @@ class _Solver:
             for start, fit in enumerate(fits):
                 for index in range(steps):
                     task.report(position((start + index / steps) / len(fits)))
-                    fit[:] = step(data, weights, fit)
+                    if index == fixed_from:
+                        fit[:] = [source._replace(known=len(source.dictionary)) for source in fit]
+                    fit[:] = step(data, weights(index), fit)
                     if key != _SURVEY:
                         self._hold_steady(fit)
         if task.memory is not None:
@@ -183,8 +240,7 @@ class _Solver:
         for (start, fit), (s, stem) in itertools.product(enumerate(fits), enumerate(self._stems)):
             old = remembered[start][s] if remembered else None
             if self._survey:
-                dictionary = self._survey[start][s].dictionary
-                known = len(dictionary)
+                dictionary, _, known = self._survey[start][s]
             elif old:
                 dictionary, known = old.dictionary, old.known
             else:
