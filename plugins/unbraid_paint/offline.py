@@ -77,7 +77,8 @@ class PrPlcaParams(GuidedParams):
         le=15,
         description="Penalty with which marks spread to unmarked sound of a like texture, such as "
         "steady, gliding or percussive. Higher values trust that likeness more; 0 turns this off. "
-        "It applies only if there is no guide, and every source with an example also has marks.",
+        "It applies to two of every three starts, and only if there is no guide and every source "
+        "with an example also has marks.",
     )
     span_seconds: float = Field(
         20,
@@ -119,7 +120,7 @@ class _Solver:
         self._confined = _confined(task)
         self._survey: Fits | None = None
         self._spreader = Spreader.for_task(task) if params.spread else None
-        self._early_spread = params.spread
+        self._spread_factor = 1
         self._iterations = params.iterations
         if (memory := task.memory) is not None:
             marks = task.painting.marks if task.painting else ()
@@ -130,7 +131,7 @@ class _Solver:
                 self._iterations = 0
             else:
                 self._iterations = params.warm_iterations
-                self._early_spread *= _LATE_SPREAD
+                self._spread_factor = _LATE_SPREAD
             memory.update(stems=layout, marks=marks)
 
     def masks(self, span: Span) -> Floats:
@@ -144,36 +145,22 @@ class _Solver:
             marked = np.zeros((len(task.stems), *span.magnitude.shape), np.float32)
         spreader = self._spreader if span.guide is None else None
         spread = spreader.penalties(span, marked) if spreader else None
-        fits, weights = self._fit_span(span, marked, spread)
-        masks = np.zeros_like(marked)
-        with single_threaded():
-            for fit in fits:
-                parts = np.stack([source.activations @ source.dictionary for source in fit])
-                masks += masks_of(self._params, parts, weights, span.guide)
-        return masks / np.float32(len(fits))
-
-    def _fit_span(self, span: Span, marked: Floats, spread: Floats | None) -> tuple[Fits, Floats]:
-        """Fit a span, given the penalties of its marks and of their spread.
-
-        Returns:
-            The fits, and the weights for the masks.
-        """
+        strengths = _strengths(0 if spread is None else self._params.spread, self._params.starts)
 
         @functools.cache
         def weights(strength: float) -> Floats:
             extra = np.float32(strength) * spread if strength and spread is not None else None
             return self._weights(marked, span.guide, extra)
 
-        early = 0 if spread is None else self._early_spread
         fits = self._fit(
-            span.start,
-            span.magnitude,
-            lambda index: weights(early if index < _SPREAD_STEPS else 0),
-            lambda done: span.start + done * len(span.magnitude),
-            # The survey had no spread marks, so its spectra learn from them before they are fixed.
-            fixed_from=(_SPREAD_STEPS if early else 0) if self._survey else None,
+            span.start, span.magnitude, weights, strengths, lambda done: span.start + done * frames
         )
-        return fits, weights(0 if spread is None else _LATE_SPREAD * self._params.spread)
+        masks = np.zeros_like(marked)
+        with single_threaded():
+            for fit, strength in zip(fits, strengths, strict=True):
+                parts = np.stack([source.activations @ source.dictionary for source in fit])
+                masks += masks_of(self._params, parts, weights(_LATE_SPREAD * strength), span.guide)
+        return masks / np.float32(len(fits))
 
     def _fit_survey(self) -> Fits:
         """Learn the dictionaries once, from all over the signal, since a span may have no marks."""
@@ -184,8 +171,8 @@ class _Solver:
         if self._spreader:
             signal = self._spreader.learning_from(signal, self._span)
         magnitude, marked = marked_sample(signal, task.painting, self._span, task.rng)
-        weights = self._weights(marked, None)
-        return self._fit(_SURVEY, magnitude, lambda _: weights, lambda _: 0)
+        weights, strengths = self._weights(marked, None), _strengths(0, self._params.starts)
+        return self._fit(_SURVEY, magnitude, lambda _: weights, strengths, lambda _: 0)
 
     def _weights(self, marked: Floats, guide: Floats | None, extra: Floats | None = None) -> Floats:
         """Return the weights for `em.step`, from the marks, any guide, and any extra penalties."""
@@ -201,30 +188,33 @@ class _Solver:
         self,
         key: int | str,
         magnitude: Floats,
-        weights: Callable[[int], Floats],
+        weights: Callable[[float], Floats],
+        strengths: Sequence[float],
         position: Callable[[float], float],
-        fixed_from: int | None = None,
     ) -> Fits:
         """Run EM from each starting point, and store the result in `Task.memory` under `key`.
 
         Args:
             key: Where the last pass's fits are stored, and these will be.
             magnitude: The frames to fit, (frames, bins).
-            weights: Gives the weights for the step of an index.
+            weights: Gives the weights for `em.step`, with the marks spread at some strength.
+            strengths: That strength for each start.
             position: Converts the fraction of the work that is done to the frame count to report.
-            fixed_from: The index of the step from which all the spectra are fixed, if any.
         """
         task, steps = self._task, self._iterations
         scale = np.float32(magnitude.mean(dtype=np.float64) or 1)
         data = np.maximum(magnitude / scale, _DATA_FLOOR)
         fits = self._starting_points(key, data)
         with single_threaded():
-            for start, fit in enumerate(fits):
+            for start, (fit, strength) in enumerate(zip(fits, strengths, strict=True)):
+                spread_steps = _SPREAD_STEPS if strength else 0
                 for index in range(steps):
                     task.report(position((start + index / steps) / len(fits)))
-                    if index == fixed_from:
+                    # The survey's spectra have yet to learn from the spread. Then they are fixed.
+                    if self._survey and index == spread_steps:
                         fit[:] = [source._replace(known=len(source.dictionary)) for source in fit]
-                    fit[:] = step(data, weights(index), fit)
+                    factor = self._spread_factor if index < spread_steps else 0
+                    fit[:] = step(data, weights(factor * strength), fit)
                     if key != _SURVEY:
                         self._hold_steady(fit)
         if task.memory is not None:
@@ -260,6 +250,14 @@ class _Solver:
             if stem.hold.any():
                 known = source.activations[:, : len(stem.hold)].T
                 hold_steady(known, stem.hold, smoothed(known, self._task.grid.frame_rate))
+
+
+def _strengths(spread: float, starts: int) -> list[float]:
+    """Return how strongly each start spreads the marks.
+
+    Every third does not, which limits the harm where texture cannot tell the sources apart.
+    """
+    return [0 if start % 3 == 2 else spread for start in range(starts)]
 
 
 def _confined(task: Task) -> list[int]:
