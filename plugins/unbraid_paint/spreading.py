@@ -107,8 +107,9 @@ def _yielding(spread: Floats, marked: Floats) -> Floats:
 
     Otherwise a mark could not correct the classifier. Weaker marks count in proportion.
     """
-    rows = np.flatnonzero(marked.any(axis=(0, 2)))
-    penalties, against = spread[:, rows], marked[:, rows] - marked[:, rows].min(axis=0)
+    rows, bins = np.divmod(np.flatnonzero(marked.any(axis=0)), marked.shape[2])
+    penalties, against = (np.stack([stem[rows, bins] for stem in x]) for x in (spread, marked))
+    against -= against.min(axis=0)
     favoured = (penalties * (against == 0)).min(axis=0)
-    spread[:, rows] = penalties + np.maximum(favoured - penalties, 0) * np.minimum(against, 1)
+    spread[:, rows, bins] = penalties + np.maximum(favoured - penalties, 0) * np.minimum(against, 1)
     return spread
