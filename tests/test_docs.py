@@ -14,6 +14,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import typer
 
@@ -33,6 +34,9 @@ def recordings(sounds, monkeypatch):
     speech, piano = beeps(), beeps(hertz=1500)[:, ::-1]
     files = {"talk": speech + hiss(), "room": hiss(seed=1), "mix": speech + piano}
     files |= {"a": speech, "b": piano, "references/speech": speech, "references/piano": piano}
+    files["take"] = files["talk"] + np.pad(
+        beeps(1, hertz=3000)[:, -4000:], ((0, 0), (14_800, 13_200))
+    )
     files |= {"archive/2024/talk": files["talk"], "archive/yard": files["talk"]}
     for name, audio in files.items():
         write_clip(f"{name}.wav", audio)

@@ -173,6 +173,32 @@ def test_stems_add_up_scale_with_the_input_and_leave_the_rest_alone(spans, rate,
     assert np.array_equal(stems["rest"][:, is_far], audio[:, is_far])
 
 
+@given(
+    rate=st.sampled_from([1000, 8000, 44_100, 192_000]),
+    channels=st.integers(1, 8),
+    length=st.integers(1, 30_000),
+    span=st.tuples(st.floats(0, 0.99), st.floats(0.001, 2)),
+    level=st.sampled_from([0, 1, 1e-9]),
+    is_linked=st.booleans(),
+)
+def test_any_shape_of_audio_gives_finite_stems(rate, channels, length, span, level, is_linked):
+    audio = np.float32(level) * hiss(length / rate, rate, channels=channels)
+    start, seconds = (share * min(length / rate, 9) for share in span)
+    mark = Box(source="x", start=start, end=start + seconds)
+    if length < channels:  # An array this short would be taken for (samples, channels).
+        audio = audio[:1]
+    stems, _ = repaired(audio, mark, rate=rate, settings={"split.link_channels": is_linked})
+    np.testing.assert_allclose(stems["x"] + stems["rest"], audio, atol=1e-5 * level)
+    assert np.abs(stems["rest"]).max() <= level
+
+
+@pytest.mark.parametrize("gains", [(1, 0), (1, -1), (1, 0.5)])
+def test_stereo_is_repaired_as_mono_is_and_keeps_its_image(gains):
+    pan = np.float32(gains)[:, None]
+    mono, stereo = (repaired(p * (SOUND + ring()), MARK)[0]["rest"] for p in (1, pan))
+    np.testing.assert_allclose(stereo, pan * mono, atol=1e-3)
+
+
 def test_the_split_is_plca_with_free_components_in_the_marked_cells(monkeypatch):
     rng = np.random.default_rng(0)
     place, cover = np.float32(rng.random((2, 4, 5)))

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -207,6 +207,15 @@ Mark: TypeAlias = Box | Stroke
 def mention(mark: _MarkBase) -> str:
     """Return the subject for a message about a mark, such as "The mark at labels.txt, line 3,"."""
     return f"The mark at {mark.origin}" if mark.origin else f"A mark of {mark.source!r}"
+
+
+def earlier(mark: Mark, seconds: float) -> Mark:
+    """Return a mark as it lies in an excerpt that starts so many seconds into its recording."""
+    if isinstance(mark, Box):
+        return replace(
+            mark, start=max(0, mark.start - seconds), end=mark.end and mark.end - seconds
+        )
+    return replace(mark, points=[(time - seconds, hertz) for time, hertz in mark.points])
 
 
 def erases(mark: Mark) -> bool:

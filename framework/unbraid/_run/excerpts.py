@@ -10,7 +10,7 @@ from unbraid._audio.pcm import FULL_SCALE
 from unbraid._audio.recording import Recording
 from unbraid._audio.splicing import joined, silence_like, spliced
 from unbraid._base.errors import warn
-from unbraid._marks.shapes import Box, Mark
+from unbraid._marks.shapes import Mark, earlier
 from unbraid._run.job import Job
 
 CONTEXT_SECONDS = 8.0
@@ -68,11 +68,7 @@ class Excerpts:
     def _moved(self, mark: Mark) -> Mark:
         rate, start = self._whole.format.sample_rate, max(0, mark.bounds.start)
         shift, origin = self._shift_at(int(start * rate)) / rate, mark.origin or f"{start:g} s"
-        if isinstance(mark, Box):
-            end = mark.end and mark.end - shift
-            return dataclasses.replace(mark, start=mark.start - shift, end=end, origin=origin)
-        points = [(seconds - shift, hertz) for seconds, hertz in mark.points]
-        return dataclasses.replace(mark, points=points, origin=origin)
+        return dataclasses.replace(earlier(mark, shift), origin=origin)
 
     def _within_full_scale(self, stem: Recording) -> Recording:
         """Keep a repair within full scale, or every other sample would be turned down with it."""

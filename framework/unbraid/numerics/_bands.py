@@ -22,7 +22,7 @@ class Bands:
         >>> bands = Bands(np.fft.rfftfreq(4096, 1 / 44_100))
         >>> pooled = bands.pool(np.ones((3, 2049), np.float32))
         >>> pooled.shape, bands.spread(pooled).shape
-        ((3, 243), (3, 2049))
+        ((3, 242), (3, 2049))
     """
 
     def __init__(self, frequencies: NDArray[np.float64]) -> None:

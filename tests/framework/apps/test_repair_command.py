@@ -1,5 +1,6 @@
 """`unbraid repair`, and the running of a repair on excerpts."""
 
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -92,6 +93,21 @@ def test_the_separator_and_the_seeks_follow_the_marks_and_not_the_file(cli, monk
     )
     assert cli("repair in.wav --at 30.5:31").code == 0
     assert sum(counts) <= 2 * SOUND.shape[1] + 16.5 * RATE + BLOCK  # To check, to copy, to repair.
+
+
+def test_memory_does_not_grow_with_the_file_or_with_its_marks(cli):
+    def peak(turns):
+        soundfile.write("long.wav", np.tile((SOUND + RINGS)[0, : 10 * RATE], turns), RATE)
+        places = " ".join(f"--at {10 * turn + 3}:{10 * turn + 3.5}" for turn in range(turns))
+        tracemalloc.start()
+        result = cli(f"repair long.wav {places} --keep-removed removed.wav --overwrite")
+        _, most = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        assert result.code == 0
+        return most
+
+    peak(1)  # Imports count too.
+    assert peak(20) < 1.1 * peak(6)
 
 
 def test_labels_may_be_remarks(cli):

@@ -298,7 +298,8 @@ def test_every_way_of_writing_carries_it(cli):
     assert work.update(
         work.project.model_copy(update={"preset": "hpss"}), work.status()["revision"]
     )
-    mix = export(work, "mix", Path())
+    with pytest.warns(unbraid.UnbraidWarning, match="No stem is muted"):
+        mix = export(work, "mix", Path())
     session.open("")
     saved = pickle.loads(pickle.dumps(stems)).save("saved")["harmonic"]
     for path in ("a.wav", "b.wav", "c.wav", "field/percussive.wav", saved, mix):

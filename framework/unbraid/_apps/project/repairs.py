@@ -15,7 +15,6 @@ import numpy as np
 from unbraid._apps.project.patches import Patch, Patched
 from unbraid._apps.project.repair_groups import (
     LONGEST_SECONDS,
-    REACH_SECONDS,
     Group,
     Stretch,
     group_marks,
@@ -27,9 +26,9 @@ from unbraid._audio.recording import from_samples
 from unbraid._base.errors import CancelledError, UnbraidError, collecting_warnings
 from unbraid._base.types import Floats
 from unbraid._graph.build import load_graph
-from unbraid._marks.shapes import Box, Mark, check_inside
+from unbraid._marks.shapes import Box, Mark, check_inside, earlier
 from unbraid._run.api import repairing_job
-from unbraid._run.excerpts import CONTEXT_SECONDS
+from unbraid._run.excerpts import CONTEXT_SECONDS, REACH_SECONDS
 from unbraid._run.job import MAX_SOURCES
 from unbraid._run.run import run_job
 from unbraid._run.stems import MemoryOutput
@@ -179,14 +178,7 @@ class Repairer:
         for mark in marks:
             source = str(names.setdefault(mark.source, len(names) % (MAX_SOURCES - 1)))
             named = dataclasses.replace(mark, source=source, on=None, origin=self._origin(mark))
-            if isinstance(named, Box):
-                end = named.end and named.end - shift
-                labels.append(
-                    dataclasses.replace(named, start=max(0, named.start - shift), end=end)
-                )
-            else:
-                points = [(seconds - shift, hertz) for seconds, hertz in named.points]
-                labels.append(dataclasses.replace(named, points=points))
+            labels.append(earlier(named, shift))
         return labels
 
     def _notes(
