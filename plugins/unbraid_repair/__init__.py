@@ -1,9 +1,9 @@
 """Repair: taking a foreign sound out of a marked place.
 
-`separator` finds the `places` that the marks make, and holds the audio around each for `mending`.
-That first mends `clicks` in the waveform. It then compares the place's spectrogram with that of its
-surroundings (`factorization`, `features`), has a small `network` turn the comparison into a mask,
-and ends by `filling` what the mask has emptied.
+`separator` finds the `places` that the marks make, and holds the audio around each for `repairer`.
+That first mends `clicks` in the waveform. Then `mending` compares the place's spectrogram with that
+of its surroundings (`factorization`, `features`), has a small `network` turn the comparison into a
+mask, and ends by `filling` what the mask has emptied.
 """
 
 from unbraid.plugin import hookimpl

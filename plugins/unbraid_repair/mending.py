@@ -1,4 +1,4 @@
-"""Repairing one place, in an excerpt that holds it and its surroundings."""
+"""From the audio around a place to its spectrogram, to a mask, and back to audio."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -60,9 +60,10 @@ class Plan:
     @property
     def edited_output(self) -> str | None:
         """If the plan is one separator that edits only its marks, the output that is its rest."""
-        node, *others = self.graph.steps.values()
-        if others or not (isinstance(node, SeparatorNode) and node.separator.edits_marks_only):
+        nodes = self.graph.separators
+        if not (len(self.graph.steps) == len(nodes) == 1 and nodes[0].separator.edits_marks_only):
             return None
+        (node,) = nodes
         is_plain = not (node.postfilter or node.model or self.graph.outputs)
         return node.rest if is_plain and node.rest in self.outputs else None
 

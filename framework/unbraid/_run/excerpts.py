@@ -72,7 +72,7 @@ class Excerpts:
 
     def _within_full_scale(self, stem: Recording) -> Recording:
         """Keep a repair within full scale, or every other sample would be turned down with it."""
-        if stem.peak <= FULL_SCALE or self._whole.peak > FULL_SCALE:
+        if stem.peak <= FULL_SCALE or self._whole.format.is_float:
             return stem
         warn("A repair peaks over full scale, and is clipped so that nothing else has to change.")
         blocks = stem.blocks

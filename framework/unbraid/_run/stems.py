@@ -133,9 +133,7 @@ class MemoryOutput:
 
     def finish(self, result: RunResult) -> Stems:
         for name, stem in result.stems.items():
-            if (
-                stem is not self._collected[name]
-            ):  # The run has replaced it, as to set its loudness.
+            if stem is not self._collected[name]:  # It has a new loudness, or is a whole repair.
                 self._arrays[name] = np.hstack(list(stem.blocks()), dtype=np.float32)
         if source := self._recording.file:
             _ = source.metadata  # It is read now, since the file may be gone when stems are saved.
