@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -73,6 +74,16 @@ def in_blocks(processor, audio, sizes, rate=RATE):
         fed, out = min(fed + size, audio.shape[1]), out + parts[-1].shape[1]
         assert out == max(0, fed - latency)
     raise ValueError("no sizes")
+
+
+def peak_bytes(cli, command):
+    """Run a command that must succeed, and return the most that it had allocated at once."""
+    tracemalloc.start()
+    result = cli(command)
+    _, most = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert result.code == 0
+    return most
 
 
 def snr(reference, estimate):

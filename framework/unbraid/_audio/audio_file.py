@@ -17,7 +17,7 @@ from unbraid._audio.containers.parts import Contents, Part
 from unbraid._audio.containers.scanning import Bytes
 from unbraid._audio.containers.survey import survey
 from unbraid._audio.decoding import Decoding
-from unbraid._audio.ffmpeg.decoder import Track
+from unbraid._audio.ffmpeg.decoder import TrackDecoder
 from unbraid._audio.ffmpeg.probe import Probe, no_such_track, probe
 from unbraid._audio.metadata.model import Metadata
 from unbraid._audio.metadata.reading import read_metadata
@@ -48,7 +48,7 @@ class AudioFile:
             self.contents = survey(data) or Contents("", [Part([range(data.size)])])
         self._parts = self._readable_parts()
         self.probe: Probe | None = None if self._parts else probe(path, track)
-        self._track = Track(path, self.probe, track)
+        self._track = TrackDecoder(path, self.probe, track)
         if self._parts and track not in (None, 1):
             raise no_such_track(path, 1)
 

@@ -9,6 +9,7 @@ from unbraid._audio.encoding import Encoding, Request
 from unbraid._audio.ffmpeg import encoder as ffmpeg_encoder
 from unbraid._audio.file_types import FILE_TYPES, checked_extension
 from unbraid._audio.metadata.model import Metadata
+from unbraid._base.errors import in_words
 from unbraid._base.types import Floats
 
 _STREAM_NAMES = {
@@ -71,5 +72,4 @@ def encode(draft: Path, blocks: Iterable[Floats], encoding: Encoding) -> list[st
 
 
 def _joined(names: Iterable[str]) -> str:
-    *others, last = dict.fromkeys(names)
-    return f"{', '.join(others)} and {last}" if others else last
+    return in_words(dict.fromkeys(names))

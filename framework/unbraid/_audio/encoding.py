@@ -4,14 +4,14 @@ import errno
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.ffmpeg.probe import Stream, is_lossless
-from unbraid._audio.file_types import FILE_TYPES
+from unbraid._audio.file_types import FILE_TYPES, checked_extension
 from unbraid._audio.metadata.model import Metadata
 from unbraid._audio.pcm import Format
 from unbraid._base.errors import UnbraidError
@@ -39,12 +39,13 @@ class WriteOptions:
                 f"{kbps!r} is not a bit rate; give {_LEAST_KBPS} to {_MOST_KBPS} kbit/s."
             )
 
-    def check_use(self, extensions: Collection[str]) -> None:
-        """Refuse a bit rate if none of the files, which have these extensions, can be lossy."""
+    def check_use(self, suffixes: Iterable[str]) -> None:
+        """Refuse extensions that cannot be written, and a bit rate if none of them can be lossy."""
+        extensions = [*map(checked_extension, suffixes)]
         codecs = (codec for extension in extensions for codec in FILE_TYPES[extension].codecs)
         if self.bitrate and all(map(is_lossless, codecs)):
             raise UnbraidError(
-                f"A .{next(iter(extensions))} file is lossless, and has no bit rate to set; leave "
+                f"A .{extensions[0]} file is lossless, and has no bit rate to set; leave "
                 "that out, or write a format such as MP3."
             )
 

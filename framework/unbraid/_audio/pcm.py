@@ -17,6 +17,9 @@ from unbraid._base.types import Floats
 BITS = {"PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "FLOAT": 32, "DOUBLE": 64}
 """The bits in a sample for each plain PCM encoding, by libsndfile's names."""
 
+NEEDING_DOUBLES = ("PCM_32", "DOUBLE")
+"""The encodings whose samples float32 rounds."""
+
 MAX_CHANNELS = 64
 MIN_SAMPLE_RATE, MAX_SAMPLE_RATE = 1_000, 768_000
 
@@ -57,11 +60,6 @@ class Format:
     def is_float(self) -> bool:
         """Whether the encoding stores samples over full scale without clipping them."""
         return self.encoding in _FLOATS
-
-    @property
-    def needs_doubles(self) -> bool:
-        """Whether float32 rounds the samples."""
-        return self.encoding in ("PCM_32", "DOUBLE")
 
 
 def checked_format(name: str, format: Format) -> Format:

@@ -78,14 +78,14 @@ def write_pipe(
             if start is not None:
                 os.pwrite(descriptor, wav_header(format, written), start)
     except OSError as error:
-        if is_closed_pipe(error):
+        if _is_closed_pipe(error):
             return
         raise UnbraidError(
             f"Cannot write {name}: {reason(error)}; check where the output is redirected to."
         ) from error
 
 
-def is_closed_pipe(error: OSError) -> bool:
+def _is_closed_pipe(error: OSError) -> bool:
     """Return whether a write failed because its reader has gone. Windows calls that EINVAL."""
     is_windows = sys.platform == "win32"
     return isinstance(error, BrokenPipeError) or (is_windows and error.errno == errno.EINVAL)

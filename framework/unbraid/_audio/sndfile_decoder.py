@@ -14,7 +14,7 @@ import soundfile
 from unbraid._audio.blocks import BLOCK
 from unbraid._audio.containers.parts import Part, PartFile
 from unbraid._audio.decoding import Decoding
-from unbraid._audio.pcm import BITS, Format
+from unbraid._audio.pcm import BITS, NEEDING_DOUBLES, Format
 from unbraid._audio.speakers import checked_mask, to_mask_order
 from unbraid._base.types import Floats
 
@@ -100,7 +100,7 @@ def decode_part(
 
     def blocks() -> Iterator[Floats]:
         count, has_failed = start and reader.seek(start), False
-        type = np.float64 if exact and format.needs_doubles else np.float32
+        type = np.float64 if exact and format.encoding in NEEDING_DOUBLES else np.float32
         while not has_failed:
             buffer = np.zeros((BLOCK, sound.channels), type)
             try:

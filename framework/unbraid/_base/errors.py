@@ -100,10 +100,15 @@ def requiring_extra(extra: str, what: str) -> Iterator[None]:
         ) from error
 
 
+def in_words(phrases: Iterable[str], conjunction: str = "and") -> str:
+    """Join phrases as in `a, b and c`. There must be at least one."""
+    *others, last = phrases
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
+
+
 def listing(names: Iterable[str], conjunction: str = "and") -> str:
     """Join names as in `'a', 'b' and 'c'`."""
-    *others, last = [repr(name) for name in names] or ["none"]
-    return f"{', '.join(others)} {conjunction} {last}" if others else last
+    return in_words([repr(name) for name in names] or ["none"], conjunction)
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:

@@ -21,7 +21,9 @@ __all__ = [
     "as_marks",
     "labels_for_each",
     "load_labels",
+    "refuse_namesakes",
     "save_labels",
+    "table_of_recordings",
 ]
 
 MarksLike: TypeAlias = StrPath | Iterable[Mark]
@@ -72,21 +74,31 @@ def labels_for_each(
     """Return the marks of each recording. If there are several, the file must name them all."""
     if len(recordings) == 1:
         return [load_labels(path, column=column, recording=recordings[0], encoding=encoding)]
-    table = read_label_file(path, column, encoding)
-    if not (isinstance(table, RavenTable) and table.names_recordings):
+    if (table := table_of_recordings(path, column, encoding)) is None:
         raise UnbraidError(
             "Labels belong to one recording; give one input with them, or a Raven table with the "
             "column 'Begin File'."
         )
+    refuse_namesakes(path, ((table.file_for(recording), recording) for recording in recordings))
+    return [[*table.boxes(recording)] for recording in recordings]
+
+
+def table_of_recordings(path: Path, column: str | None, encoding: str | None) -> RavenTable | None:
+    """Return a label file as a table, if its rows name their recordings."""
+    table = read_label_file(path, column, encoding)
+    return table if isinstance(table, RavenTable) and table.names_recordings else None
+
+
+def refuse_namesakes(table: Path, recordings: Iterable[tuple[str, Path]]) -> None:
+    """Refuse recordings in different folders that come with the same name in a table."""
     firsts: dict[str, Path] = {}
-    for recording in recordings:
-        first = firsts.setdefault(file := table.file_for(recording), recording)
+    for name, recording in recordings:
+        first = firsts.setdefault(name, recording)
         if first.parent.resolve() != recording.parent.resolve():
             raise UnbraidError(
-                f"In {path}, {file!r} could be {first} or {recording}; give only the one that was "
+                f"In {table}, {name!r} could be {first} or {recording}; give only the one that was "
                 "marked, or add 'Begin Path' to the table."
             )
-    return [[*table.boxes(recording)] for recording in recordings]
 
 
 def save_labels(marks: Iterable[Mark], path: StrPath, *, overwrite: bool = False) -> None:

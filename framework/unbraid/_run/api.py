@@ -187,11 +187,12 @@ def repair(
 
 def repairing_job(graph: Graph, marks: Sequence[Mark], reduce: float | None) -> Job:
     """Make the job for `repair`'s options, which checks them with no audio read."""
-    if Job(graph, marks=marks).plan.edited_output != REST:
+    job = Job(graph, marks=marks)
+    if job.plan.edited_output != REST:
         raise UnbraidError(
             f"The preset {graph.name!r} does more than repair marks; {remedies().separate_instead}."
         )
-    return Job(graph, marks=marks, denoising=Denoising(reduce))
+    return job if reduce is None else Job(graph, marks=marks, denoising=Denoising(reduce))
 
 
 def _run_in_memory(job: Job, recording: Recording) -> Stems:

@@ -1,6 +1,5 @@
 """`unbraid repair`, and the running of a repair on excerpts."""
 
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import soundfile
 
 import unbraid
 from tests.framework.audio.support import make
-from tests.support import RATE, hiss, snr, talk
+from tests.support import RATE, hiss, peak_bytes, snr, talk
 from unbraid._audio import sndfile_decoder
 from unbraid._audio.blocks import BLOCK
 
@@ -99,12 +98,7 @@ def test_memory_does_not_grow_with_the_file_or_with_its_marks(cli):
     def peak(turns):
         soundfile.write("long.wav", np.tile((SOUND + RINGS)[0, : 10 * RATE], turns), RATE)
         places = " ".join(f"--at {10 * turn + 3}:{10 * turn + 3.5}" for turn in range(turns))
-        tracemalloc.start()
-        result = cli(f"repair long.wav {places} --keep-removed removed.wav --overwrite")
-        _, most = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        assert result.code == 0
-        return most
+        return peak_bytes(cli, f"repair long.wav {places} --keep-removed removed.wav --overwrite")
 
     peak(1)  # Imports count too.
     assert peak(20) < 1.1 * peak(6)

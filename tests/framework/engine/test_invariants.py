@@ -1,7 +1,6 @@
 """What holds for every separator preset."""
 
 import functools
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import unbraid
-from tests.support import QUICK, RATE, SHIPPED_PRESETS, beeps, hiss, snr
+from tests.support import QUICK, RATE, SHIPPED_PRESETS, beeps, hiss, peak_bytes, snr
 from unbraid._graph.build import load_graph
 
 NOISE = {"noise": (hiss(seed=1), RATE)}
@@ -160,12 +159,7 @@ def test_the_band_above_a_model_is_kept_in_the_rest():
 def test_memory_does_not_grow_with_length(cli):
     def peak(seconds):
         soundfile.write(f"{seconds}.wav", hiss(seconds).T, RATE)
-        tracemalloc.start()
-        result = cli(f"denoise {seconds}.wav --noise 0:1 --set split.iterations=1")
-        _, most = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        assert result.code == 0
-        return most
+        return peak_bytes(cli, f"denoise {seconds}.wav --noise 0:1 --set split.iterations=1")
 
     peak(2)  # Imports count too.
     assert peak(300) < 1.09 * peak(60)  # That allows half a byte for each further sample.

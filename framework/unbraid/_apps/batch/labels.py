@@ -1,16 +1,15 @@
 """Finding each recording's marks, in its manifest row's label file or in the batch's own."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from unbraid._apps.batch.inputs import InputFile
 from unbraid._base.errors import UnbraidError
-from unbraid._marks.files import load_labels
+from unbraid._marks.files import load_labels, refuse_namesakes, table_of_recordings
 from unbraid._marks.raven import RavenTable
-from unbraid._marks.reading import read_label_file
 from unbraid._marks.shapes import Mark
 
 
@@ -29,7 +28,7 @@ class LabelReader:
             return self._load(Path(own), file)
         if self.path is None:
             return ()
-        if table := self._table_of_recordings(self.path):
+        if table := table_of_recordings(self.path, self.column, self.encoding):
             table.file_for(file.path)  # Even a table for one recording is for that one only.
         return self._load(self.path, file)
 
@@ -38,8 +37,8 @@ class LabelReader:
         if self.path is None:
             return
         users = (file for file in files if not _own_labels(file))
-        if table := self._table_of_recordings(self.path):
-            self._refuse_namesakes(table, users)
+        if table := table_of_recordings(self.path, self.column, self.encoding):
+            refuse_namesakes(self.path, _named_recordings(table, users))
             return
         paths = (file.path for file in users if file.is_recording())
         if len(list(itertools.islice(itertools.groupby(paths), 2))) > 1:
@@ -48,28 +47,18 @@ class LabelReader:
                 "column 'Begin File', or a manifest with a column 'labels'."
             )
 
-    def _refuse_namesakes(self, table: RavenTable, files: Iterable[InputFile]) -> None:
-        """Refuse recordings in different folders that the same rows would be taken for."""
-        firsts: dict[str, Path] = {}
-        for file in files:
-            name = None
-            with suppress(UnbraidError):  # That file is skipped, or fails, when its turn comes.
-                name = table.file_for(file.path)
-            if name and file.is_recording():
-                first = firsts.setdefault(name, file.path)
-                if first.parent.resolve() != file.path.parent.resolve():
-                    raise UnbraidError(
-                        f"In {self.path}, {name!r} could be {first} or {file.path}; give only the "
-                        "one that was marked, or add 'Begin Path' to the table."
-                    )
-
-    def _table_of_recordings(self, path: Path) -> RavenTable | None:
-        """Return a label file as a table, if its rows name their recordings."""
-        table = read_label_file(path, self.column, self.encoding)
-        return table if isinstance(table, RavenTable) and table.names_recordings else None
-
     def _load(self, path: Path, file: InputFile) -> list[Mark]:
         return load_labels(path, column=self.column, recording=file.path, encoding=self.encoding)
+
+
+def _named_recordings(table: RavenTable, files: Iterable[InputFile]) -> Iterator[tuple[str, Path]]:
+    """Yield each recording that a table has rows for, after its name there."""
+    for file in files:
+        name = None
+        with suppress(UnbraidError):  # That file is skipped, or fails, when its turn comes.
+            name = table.file_for(file.path)
+        if name and file.is_recording():
+            yield name, file.path
 
 
 def _own_labels(file: InputFile) -> str:

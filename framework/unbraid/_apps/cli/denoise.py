@@ -8,7 +8,6 @@ import typer
 from unbraid._apps.cli import help_layout, options
 from unbraid._apps.cli.outputs import beside_input, write_and_list_outputs
 from unbraid._audio.encoding import WriteOptions
-from unbraid._audio.file_types import checked_extension
 from unbraid._audio.recording import from_file, require_file
 from unbraid._base.errors import UnbraidError
 from unbraid._base.files import check_targets
@@ -90,7 +89,7 @@ def denoise(
     output = output or beside_input(input, "denoised")
     files = {kept_output(job.plan): output} | ({NOISE: keep_noise} if keep_noise else {})
     write_options = WriteOptions(not no_metadata, bitrate)
-    write_options.check_use([checked_extension(path.suffix) for path in files.values()])
+    write_options.check_use(path.suffix for path in files.values())
     outputs = OutputPaths(files, output.with_suffix(".html") if report else None)
     check_targets(outputs.files, inputs=[input, *job.sources.example_files], overwrite=overwrite)
     true_sources = open_stems(references) if references else None

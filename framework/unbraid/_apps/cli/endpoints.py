@@ -18,7 +18,6 @@ from unbraid._audio.blocks import regroup
 from unbraid._audio.devices import Microphone, Speaker
 from unbraid._audio.encoder import choose_encoding
 from unbraid._audio.encoding import Request, WriteOptions
-from unbraid._audio.file_types import checked_extension
 from unbraid._audio.pcm import Format, checked_format, read_pcm
 from unbraid._audio.pipes import NotWavError, read_wav_pipe, write_pipe
 from unbraid._audio.recording import from_file
@@ -126,7 +125,7 @@ def check_output(
             "--out-format is for pipes, and a file's extension sets its format; leave it out."
         )
     if _device_name(endpoint) is None:
-        options.check_use([checked_extension(Path(endpoint).suffix)])
+        options.check_use([Path(endpoint).suffix])
         check_targets([Path(endpoint)], inputs=inputs, overwrite=overwrite)
 
 

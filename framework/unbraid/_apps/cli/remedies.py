@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from unbraid._base.errors import in_words
 from unbraid._base.remedies import Remedies
 
 
@@ -9,8 +10,8 @@ def remedies_for(flags: Collection[str]) -> Remedies:
     """Return the advice for a command that has these flags. It offers no flag that it lacks."""
 
     def pass_any(*usages: str) -> str:
-        *others, last = [usage for usage in usages if usage.split()[0] in flags] or usages
-        return f"pass {', '.join(others)} or {last}" if others else f"pass {last}"
+        offered = [usage for usage in usages if usage.split()[0] in flags]
+        return f"pass {in_words(offered or usages, 'or')}"
 
     if "--example" in flags:
         one_source = pass_any("--example {name}=FILE", "--model {name}=FILE")

@@ -10,7 +10,6 @@ import typer
 from unbraid._apps.cli import help_layout, options
 from unbraid._apps.cli.outputs import beside_input, write_and_list_outputs
 from unbraid._audio.encoding import WriteOptions
-from unbraid._audio.file_types import checked_extension
 from unbraid._audio.recording import from_file, require_file
 from unbraid._base.errors import UnbraidError
 from unbraid._base.files import check_targets
@@ -88,7 +87,7 @@ def repair(
     job = repairing_job(load_graph(preset, parse_settings(settings or ()), seed), marks, reduce)
     output = output or beside_input(input, "repaired")
     write_options = WriteOptions(not no_metadata, bitrate)
-    write_options.check_use([checked_extension(p.suffix) for p in (output, keep_removed) if p])
+    write_options.check_use(path.suffix for path in (output, keep_removed) if path)
     page = output.with_suffix(".html") if report else None
     outputs = OutputPaths({REST: output}, page, removed=keep_removed)
     check_targets(outputs.files, inputs=[input], overwrite=overwrite)

@@ -14,7 +14,7 @@ from unbraid._apps.project.archive import is_project
 from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.detection import extension_for
 from unbraid._audio.encoding import WriteOptions
-from unbraid._audio.file_types import SAME, checked_extension
+from unbraid._audio.file_types import SAME
 from unbraid._audio.recording import Recording, count_channels, from_file, require_file
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import check_targets, numbered, track_name
@@ -85,7 +85,7 @@ def separate(
         require_file(path)
     write_options = WriteOptions(not no_metadata, bitrate)
     if format.lower() != SAME:
-        write_options.check_use([checked_extension(format)])
+        write_options.check_use([format])
 
     def run(
         jobs: Sequence[Job],

@@ -9,13 +9,13 @@ from unbraid._audio.decoding import Decoding
 from unbraid._audio.ffmpeg.probe import Probe, no_audio
 from unbraid._audio.ffmpeg.programs import reading, start
 from unbraid._audio.ffmpeg.timeline import Timeline, edited, read_timeline
-from unbraid._audio.pcm import read_pcm, read_wav_header
+from unbraid._audio.pcm import NEEDING_DOUBLES, read_pcm, read_wav_header
 from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
 
 
-class Track:
-    """The probe's track of a file, or without a probe the track of this number.
+class TrackDecoder:
+    """Decodes the probe's track of a file, or without a probe the track of this number.
 
     Attributes:
         faults: What is amiss with its timing or its format, in sentences to follow the file's name.
@@ -41,7 +41,7 @@ class Track:
 
         self._timeline = timeline = self._timeline or self._read_timeline()
         encoding = self._probe.track.encoding if self._probe else "FLOAT"
-        codec = "pcm_f64le" if exact and encoding in ("PCM_32", "DOUBLE") else "pcm_f32le"
+        codec = "pcm_f64le" if exact and encoding in NEEDING_DOUBLES else "pcm_f32le"
         output = [*_widest(timeline), "-map_metadata", "-1", "-c:a", codec, "-f", "wav", "-"]
         with start("ffmpeg", [*self._source, *output]) as run:
             if (header := read_wav_header(run.pipe)) is None:

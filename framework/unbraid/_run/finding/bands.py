@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from unbraid._audio.blocks import silence
+from unbraid._audio.blocks import silence, skipped
 from unbraid._audio.recording import Recording
 from unbraid._base.types import Floats
 
@@ -64,10 +64,12 @@ class Bands:
         """Yield the power of the frames from `first_frame` on, a few at a time."""
         size, channels = len(self._window), self._recording.format.channels
         before, after = silence(channels, size // 2), silence(channels, size)
-        held, to_skip = silence(channels), first_frame * self._hop
-        for block in itertools.chain([before], self._recording.blocks(), [after]):
-            held = np.hstack([held, block[:, to_skip:] / np.float32(self._recording.peak)])
-            to_skip = max(to_skip - block.shape[1], 0)
+        held, padded = (
+            silence(channels),
+            itertools.chain([before], self._recording.blocks(), [after]),
+        )
+        for block in skipped(padded, first_frame * self._hop):
+            held = np.hstack([held, block / np.float32(self._recording.peak)])
             if held.shape[1] >= size:
                 frames = sliding_window_view(held, size, axis=1)[:, :: self._hop]
                 spectra = (fft.rfft(channel * self._window, self._fft_size) for channel in frames)
