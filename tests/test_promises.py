@@ -163,6 +163,31 @@ def test_a_shipped_denoiser_takes_the_settings_and_models_of_its_release(name):
     assert snr(hiss(5) / 10, kept["noise"]) > 5
 
 
+RELEASED_SPLITS = {  # From release 18302d3, in spans of 2 s.
+    "plca": ({"examples": {"noise": hiss(seed=1)}}, 12.311),
+    "keywords": ({"examples": {"noise": hiss(seed=1)}}, 16.414),
+    "paint": ({"labels": [unbraid.Box(source="noise", low=1000, end=2)]}, 9.617),
+}
+
+
+@pytest.mark.parametrize("name", RELEASED_SPLITS)
+def test_a_copy_of_a_released_splitter_sounds_as_it_did(name):
+    guidance, released = RELEASED_SPLITS[name]
+    options = {"preset": SUPERSEDED / f"{name}.1.toml", "settings": {"split.span_seconds": 2}}
+    stems = unbraid.separate(beeps(5) + hiss(5), sample_rate=16_000, **options, **guidance)
+    assert snr(beeps(5), stems["rest"]) == pytest.approx(released, abs=0.01)
+
+
+@pytest.mark.parametrize("name", RELEASED_SPLITS)
+def test_a_shipped_splitter_takes_the_models_of_its_release(name):
+    models = {
+        source: unbraid.learn((audio, 16_000), preset=SUPERSEDED / f"{name}.1.toml")
+        for source, audio in {"noise": hiss(seed=1), "tone": beeps()}.items()
+    }
+    stems = unbraid.separate(beeps(5) + hiss(5), sample_rate=16_000, preset=name, models=models)
+    assert snr(beeps(5), stems["tone"]) > 15
+
+
 RELEASED_VOICE_SNRS = {"voice": (0.095, 5.179), "voice-live": (0.079, 5.298)}
 
 

@@ -1,38 +1,48 @@
-"""Pooling frequency bins into the narrow bands that the filter works on."""
+"""The narrow bands that the filter works on, and arithmetic across them."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from unbraid.numerics import Bands as NarrowBands
-from unbraid.plugin import Floats, Grid
+from unbraid.plugin import Floats, Frames, Grid
 
 Doubles = NDArray[np.float64]
+
+PERCENT = 2
+"""The width of the bands, relative to their frequency, for which the networks were trained."""
 
 _REGIONS_HZ = ((80, 1000), (1000, 4000), (4000, 12_000))
 _LEAST_SHARE = np.float32(1e-10)
 
 
-class Bands(NarrowBands):
-    """The bands of a grid, with the ways of choosing among them that the filter needs.
+class Bands:
+    """The bands that the filter works on, with the ways of choosing among them that it needs.
+
+    Args:
+        grid: A task's grid, whose bins the framework has pooled by `PERCENT`.
 
     Attributes:
+        hertz: The centre of each band.
+        widths: The number of bins in each band.
         regions: A matrix, (bands, 3), that averages the low, the middle and the high bands.
     """
 
     def __init__(self, grid: Grid) -> None:
-        super().__init__(grid.frequencies)
+        self.hertz, self.widths = grid.frequencies, grid.widths
+        self._per_bin = (1 / self.widths).astype(np.float32)
         self.regions = np.zeros((len(self), len(_REGIONS_HZ)))
         for column, region in zip(self.regions.T, _REGIONS_HZ, strict=True):
             column[self.between(*region)] = 1
         self.regions /= self.regions.sum(axis=0)
 
-    def power(self, magnitude: Floats) -> Floats:
-        """Take (frames, bins), and return each band's mean power: (frames, bands).
+    def __len__(self) -> int:
+        return len(self.widths)
 
-        No band is more than 100 dB under its frame's loudest, where only rounding errors lie.
-        """
-        power = self.pool(magnitude * magnitude)
-        return np.asarray(np.maximum(power, _LEAST_SHARE * power.max(axis=1, keepdims=True)))
+    def power(self, frames: Frames) -> Floats:
+        """Return each band's mean power: (frames, bands)."""
+        return floored(np.square(frames.spectra[0].real) * self._per_bin)
 
     def between(self, low: float, high: float) -> slice:
         """Select the bands from `low` to `high` Hz, or the nearest one if there are none."""
@@ -45,9 +55,19 @@ class Bands(NarrowBands):
         return np.rint(np.interp(ratio * self.hertz, self.hertz, range(len(self)))).astype(np.intp)
 
 
+def floored(power: Floats) -> Floats:
+    """Raise any band that is over 100 dB under its frame's loudest, where only rounding lies."""
+    return np.asarray(np.maximum(power, _LEAST_SHARE * power.max(axis=1, keepdims=True)))
+
+
+def power_of(levels: Doubles) -> Doubles:
+    """Convert bels to power. `10**levels` is several times as slow."""
+    return np.asarray(np.exp(np.log(10) * levels))
+
+
 def total_level(levels: Doubles, bands: Bands) -> Doubles:
     """Sum the power of all the bins, given levels in bels, (..., bands). The result is in bels."""
-    return np.asarray(np.log10(np.exp(np.log(10) * levels) @ bands.widths))
+    return np.asarray(np.log10(power_of(levels) @ bands.widths))
 
 
 def across_bands(values: Doubles, reach: int) -> Doubles:
@@ -55,3 +75,13 @@ def across_bands(values: Doubles, reach: int) -> Doubles:
     count, size = values.shape[-1], 2 * reach + 1
     sums = values.take(np.arange(-reach - 1, count + reach), axis=-1, mode="clip").cumsum(axis=-1)
     return np.asarray((sums[..., size:] - sums[..., :-size]) / size)
+
+
+def stacked_rows(rows: Sequence[NDArray[Any]], shape: tuple[int, ...], bands: int) -> Floats:
+    """Join groups of features, each broadcast to (*shape, its rows, bands), in single precision."""
+    features = np.empty((*shape, sum(group.shape[-2] for group in rows), bands), np.float32)
+    first = 0
+    for group in rows:
+        features[..., first : first + group.shape[-2], :] = group
+        first += group.shape[-2]
+    return features

@@ -48,16 +48,17 @@ class Fit:
         return ramp(self.match, needed, needed + _MATCH_RAMP)
 
 
-def fit_example(example: NoiseExample, floor: Doubles) -> Fit:
-    """Compare an example's floor with a floor in the recording, (bands,).
+def fit_example(example: NoiseExample, floors: Doubles) -> list[Fit]:
+    """Compare an example's floor with each of some floors in the recording, (floors, bands).
 
     The wanted sound can only raise the recording's floor, so the offset comes from the lowest gaps.
     """
-    gaps = np.sort(across_bands((floor - example.levels[FLOOR])[example.compared], 3))
-    offset = float(gaps[len(gaps) // 5])
+    gaps = np.sort(across_bands((floors - example.levels[FLOOR])[:, example.compared], 3))
+    offsets = gaps[:, gaps.shape[1] // 5]
     # Where the shapes agree, the typical band lies a little above the lowest fifth.
-    misfit = (gaps - offset - _MATCH_BELS / 3) / _MATCH_BELS
-    return Fit(float(np.exp(-(misfit**2)).mean()), offset)
+    misfit = (gaps - offsets[:, None] - _MATCH_BELS / 3) / _MATCH_BELS
+    matches = np.exp(-(misfit**2)).sum(axis=1) / gaps.shape[1]
+    return list(map(Fit, matches.tolist(), offsets.tolist()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +94,11 @@ class Calibrated:
         return self.best.trust(self.risk)
 
     @property
+    def floor_doubt(self) -> float:
+        """The fear, from 0 to 1, that the floor is a large part of the wanted sound."""
+        return (1 - self.trust) * self.floor_risk
+
+    @property
     def is_replaced(self) -> bool:
         """Whether the example matched the recording elsewhere, but the floor here is far louder."""
         has_matched = self.best.trust(max(self.floor_risk, _MODERATE_RISK)) == 1
@@ -112,11 +118,6 @@ class Calibrated:
         safe = min(self.current.offset, self.trust * self.best.offset)
         return safe + self.current.trust(self.risk) * (self.current.offset - safe)
 
-    @cached_property
-    def levels(self) -> Doubles:
-        """The example's corrected levels, in the rows of `summarize`: (7, bands)."""
-        return self.noise.levels + self.correction
-
 
 def holds_the_sound(example: NoiseExample, recording: Doubles, bands: Bands) -> bool:
     """Tell whether an example of the noise seems to hold the wanted sound too.
@@ -128,7 +129,8 @@ def holds_the_sound(example: NoiseExample, recording: Doubles, bands: Bands) -> 
         recording: The recording's levels from `summarize`, (7, bands).
         bands: The bands of both.
     """
-    starts = np.unique(np.searchsorted(bands.hertz, _HALF_OCTAVES_HZ))
+    # `np.unique` would import numpy.ma, which takes as long as denoising a few seconds.
+    starts = np.array(sorted(set(np.searchsorted(bands.hertz, _HALF_OCTAVES_HZ))))
     starts = starts[starts < example.known_bands]
     if not example.has_level or len(starts) < 2:
         return False

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unbraid.plugin import Floats, Grid
-from unbraid_denoise.bands import Bands, Doubles, across_bands, total_level
+from unbraid_denoise.bands import Bands, Doubles, across_bands, stacked_rows, total_level
 from unbraid_denoise.calibration import Calibrated, Fit, fit_example, ramp
 from unbraid_denoise.example import NoiseExample
 from unbraid_denoise.levels import FLOOR, LOWEST, MEAN, PEAK, QUARTILE, STATISTICS, cells_in
@@ -29,14 +29,14 @@ _LARGEST_FEATURE = 6
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """The floor, features and limits that a run of consecutive frames shares."""
+    """The floor, features and limits of some runs. A run is consecutive frames that share them."""
 
     floor: Floats
-    """The power of the noise floor, which the frames' features are relative to: (bands,)."""
+    """The power of the noise floor, which the frames' features are relative to: (runs, bands)."""
     features: Floats
-    """(features, bands)."""
+    """(runs, features, bands)."""
     limits: Limits
-    uses_example: bool
+    uses_example: Sequence[bool]
 
 
 class ContextMaker:
@@ -45,9 +45,8 @@ class ContextMaker:
     def __init__(self, grid: Grid, bands: Bands, example: NoiseExample | None, best: Fit) -> None:
         self._bands, self._example, self._best = bands, example, best
         if example:
-            self._example_floor_total, self._example_mean_total = total_level(
-                example.levels[(FLOOR, MEAN), :], bands
-            )
+            self._example_totals = total_level(example.levels[(FLOOR, MEAN, PEAK), :], bands)
+            self._smoothed_example = across_bands(example.levels[:, : example.known_bands], 4)
         hertz = bands.hertz
         self._hum_bands = bands.between(40, 1000)
         # For 50 Hz and for 60 Hz mains, a curve over the bands that peaks at each harmonic.
@@ -65,91 +64,110 @@ class ContextMaker:
             ]
         )
 
-    def describe(self, floor: Doubles, windows: Sequence[Doubles], cells: int) -> Context:
-        """Compute the context for the next run of frames.
+    def describe(self, floors: Doubles, levels: Doubles, cells: int) -> Context:
+        """Compute the context of the next runs of frames.
 
         Args:
-            floor: An estimate of the noise's floor in bels, (bands,).
-            windows: The levels over stretches of time, the longest first: each (7, bands).
+            floors: An estimate of the noise's floor in bels, (runs, bands).
+            levels: The levels over windows of time, the longest first: (runs, windows, 7, bands).
             cells: The number of cells in the longest window.
         """
-        bands, levels = self._bands, np.array(windows)
-        longest, shorter = levels[0], levels[1:]
-        whole = longest[(MEAN, FLOOR, QUARTILE, PEAK), :]
-        totals = total_level(np.vstack([floor, whole, shorter[:, MEAN]]), bands)
-        floor_total, total, lasting_floor_total = totals[:3].tolist()
-        example = self._calibrated(floor, cells, lasting_floor_total, total)
-        peaks = floor - across_bands(floor, 2)
-        low_peaks = peaks[self._hum_bands]
-        mains = self._combs[:, self._hum_bands] @ low_peaks * (5 / len(low_peaks))
+        bands, runs = self._bands, len(floors)
+        whole = levels[:, 0, (MEAN, FLOOR, QUARTILE, PEAK)]
+        totals = total_level(np.hstack([floors[:, None], whole, levels[:, 1:, MEAN]]), bands)
+        total = totals[:, 1:2]
+        examples = self._calibrated(floors, cells, totals[:, 2], totals[:, 1])
+        peaks = floors - across_bands(floors, 2)
+        low_peaks = peaks[:, self._hum_bands]
+        mains = low_peaks @ self._combs[:, self._hum_bands].T * (5 / low_peaks.shape[1])
         # The low quantiles of noise lie close together, unlike those of a sound with no pauses.
-        spread = levels[:2, QUARTILE] - levels[:2, LOWEST]
+        spread = levels[:, :2, QUARTILE] - levels[:, :2, LOWEST]
         overall = [
-            math.log10(min(cells, _AMPLE_CELLS) / _AMPLE_CELLS),
-            floor_total - total,
-            *(totals[2:] - total),
-            *(3 * (spread @ bands.regions).ravel()),
-            3 * np.abs(low_peaks).sum() / len(low_peaks),
-            mains.max(),
+            np.full((runs, 1), math.log10(min(cells, _AMPLE_CELLS) / _AMPLE_CELLS)),
+            totals[:, :1] - total,
+            totals[:, 2:] - total,
+            3 * (spread @ bands.regions).reshape(runs, -1),
+            np.abs(low_peaks).sum(axis=1, keepdims=True) * (3 / low_peaks.shape[1]),
+            mains.max(axis=1, keepdims=True),
         ]
-        relative = levels - floor
+        relative = levels - floors[:, None, None]
+        smoothed = across_bands(relative[:, :, (LOWEST, QUARTILE, MEAN)], 4)
         rows = [
-            self._constant_rows,
-            relative.reshape(-1, len(bands)),
-            across_bands(relative[:, (LOWEST, QUARTILE, MEAN), :], 4).reshape(-1, len(bands)),
-            peaks,
-            floor - across_bands(floor, 16),
-            (floor + self._log_widths - total + 4) / 2,
-            np.maximum(mains, 0) @ self._combs,
-            (floor - (floor @ bands.regions)[:, None]) / 2,
-            np.array(overall)[:, None].repeat(len(bands), axis=1),
-            self._example_rows(example, floor, total),
+            self._constant_rows[None],
+            relative.reshape(runs, -1, len(bands)),
+            smoothed.reshape(runs, -1, len(bands)),
+            peaks[:, None],
+            (floors - across_bands(floors, 16))[:, None],
+            (floors + self._log_widths - total + 4)[:, None] / 2,
+            (np.maximum(mains, 0) @ self._combs)[:, None],
+            (floors[:, None] - (floors @ bands.regions)[..., None]) / 2,
+            np.hstack(overall)[..., None],
+            self._example_rows(examples, floors, total),
         ]
-        features = np.vstack(rows, dtype=np.float32)
+        features = stacked_rows(rows, (runs,), len(bands))
         np.clip(features, -_LARGEST_FEATURE, _LARGEST_FEATURE, out=features)
-        hum = self._fundamentals[mains.argmax()] * ramp(mains.max(), *_CLEAR_MAINS)
-        limits = make_limits(bands, floor, hum, example)
-        return Context((10**floor).astype(np.float32), features, limits, example is not None)
+        is_hum = np.interp(mains.max(axis=1, keepdims=True), _CLEAR_MAINS, (0, 1))
+        hum = self._fundamentals[mains.argmax(axis=1)] * is_hum
+        limits = make_limits(bands, floors, hum, examples)
+        uses_example = [example is not None for example in examples]
+        return Context(limits.floor[:, 0], features, limits, uses_example)
 
     def _calibrated(
-        self, floor: Doubles, cells: int, floor_total: float, total: float
-    ) -> Calibrated | None:
-        """Shift the example to the level of `floor`, or return None if it is not to be used.
+        self, floors: Doubles, cells: int, floor_totals: Doubles, totals: Doubles
+    ) -> list[Calibrated | None]:
+        """Shift the example to the level of each floor, or give None where it is not to be used.
 
-        `floor_total` and `total` are the levels of the longest window's floor and mean, over all
+        `floor_totals` and `totals` are the levels of the longest window's floor and mean, over all
         bands.
         """
         if not self._example:
-            return None
-        current = fit_example(self._example, floor)
-        if cells >= _SETTLED_CELLS:
-            self._best = max(self._best, current)
-        own_floor, own_mean = self._example_floor_total, self._example_mean_total
-        shifted_mean = own_mean + current.offset
-        risks = (ramp(level - total, *_RISKY_BELS) for level in (floor_total, float(shifted_mean)))
-        example = Calibrated(self._example, current, max(self._best, current), *risks)
-        # If a louder noise has replaced a steady one, the example would only limit the filter.
+            return [None] * len(floors)
+        own_floor, own_mean, _ = self._example_totals.tolist()
         is_steady = self._example.has_level and own_mean - own_floor < _STEADY_BELS
-        return None if is_steady and example.is_replaced else example
+        examples = []
+        fits = fit_example(self._example, floors)
+        for fit, floor_total, total in zip(
+            fits, floor_totals.tolist(), totals.tolist(), strict=True
+        ):
+            if cells >= _SETTLED_CELLS:
+                self._best = max(self._best, fit)
+            risks = (ramp(x - total, *_RISKY_BELS) for x in (floor_total, own_mean + fit.offset))
+            example = Calibrated(self._example, fit, max(self._best, fit), *risks)
+            # If a louder noise has replaced a steady one, the example would only limit the filter.
+            examples.append(None if is_steady and example.is_replaced else example)
+        return examples
 
-    def _example_rows(self, example: Calibrated | None, floor: Doubles, total: float) -> Floats:
+    def _example_rows(
+        self, examples: Sequence[Calibrated | None], floors: Doubles, total: Doubles
+    ) -> Floats:
         """Return the features that describe the example. They are zero in bands that it lacks."""
-        rows = np.zeros((_EXAMPLE_ROWS, len(floor)), np.float32)
-        if not example:
+        rows = np.zeros((len(floors), _EXAMPLE_ROWS, floors.shape[1]), np.float32)
+        if not (used := {run: example for run, example in enumerate(examples) if example}):
             return rows
-        known_bands, has_level = example.noise.known_bands, example.noise.has_level
-        overall = [
-            has_level,
-            not has_level,
-            2 * example.current.match,
-            2 * example.best.match,
-            example.current.offset - example.correction,
-            example.unconfirmed_correction,
-            abs(example.unconfirmed_correction),
-            *(total_level(example.levels[(FLOOR, MEAN, PEAK), :], self._bands) - total),
+        assert self._example is not None
+        runs, known, has_level = (
+            list(used),
+            slice(self._example.known_bands),
+            self._example.has_level,
+        )
+        corrections = np.array([[example.correction] for example in used.values()])
+        fits = [
+            [
+                has_level,
+                not has_level,
+                2 * example.current.match,
+                2 * example.best.match,
+                example.current.offset - example.correction,
+                example.unconfirmed_correction,
+                abs(example.unconfirmed_correction),
+            ]
+            for example in used.values()
         ]
-        relative = (example.levels - floor)[:, :known_bands]
-        rows[:STATISTICS, :known_bands] = relative
-        rows[STATISTICS : 2 * STATISTICS, :known_bands] = across_bands(relative, 4)
-        rows[2 * STATISTICS :, :known_bands] = np.array(overall)[:, None]
+        overall = np.hstack([fits, self._example_totals + corrections - total[runs]])
+        lowered = (floors[runs, known] - corrections)[:, None]
+        rows[runs, :STATISTICS, known] = self._example.levels[:, known] - lowered
+        rows[runs, STATISTICS : 2 * STATISTICS, known] = self._smoothed_example - across_bands(
+            lowered, 4
+        )
+        rows[runs, 2 * STATISTICS :, known] = overall[..., None]
         return rows

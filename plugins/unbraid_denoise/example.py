@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from unbraid.numerics import Bands as Pooling
 from unbraid.plugin import Example, Floats, Grid, Model, Params, SourceModel, UnbraidError
-from unbraid_denoise.bands import Bands, Doubles
+from unbraid_denoise.bands import PERCENT, Bands, Doubles, floored
 from unbraid_denoise.levels import CELL_SECONDS, LEAST_POWER, STATISTICS, summarize
 
 LEVELS = "noise_levels"
@@ -20,8 +21,8 @@ class NoiseLevels(Model[Params]):
     provides = frozenset({LEVELS})
 
     def learn(self, example: Example) -> dict[str, Floats]:
-        bands = Bands(example.grid)
-        power = bands.power(example.magnitude)
+        bands = Pooling(example.grid.frequencies, PERCENT)
+        power = floored(bands.pool(np.square(example.magnitude)))
         size = min(example.grid.frames_in(CELL_SECONDS), len(power))
         cells = power[: len(power) // size * size].reshape(-1, size, len(bands)).mean(axis=1)
         # As amplitudes for each bin, which `SourceModel.on_grid` can adapt to any other grid.
@@ -52,12 +53,12 @@ def read_example(model: SourceModel, grid: Grid, bands: Bands) -> NoiseExample |
         amplitudes = amplitudes.reshape(-1, STATISTICS, amplitudes.shape[1]).mean(axis=0)
     elif "spectra" in model.arrays:
         spectra, _ = model.dictionary(grid)
-        amplitudes = np.tile(spectra.mean(axis=0), (STATISTICS, 1))
+        amplitudes = np.tile(spectra.mean(axis=0) / bands.widths, (STATISTICS, 1))
     else:
         return None
     # The power of a noise in one bin grows with both the frame's length and the sample rate.
     scale = grid.span * grid.sample_rate / (model.grid.span * model.grid.sample_rate)
-    power = scale * bands.pool(amplitudes).astype(np.float64) ** 2
+    power = scale * amplitudes.astype(np.float64) ** 2
     top = float(model.grid.frequencies[-1])
     return NoiseExample(
         levels=np.log10(np.maximum(power, LEAST_POWER)),

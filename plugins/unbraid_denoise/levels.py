@@ -6,6 +6,7 @@ are in bels, the base-10 logarithm of power.
 """
 
 import bisect
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -27,12 +28,21 @@ def summarize(cells: Floats) -> Doubles:
     The result is (7, bands), with the rows from `LOWEST` to `MEAN`. There must be at least one
     cell.
     """
-    ordered = cells.T.copy()
-    ordered.sort()
-    powers = np.empty((STATISTICS, cells.shape[1]))
-    powers[:MEAN] = ordered[:, np.rint(_QUANTILES * (len(cells) - 1)).astype(int)].T
-    powers[MEAN] = cells.sum(axis=0) / len(cells)
-    return np.asarray(np.log10(np.maximum(powers, LEAST_POWER)))
+    return np.asarray(summarize_each([cells])[0])
+
+
+def summarize_each(windows: Sequence[Floats]) -> Doubles:
+    """Apply `summarize` to each of some stretches of cells: (windows, 7, bands)."""
+    powers = np.empty((len(windows), STATISTICS, windows[0].shape[1]), np.float32)
+    for count in set(map(len, windows)):  # Those of one length are sorted together.
+        chosen = [index for index, cells in enumerate(windows) if len(cells) == count]
+        stacked = np.array([windows[index] for index in chosen])
+        ordered = stacked.transpose(0, 2, 1).copy()
+        ordered.sort()
+        places = np.rint(_QUANTILES * (count - 1)).astype(int)
+        powers[chosen, :MEAN] = ordered.transpose(0, 2, 1)[:, places]
+        powers[chosen, MEAN] = stacked.sum(axis=1) / count
+    return np.asarray(np.log(np.maximum(powers, LEAST_POWER, dtype=float)) / np.log(10))
 
 
 def cells_in(seconds: float) -> int:

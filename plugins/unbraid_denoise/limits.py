@@ -1,11 +1,12 @@
 """Fixed rules that constrain the network's gains, even for sounds unlike its training data."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from unbraid.plugin import Floats
-from unbraid_denoise.bands import Bands, Doubles
+from unbraid_denoise.bands import Bands, Doubles, power_of
 from unbraid_denoise.calibration import Calibrated
 from unbraid_denoise.levels import LOWEST, MEAN, PEAK
 
@@ -16,9 +17,8 @@ _STEADY_BELS = (0.05, 0.15)
 _MOST_BELS = 30  # Powers must fit single precision.
 
 
-@dataclass(frozen=True, eq=False)
-class Limits:
-    """Bounds on the power that the filter removes from each band. Each array is (bands,)."""
+class Limits(NamedTuple):
+    """Bounds on the power that the filter removes from each band. Each is (runs, 1, bands)."""
 
     caution: Floats
     """How strictly `most_noise` is enforced, from 0 (not at all) to 1."""
@@ -26,17 +26,21 @@ class Limits:
     """The most power that may be removed."""
     least_noise: Floats
     """The power that is removed whatever the network says."""
+    floor: Floats
+    """The power of the noise floor."""
 
-    def apply(self, gain: Floats, power: Floats, floor: Floats) -> Floats:
-        """Return the gains, (frames, bands), constrained for frames of this power and floor."""
-        power = np.maximum(power, floor)
+    def apply(self, gain: Floats, power: Floats) -> Floats:
+        """Return the gains, (runs, frames, bands), constrained for frames of this power."""
+        power = np.maximum(power, self.floor)
         gain = np.minimum(gain, 1 - self.least_noise / power)
         shortfall = 1 - self.most_noise / np.maximum(power, self.most_noise) - gain
-        return np.asarray(gain + self.caution * np.maximum(shortfall, 0), np.float32)
+        return np.asarray(gain + self.caution * np.maximum(shortfall, 0))
 
 
-def make_limits(bands: Bands, floor: Doubles, hum: Doubles, example: Calibrated | None) -> Limits:
-    """Compute the limits for a run of frames, by three rules.
+def make_limits(
+    bands: Bands, floors: Doubles, hum: Doubles, examples: Sequence[Calibrated | None]
+) -> Limits:
+    """Compute the limits for some runs of frames, by three rules.
 
     - Rumble that the example does not show is kept, unless it is mains hum. It can hardly be heard,
       and much of it belongs to the wanted sound.
@@ -46,20 +50,30 @@ def make_limits(bands: Bands, floor: Doubles, hum: Doubles, example: Calibrated 
 
     Args:
         bands: The bands that the arrays refer to.
-        floor: The recording's floor in bels, (bands,).
+        floors: The recording's floor in bels, (runs, bands).
         hum: The confidence, from 0 to 1, that each band is the fundamental of mains hum.
-        example: The example at the recording's level, if there is one.
+        examples: For each run, the example at the recording's level, if one is used.
     """
-    limits = np.zeros((3, len(bands)), np.float32)
-    caution, most, least = limits
+    limits = np.zeros((4, *floors.shape), np.float32)
+    caution, most, least, floor = limits
+    floor[:] = power_of(floors)
     caution[:] = np.interp(bands.hertz, _RUMBLE_HZ, (1, 0)) * (1 - hum)
-    if example and example.noise.has_level:
-        known_bands = example.noise.known_bands
-        levels = example.levels[:, :known_bands]
-        np.maximum(caution, (1 - example.trust) * example.floor_risk, out=caution)
-        sure_peak = levels[PEAK] - abs(example.unconfirmed_correction)
-        most[:known_bands] = 10 ** np.minimum(sure_peak, _MOST_BELS)
+    used = {run: e for run, e in enumerate(examples) if e and e.noise.has_level}
+    if used:
+        runs, noise = list(used), next(iter(used.values())).noise
+        known = slice(noise.known_bands)
+        levels = noise.levels[:, known]
+        doubt, correction, unconfirmed, trust = np.array(
+            [
+                (e.floor_doubt, e.correction, e.unconfirmed_correction, e.current.trust(1))
+                for e in used.values()
+            ]
+        ).T[..., None]
+        caution[runs] = np.maximum(caution[runs], doubt)
+        sure_peak = levels[PEAK] + correction - abs(unconfirmed)
+        most[runs, known] = power_of(np.minimum(sure_peak, _MOST_BELS))
         steady = np.interp(levels[MEAN] - levels[LOWEST], _STEADY_BELS, (1, 0))
-        shared_power = 10 ** np.minimum(levels[LOWEST], floor[:known_bands])
-        least[:known_bands] = example.current.trust(1) * steady * shared_power
-    return Limits(caution, most, np.minimum(least, (10**floor).astype(np.float32)))
+        shared_power = power_of(np.minimum(levels[LOWEST] + correction, floors[runs, known]))
+        least[runs, known] = trust * steady * shared_power
+    np.minimum(least, floor, out=least)
+    return Limits(*limits[:, :, None])

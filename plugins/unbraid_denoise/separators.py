@@ -16,13 +16,16 @@ from unbraid.plugin import (
     UnbraidError,
     warn,
 )
-from unbraid_denoise.bands import Bands
+from unbraid_denoise.bands import PERCENT, Bands
 from unbraid_denoise.calibration import holds_the_sound
 from unbraid_denoise.example import NoiseExample, read_example
-from unbraid_denoise.maskers import FilterMasker, PassThroughMasker, StreamMasker
+from unbraid_denoise.levels import cells_in
+from unbraid_denoise.maskers import FilterMasker, PassThroughMasker
 from unbraid_denoise.survey import Survey, survey
 from unbraid_denoise.tracking import OfflineTracker, OnlineTracker
 
+_SURVEYED_SECONDS = 90
+_ENOUGH_CELLS = cells_in(3)
 _CHECKED_SECONDS = 30
 _HOLDS_THE_SOUND = (
     "The example of the noise seems to hold the wanted sound too, so {}; give a stretch with only "
@@ -49,7 +52,11 @@ class FilterParams(Params):
 
 
 class _Filter(Separator[FilterParams]):
-    takes_guide = True
+    takes_guide, band_percent = True, PERCENT
+
+    @property
+    def _least_gain(self) -> float:
+        return float(10 ** (-self.params.most_reduction_db / 20))
 
     def stems(self, sources: Sequence[str]) -> Sequence[str]:
         if len(sources) > 1:
@@ -67,7 +74,10 @@ class NoiseFilter(_Filter):
             return OnlineNoiseFilter(self.params).open(task)
         bands = Bands(task.grid)
         example = _example(task, bands)
-        if not (surveyed := _run_survey(task.replay(), task, bands, example)):
+        surveyed = task.sample and _run_survey(task.sample(_SURVEYED_SECONDS), task, bands, example)
+        if not surveyed or surveyed.cells < _ENOUGH_CELLS:  # The sample may have missed the sound.
+            surveyed = _run_survey(task.replay(), task, bands, example)
+        if not surveyed:
             return PassThroughMasker()
         if (
             example
@@ -77,7 +87,7 @@ class NoiseFilter(_Filter):
             warn(_HOLDS_THE_SOUND.format("it is set aside, and the noise is estimated instead"))
             example = None
         tracker = OfflineTracker(task.grid, bands, example, surveyed)
-        return FilterMasker(bands, tracker, example, self.params.most_reduction_db)
+        return FilterMasker(bands, tracker, example, self._least_gain, task.workers)
 
 
 class OnlineNoiseFilter(_Filter):
@@ -87,6 +97,8 @@ class OnlineNoiseFilter(_Filter):
     streams = True
 
     def open(self, task: Task) -> Masker:
+        from unbraid_denoise.streaming import StreamMasker  # Importing numba is slow.
+
         bands = Bands(task.grid)
         example = _example(task, bands)
         if example and self.params.check_example and task.replay:
@@ -97,7 +109,7 @@ class OnlineNoiseFilter(_Filter):
             if surveyed and holds_the_sound(example, surveyed.levels, bands):
                 warn(_HOLDS_THE_SOUND.format("some of that sound may go with the noise"))
         tracker = OnlineTracker(task.grid, bands, example)
-        return StreamMasker(bands, tracker, example, self.params.most_reduction_db)
+        return StreamMasker(bands, tracker, example, self._least_gain)
 
 
 def _example(task: Task, bands: Bands) -> NoiseExample | None:
@@ -111,6 +123,6 @@ def _run_survey(
     def powers() -> Iterator[Floats]:
         for frames in blocks:
             task.report(0)  # Nothing is solved yet, but the user may cancel.
-            yield bands.power(frames.magnitude)
+            yield bands.power(frames)
 
     return survey(powers(), task.grid, bands, example)

@@ -48,7 +48,7 @@ def survey(
         if len(sample) > _MOST_CELLS:
             sample, stride = sample[::2], 2 * stride
         if example:
-            best = max(best, fit_example(example, summarize(stretch)[FLOOR]))
+            best = max(best, *fit_example(example, summarize(stretch)[FLOOR, None]))
 
     for block in power:
         history.add(block)
@@ -60,5 +60,5 @@ def survey(
         return None
     levels = summarize(sample)
     if example:
-        best = max(best, fit_example(example, levels[FLOOR]))
+        best = max(best, *fit_example(example, levels[FLOOR, None]))
     return Survey(levels, len(sample), best)

@@ -11,80 +11,77 @@ from unbraid_denoise.bands import Bands
 from unbraid_denoise.calibration import Fit
 from unbraid_denoise.context import Context, ContextMaker
 from unbraid_denoise.example import NoiseExample
-from unbraid_denoise.frames import POWER, FrameFeatures
-from unbraid_denoise.levels import FLOOR, CellHistory, cells_in, summarize
+from unbraid_denoise.frames import POWER, SHARE, FrameFeatures
+from unbraid_denoise.levels import FLOOR, CellHistory, cells_in, summarize_each
 from unbraid_denoise.survey import Survey
 
-_WITHOUT_GUIDE = np.array([[1], [0]], np.float32)  # Keeps the power, and zeroes the guide's share.
 
-
-class Run(NamedTuple):
-    """Consecutive frames that share a context."""
+class Runs(NamedTuple):
+    """Consecutive runs of equal length. The frames of a run share a context."""
 
     context: Context
     measured: Floats
     """The input of `FrameFeatures.compute`: these frames, with those just before and after them."""
     power: Floats
-    """The power of these frames alone: (frames, bands)."""
+    """The power of these frames alone: (runs, frames, bands)."""
+    frames: int
+    """The number of frames in all, less any that only fill up the signal's last run."""
 
 
 class Tracker(ABC):
     """Groups frames into runs, and computes a new context for each run.
 
-    A frame is held back until `wait` further cells have arrived.
-
     Attributes:
-        features: Computes the features of a run's frames.
+        features: Computes the features of the runs' frames.
     """
 
-    def __init__(self, grid: Grid, bands: Bands, maker: ContextMaker, *, wait: int) -> None:
+    def __init__(self, grid: Grid, bands: Bands, maker: ContextMaker, *, looks_ahead: bool) -> None:
         self._maker = maker
         self._history = CellHistory(grid, len(bands))
-        self.features = FrameFeatures(grid, bands, looks_ahead=wait > 0)
-        self._wait = max(wait * self._history.size, self.features.ahead)
+        self.features = FrameFeatures(grid, bands, looks_ahead=looks_ahead)
         # The frames that are held back, preceded by the `features.behind` frames before them.
         self._measured: Floats = np.empty((0, 2, len(bands)), np.float32)
         self._seen = self._done = 0  # The numbers of frames received, and returned in runs.
-        self._renewal = 0  # The frame at which the current context ends.
 
-    def push(self, power: Floats, share: Floats) -> Iterator[Run]:
+    def push(self, power: Floats, share: Floats) -> Iterator[Runs]:
         """Take the frames' power and the noise's share of it, and yield the runs that are ready.
 
         Both arrays are (frames, bands), as from `maskers.measure`.
         """
-        measured = np.stack([power, share], axis=1)
-        before = self._measured if self._seen else measured[:1].repeat(self.features.behind, axis=0)
-        self._measured = np.concatenate([before, measured])
+        held = len(self._measured) if self._seen else self.features.behind
+        measured = np.empty((held + len(power), *self._measured.shape[1:]), np.float32)
+        measured[held:, POWER], measured[held:, SHARE] = power, share
+        measured[:held] = self._measured if self._seen else measured[held]
+        self._measured = measured
         self._history.add(power)
         self._seen += len(power)
-        return self._runs(self._seen - self._wait)
+        return self._ready()
 
-    def flush(self) -> Iterator[Run]:
+    def flush(self) -> Iterator[Runs]:
         """Yield the runs that were waiting for later frames, once the signal has ended."""
-        after = self._measured[-1:].repeat(self.features.ahead, axis=0)
-        self._measured = np.concatenate([self._measured, after])
-        return self._runs(self._seen)
-
-    def _runs(self, ready: int) -> Iterator[Run]:
-        while self._done < ready:
-            if self._done == self._renewal:
-                next_power = self._measured[self.features.behind, POWER]
-                self._context, frames = self._renew(next_power[None])
-                self._renewal += frames
-            count = min(ready, self._renewal) - self._done
-            measured = self._measured[: self.features.behind + count + self.features.ahead]
-            self._measured = self._measured[count:]
-            self._done += count
-            if not self._context.uses_example:
-                measured = measured * _WITHOUT_GUIDE
-            yield Run(self._context, measured, measured[self.features.behind :][:count, POWER])
+        return iter(())
 
     @abstractmethod
-    def _renew(self, frame: Floats) -> tuple[Context, int]:
-        """Return the context for the next frame, and the number of frames that will share it.
+    def _ready(self) -> Iterator[Runs]:
+        """Yield the runs for which enough frames have arrived."""
 
-        `frame` is that frame's power, (1, bands), which stands in while there are no cells.
-        """
+    def _take(self, context: Context, count: int) -> Runs:
+        """Remove the next `count` frames, which the runs of `context` share equally."""
+        behind, ahead = self.features.behind, self.features.ahead
+        measured, frames = (
+            self._measured[: behind + count + ahead],
+            min(count, self._seen - self._done),
+        )
+        self._measured = self._measured[count:]
+        self._done += count
+        power = measured[behind : behind + count, POWER]
+        return Runs(
+            context, measured, power.reshape(len(context.floor), -1, power.shape[1]), frames
+        )
+
+    def _power_of(self, frame: int) -> Floats:
+        """Return a waiting frame's power, (1, bands), which stands in while there are no cells."""
+        return self._measured[self.features.behind + frame - self._done, None, POWER]
 
 
 class OfflineTracker(Tracker):
@@ -95,28 +92,50 @@ class OfflineTracker(Tracker):
     _LEAST_SIDE = cells_in(1.5)
     _NEAR = cells_in(0.5)
     _STEP = cells_in(0.5)  # The length of a run.
+    _RUNS = 8  # So many are computed at once, since numpy takes its time for each call.
 
     def __init__(
         self, grid: Grid, bands: Bands, example: NoiseExample | None, survey: Survey
     ) -> None:
         maker = ContextMaker(grid, bands, example, survey.best_fit)
-        super().__init__(grid, bands, maker, wait=self._SIDE + self._STEP)
+        super().__init__(grid, bands, maker, looks_ahead=True)
         self._survey = survey
+        self._length = self._STEP * self._history.size
+        self._wait = max((self._SIDE + self._STEP) * self._history.size, self.features.ahead)
 
-    def _renew(self, frame: Floats) -> tuple[Context, int]:
-        history, frames = self._history, self._STEP * self._history.size
-        history.forget(history.count_before(self._done) - self._SIDE)
-        cells = history.cells[: history.count_before(self._done + self._wait)]
-        if not len(cells):
-            cells = frame
-        now = history.count_before(self._done + frames // 2)
-        before = summarize(cells[: max(now, self._LEAST_SIDE)])
-        after = summarize(cells[max(0, min(now, len(cells) - self._LEAST_SIDE)) :])
-        near = summarize(cells[max(0, now - self._NEAR) : now + self._NEAR])
+    def flush(self) -> Iterator[Runs]:
+        filling = self._measured[-1:].repeat(self._length + self.features.ahead, axis=0)
+        self._measured = np.concatenate([self._measured, filling])
+        while (left := self._seen - self._done) > 0:
+            yield self._next(min(self._RUNS, -(-left // self._length)))
+
+    def _ready(self) -> Iterator[Runs]:
+        while self._seen - self._done >= self._RUNS * self._length + self._wait:
+            yield self._next(self._RUNS)
+
+    def _next(self, runs: int) -> Runs:
+        starts = range(self._done, self._done + runs * self._length, self._length)
+        local = summarize_each([cells for start in starts for cells in self._windows(start)])
+        local = local.reshape(runs, -1, *local.shape[1:])
         # Near a change in the noise, only one side has this frame's floor. Take the louder side.
-        floor = np.maximum(before[FLOOR], after[FLOOR])
-        windows = [self._survey.levels, before, after, near]
-        return self._maker.describe(floor, windows, self._survey.cells), frames
+        floors = local[:, :2, FLOOR].max(axis=1)
+        whole = np.broadcast_to(self._survey.levels, local[:, :1].shape)
+        context = self._maker.describe(floors, np.hstack([whole, local]), self._survey.cells)
+        return self._take(context, runs * self._length)
+
+    def _windows(self, start: int) -> list[Floats]:
+        """Return the cells before, after and near the run that starts at a frame."""
+        history = self._history
+        history.forget(history.count_before(start) - self._SIDE)
+        cells = history.cells[: history.count_before(start + self._wait)]
+        if not len(cells):
+            cells = self._power_of(start)
+        now = history.count_before(start + self._length // 2)
+        return [
+            cells[: max(now, self._LEAST_SIDE)],
+            cells[max(0, min(now, len(cells) - self._LEAST_SIDE)) :],
+            cells[max(0, now - self._NEAR) : now + self._NEAR],
+        ]
 
 
 class OnlineTracker(Tracker):
@@ -128,25 +147,49 @@ class OnlineTracker(Tracker):
     _FALL = 4  # The ratio of powers that counts as a fall in level.
 
     def __init__(self, grid: Grid, bands: Bands, example: NoiseExample | None) -> None:
-        super().__init__(grid, bands, ContextMaker(grid, bands, example, Fit()), wait=0)
+        super().__init__(grid, bands, ContextMaker(grid, bands, example, Fit()), looks_ahead=False)
         self._widths = bands.widths.astype(np.float32)
+        self._runs = self._plan_runs()
+        self._run_end = 0  # The frame at which the current context ends.
 
-    def _renew(self, frame: Floats) -> tuple[Context, int]:
+    def _ready(self) -> Iterator[Runs]:
+        while self._done < self._seen:
+            if self._done == self._run_end:
+                self._context, frames = next(self._runs)
+                self._run_end += frames
+            yield self._take(self._context, min(self._seen, self._run_end) - self._done)
+
+    def _plan_runs(self) -> Iterator[tuple[Context, int]]:
+        """Yield the context for the next frame, and the number of frames that will share it."""
+        history = self._history
+        while True:
+            cells, frame = self._recent_cells(), self._power_of(self._done)
+            count, is_settled = len(cells), len(cells) > self._EARLY
+            length = (self._STEP if count >= self._EARLY else 1) * history.size
+            end = self._done + length - self._done % history.size
+            windows = (
+                cells[-n:] if count else frame for n in (self._LONG, self._MEDIUM, self._SHORT)
+            )
+            levels = summarize_each(list(windows))[None]
+            # Renewing takes as long as several frames, so the last context serves two more of them,
+            # and the work is spread over three.
+            if is_settled:
+                yield self._context, 1
+            context = self._maker.describe(levels[:, 1, FLOOR], levels, max(1, count))
+            if is_settled:
+                yield self._context, 1
+            # With no cell yet, each frame has a context of its own.
+            yield context, 1 if not count and frame.any() else max(1, end - self._done)
+
+    def _recent_cells(self) -> Floats:
+        """Return the cells before the next frame, and forget those that are of no more use."""
         history = self._history
         history.forget(history.count_before(self._done) - self._LONG)
         count = history.count_before(self._done)
         if self._has_fallen(history.cells[:count]):  # The older, louder cells would mislead.
             history.forget(count - self._MEDIUM)
             count = self._MEDIUM
-        cells = history.cells[:count] if count else frame
-        long, medium, short = (
-            summarize(cells[-length:]) for length in (self._LONG, self._MEDIUM, self._SHORT)
-        )
-        context = self._maker.describe(medium[FLOOR], [long, medium, short], max(1, count))
-        if not count and frame.any():  # With no cell yet, each frame has a context of its own.
-            return context, 1
-        step = self._STEP if count >= self._EARLY else 1
-        return context, step * history.size - self._done % history.size
+        return history.cells[:count]
 
     def _has_fallen(self, cells: Floats) -> bool:
         """Tell whether all of the last 2.5 s is far quieter than the median of the cells."""

@@ -1,6 +1,6 @@
 """Fitting the clips' dictionaries to a mixture: sections III-B and IV of the paper."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ from unbraid.numerics import (
 )
 from unbraid.plugin import (
     REST,
+    BandPercent,
     Floats,
     Masker,
     Separator,
@@ -99,6 +100,7 @@ class UscmParams(CostParams):
         description="Length of audio that is solved at once, in seconds. Longer spans use more "
         "memory.",
     )
+    band_percent: BandPercent = 0
 
 
 class UscmSeparator(Separator[UscmParams]):
@@ -108,13 +110,17 @@ class UscmSeparator(Separator[UscmParams]):
     needs = frozenset({"spectra"})
     learns_rest = True
 
+    def __init__(self, params: UscmParams) -> None:
+        super().__init__(params)
+        self.band_percent = params.band_percent
+
     def stems(self, sources: Sequence[str]) -> Sequence[str]:
         alone = len(at_least(1, sources)) == 1
         return [*sources, REST] if self.params.always_rest or alone else sources
 
     def open(self, task: Task) -> Masker:
-        solver = _Solver(self.params, task)
-        return SpanMasker(solver.masks, task.grid.frames_in(self.params.span_seconds))
+        span = task.grid.frames_in(self.params.span_seconds)
+        return SpanMasker(_Solver(self.params, task).begin, span, workers=task.workers)
 
 
 class _Solver:
@@ -138,12 +144,25 @@ class _Solver:
         self._clips = np.repeat(np.arange(len(clip_sizes)), clip_sizes)
         self._doubts = np.concatenate(doubts([_traits(model) for model in models]))[self._clips]
 
-    def masks(self, span: Span) -> Floats:
+    def begin(self, span: Span) -> Callable[[], Floats]:
+        """Draw the start for a span's rest, and return the function that computes its masks."""
+        (frames, bins), rng = span.magnitude.shape, self._task.rng
+        rest_spectra = random_spectra(self._free, bins, rng)
+        rest_gains = rng.random((frames, self._free), np.float32) + 0.5
+        return lambda: self._masks(span, rest_spectra, rest_gains)
+
+    def _masks(self, span: Span, rest_spectra: Floats, rest_gains: Floats) -> Floats:
         params, task = self._params, self._task
         data = leveled(span.magnitude, exponent=params.exponent, floor_db=params.floor_db)
-        spectra = np.vstack([self._known, random_spectra(self._free, data.shape[1], task.rng)])
+        spectra = np.vstack([self._known, rest_spectra])
         start = envelopes(data, len(spectra))
-        start[:, len(self._known) :] *= task.rng.random((len(data), self._free), np.float32) + 0.5
+        start[:, len(self._known) :] *= rest_gains
+
+        def adjust(activations: Floats) -> None:
+            task.report(span.start)
+            if self._hold.any():
+                self._hold_steady(activations)
+
         with single_threaded():
             activations, spectra = fit(
                 data,
@@ -152,7 +171,7 @@ class _Solver:
                 self._penalty(data.size),
                 params.divergence,
                 iterations=params.iterations,
-                adjust=self._hold_steady if self._hold.any() else None,
+                adjust=adjust,
             )
             owners = np.pad(self._sources, (0, self._free), constant_values=len(task.models))
             stems = (owners == stem for stem in range(len(task.stems)))

@@ -1,6 +1,6 @@
 """Unsupervised NMF: each component of the mixture becomes a stem, for the user to sort."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ from pydantic import Field
 
 from unbraid.plugin import Floats, Frames, Masker, Separator, Span, SpanMasker, Task
 from unbraid_nmf.model import NmfModelParams, learn_patterns
-from unbraid_nmf.separators import NmfSpanParams, masks
+from unbraid_nmf.separators import NmfSpanParams, span_job
 
 _RUN_FRAMES = 128  # Continuity and convolution need consecutive frames, so runs are sampled.
 
@@ -37,7 +37,7 @@ class ComponentSeparator(Separator[ComponentParams]):
         frames = grid.frames_in(params.span_seconds)
         bases: list[Floats] = []
 
-        def solve(span: Span) -> Floats:
+        def solve(span: Span) -> Callable[[], Floats]:
             if not bases:  # Learn the patterns once, so that a stem is one sound throughout.
                 training = span.magnitude
                 if task.replay and not span.is_all:
@@ -45,9 +45,9 @@ class ComponentSeparator(Separator[ComponentParams]):
                 patterns = learn_patterns(training, params, grid, task.rng)
                 centroids = patterns.sum(axis=1) @ grid.frequencies / patterns.sum(axis=(1, 2))
                 bases.extend(patterns[np.argsort(centroids), None])
-            return masks(params.cost(span.magnitude, grid), bases, params.iterations)
+            return span_job(params, task, span, bases)
 
-        return SpanMasker(solve, frames)
+        return SpanMasker(solve, frames, workers=task.workers)
 
 
 class _Run(NamedTuple):

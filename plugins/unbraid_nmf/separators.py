@@ -1,6 +1,7 @@
 """Supervised NMF: the sources' bases are fixed, and each one's share of the fit is its mask."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from unbraid.plugin import (
     Masker,
     Separator,
     SourceModel,
+    Span,
     SpanMasker,
     Task,
     UnbraidError,
@@ -65,17 +67,30 @@ class SpanSeparator(Separator[NmfSpanParams]):
         padded = [np.pad(basis, ((0, 0), (0, lags - basis.shape[1]), (0, 0))) for basis in bases]
         bases = [unit(basis ** np.float32(params.exponent)) for basis in padded]
         return SpanMasker(
-            lambda span: masks(params.cost(span.magnitude, grid), bases, params.iterations),
+            lambda span: span_job(params, task, span, bases),
             grid.frames_in(params.span_seconds),
+            workers=task.workers,
         )
 
 
-def masks(cost: Cost, bases: Sequence[Floats], iterations: int) -> Floats:
+def span_job(
+    params: SpanParams, task: Task, span: Span, bases: Sequence[Floats]
+) -> Callable[[], Floats]:
+    """Return the function that computes a span's masks, on whichever thread."""
+    report = functools.partial(task.report, span.start)
+    return lambda: masks(params.cost(span.magnitude, task.grid), bases, params.iterations, report)
+
+
+def masks(
+    cost: Cost, bases: Sequence[Floats], iterations: int, on_step: Callable[[], None] = lambda: None
+) -> Floats:
     """Fit each stem's fixed patterns to the data, and return the masks, (stems, frames, bins).
 
     These are eqs. 2.33, 2.34 and 2.36 of Rapaport's thesis, but divided by the sum of the stems.
     """
-    activations, _ = fit(cost, np.concatenate(bases), iterations=iterations, learn=False)
+    activations, _ = fit(
+        cost, np.concatenate(bases), iterations=iterations, learn=False, on_step=on_step
+    )
     by_stem = np.split(activations, np.cumsum([len(basis) for basis in bases])[:-1], axis=1)
     with single_threaded():
         return soft_masks(np.array(list(map(reconstruct, by_stem, bases)), np.float32))

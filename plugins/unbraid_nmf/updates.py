@@ -8,6 +8,7 @@ V is (frames, bins), H is (frames, components), and the patterns W are (componen
 in eq. 2.35. Plain NMF has one lag.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,7 +76,13 @@ def unit(patterns: Floats) -> Floats:
 
 
 def fit(
-    cost: Cost, patterns: Floats, *, iterations: int, learn: bool, start: Floats | None = None
+    cost: Cost,
+    patterns: Floats,
+    *,
+    iterations: int,
+    learn: bool,
+    start: Floats | None = None,
+    on_step: Callable[[], None] = lambda: None,
 ) -> tuple[Floats, Floats]:
     """Lower the cost by multiplicative updates, and return H and W.
 
@@ -85,11 +92,13 @@ def fit(
         iterations: The number of updates.
         learn: Whether W may change.
         start: The initial H. By default, each component follows the data's envelope.
+        on_step: Called before each update. It may raise, to cancel.
     """
     envelope = cost.data.sum(axis=1, keepdims=True) / patterns.sum()
     activations = np.tile(envelope, len(patterns)) if start is None else start
     with single_threaded():
         for _ in range(iterations):
+            on_step()
             gradient = cost.activation_gradient(activations, patterns)
             activations = descended(activations, gradient, cost.divergence)
             if learn:

@@ -65,8 +65,6 @@ class OnlinePlcaModel(Model[OnlinePlcaModelParams]):
     provides = frozenset({"spectra", "steadiness", "divergence"})
 
     def learn(self, example: Example) -> dict[str, NDArray[Any]]:
-        from unbraid_online.plca import divergence
-
         params, magnitude = self.params, example.magnitude
         data = np.maximum(magnitude / magnitude.sum(axis=1).mean(), np.float32(FLOOR))
         spectra = random_spectra(params.components, data.shape[1], example.rng)
@@ -79,12 +77,21 @@ class OnlinePlcaModel(Model[OnlinePlcaModelParams]):
                 activations, spectra = np.maximum(activations, FLOOR), normalized(counts)
             steady = steadiness(example.passages, spectra, example.grid.frame_rate)
         steps = params.threshold_iterations
-        fits = [divergence(frame, spectra, steps) for frame in normalized(magnitude)]
+        fits = divergences(normalized(magnitude), spectra, steps)
         return {
             "spectra": spectra,
             "steadiness": steady,
             "divergence": np.array([np.mean(fits), np.std(fits), steps]),
         }
+
+
+def divergences(frames: Floats, spectra: Floats, iterations: int) -> Floats:
+    """Return the KL divergence between each frame and its fit by a fixed dictionary: eq. 7."""
+    activations = np.full((len(frames), len(spectra)), 1 / len(spectra), np.float32)
+    for _ in range(iterations):
+        counts, _ = expected_counts(frames, activations, spectra, known=len(spectra))
+        activations = normalized(counts)
+    return np.asarray(np.vecdot(frames, np.log(frames / (activations @ spectra))))
 
 
 class IsNmfModel(Model[DictionaryParams]):

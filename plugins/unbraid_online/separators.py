@@ -199,12 +199,12 @@ class OnlineIsNmf(Separator[OnlineIsNmfParams]):
 
 class _PlcaMasker(Masker):
     def __init__(self, state: State, settings: Settings) -> None:
-        from unbraid_online.plca import separate
+        from unbraid_online.plca import separate  # Importing numba is slow.
 
         self._separate = functools.partial(separate, state=state, settings=settings)
 
     def process(self, frames: Frames) -> Floats:
-        return self._separate(np.ascontiguousarray(frames.magnitude))
+        return self._separate(frames.magnitude)
 
 
 class _IsNmfMasker(Masker):

@@ -1,9 +1,5 @@
-"""The settings and the state of the compiled online PLCA, as tuples that numba accepts.
+"""The settings and the state of online PLCA. Counters are arrays, so that they change in place."""
 
-Counters are arrays of one element, so that compiled code can update them in place.
-"""
-
-import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -50,7 +46,7 @@ class Buffer(NamedTuple):
 class Levels(NamedTuple):
     """The running levels by which known components are held steady. This is not in the paper.
 
-    The arrays are (known components,).
+    The arrays have a value for each known component.
     """
 
     hold: Floats
@@ -59,10 +55,8 @@ class Levels(NamedTuple):
     """The time constant of `mean`, in frames."""
     mean: NDArray[np.float64]
     """Each component's recent magnitude."""
-    target: Floats
-    """`mean`, as an activation of the current frame."""
-    unheld: Floats
-    """The current frame's activations, before they are moved towards `target`."""
+    held: Floats
+    """For `run_steps`: `hold`, `mean` as activations, and room for its result: (3, known)."""
     seen: NDArray[np.int64]
     """The number of frames so far that were not silent."""
 
@@ -72,8 +66,8 @@ class State(NamedTuple):
 
     dictionary: Floats
     """The spectra of all the stems, the known ones first: (components, bins)."""
-    bounds: NDArray[np.int64]
-    """The first component of each stem, and the end of the last."""
+    owners: Floats
+    """1 where a component belongs to a stem, and otherwise 0: (stems, components)."""
     start: Floats
     """The activations that each frame's EM starts from."""
     buffer: Buffer
@@ -100,11 +94,12 @@ def new_state(
     dictionary = np.ascontiguousarray(np.concatenate(dictionaries))
     known, learned, bins = len(hold), len(dictionary) - len(hold), dictionary.shape[1]
     rings = (np.zeros((buffer_frames, size), np.float32) for size in (bins, bins, learned))
-    target, unheld = np.zeros((2, known), np.float32)
     return State(
         dictionary,
-        np.array([*itertools.accumulate(map(len, dictionaries), initial=0)]),
+        np.eye(len(dictionaries), dtype=np.float32).repeat([*map(len, dictionaries)], axis=1),
         normalized(np.repeat(np.array([1, rest_start], np.float32), [known, learned])),
         Buffer._make([*rings, np.zeros(1, np.int64)]),
-        Levels(hold, memory, np.zeros(known), target, unheld, np.zeros(1, np.int64)),
+        Levels(
+            hold, memory, np.zeros(known), np.zeros((3, known), np.float32), np.zeros(1, np.int64)
+        ),
     )

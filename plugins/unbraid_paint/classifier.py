@@ -46,8 +46,7 @@ class Classifier:
 
     def learn(self, texture: Texture, favour: Floats) -> None:
         """Add examples. `favour`, (stems, rows, bins), is how far each is one of each stem."""
-        features, magnitude, scale, _ = texture
-        power = magnitude**2
+        features, magnitude, power, scale, _ = texture
         for stem, weights in enumerate(favour * power):
             rows = np.flatnonzero(weights.any(axis=1))
             self._marked[stem] += scale**2 * _products(features, weights)

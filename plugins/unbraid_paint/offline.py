@@ -8,15 +8,27 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from unbraid.numerics import hold_steady, single_threaded, smoothed
-from unbraid.plugin import REST, Floats, Masker, Separator, Span, SpanMasker, Task, UnbraidError
+from unbraid.plugin import (
+    LEARNED,
+    REST,
+    BandPercent,
+    Floats,
+    Masker,
+    Separator,
+    Span,
+    SpanMasker,
+    Task,
+    UnbraidError,
+)
 from unbraid_paint.em import Factors, step
 from unbraid_paint.guidance import GuidedParams, known_stems, masks_of, weights_of
-from unbraid_paint.spreading import Spreader
+from unbraid_paint.spreading import Experience, Spreader
 from unbraid_paint.survey import marked_sample
 
 Fits = list[list[Factors]]
@@ -87,6 +99,7 @@ class PrPlcaParams(GuidedParams):
         description="Length of audio that is solved at once, in seconds. Longer spans use more "
         "memory.",
     )
+    band_percent: BandPercent = 0
 
 
 class PrPlca(Separator[PrPlcaParams]):
@@ -95,6 +108,10 @@ class PrPlca(Separator[PrPlcaParams]):
     name = "pr-plca"
     needs = frozenset({"spectra"})
     learns_rest = takes_marks = takes_guide = True
+
+    def __init__(self, params: PrPlcaParams) -> None:
+        super().__init__(params)
+        self.band_percent = params.band_percent
 
     def stems(self, sources: Sequence[str]) -> Sequence[str]:
         if not sources:
@@ -106,7 +123,16 @@ class PrPlca(Separator[PrPlcaParams]):
 
     def open(self, task: Task) -> Masker:
         span = task.grid.frames_in(self.params.span_seconds)
-        return SpanMasker(_Solver(self.params, task, span).masks, span)
+        return SpanMasker(_Solver(self.params, task, span).begin, span, workers=task.workers)
+
+
+class _Learned(NamedTuple):
+    """What was learned from a whole recording, from which an excerpt of it can be solved."""
+
+    layout: object
+    fits: Fits
+    """Their activations are empty."""
+    spreading: Experience | None
 
 
 class _Solver:
@@ -118,31 +144,46 @@ class _Solver:
         self._span = span
         self._stems = known_stems(params, task)
         self._confined = _confined(task)
+        self._layout = (list(task.stems), len(task.grid.frequencies))
         self._survey: Fits | None = None
+        self._learned: Fits | None = None
         self._spreader = Spreader.for_task(task) if params.spread else None
         self._spread_factor = 1
         self._iterations = params.iterations
-        if (memory := task.memory) is not None:
-            marks = task.painting.marks if task.painting else ()
-            layout = (list(task.stems), len(task.grid.frequencies))
-            if memory.get("stems") != layout:  # A first pass, or fits of another shape.
-                memory.clear()
-            elif memory["marks"] == marks:  # The last fits still hold.
-                self._iterations = 0
-            else:
-                self._iterations = params.warm_iterations
-                self._spread_factor = _LATE_SPREAD
-            memory.update(stems=layout, marks=marks)
+        if task.memory is not None:
+            self._recall(task.memory)
 
-    def masks(self, span: Span) -> Floats:
-        task, frames = self._task, len(span.magnitude)
+    def begin(self, span: Span) -> Callable[[], Floats]:
+        """Draw a span's starting points, and return the function that computes its masks."""
+        if self._task.painting and not span.is_all and span.guide is None and not self._survey:
+            self._survey = self._fit_survey()
+        data = _scaled(span.magnitude)
+        starts = self._starting_points(span.start, data)
+        return lambda: self._masks(span, data, starts)
+
+    def _recall(self, memory: dict[Any, Any]) -> None:
+        """Choose how to start, from what earlier passes have left."""
+        marks = self._task.painting.marks if self._task.painting else ()
+        is_warm = memory.get("stems") == self._layout
+        if not is_warm:  # A first pass, a preview, or fits of another shape.
+            learned: _Learned | None = memory.get(LEARNED)
+            memory.clear()
+            if learned and learned.layout == self._layout:
+                self._learned = learned.fits
+                if self._spreader and learned.spreading:
+                    self._spreader.build_on(learned.spreading)
+        if is_warm and memory["marks"] == marks:  # The last fits still hold.
+            self._iterations = 0
+        elif is_warm or self._learned:
+            self._iterations, self._spread_factor = self._params.warm_iterations, _LATE_SPREAD
+        memory.update(stems=self._layout, marks=marks)
+
+    def _masks(self, span: Span, data: Floats, starts: Fits) -> Floats:
+        task, frames = self._task, len(data)
         if task.painting:
             marked = task.painting.penalties(span.start, frames)
-            needs_survey = not span.is_all and span.guide is None
-            if needs_survey and self._survey is None:
-                self._survey = self._fit_survey()
         else:
-            marked = np.zeros((len(task.stems), *span.magnitude.shape), np.float32)
+            marked = np.zeros((len(task.stems), *data.shape), np.float32)
         spreader = self._spreader if span.guide is None else None
         spread = spreader.penalties(span, marked) if spreader else None
         strengths = _strengths(0 if spread is None else self._params.spread, self._params.starts)
@@ -153,8 +194,10 @@ class _Solver:
             return self._weights(marked, span.guide, extra)
 
         fits = self._fit(
-            span.start, span.magnitude, weights, strengths, lambda done: span.start + done * frames
+            span.start, data, starts, weights, strengths, lambda done: span.start + done * frames
         )
+        if span.is_all:
+            self._remember_learned(fits)
         masks = np.zeros_like(marked)
         with single_threaded():
             for fit, strength in zip(fits, strengths, strict=True):
@@ -170,9 +213,19 @@ class _Solver:
         signal = task.replay()
         if self._spreader:
             signal = self._spreader.learning_from(signal, self._span)
-        magnitude, marked = marked_sample(signal, task.painting, self._span, task.rng)
+        magnitude, marked = marked_sample(signal, task, self._span)
         weights, strengths = self._weights(marked, None), _strengths(0, self._params.starts)
-        return self._fit(_SURVEY, magnitude, lambda _: weights, strengths, lambda _: 0)
+        data = _scaled(magnitude)
+        starts = self._starting_points(_SURVEY, data)
+        fits = self._fit(_SURVEY, data, starts, lambda _: weights, strengths, lambda _: 0)
+        self._remember_learned(fits)
+        return fits
+
+    def _remember_learned(self, fits: Fits) -> None:
+        if self._task.memory is not None:
+            bare = [[s._replace(activations=s.activations[:0].copy()) for s in fit] for fit in fits]
+            spreading = self._spreader.experience if self._spreader else None
+            self._task.memory[LEARNED] = _Learned(self._layout, bare, spreading)
 
     def _weights(self, marked: Floats, guide: Floats | None, extra: Floats | None = None) -> Floats:
         """Return the weights for `em.step`, from the marks, any guide, and any extra penalties."""
@@ -187,7 +240,8 @@ class _Solver:
     def _fit(
         self,
         key: int | str,
-        magnitude: Floats,
+        data: Floats,
+        starts: Fits,
         weights: Callable[[float], Floats],
         strengths: Sequence[float],
         position: Callable[[float], float],
@@ -195,28 +249,31 @@ class _Solver:
         """Run EM from each starting point, and store the result in `Task.memory` under `key`.
 
         Args:
-            key: Where the last pass's fits are stored, and these will be.
-            magnitude: The frames to fit, (frames, bins).
+            key: Where these fits will be stored.
+            data: The frames to fit, (frames, bins).
+            starts: The starting points.
             weights: Gives the weights for `em.step`, with the marks spread at some strength.
             strengths: That strength for each start.
             position: Converts the fraction of the work that is done to the frame count to report.
         """
-        task, steps = self._task, self._iterations
-        scale = np.float32(magnitude.mean(dtype=np.float64) or 1)
-        data = np.maximum(magnitude / scale, _DATA_FLOOR)
-        fits = self._starting_points(key, data)
+        task, steps, done = self._task, self._iterations, itertools.count()
+
+        def fit_from(start: int) -> list[Factors]:
+            fit, strength = starts[start], strengths[start]
+            spread_steps = _SPREAD_STEPS if strength else 0
+            for index in range(steps):
+                task.report(position(next(done) / (steps * len(starts))))
+                # The survey's spectra have yet to learn from the spread. Then they are fixed.
+                if self._survey and index == spread_steps:
+                    fit = [source._replace(known=len(source.dictionary)) for source in fit]
+                factor = self._spread_factor if index < spread_steps else 0
+                fit = step(data, weights(factor * strength), fit)
+                if key != _SURVEY:
+                    self._hold_steady(fit)
+            return fit
+
         with single_threaded():
-            for start, (fit, strength) in enumerate(zip(fits, strengths, strict=True)):
-                spread_steps = _SPREAD_STEPS if strength else 0
-                for index in range(steps):
-                    task.report(position((start + index / steps) / len(fits)))
-                    # The survey's spectra have yet to learn from the spread. Then they are fixed.
-                    if self._survey and index == spread_steps:
-                        fit[:] = [source._replace(known=len(source.dictionary)) for source in fit]
-                    factor = self._spread_factor if index < spread_steps else 0
-                    fit[:] = step(data, weights(factor * strength), fit)
-                    if key != _SURVEY:
-                        self._hold_steady(fit)
+            fits = task.workers.map(fit_from, range(len(starts)))
         if task.memory is not None:
             task.memory[key] = fits
         return fits
@@ -231,6 +288,8 @@ class _Solver:
             old = remembered[start][s] if remembered else None
             if self._survey:
                 dictionary, _, known = self._survey[start][s]
+            elif self._learned:
+                dictionary, _, known = self._learned[start][s]
             elif old:
                 dictionary, known = old.dictionary, old.known
             else:
@@ -250,6 +309,12 @@ class _Solver:
             if stem.hold.any():
                 known = source.activations[:, : len(stem.hold)].T
                 hold_steady(known, stem.hold, smoothed(known, self._task.grid.frame_rate))
+
+
+def _scaled(magnitude: Floats) -> Floats:
+    """Scale magnitudes to a mean of one, and floor them."""
+    scale = np.float32(magnitude.mean(dtype=np.float64) or 1)
+    return np.asarray(np.maximum(magnitude / scale, _DATA_FLOOR))
 
 
 def _strengths(spread: float, starts: int) -> list[float]:

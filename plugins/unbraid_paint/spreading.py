@@ -1,12 +1,14 @@
 """Spreading marks to the bins that look like the marked ones. This is not in the paper."""
 
+import copy
 from collections.abc import Iterable, Iterator
 from itertools import compress
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from unbraid.numerics import single_threaded
+from unbraid.numerics import JobQueue, single_threaded
 from unbraid.plugin import Floats, Frames, Painting, Span, SpanMasker, Task
 from unbraid_paint.classifier import Classifier
 from unbraid_paint.texture import Texture, texture_of
@@ -19,12 +21,21 @@ _TRUSTED_SECONDS = (1, 2)
 _COVERED_SHARES = (0.25, 0.5)
 
 
+class Experience(NamedTuple):
+    """What a `Spreader` has learned from a signal."""
+
+    has_marks: list[bool]
+    classifier: Classifier
+    seconds: float
+    marked_seconds: NDArray[np.float64]
+
+
 class Spreader:
     """Learns what each stem's marked bins look like, and gives penalties for all bins."""
 
     def __init__(self, task: Task, painting: Painting) -> None:
         self._painting = painting
-        self._grid = task.grid
+        self._grid, self._workers = task.grid, task.workers
         present = {mark.source for mark in painting.marks if mark.present}
         self._has_marks = [stem in present for stem in painting.stems]
         self._has_model = np.array([stem in task.models for stem in task.stems])
@@ -40,13 +51,25 @@ class Spreader:
         spreader = cls(task, task.painting)
         return spreader if all(compress(spreader._has_marks, spreader._has_model)) else None
 
+    @property
+    def experience(self) -> Experience:
+        """What it has learned so far."""
+        return Experience(self._has_marks, self._classifier, self._seconds, self._marked_seconds)
+
+    def build_on(self, experience: Experience) -> None:
+        """Go on from what another spreader has learned, if the same stems had marks."""
+        if experience.has_marks == self._has_marks:
+            _, self._classifier, self._seconds, self._marked_seconds = copy.deepcopy(experience)
+
     def learning_from(self, signal: Iterable[Frames], span: int) -> Iterator[Frames]:
         """Pass a signal on, and learn from each of its spans, of `span` frames, that has marks."""
+        textures: JobQueue[tuple[Texture, Floats]] = self._workers.queue()
 
         def visit(part: Span) -> Floats:
             marked = self._painting.penalties(part.start, len(part.magnitude))
             if marked.any():
-                self._learn(texture_of(part.magnitude, self._grid), marked)
+                for done in textures.put(lambda: (texture_of(part.magnitude, self._grid), marked)):
+                    self._learn(*done)
             return marked[..., :0]  # Only the division into spans is wanted, not masks.
 
         spans = SpanMasker(visit, span)
@@ -54,6 +77,8 @@ class Spreader:
             spans.process(frames)
             yield frames
         spans.flush()
+        for done in textures.drain():
+            self._learn(*done)
 
     def penalties(self, span: Span, marked: Floats) -> Floats | None:
         """Spread the marks over a span.

@@ -1,15 +1,14 @@
 """Sampling a bounded number of frames from a long recording, including each source's marks."""
 
+import heapq
 from collections.abc import Iterable
 
 import numpy as np
 
-from unbraid.plugin import Floats, Frames, Painting
+from unbraid.plugin import Floats, Frames, Task
 
 
-def marked_sample(
-    signal: Iterable[Frames], painting: Painting, frames: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+def marked_sample(signal: Iterable[Frames], task: Task, frames: int) -> tuple[Floats, Floats]:
     """Draw up to `frames` frames that are not silent.
 
     The frames are grouped by the stem that their marks favour, with one more group for unmarked
@@ -18,20 +17,24 @@ def marked_sample(
     Returns:
         Their magnitudes, (frames, bins), and their penalties, (stems, frames, bins).
     """
-    stems = len(painting.stems)
+    assert task.painting is not None
+    stems = len(task.stems)
     quota = max(1, frames // (stems + 1))
-    # Each frame draws a random key, and each group keeps the frames with the lowest keys. A frame
-    # is stored as its magnitudes above its penalties: (1 + stems, bins).
-    kept: list[dict[float, Floats]] = [{} for _ in range(stems + 1)]
+    # Each frame draws a random key, and each group keeps the frames with the lowest keys, in a heap
+    # with the highest on top. A frame is its magnitudes above its penalties: (1 + stems, bins).
+    kept: list[list[tuple[float, int, Floats]]] = [[] for _ in range(stems + 1)]
     for block in signal:
-        penalties = painting.penalties(block.start, len(block.magnitude))
+        task.report(0)  # Nothing is solved yet, but the user may cancel.
+        penalties = task.painting.penalties(block.start, len(block.magnitude))
         stacked = np.concatenate([block.magnitude[None], penalties])
         groups = np.where(penalties.any(axis=(0, 2)), penalties.sum(axis=2).argmin(axis=0), stems)
-        for index, key in enumerate(rng.random(len(groups))):
-            if block.magnitude[index].any():
-                kept[groups[index]][key] = stacked[:, index].copy()
-        kept = [{key: group[key] for key in sorted(group)[:quota]} for group in kept]
-    sample = [frame for group in kept for frame in group.values()] or [stacked[:, 0]]
+        keys = task.rng.random(len(groups))
+        bars = np.array([-heap[0][0] if len(heap) == quota else 1 for heap in kept])
+        for index in np.flatnonzero((keys < bars[groups]) & block.magnitude.any(axis=1)):
+            heap = kept[groups[index]]
+            push = heapq.heappush if len(heap) < quota else heapq.heappushpop
+            push(heap, (-keys[index], block.start + index, stacked[:, index].copy()))
+    sample = [frame for heap in kept for *_, frame in sorted(heap, reverse=True)] or [stacked[:, 0]]
     stacked = np.stack(sample, axis=1)
     magnitude, penalties = stacked[0], stacked[1:]
     return magnitude, penalties

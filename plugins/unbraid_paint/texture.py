@@ -20,7 +20,9 @@ class Texture(NamedTuple):
     features: Floats
     """(FEATURES + 1, rows, bins). The last is all ones, for a linear model's intercept."""
     magnitude: Floats
-    """Each row's magnitudes, divided by `scale`: (rows, bins)."""
+    """Each row's magnitudes, divided by `scale`: (rows, bins). A band has the sum of its bins'."""
+    power: Floats
+    """The same for powers."""
     scale: float
     """The mean magnitude, or 1 for silence."""
     stride: int
@@ -30,9 +32,12 @@ class Texture(NamedTuple):
 def texture_of(magnitude: Floats, grid: Grid) -> Texture:
     """Describe each bin of `magnitude`, (frames, bins). No feature depends on the overall level."""
     stride = grid.frames_in(_ROW_SECONDS)
-    scale = float(magnitude.mean(dtype=np.float64)) or 1.0
-    rows = magnitude[::stride] / np.float32(scale)
-    bin_hz = float(np.ptp(grid.frequencies)) / max(1, len(grid.frequencies) - 1) or 1.0
+    widths = grid.widths.astype(np.float32)
+    scale = float(magnitude.sum(dtype=np.float64) / (len(magnitude) * grid.widths.sum())) or 1.0
+    sums = magnitude[::stride] / np.float32(scale)
+    rows = sums / widths
+    # Where bins are pooled into bands, the widths below grow with those.
+    bin_hz = float(np.ptp(grid.band_edges) / grid.widths.sum()) or 1.0
 
     def blurred(values: Floats, seconds: float = 0, hertz: float = 0) -> Floats:
         """Average over about this time and band, centred on each bin."""
@@ -59,7 +64,7 @@ def texture_of(magnitude: Floats, grid: Grid) -> Texture:
     match = peaks * (_later(peaks, 2) + _later(peaks, -2))
     features[9] = blurred(match, 0.15, 155) / (blurred(peaks**2, 0.15, 155) + _LEAST_CONTRAST)
     features[10] = 1
-    return Texture(features, rows, scale, stride)
+    return Texture(features, sums, sums * rows, scale, stride)
 
 
 def moving_mean(values: Floats, radius: int, axis: int) -> Floats:

@@ -1,7 +1,7 @@
 """Supervised and semi-supervised separation by PLCA: sections 2.1 and 2.2 of the paper."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from pydantic import Field
@@ -9,6 +9,7 @@ from pydantic import Field
 from unbraid.numerics import hold_steady, normalized, single_threaded, smoothed, soft_masks
 from unbraid.plugin import (
     REST,
+    BandPercent,
     Floats,
     Masker,
     Params,
@@ -71,6 +72,7 @@ class PlcaParams(Params):
         description="Length of audio that is solved at once, in seconds. Longer spans use more "
         "memory.",
     )
+    band_percent: BandPercent = 0
 
 
 class PlcaSeparator(Separator[PlcaParams]):
@@ -80,13 +82,17 @@ class PlcaSeparator(Separator[PlcaParams]):
     needs = frozenset({"spectra"})
     learns_rest = True
 
+    def __init__(self, params: PlcaParams) -> None:
+        super().__init__(params)
+        self.band_percent = params.band_percent
+
     def stems(self, sources: Sequence[str]) -> Sequence[str]:
         alone = len(at_least(1, sources)) == 1
         return [*sources, REST] if self.params.always_rest or alone else sources
 
     def open(self, task: Task) -> Masker:
-        solver = _Solver(self.params, task)
-        return SpanMasker(solver.masks, task.grid.frames_in(self.params.span_seconds))
+        span = task.grid.frames_in(self.params.span_seconds)
+        return SpanMasker(_Solver(self.params, task).begin, span, workers=task.workers)
 
 
 class _Solver:
@@ -103,9 +109,19 @@ class _Solver:
         sizes = [*map(len, spectra), self._free][: len(task.stems)]
         self._stem_rows = list(itertools.starmap(slice, itertools.pairwise([0, *np.cumsum(sizes)])))
 
-    def masks(self, span: Span) -> Floats:
+    def begin(self, span: Span) -> Callable[[], Floats]:
+        """Draw the start for a span's rest, and return the function that computes its masks."""
+        shape = span.magnitude.shape
+        rest = random_factors(shape, self._free, self._task.rng) if self._free else None
+        return lambda: self._masks(span, rest)
+
+    def _masks(self, span: Span, rest: Factors | None) -> Floats:
         params, known, magnitude = self._params, len(self._known), span.magnitude
-        rest = random_factors(magnitude.shape, self._free, self._task.rng) if self._free else None
+
+        def adjust(counts: Floats) -> None:
+            self._task.report(span.start)
+            self._adjust(counts)
+
         # Each known component starts with the mixture's envelope, so their order plays no part.
         times = np.tile(normalized(magnitude.sum(axis=1)), (known + self._free, 1))
         spectra = self._known
@@ -119,7 +135,7 @@ class _Solver:
             iterations=params.iterations,
             known=known,
             beta={0: params.time_sparsity / len(times)} if rest else None,
-            adjust=self._adjust,
+            adjust=adjust,
         )
         with single_threaded():
             return soft_masks(np.stack([factors.reconstruct(stem) for stem in self._stem_rows]))

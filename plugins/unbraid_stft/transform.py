@@ -91,10 +91,13 @@ class Stft(Transform):
         hops = np.zeros((signals, count + pieces - 1, hop), np.float32)
         if self._unfinished is not None:
             hops[:, : pieces - 1] = self._unfinished
-        # Oldest frame first, so that sums are made in one order however frames are grouped.
-        for index in reversed(range(pieces)):
-            piece = frames[..., index * hop : (index + 1) * hop]
-            hops[:, index : index + count, : piece.shape[2]] += piece
+        if count == 1:  # The usual case live.
+            hops.reshape(signals, -1)[:, :kept] += frames[:, 0]
+        else:
+            # Oldest frame first, so that sums are made in one order however frames are grouped.
+            for index in reversed(range(pieces)):
+                piece = frames[..., index * hop : (index + 1) * hop]
+                hops[:, index : index + count, : piece.shape[2]] += piece
         self._unfinished = hops[:, count:]
         skip = min(self._padding, count * hop)
         self._padding -= skip

@@ -10,13 +10,15 @@ from scipy.signal import resample_poly
 
 import unbraid
 from tests.support import RATE, beeps, hiss, snr
+from unbraid._engine.maskers.pooled import BandGrid
 from unbraid._graph.build import load_graph
-from unbraid_denoise.bands import Bands, across_bands, total_level
+from unbraid.plugin import Frames
+from unbraid_denoise.bands import PERCENT, Bands, across_bands, total_level
 from unbraid_denoise.calibration import Calibrated, fit_example
 from unbraid_denoise.example import read_example
-from unbraid_denoise.kernel import stream_gains
 from unbraid_denoise.levels import FLOOR, MEAN, CellHistory, summarize
 from unbraid_denoise.network import load_network
+from unbraid_denoise.streaming import StreamMasker
 from unbraid_denoise.survey import survey
 from unbraid_denoise.tracking import OfflineTracker, OnlineTracker
 
@@ -24,12 +26,46 @@ pytestmark = pytest.mark.filterwarnings("ignore:No noise could be told apart")
 
 PRESETS = ["denoise", "denoise-live", "denoise-low-latency"]
 ANALYZER = load_graph("denoise").separators[0].analyzer
-GRID = ANALYZER.open(RATE).grid
+GRID = BandGrid.of(ANALYZER.open(RATE).grid, PERCENT)
 BANDS = Bands(GRID)
 
 
 def power_of(audio):
-    return BANDS.power(np.abs(ANALYZER.open(RATE).analyze(np.float32(audio))).mean(axis=0))
+    return BANDS.power(
+        GRID.pooled(Frames(ANALYZER.open(RATE).analyze(np.float32(audio)), 0, audio))
+    )
+
+
+def features_of(tracker, runs):
+    return tracker.features.compute(runs.measured, runs.context.floor, runs.context.uses_example)
+
+
+def literal_features(measured, floor, lags, bands):
+    """One frame's features, from the frames around it, which lie at `lags` on each side."""
+    now, count = len(measured) // 2 if len(lags) == 2 else -1, len(bands)
+    ratio, share = np.clip(measured[:, 0] / floor, 1e-3, 1e7), measured[:, 1]
+    rises = np.log10([ratio[now], *(ratio[now + side].mean(axis=0) for side in lags)])
+    shares = [share[now], *(share[now + side].mean(axis=0) for side in lags)]
+    beside = [(np.arange(count) + shift).clip(0, count - 1) for shift in (-2, -1, 1, 2)]
+    harmonics = [bands.nearest(r) for r in (0.5, 2 / 3, 1.5, 2)]
+    wide, energy = np.array([*rises.clip(0, 3), share[now]]), ratio[now] * floor * bands.widths
+    overall = [
+        *(wide[:-1] @ bands.regions).ravel(),
+        np.log10(energy.sum() / (floor @ bands.widths)),
+        energy @ share[now] / energy.sum(),
+    ]
+    return np.vstack(
+        [
+            rises,
+            np.log10(ratio[now + lags.ravel()]),
+            rises[0][[*beside, *harmonics]],
+            shares,
+            np.log10((share[now] + 1e-3) / (1 + 1e-3 - share[now])),
+            across_bands(wide, 4),
+            across_bands(wide, 16),
+            np.outer(overall, np.ones(count)),
+        ]
+    )
 
 
 def melody(seconds=8, rate=RATE):
@@ -60,11 +96,11 @@ def gain(sound, noise, /, part=np.s_[:], **options):
 
 @given(rate=st.sampled_from([1000, 8000, 44_100, 192_000]))
 def test_bands_pool_every_bin_once(rate):
-    grid = ANALYZER.open(rate).grid
-    bands, values = Bands(grid), np.random.default_rng(0).random(len(grid.frequencies))
-    owners = bands.spread(np.arange(len(bands)))
+    grid = BandGrid.of(ANALYZER.open(rate).grid, PERCENT)
+    bands, values = Bands(grid), np.random.default_rng(0).random(len(grid.bins.frequencies))
+    owners = grid.bands.spread(np.arange(len(bands)))
     means = [values[owners == band].mean() for band in range(len(bands))]
-    np.testing.assert_allclose(bands.pool(values), means, rtol=1e-6)
+    np.testing.assert_allclose(grid.bands.pool(values), means, rtol=1e-6)
     assert total_level(np.log10(means), bands) == pytest.approx(np.log10(values.sum()))
     assert (bands.widths[:75] == 1).all()
 
@@ -112,8 +148,8 @@ def test_features_do_not_depend_on_the_blocks(cuts, live):
         )
         runs = [run for block in blocks for run in tracker.push(block, 0 * block)]
         runs += tracker.flush()
-        contexts = [run.context.features.sum(axis=1) for run in runs for _ in run.power]
-        computed = [tracker.features.compute(run.measured, run.context.floor) for run in runs]
+        contexts = [c.sum(axis=1) for r in runs for c in r.context.features for _ in r.power[0]]
+        computed = [f for run in runs for f in features_of(tracker, run)]
         return np.concatenate(computed), contexts
 
     for parts, whole in zip(
@@ -122,16 +158,46 @@ def test_features_do_not_depend_on_the_blocks(cuts, live):
         np.testing.assert_array_equal(parts, whole)
 
 
-def test_the_compiled_kernel_gives_the_networks_gains():
+def tracked(live):
+    """Return a tracker and its runs, for a signal with silence, an example and a guide."""
     power = power_of(np.hstack([hiss(1), np.zeros((1, RATE)), melody(3) + hiss(3) / 3]))
     share = np.random.default_rng(0).random(power.shape, np.float32).round(1)
-    tracker, network = OnlineTracker(GRID, BANDS, None), load_network("online")
-    for context, measured, _ in tracker.push(power, share):
+    example = read_example(unbraid.learn((hiss() / 3, RATE), preset="denoise"), GRID, BANDS)
+    if live:
+        tracker = OnlineTracker(GRID, BANDS, example)
+    else:
+        tracker = OfflineTracker(GRID, BANDS, example, survey([power], GRID, BANDS, example))
+    return tracker, example, [*tracker.push(power, share), *tracker.flush()]
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_the_features_are_as_defined(live):
+    tracker, _, batches = tracked(live)
+    lags = np.reshape(tracker.features.lags, (-1, 4))
+    around = tracker.features.behind + 1 + tracker.features.ahead
+    for runs in batches:
+        fast = features_of(tracker, runs)
+        for place, (run, frame) in list(enumerate(np.ndindex(fast.shape[:2])))[::7]:
+            measured = runs.measured[place : place + around].astype(float)
+            measured[:, 1] *= runs.context.uses_example[run]
+            slow = literal_features(measured, runs.context.floor[run].astype(float), lags, BANDS)
+            np.testing.assert_allclose(fast[run, frame], slow, atol=1e-4)
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_the_fast_code_gives_the_networks_gains(live):
+    tracker, example, batches = tracked(live)
+    network = load_network("online" if live else "offline")
+    masker = StreamMasker(BANDS, tracker, example, 0) if live else None
+    for runs in batches:
+        context, features = runs.context, features_of(tracker, runs)
         _, bias = network.read_context(context.features)
-        slow = network.read_frames(tracker.features.compute(measured, context.floor), bias)[-1]
-        layout = tracker.features.layout
-        fast = stream_gains(measured, context.floor, layout, bias, network.frame_weights)
+        slow = network.read_frames(features, bias[:, None])[-1]
+        fast = network.gains(features, network.thresholds(context.features))
         np.testing.assert_allclose(fast, slow, atol=1e-5)
+        if live:
+            (limited,) = context.limits.apply(slow, runs.power)
+            np.testing.assert_allclose(masker.gains(runs), limited, atol=1e-5)
 
 
 @pytest.mark.parametrize("rate", [8000, RATE, 48_000])
@@ -147,10 +213,10 @@ def test_an_examples_level_holds_at_another_rate_and_window(rate, window_ms):
 @pytest.mark.parametrize("bels", [-2, 0, 2])
 def test_an_example_is_lowered_to_the_floor_but_raised_only_to_one_of_its_shape(bels):
     example = read_example(unbraid.learn((hiss(), RATE), preset="denoise"), GRID, BANDS)
-    same = fit_example(example, example.levels[FLOOR] + bels)
+    (same,) = fit_example(example, example.levels[FLOOR, None] + bels)
     assert Calibrated(example, same, same, 1, 1).correction == pytest.approx(bels)
     tilt = np.linspace(0, 3, len(BANDS))
-    other = fit_example(example, example.levels[FLOOR] + bels + tilt)
+    (other,) = fit_example(example, example.levels[FLOOR, None] + bels + tilt)
     assert Calibrated(example, other, other, 1, 1).correction == min(0, other.offset)
 
 

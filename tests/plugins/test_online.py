@@ -7,6 +7,7 @@ import unbraid
 from tests.support import RATE, beeps, hiss, snr
 from unbraid.numerics import normalized
 from unbraid_online import itakura_saito, plca
+from unbraid_online.kernels import LEAST_SHARE
 from unbraid_online.state import Settings, new_state
 from unbraid_stft import StftAnalyzer, StftParams
 
@@ -53,7 +54,7 @@ def algorithm_1(buffer, v, s1, s2, alpha, steps):
         shares = v * posterior(weights, both)
         past = sum(alpha / len(buffer) * old * posterior(p, both) for old, p in buffer)
         phi = (shares + past)[len(s1) :]  # Eq. 5.
-        s2 = np.maximum(phi / phi.sum(axis=1, keepdims=True), plca.LEAST_SHARE / BINS)
+        s2 = np.maximum(phi / phi.sum(axis=1, keepdims=True), LEAST_SHARE / BINS)
         weights = shares.sum(axis=1) / shares.sum()  # Eq. 6.
     return s2, weights
 

@@ -12,11 +12,12 @@ from scipy.signal import resample_poly
 
 from unbraid._audio.recording import from_array
 from unbraid._engine.maskers.checked import known_band
+from unbraid._engine.maskers.pooled import BandGrid, PooledMasker
 from unbraid._engine.maskers.results import join_masks
 from unbraid._engine.maskers.shared import SharedMasker
 from unbraid._sources.learner import Learner
 from unbraid.plugin import REST, Frames, Task
-from unbraid_denoise.bands import Bands
+from unbraid_denoise.bands import PERCENT, Bands
 from unbraid_denoise.example import LEVELS, read_example
 from unbraid_denoise.maskers import measure
 from unbraid_denoise.survey import survey
@@ -55,29 +56,32 @@ def learn(graph, mixture):
 
 def guide_masks(node, model, grid, frames, rng):
     """Return the masks of the preset's dictionary separator, which guides the filter."""
-    models = {"noise": model}
-    task = Task(known_band(grid, models), ["noise", REST], models, rng, transform=None)
-    masker = SharedMasker(node.separator, task, len(grid.frequencies))
+    models, percent = {"noise": model}, node.separator.band_percent
+    own = BandGrid.of(grid, percent) if percent else grid
+    task = Task(known_band(own, models), ["noise", REST], models, rng, transform=None)
+    masker = SharedMasker(node.separator, task, len(own.frequencies))
+    masker = PooledMasker(masker, own) if percent else masker
     return join_masks([masker.process(frames), masker.flush()])
 
 
 def observe(graph, mixture, rng):
     """Return the filter's inputs for a mixture, and the points that `draw_points` draws from it."""
     node, model = graph.separators[0], learn(graph, mixture)
-    grid = node.analyzer.open(mixture.rate).grid
+    grid = BandGrid.of(node.analyzer.open(mixture.rate).grid, PERCENT)
     bands = Bands(grid)
     sound, noise = (
         node.analyzer.open(mixture.rate).analyze(x) for x in (mixture.sound, mixture.noise)
     )
     frames = Frames(sound + noise, 0, mixture.sound)
     if model:
-        frames = dataclasses.replace(frames, guide=guide_masks(node, model, grid, frames, rng))
+        guide = guide_masks(node, model, grid.bins, frames, rng)
+        frames = dataclasses.replace(frames, guide=guide)
     example = model and read_example(model, grid, bands)
     energies = [
-        bands.pool((np.abs(x) ** 2).sum(axis=0)) * bands.widths
-        for x in (sound, noise, frames.spectra)
+        grid.bands.sum((np.abs(x) ** 2).sum(axis=0)) for x in (sound, noise, frames.spectra)
     ]
-    return (grid, example, *measure(frames, bands, example)), draw_points(*energies, rng)
+    measured = measure(grid.pooled(frames), bands, example)
+    return (grid, example, *measured), draw_points(*energies, rng)
 
 
 def draw_points(sound, noise, mixed, rng):
@@ -109,11 +113,12 @@ def describe(signal, drawn, *, live):
     else:
         tracker = OfflineTracker(grid, bands, example, survey([power], grid, bands, example))
     contexts, frames, start = [], [], 0
-    for context, measured, _ in [*tracker.push(power, share), *tracker.flush()]:
-        features = tracker.features.compute(measured, context.floor)
-        own = slice(*np.searchsorted(times, [start, start + len(features)]))
-        contexts.append(context.features[:, columns[own]])
-        frames.append(features[times[own] - start, :, columns[own]].T)
-        start += len(features)
+    for context, measured, *_ in [*tracker.push(power, share), *tracker.flush()]:
+        computed = tracker.features.compute(measured, context.floor, context.uses_example)
+        for of_context, features in zip(context.features, computed, strict=True):
+            own = slice(*np.searchsorted(times, [start, start + len(features)]))
+            contexts.append(of_context[:, columns[own]])
+            frames.append(features[times[own] - start, :, columns[own]].T)
+            start += len(features)
     inputs = (np.hstack(parts).astype(np.float16) for parts in (contexts, frames))
     return Points(*inputs, np.float32(target), np.float32(weight.clip(0, _MOST_WEIGHT)))

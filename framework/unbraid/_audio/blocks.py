@@ -12,6 +12,8 @@ from unbraid._base.types import Floats
 BLOCK = 2**16
 """Samples in a block of a file."""
 
+_SINGLE_PRECISION = (1e-20, 1e30)  # Sums outside this range may have under- or overflowed.
+
 T = TypeVar("T", bound=np.generic)
 
 
@@ -32,14 +34,22 @@ class Queue(Generic[T]):
     def __len__(self) -> int:
         return self._length
 
+    @property
+    def first_length(self) -> int:
+        """The most samples that `take` can now return without copying any."""
+        return self._blocks[0].shape[1] if self._blocks else 0
+
     def put(self, block: NDArray[T]) -> None:
         """Add a block at the back."""
         if block.shape[1]:
             self._blocks.append(block)
             self._length += block.shape[1]
 
-    def take(self, count: int) -> NDArray[T]:
-        """Remove `count` samples from the front, or as many as there are."""
+    def take(self, count: int, *, copy: bool = False) -> NDArray[T]:
+        """Remove `count` samples from the front, or as many as there are.
+
+        Without `copy`, the result may be a view of a block that was put in.
+        """
         count = min(count, self._length)
         self._length -= count
         parts = []
@@ -50,7 +60,7 @@ class Queue(Generic[T]):
                 block = block[:, :count]
             parts.append(block)
             count -= block.shape[1]
-        if len(parts) > 1:
+        if len(parts) > 1 or (parts and copy):
             return np.concatenate(parts, axis=1)
         return parts[0] if parts else self._empty
 
@@ -92,3 +102,12 @@ def resample(blocks: Iterable[Floats], channels: int, old: int, new: int) -> Ite
         rows = zip(resamplers, np.ascontiguousarray(block), strict=True)
         yield np.vstack([resampler.process(row) for resampler, row in rows])
     yield np.vstack([resampler.process(None) for resampler in resamplers])
+
+
+def inner_products(first: Floats, second: Floats) -> NDArray[np.float64]:
+    """Sum the products of two blocks along their last axis, and then over their channels."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums = np.vecdot(first, second).sum(axis=0, dtype=np.float64)
+    if not _SINGLE_PRECISION[0] < np.abs(sums).max(initial=0) < _SINGLE_PRECISION[1]:
+        sums = np.vecdot(first, second, dtype=np.float64).sum(axis=0)
+    return np.asarray(sums)

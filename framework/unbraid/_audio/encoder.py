@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from unbraid._audio import chunked_encoder, sndfile_encoder
+from unbraid._audio import chunked_encoder
 from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.encoding import Encoding, Request
-from unbraid._audio.ffmpeg import encoder as ffmpeg_encoder
 from unbraid._audio.file_types import FILE_TYPES, checked_extension
 from unbraid._audio.metadata.model import Metadata
 from unbraid._base.errors import in_words
@@ -25,10 +24,13 @@ def choose_encoding(path: Path, request: Request) -> Encoding:
     """Pick the encoding for a file's extension that stays closest to the input's."""
     extension, source = checked_extension(path.suffix), request.source
     type = FILE_TYPES[extension]
+    if not type.muxer and type.container in chunked_encoder.CONTAINERS:
+        return chunked_encoder.choose(path, type.container, request)
+    from unbraid._audio import sndfile_encoder  # A WAV needs neither of these.
+    from unbraid._audio.ffmpeg import encoder as ffmpeg_encoder
+
     if type.muxer:
         return ffmpeg_encoder.choose(path, type, request)
-    if type.container in chunked_encoder.CONTAINERS:
-        return chunked_encoder.choose(path, type.container, request)
     # Messaging apps name their Opus files .ogg.
     was_opus = source and source.codec == "opus" and source.path.suffix.lower() == f".{extension}"
     codec = "opus" if was_opus and type.container == "ogg" else type.codecs[0]

@@ -4,7 +4,7 @@ import struct
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -182,13 +182,21 @@ def quantized(block: Floats, bits: int) -> NDArray[np.int32]:
 def encode_pcm(block: Floats, format: Format) -> bytes:
     """Encode a block as interleaved little-endian PCM. Integer encodings clip at full scale."""
     if format.is_float:
-        return block.T.astype(_FLOATS[format.encoding], copy=False).tobytes()
+        return _interleaved(block, _FLOATS[format.encoding])
     bits = BITS[format.encoding]
     if bits == 16:  # The usual case, which is several times as quick this way.
-        steps: Floats = np.clip(np.rint(block * 2.0**15), -(2**15), 2**15 - 1)
-        return steps.astype("<i2").T.tobytes()
+        steps = block * 2.0**15
+        np.rint(steps, out=steps).clip(-(2**15), 2**15 - 1, out=steps)
+        return _interleaved(steps.astype("<i2"), "<i2")
     words = quantized(block, bits).view(np.uint8).reshape(-1, 4)[:, 4 - bits // 8 :]
     return (words ^ 0x80 if format.encoding == "PCM_U8" else words).tobytes()
+
+
+def _interleaved(block: NDArray[Any], type: str) -> bytes:
+    frames = np.empty(block.shape[::-1], type)
+    for column, channel in zip(frames.T, block, strict=True):  # Quicker than numpy's transposing.
+        column[:] = channel
+    return frames.tobytes()
 
 
 def _decode(data: bytes, format: Format, *, exact: bool) -> Floats:

@@ -80,9 +80,11 @@ class Recording:
 
 
 def open_audio(
-    audio: Audio, sample_rate: float | None, name: str, track: int | None = None
+    audio: Audio | Recording, sample_rate: float | None, name: str, track: int | None = None
 ) -> Recording:
     """Make a recording from a file or an array. `name` is what messages call an array."""
+    if isinstance(audio, Recording):
+        return audio
     if not isinstance(audio, str | os.PathLike):
         if track is not None:
             raise UnbraidError(f"{name} is an array, which has no tracks; leave out track.")

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import soundfile
+from numpy.typing import NDArray
 
 from unbraid._audio.blocks import BLOCK
 from unbraid._audio.containers.parts import Part, PartFile
@@ -100,7 +101,9 @@ def decode_part(
 
     def blocks() -> Iterator[Floats]:
         count, has_failed = start and reader.seek(start), False
-        type = np.float64 if exact and format.encoding in NEEDING_DOUBLES else np.float32
+        type: Any = np.float64 if exact and format.encoding in NEEDING_DOUBLES else np.float32
+        if sound.subtype == "PCM_16":  # numpy converts these several times as fast as libsndfile.
+            type = np.int16
         while not has_failed:
             buffer = np.zeros((BLOCK, sound.channels), type)
             try:
@@ -110,7 +113,7 @@ def decode_part(
                 block, has_failed = buffer[:0], True
                 with suppress(soundfile.LibsndfileError):  # Keep what the failed read did decode.
                     block = buffer[: max(0, reader.position() - count)]
-            yield block[max(0, part.lead_in - count) :].T[order]
+            yield _by_channel(block[max(0, part.lead_in - count) :])[order]
             count += len(block)
         stated = sound.frames if part.stated_length is None else part.stated_length
         is_stated = 0 < stated < _UNKNOWN_LENGTH
@@ -128,6 +131,14 @@ def decode_part(
         )
         decoding = Decoding(format, blocks(), _log_shows_truncation(sound.extra_info))
         yield decoding
+
+
+def _by_channel(block: NDArray[Any]) -> Floats:
+    """Turn (samples, channels) into floats, with each channel's samples together in memory."""
+    if block.dtype != np.int16:
+        return np.ascontiguousarray(block.T)
+    floats = block.T.astype(np.float32, order="C")
+    return np.multiply(floats, np.float32(2.0**-15), out=floats)
 
 
 def _log_shows_truncation(log: str) -> bool:

@@ -2,24 +2,27 @@
 
 import dataclasses
 import math
-import os
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from unbraid._audio.audio_file import AudioFile
+from unbraid._audio.blocks import BLOCK
 from unbraid._audio.encoder import choose_encoding, encode
 from unbraid._audio.encoding import DEFAULT_OPTIONS, Request, WriteOptions
-from unbraid._audio.pcm import FULL_SCALE, Format, encode_pcm, read_pcm
+from unbraid._audio.pcm import FULL_SCALE, Format
 from unbraid._audio.recording import Recording
 from unbraid._base.errors import listing, warn
-from unbraid._base.files import Transaction, file_name
+from unbraid._base.files import Transaction, file_name, writing
 from unbraid._base.types import Floats
+
+_LENGTH_BYTES = 4
 
 
 def stem_paths(folder: Path, names: Iterable[str], extension: str) -> dict[str, Path]:
@@ -46,14 +49,18 @@ def spool_stems(
             files[name] = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
             cleanup.callback(_discard, files[name])
     peaks = dict.fromkeys(targets, 0.0)
-    stored = dataclasses.replace(format, encoding="FLOAT")
+    length = 0
     for stems in blocks:
+        length += next(iter(stems.values())).shape[1]
         for name, file in files.items():
-            peaks[name] = max(peaks[name], float(np.abs(stems[name]).max(initial=0)))
-            with transaction.beside(targets[name]):
-                file.write(encode_pcm(stems[name], stored))
-                file.flush()
-    return {name: _spooled(name, file, format, peaks[name]) for name, file in files.items()}
+            if (stem := stems[name]).size:
+                peaks[name] = max(peaks[name], float(stem.max()), -float(stem.min()))
+                with writing(targets[name]):
+                    _spool(stem, file)
+    return {
+        name: Recording(name, format, length, peaks[name], partial(_spooled, file, format.channels))
+        for name, file in files.items()
+    }
 
 
 def write_stems(
@@ -91,21 +98,30 @@ def write_stems(
     files_by_warning = defaultdict[str, list[str]](list)
     for name, target in targets.items():
         with transaction.draft(target) as draft:
-            scaled = (block * np.float32(gain) for block in stems[name].blocks())
+            blocks = stems[name].blocks()
+            scaled = blocks if gain == 1 else (block * np.float32(gain) for block in blocks)
             for warning in encode(draft, scaled, encodings[name]):
                 files_by_warning[warning].append(target.name)
     for warning, (first, *others) in files_by_warning.items():
         warn(f"Each of {listing([first, *others])} {warning}" if others else f"{first} {warning}")
 
 
-def _spooled(name: str, file: IO[bytes], format: Format, peak: float) -> Recording:
-    stored = dataclasses.replace(format, encoding="FLOAT")
+def _spool(stem: Floats, file: IO[bytes]) -> None:
+    """Append blocks, each as its length and then one channel's samples after another."""
+    for start in range(0, stem.shape[1], BLOCK):
+        block = stem[:, start : start + BLOCK]
+        file.write(block.shape[1].to_bytes(_LENGTH_BYTES))
+        file.writelines(np.ascontiguousarray(channel, np.float32).data for channel in block)
+    file.flush()
 
-    def blocks() -> Iterator[Floats]:
-        file.seek(0)
-        return read_pcm(file, stored)
 
-    return Recording(name, format, file.seek(0, os.SEEK_END) // stored.frame_bytes, peak, blocks)
+def _spooled(file: IO[bytes], channels: int) -> Iterator[Floats]:
+    """Read the blocks that `_spool` has written."""
+    file.seek(0)
+    while length := int.from_bytes(file.read(_LENGTH_BYTES)):
+        block = np.empty((channels, length), np.float32)
+        file.readinto(block.data)  # type: ignore[attr-defined]
+        yield block
 
 
 def _discard(file: IO[bytes]) -> None:

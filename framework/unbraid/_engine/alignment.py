@@ -29,10 +29,17 @@ class FixedLatency:
         self._queues = [Queue(silence(channels)) for _ in range(signals)]
         self._due = -latency
 
-    def push(self, fed: int, signals: Sequence[Floats], *, last: bool) -> list[Floats]:
-        """Take the blocks that `fed` more input samples gave, and return the samples now due."""
+    def put(self, signals: Sequence[Floats]) -> None:
+        """Take the next block of each signal."""
         for queue, block in zip(self._queues, signals, strict=True):
             queue.put(block)
+
+    def has_enough(self, fed: int) -> bool:
+        """Tell whether there is all that will be due after `fed` more input samples."""
+        return 0 < self._due + fed <= len(self._queues[0])
+
+    def take(self, fed: int, *, last: bool) -> list[Floats]:
+        """Return the samples that are due after `fed` more input samples."""
         self._due += fed
         ready = len(self._queues[0])
         count = ready if last else max(0, min(self._due, ready))

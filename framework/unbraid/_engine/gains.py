@@ -57,16 +57,16 @@ class Mixer:
 
     def mix(self, stems: Mapping[str, Floats]) -> Floats:
         """Take a block of the same length for each stem, and return their weighted sum."""
-        mix = np.zeros(next(iter(stems.values())).shape, np.float32)
-        if mix.size:
-            for name, block in stems.items():
-                target = 10 ** (self._gains[name] / 20)
-                if name not in self._ramps:
-                    self._ramps[name] = _Ramp(target, self._length)
-                gain = self._ramps[name].towards(target, block.shape[1])
-                if isinstance(gain, np.ndarray) or gain:
-                    mix += gain * block
-        return mix
+        shape = next(iter(stems.values())).shape
+        mix: Floats | None = None
+        for name, block in stems.items() if shape[1] else ():
+            target = 10 ** (self._gains[name] / 20)
+            if name not in self._ramps:
+                self._ramps[name] = _Ramp(target, self._length)
+            gain = self._ramps[name].towards(target, shape[1])
+            if isinstance(gain, np.ndarray) or gain:
+                mix = gain * block if mix is None else mix + gain * block
+        return np.zeros(shape, np.float32) if mix is None else mix
 
 
 class _Ramp:

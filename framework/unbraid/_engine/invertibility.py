@@ -12,7 +12,13 @@ NOT_INVERTIBLE = "does not give back its input"
 """Words of the warning, by which the test kit knows it."""
 
 _TOLERANCE = 1e-3  # Of the signal's amplitude: -60 dB.
+_ROUNDING = 1e-6
 _PROBE_WINDOWS = 3
+
+
+def is_exact(node: SeparatorNode, sample_rate: int) -> bool:
+    """Tell whether a node's analyzer gives back its input, but for rounding."""
+    return _round_trip_error(node, sample_rate) <= _ROUNDING
 
 
 def warn_unless_invertible(node: SeparatorNode, sample_rate: int) -> None:

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 from unbraid._base.types import Floats
 from unbraid._marks.shapes import Mark
+from unbraid.numerics import Workers
 
 Memories: TypeAlias = MutableMapping[tuple[str, int | None], dict[Any, Any]]
 """Each separator's `Task.memory`. A key is a node's name and a channel, or None for all."""
@@ -24,3 +25,11 @@ class OfflineContext:
     """Called with the number of seconds that a separator has solved. It may raise, to cancel."""
     clip_use: dict[str, dict[str, float]] = field(default_factory=dict)
     """Filled in during the pass: how much sound each clip explained, by source and then clip."""
+    workers: Workers = field(default_factory=Workers)
+    """The threads of the pass. Whoever runs the pipeline enters them."""
+    seconds: float = 0
+    """The recording's duration, or 0 if it is not known."""
+    pieces: Sequence[tuple[float, float]] = ()
+    """If `blocks` gives an excerpt, each piece's start and duration on the marks' clock."""
+    synthesizes_all: bool = False
+    """Whether no stem is made by subtraction, which would hide a fault from the test kit."""

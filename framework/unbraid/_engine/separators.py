@@ -5,10 +5,11 @@ from typing import Any
 
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
-from unbraid._engine.invertibility import warn_unless_invertible
+from unbraid._engine.invertibility import is_exact, warn_unless_invertible
 from unbraid._engine.maskers.checked import known_band
 from unbraid._engine.maskers.guided import GuidedMasker
-from unbraid._engine.maskers.pass_through import PassThroughMasker
+from unbraid._engine.maskers.pass_through import PassThroughMasker, receiver
+from unbraid._engine.maskers.pooled import BandGrid, PooledMasker
 from unbraid._engine.maskers.relearning import RelearningMasker
 from unbraid._engine.maskers.shared import SharedMasker
 from unbraid._engine.maskers.spectra import SpectraMasker
@@ -61,6 +62,8 @@ class SeparatorStages:
             stage = WaveformStage(node.separator, task, lacks_a_model=lacks_a_model)
         else:
             warn_unless_invertible(node, rate)
+            offline = self._tasks.offline
+            subtracts = is_exact(node, rate) and not (offline and offline.synthesizes_all)
             stage = SeparationStage(
                 transform,
                 self._masker(node, channel, transform.grid),
@@ -68,6 +71,8 @@ class SeparatorStages:
                 channels=channels,
                 lookahead=self._lookahead(node, transform.grid),
                 guide_transform=node.analyzer.open(rate) if inputs > 1 else None,
+                remainder=receiver(self._plan.stems[node.name]) if subtracts else None,
+                workers=self._tasks.workers(channel),
             )
         if rate == self._format.sample_rate:
             return stage
@@ -84,11 +89,11 @@ class SeparatorStages:
             return models, self._masker_with_models(node, channel, grid, models)
 
         masker = self._masker_with_models(node, channel, grid, {})
-        if self._plan.stream_learned_sources(node):
+        if self._may_relearn(node):
             masker = RelearningMasker(grid, masker, learn)
             self.relearners.append((masker, node))
         if guide := self._plan.graph.inner_guide_of(node):
-            return GuidedMasker(self._masker(guide, channel, grid), masker, grid.hop)
+            return GuidedMasker(self._masker(guide, channel, grid), masker)
         return masker
 
     def _masker_with_models(
@@ -97,20 +102,37 @@ class SeparatorStages:
         """Open the separator and its postfilter."""
         models, lacks_a_model = self._models(node, relearned)
 
-        def open_on(band: Grid, separator: Separator[Any]) -> Masker:
+        def open_on(full: Grid, separator: Separator[Any], *, within_models: bool) -> Masker:
+            """Open a separator on a grid, or on just the part of it that the models cover."""
+            if separator.band_percent and not isinstance(full, BandGrid):
+                bands = BandGrid.of(full, separator.band_percent)
+                return PooledMasker(open_on(bands, separator, within_models=within_models), bands)
             kind = SharedMasker if separator.output_kind == "masks" else SpectraMasker
-            task = self._tasks.make(node, channel, band, models)
-            return kind(separator, task, len(grid.frequencies))
+            own = known_band(full, models) if within_models else full
+            return kind(
+                separator, self._tasks.make(node, channel, own, models), len(full.frequencies)
+            )
+
+        def open_both(full: Grid, postfilter: Separator[Any]) -> Masker:
+            masker = open_on(full, node.separator, within_models=True)
+            return GuidedMasker(masker, open_on(full, postfilter, within_models=False))
 
         if lacks_a_model:
             if node.postfilter and self._plan.postfilter_runs_alone(node):
-                return open_on(grid, node.postfilter.separator)
+                return open_on(grid, node.postfilter.separator, within_models=False)
             stems = self._plan.stems[node.name]
             return PassThroughMasker(stems, as_spectra=not node.gives_shared_masks)
-        masker = open_on(known_band(grid, models), node.separator)
-        if node.postfilter:
-            return GuidedMasker(masker, open_on(grid, node.postfilter.separator), grid.hop)
-        return masker
+        if not node.postfilter:
+            return open_on(grid, node.separator, within_models=True)
+        if 0 < node.separator.band_percent == node.postfilter.separator.band_percent:
+            bands = BandGrid.of(grid, node.separator.band_percent)  # Pooled once, for the two.
+            return PooledMasker(open_both(bands, node.postfilter.separator), bands)
+        return open_both(grid, node.postfilter.separator)
+
+    def _may_relearn(self, node: SeparatorNode) -> bool:
+        """Tell whether a node may have to learn from its input. In a recording, nobody can ask."""
+        sources, fallbacks = self._plan.stream_learned_sources(node), self._plan.graph.fallbacks
+        return any(not self._tasks.offline or fallbacks[s].fallback == "first" for s in sources)
 
     def _models(self, node: SeparatorNode, relearned: NodeModels) -> tuple[NodeModels, bool]:
         """Return a node's models, and whether it lacks one that it cannot do without.

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from unbraid._audio.blocks import Queue, silence
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
 from unbraid._engine.alignment import FixedLatency
@@ -11,6 +12,7 @@ from unbraid._engine.gains import Mixer
 from unbraid._engine.maskers.relearning import HANDOVER_SECONDS
 from unbraid._engine.pipeline import Pipeline
 from unbraid._engine.prepared import PreparedPlan
+from unbraid.numerics import single_threaded
 
 _WARM_UP_SECONDS = 0.25
 
@@ -23,14 +25,30 @@ class Stream:
     ) -> None:
         self.pipeline = Pipeline(prepared, format, live=True)
         self.latency = self.pipeline.latency
-        self._delay = FixedLatency(self.latency, len(prepared.plan.outputs), format.channels)
+        self._names = list(prepared.plan.outputs)
+        self._waiting = Queue(silence(format.channels))
+        self._delay = FixedLatency(self.latency, len(self._names), format.channels)
         self._mixer = Mixer(gains_db, format.sample_rate)
+
+    def relearn(self) -> None:
+        """Learn sources again, from the audio that comes after this call."""
+        if self._waiting:
+            self._catch_up(last=False)
+        self.pipeline.relearn()
 
     def push(self, audio: Floats, *, last: bool = False) -> Floats:
         """Take a block, and return the mix up to `latency` samples ago. The block is not copied."""
-        stems = self.pipeline.push(audio, last=last)
-        due = self._delay.push(audio.shape[1], list(stems.values()), last=last)
-        return self._mixer.mix(dict(zip(stems, due, strict=True)))
+        self._waiting.put(audio)
+        # Most short blocks complete no frame, so the pipeline runs only when its output is needed.
+        if last or not self._delay.has_enough(audio.shape[1]):
+            self._catch_up(last=last)
+        due = self._delay.take(audio.shape[1], last=last)
+        return self._mixer.mix(dict(zip(self._names, due, strict=True)))
+
+    @single_threaded()
+    def _catch_up(self, *, last: bool) -> None:
+        stems = self.pipeline.push(self._waiting.take(len(self._waiting)), last=last)
+        self._delay.put(list(stems.values()))
 
 
 def warm_up(prepared: PreparedPlan, format: Format) -> None:

@@ -1,19 +1,23 @@
 """Making the `Task` that a separator is opened with."""
 
 import dataclasses
+import threading
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
-from unbraid._engine.framer import Framer
+from unbraid._engine.excerpt_painting import ExcerptPainting
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.prepared import NodeModels
+from unbraid._engine.replaying import replayed, sampled
 from unbraid._graph.nodes import SeparatorNode
 from unbraid._graph.plan import Plan
-from unbraid.numerics import Resampler
-from unbraid.plugin import Frames, Grid, Painting, Task
+from unbraid.numerics import Resampler, Workers
+from unbraid.plugin import Grid, Painting, Task
+
+_COUNTING = threading.Lock()  # Spans that are solved side by side add to the same sums.
 
 
 class TaskFactory:
@@ -24,6 +28,9 @@ class TaskFactory:
         format: The signal's sample rate and channel count.
         offline: What is known about the whole recording, or None for a live stream.
         replay: Takes the name of a signal in the graph, and computes it again from its start.
+
+    Attributes:
+        offline: As above.
     """
 
     def __init__(
@@ -33,7 +40,13 @@ class TaskFactory:
         offline: OfflineContext | None,
         replay: Callable[[str], Iterator[Floats]],
     ) -> None:
-        self._plan, self._format, self._offline, self._replay = plan, format, offline, replay
+        self._plan, self._format, self.offline, self._replay = plan, format, offline, replay
+
+    def workers(self, channel: int | None) -> Workers:
+        """Return the threads for one channel's separator or, with None, for that of all of them."""
+        # Each separator with threads holds several spans, which for many channels is too much.
+        has_threads = channel is None or self._format.channels <= 2
+        return self.offline.workers if self.offline and has_threads else Workers()
 
     def make(
         self, node: SeparatorNode, channel: int | None, grid: Grid, models: NodeModels
@@ -47,7 +60,7 @@ class TaskFactory:
             transform=lambda: node.analyzer.open(grid.sample_rate),
             channels=self._format.channels if channel is None else 1,
         )
-        return self._offline_task(task, node, channel, self._offline) if self._offline else task
+        return self._offline_task(task, node, channel, self.offline) if self.offline else task
 
     def _offline_task(
         self, task: Task, node: SeparatorNode, channel: int | None, offline: OfflineContext
@@ -56,26 +69,32 @@ class TaskFactory:
         names, grid = self._plan.stem_names(node), task.grid
         marks = [mark for mark in offline.marks if self._plan.takes(node, mark)]
 
-        def replay() -> Iterator[Frames]:
-            framer = Framer(task.transform())
+        def blocks() -> Iterator[Floats]:
             resampler = Resampler(self._format.sample_rate, grid.sample_rate)
             for block in self._replay(node.inputs[0]):
-                audio = resampler.push(block if channel is None else block[channel, None])
-                if frames := framer.push(audio):
-                    band = frames.spectra[..., : len(grid.frequencies)]
-                    yield dataclasses.replace(frames, spectra=band)
+                yield resampler.push(block if channel is None else block[channel, None])
+
+        def report(frames: float) -> None:
+            offline.workers.check()
+            offline.on_solved(frames / grid.frame_rate)
 
         def count_use(source: str, amounts: Floats) -> None:
-            for clip, amount in zip(task.models[source].clips, amounts, strict=False):
-                use = offline.clip_use.setdefault(source, {})
-                use[clip] = use.get(clip, 0) + float(amount)
+            with _COUNTING:
+                for clip, amount in zip(task.models[source].clips, amounts, strict=False):
+                    use = offline.clip_use.setdefault(source, {})
+                    use[clip] = use.get(clip, 0) + float(amount)
 
-        memories = offline.memories
+        painting = Painting(marks, names, grid) if marks else None
+        if marks and offline.pieces:
+            painting = ExcerptPainting(marks, names, grid, offline.pieces)
+        memories, workers = offline.memories, self.workers(channel)
         return dataclasses.replace(
             task,
-            painting=Painting(marks, names, grid) if marks else None,
-            replay=replay,
+            painting=painting,
+            replay=lambda: replayed(blocks(), task, workers),
+            sample=lambda seconds: sampled(blocks(), task, workers, seconds, offline.seconds),
             memory=None if memories is None else memories.setdefault((node.name, channel), {}),
-            report=lambda frames: offline.on_solved(frames / grid.frame_rate),
+            report=report,
             count_use=count_use,
+            workers=workers,
         )

@@ -35,7 +35,8 @@ class PedalboardAdapter(Processor):
     def _push(self, audio: Floats, format: Format, *, last: bool) -> Floats:
         assert self._stream is not None
         stage, delay = self._stream
-        (due,) = delay.push(audio.shape[1], stage.push([audio], last=last), last=last)
+        delay.put(stage.push([audio], last=last))
+        (due,) = delay.take(audio.shape[1], last=last)
         return due
 
     def _process_whole(self, audio: Floats, format: Format) -> Floats:

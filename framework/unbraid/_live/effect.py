@@ -138,7 +138,7 @@ class Effect(Processor):
 
     def _push(self, audio: Floats, format: Format, *, last: bool) -> Floats:
         assert self._stream is not None
-        self._relearn_if_asked(self._stream.pipeline)
+        self._relearn_if_asked(self._stream)
         return self._stream.push(audio, last=last)
 
     def _process_whole(self, audio: Floats, format: Format) -> Floats:
@@ -158,10 +158,10 @@ class Effect(Processor):
         super()._close()
         self._stream = None
 
-    def _relearn_if_asked(self, pipeline: Pipeline) -> None:
+    def _relearn_if_asked(self, running: Pipeline | Stream) -> None:
         if self._relearn_asked:
             self._relearn_asked = False
-            pipeline.relearn()
+            running.relearn()
 
     def _prepare(self, sample_rate: int | None) -> PreparedPlan:
         return prepare(self._job.plan, self._job.sources.learn_from_files(sample_rate))

@@ -1,24 +1,23 @@
 """The calling conventions that `Effect` and `Board` share, which follow pedalboard's."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unbraid._audio.arrays import check_samples, to_audio, to_floats
-from unbraid._audio.blocks import BLOCK, silence
+from unbraid._audio.blocks import BLOCK, regroup, silence
 from unbraid._audio.pcm import Format, checked_format
 from unbraid._audio.recording import whole_rate
 from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
 
 _NAME = "The audio"
+_SURELY_SANE = 1e20
 
 
-@dataclass(frozen=True)
-class _Layout:
+class _Layout(NamedTuple):
     """The shape of the caller's arrays, in which the output is returned."""
 
     flat: bool = False
@@ -57,7 +56,8 @@ class Processor(ABC):
                 stream's. The stream is then as it was before the call.
         """
         block, layout = self._read(audio, None if reset else self._format)
-        check_samples(block, _NAME, 0)
+        if not np.vdot(block, block) < _SURELY_SANE:  # A quicker test, for a stream's many blocks.
+            check_samples(block, _NAME, 0)
         format = self._format
         if format is None or (format.sample_rate, format.channels) != (sample_rate, len(block)):
             format = _format(sample_rate, len(block))
@@ -67,11 +67,10 @@ class Processor(ABC):
         self._start(format)
         self._layout = layout
         # Copied, since stages keep what they are given and callers fill one buffer again and again.
-        parts = [
-            self._push(block[:, start : start + BLOCK].copy(), format, last=False)
-            for start in range(0, max(1, block.shape[1]), BLOCK)
-        ]
-        return layout.restore(np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0])
+        if block.shape[1] <= BLOCK:
+            return layout.restore(self._push(block.copy(), format, last=False))
+        parts = [self._push(part.copy(), format, last=False) for part in regroup([block], BLOCK)]
+        return layout.restore(np.concatenate(parts, axis=1))
 
     __call__ = process
 

@@ -14,8 +14,7 @@ from unbraid._graph.registry import Registry
 from unbraid._marks.files import MarksLike, as_marks
 from unbraid._marks.shapes import Mark
 from unbraid._run.denoising.options import Denoising
-from unbraid._run.denoising.routing import NOISE
-from unbraid._run.job import Job
+from unbraid._run.job import Job, denoising_job
 from unbraid._run.run import run_job
 from unbraid._run.scoring import make_evaluators, open_stems, score
 from unbraid._run.stems import MemoryOutput, Stems
@@ -127,19 +126,6 @@ def denoise(
     graph = load_graph(preset, settings, seed, allow_vst3=allow_vst3)
     job = denoising_job(graph, noise, model, reduce, loudness)
     return _run_in_memory(job, open_audio(audio, sample_rate, "The input", track))
-
-
-def denoising_job(
-    graph: Graph,
-    noise: Examples | None,
-    model: StrPath | SourceModel | None,
-    reduce: float | None,
-    loudness: float | None,
-) -> Job:
-    """Make the job for `denoise`'s options, which checks them with no audio read."""
-    examples = None if noise is None else {NOISE: noise}
-    models = None if model is None else {NOISE: model}
-    return Job(graph, examples, models, denoising=Denoising(reduce, loudness))
 
 
 def repair(

@@ -10,6 +10,7 @@ from unbraid._graph.nodes import Graph
 from unbraid._graph.plan import Plan, make_plan
 from unbraid._marks.shapes import Mark, check_count, check_inside
 from unbraid._run.denoising.options import Denoising
+from unbraid._run.denoising.routing import NOISE
 from unbraid._sources.examples import Examples
 from unbraid._sources.keywords import SearchResults
 from unbraid._sources.sources import ModelCache, Sources
@@ -115,3 +116,16 @@ def _check_source_names(names: list[str]) -> None:
             raise UnbraidError(
                 f"{name!r} is described twice; give only its examples, model or keyword."
             )
+
+
+def denoising_job(
+    graph: Graph,
+    noise: Examples | None,
+    model: StrPath | SourceModel | None,
+    reduce: float | None,
+    loudness: float | None,
+) -> Job:
+    """Make the job for `denoise`'s options, which checks them with no audio read."""
+    examples = None if noise is None else {NOISE: noise}
+    models = None if model is None else {NOISE: model}
+    return Job(graph, examples, models, denoising=Denoising(reduce, loudness))

@@ -45,7 +45,8 @@ class _Solve:
         warm: bool,
     ) -> None:
         self._steps, self._seconds = steps, recording.seconds
-        self._progress, self._cancel, self._share_done = progress, cancel, 0.0
+        self._progress, self._cancel, self._thread = progress, cancel, threading.get_ident()
+        self._share_done = self._share_told = 0.0
         latest = next((step.memories for step in reversed(steps) if step.memories), {})
         # A copy, so that a solve which is cancelled changes nothing.
         self._memories = {key: dict(memory) for key, memory in latest.items()} if warm else {}
@@ -54,6 +55,7 @@ class _Solve:
 
     def on_progress(self, _activity: str, _fraction: float | None) -> None:
         """Stop if asked to. Only the separators know how far the solve has come."""
+        self._thread = threading.get_ident()
         self._on_solved(0)
 
     def finish(self) -> None:
@@ -66,9 +68,12 @@ class _Solve:
     def _on_solved(self, seconds: float) -> None:
         if self._cancel and self._cancel.is_set():
             raise CancelledError("The separation was cancelled.")
-        if self._progress and (share := min(1.0, seconds / self._seconds)) > self._share_done:
-            self._share_done = share
-            self._progress(share)
+        self._share_done = max(self._share_done, min(1.0, seconds / self._seconds))
+        # The caller hears of it on its own thread, and not on those that solve spans.
+        is_news = self._share_done > self._share_told and threading.get_ident() == self._thread
+        if self._progress and is_news:
+            self._share_told = self._share_done
+            self._progress(self._share_told)
 
 
 class Refiner:
@@ -152,7 +157,10 @@ class Refiner:
         progress: Callable[[float], None] | None = None,
         cancel: threading.Event | None = None,
     ) -> Iterator[dict[str, Floats]]:
-        """Solve as `solve` does, but yield consecutive blocks of the stems, in constant memory."""
+        """Solve as `solve` does, but yield consecutive blocks of the stems, in constant memory.
+
+        Until the iterator ends or is dropped, BLAS has one thread in the whole process.
+        """
         solve, job = self._start(warm, progress, cancel)
         job.check_recording(self._recording)
         learned = job.sources.learn_from_recording(self._recording, solve.on_progress)

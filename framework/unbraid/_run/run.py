@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
@@ -68,10 +69,10 @@ def run_job(
     if job.plan.edited_output and context is None:
         excerpts = Excerpts(job, recording)
         separation = Separation(excerpts.job, excerpts.recording, learned, progress)
-        stems, shares_removed = excerpts.in_place(output.collect(separation.blocks())), {}
+        stems, shares_removed = excerpts.in_place(_collected(separation, output)), {}
     else:
         separation = Separation(job, recording, learned, progress, context)
-        stems, shares_removed = output.collect(separation.blocks()), separation.shares_removed
+        stems, shares_removed = _collected(separation, output), separation.shares_removed
     notes = [*learned.notes, *separation.notes]
 
     # 4. Set the loudness, which can be measured only once the whole stem exists.
@@ -85,3 +86,8 @@ def run_job(
     # 5. Write the stems.
     measured = separation.clip_shares, shares_removed
     return output.finish(RunResult(stems, notes, learned.example_times, *measured))
+
+
+def _collected(separation: Separation, output: Output[T_co]) -> dict[str, Recording]:
+    with closing(separation.blocks()) as blocks:  # If the output fails, the threads stop at once.
+        return output.collect(blocks)

@@ -1,10 +1,11 @@
 """The pass of one recording through a job's graph."""
 
-from collections.abc import Iterator
+import dataclasses
+from collections.abc import Generator, Iterator
 
-import numpy as np
-
+from unbraid._audio.blocks import inner_products, regroup
 from unbraid._audio.recording import Recording
+from unbraid._base.cores import thread_count
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.pipeline import Pipeline
@@ -13,6 +14,10 @@ from unbraid._run.denoising.routing import find_kept_output
 from unbraid._run.job import Job
 from unbraid._sources.fallbacks import LearnedSources
 from unbraid._sources.learner import prepare
+from unbraid.numerics import Workers
+
+# Threads hinder each other less on long blocks, but several blocks are in memory at once.
+_BLOCK_SECONDS, _BLOCK_VALUES = 3, 2**18
 
 
 class Separation:
@@ -38,28 +43,34 @@ class Separation:
         context: OfflineContext | None = None,
     ) -> None:
         self._job, self._recording, self._progress = job, recording, progress
-        self._context = context or OfflineContext(recording.blocks, job.marks)
+        self._workers = Workers(thread_count())
+        context = context or OfflineContext(recording.blocks, job.marks)
+        self._context = dataclasses.replace(
+            context, workers=self._workers, seconds=recording.seconds
+        )
         # If a source was not found, the user knows already that nothing is taken out.
         meter = noise_meter(job.plan, job.denoising, recording) if learned.is_complete else None
         self._meter = meter
         progress("Reading", None)  # A separator may read the whole recording as it opens.
-        self._pipeline = Pipeline(
-            prepare(job.plan, learned.models),
-            recording.format,
-            offline=self._context,
-            watch=meter.watch if meter else None,
-        )
+        with self._workers:
+            self._pipeline = Pipeline(
+                prepare(job.plan, learned.models),
+                recording.format,
+                offline=self._context,
+                watch=meter.watch if meter else None,
+            )
         self.notes: list[str] = []
         self._input_energy, self._energies = 0.0, dict.fromkeys(job.plan.outputs, 0.0)
 
-    def blocks(self) -> Iterator[dict[str, Floats]]:
+    def blocks(self) -> Generator[dict[str, Floats], None, None]:
         """Yield consecutive blocks of the job's outputs, by name. Call it only once."""
         plan, denoising = self._job.plan, self._job.denoising
-        for stems in self._pipeline.run(self._input_blocks()):
-            outputs = denoising.remix(plan, stems) if denoising else stems
-            for name, block in outputs.items():
-                self._energies[name] += _energy(block)
-            yield outputs
+        with self._workers:
+            for stems in self._pipeline.run(self._input_blocks()):
+                outputs = denoising.remix(plan, stems) if denoising else stems
+                for name, block in outputs.items():
+                    self._energies[name] += _energy(block)
+                yield outputs
         if self._meter:
             self.notes += self._meter.report()
 
@@ -87,8 +98,9 @@ class Separation:
         return shares
 
     def _input_blocks(self) -> Iterator[Floats]:
-        done = 0
-        for block in self._recording.blocks():
+        done, format = 0, self._recording.format
+        size = min(_BLOCK_SECONDS * format.sample_rate, _BLOCK_VALUES // format.channels)
+        for block in regroup(self._recording.blocks(), size):
             self._progress("Separating", done / self._recording.length)
             self._input_energy += _energy(block)
             yield block
@@ -96,4 +108,4 @@ class Separation:
 
 
 def _energy(block: Floats) -> float:
-    return float(np.einsum("ij,ij", block, block, dtype=np.float64))
+    return float(inner_products(block, block))

@@ -75,11 +75,9 @@ class Learner:
     def from_stream(self, grid: Grid, magnitude: Floats) -> SourceModel:
         """Learn from consecutive frames, (frames, bins), of the separator's own input."""
         rng = np.random.default_rng(self._graph.seed)
-        # The stream's own thread switches BLAS between one thread and several, which round
-        # differently. Holding it at one keeps the model independent of that timing.
-        with single_threaded():
-            return self._from_example(Example(grid, [magnitude], rng))
+        return self._from_example(Example(grid, [magnitude], rng))
 
+    @single_threaded()  # Other numbers of BLAS threads round differently.
     def _from_example(self, example: Example) -> SourceModel:
         """Run the node's model, and its postfilter's, and record the settings with the arrays."""
         analyzer, postfilter = self._node.analyzer, self._node.postfilter

@@ -11,7 +11,7 @@ from unbraid._audio.pcm import Format
 from unbraid._audio.recording import Recording
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.types import Floats
-from unbraid._engine.framer import Framer
+from unbraid._engine.frames import Framer
 from unbraid._engine.maskers.relearning import MIN_FRAMES
 from unbraid._engine.stages.effect import effect_stage
 from unbraid._engine.stages.separation import MAX_VALUES

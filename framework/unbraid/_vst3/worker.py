@@ -74,7 +74,7 @@ class _Runner:
         """Return a block's output: as many samples as went in, delayed by the latency."""
         stream = self._restart() if block.reset or self._stream is None else self._stream
         if block.learn:
-            stream.pipeline.relearn()
+            stream.relearn()
             self._asked_to_learn = True
         for stem, gain in zip(self._gains_db, block.gains_db, strict=True):
             self._gains_db[stem] = round(gain, 4)  # Hosts keep parameters in single precision.

@@ -13,13 +13,16 @@ from unbraid.numerics._factors import (
 )
 from unbraid.numerics._resampling import Resampler
 from unbraid.numerics._steadiness import hold_steady, smoothed, steadiness
+from unbraid.numerics._workers import JobQueue, Workers
 
 __all__ = [
     "FLOOR",
     "Bands",
     "Divergence",
     "Gradient",
+    "JobQueue",
     "Resampler",
+    "Workers",
     "compiled",
     "descended",
     "expected_counts",

@@ -1,18 +1,23 @@
 """Pooling frequency bins into narrow bands, so that a method has fewer columns to solve."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from unbraid._base.types import Floats
 
+_FEW_VALUES = 8192  # For so few, as in a stream, one call is quicker than several smaller ones.
+
 
 class Bands:
-    """Bands that are about 2% of their frequency wide, and at least one bin.
+    """Bands that are about a fixed percentage of their frequency wide, and at least one bin.
 
     Low bands are single bins, which keeps hum and harmonics apart from what lies beside them.
 
     Args:
         frequencies: The centre of each bin in Hz, evenly spaced from 0.
+        percent: The width. The lowest 150 / `percent` bins are not pooled.
 
     Attributes:
         widths: The number of bins in each band.
@@ -25,22 +30,34 @@ class Bands:
         ((3, 242), (3, 2049))
     """
 
-    def __init__(self, frequencies: NDArray[np.float64]) -> None:
+    def __init__(self, frequencies: NDArray[np.float64], percent: float = 2) -> None:
         bins, edges = len(frequencies), [0]
         while edges[-1] < bins:
-            edges.append(min(bins, edges[-1] + max(1, round(0.02 * edges[-1]))))
+            edges.append(min(bins, edges[-1] + max(1, round(percent / 100 * edges[-1]))))
         self._starts = np.array(edges[:-1])
         self.widths = np.diff(edges)
+        self._singles = int(np.append(self.widths > 1, True).argmax())
         self._weights = (1 / self.widths).astype(np.float32)
         self.hertz: NDArray[np.float64] = np.add.reduceat(frequencies, self._starts) / self.widths
 
     def __len__(self) -> int:
         return len(self.widths)
 
+    def sum(self, values: Floats) -> Floats:
+        """Take (..., bins), and return each band's sum: (..., bands)."""
+        if values.size < _FEW_VALUES:
+            return np.add.reduceat(values, self._starts, axis=-1)
+        singles = self._singles
+        sums = np.empty((*values.shape[:-1], len(self)), np.result_type(values, np.float32))
+        sums[..., :singles] = values[..., :singles]  # `reduceat` takes its time for each band.
+        if singles < len(self):
+            np.add.reduceat(values, self._starts[singles:], axis=-1, out=sums[..., singles:])
+        return sums
+
     def pool(self, values: Floats) -> Floats:
         """Take (..., bins), and return each band's mean: (..., bands)."""
-        return np.asarray(np.add.reduceat(values, self._starts, axis=-1) * self._weights)
+        return self.sum(values) * self._weights
 
-    def spread(self, values: Floats) -> Floats:
+    def spread(self, values: NDArray[Any]) -> NDArray[Any]:
         """Take (..., bands), and give each bin its band's value: (..., bins)."""
-        return np.repeat(values, self.widths, axis=-1)
+        return values.repeat(self.widths, axis=-1)

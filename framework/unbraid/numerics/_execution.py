@@ -2,8 +2,8 @@
 
 import functools
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ContextDecorator
 from typing import Any, TypeVar, cast
 
 from threadpoolctl import ThreadpoolController
@@ -29,6 +29,7 @@ def compiled(function: F) -> F:
     import numba
 
     options: dict[str, Any] = {"fastmath": True, "nogil": True, "error_model": "numpy"}
+    options["no_cfunc_wrapper"] = True  # Only C code would call it.
     # Without inlining, the run that compiles and the runs that load the cache call different copies
     # of a helper function, and the copies round differently.
     options["forceinline"] = True
@@ -38,7 +39,7 @@ def compiled(function: F) -> F:
         return cast(F, numba.njit(**options)(function))
 
 
-class _ThreadLimit:
+class _ThreadLimit(ContextDecorator):
     """A shared limit of one BLAS thread.
 
     The thread count is global to the process, so it is restored only when the last user leaves.
@@ -47,7 +48,7 @@ class _ThreadLimit:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._usual: list[int] = []
+        self._usual: list[tuple[Any, int]] = []  # The pools that were changed, and their sizes.
 
     @functools.cached_property
     def _pools(self) -> list[Any]:
@@ -57,8 +58,9 @@ class _ThreadLimit:
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._usual = [pool.num_threads for pool in self._pools]
-                for pool in self._pools:
+                usual = ((pool, pool.num_threads) for pool in self._pools)
+                self._usual = [(pool, threads) for pool, threads in usual if threads != 1]
+                for pool, _ in self._usual:
                     _set_threads(pool, 1)
             self._users += 1
 
@@ -66,7 +68,7 @@ class _ThreadLimit:
         with self._lock:
             self._users -= 1
             if not self._users:
-                for pool, threads in zip(self._pools, self._usual, strict=True):
+                for pool, threads in self._usual:
                     _set_threads(pool, threads)
 
 
@@ -84,8 +86,7 @@ def _set_threads(pool: Any, threads: int) -> None:
 _ONE_THREAD = _ThreadLimit()
 
 
-@contextmanager
-def single_threaded() -> Iterator[None]:
+def single_threaded() -> _ThreadLimit:
     """Limit BLAS to one thread, so that results do not depend on the number of cores.
 
     Matrix products like those in `expected_counts` are too small to gain from more threads, and
@@ -97,5 +98,4 @@ def single_threaded() -> Iterator[None]:
         >>> product.tolist()
         [[3.0, 3.0]]
     """
-    with _ONE_THREAD:
-        yield
+    return _ONE_THREAD

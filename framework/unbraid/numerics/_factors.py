@@ -47,6 +47,8 @@ def soft_masks(estimates: Floats) -> Floats:
         [[[0.75, 0.5]], [[0.25, 0.5]]]
     """
     total = estimates.sum(axis=0)
+    if total.min(initial=1) > 0:  # The usual case, and much faster.
+        return np.asarray(estimates / total)
     masks = np.full_like(estimates, 1 / len(estimates))
     np.divide(estimates, total, out=masks, where=total > 0)
     return masks

@@ -6,20 +6,23 @@ from unbraid._base.folders import scan_audio
 from unbraid._base.table import Table, read_table
 from unbraid._base.types import Floats, Spectra
 from unbraid.plugin._analyzer import Analyzer, Frames, Grid, Transform
+from unbraid.plugin._bands import BandPercent
 from unbraid.plugin._component import Params
 from unbraid.plugin._evaluator import Evaluator, Excerpt, Scores, Trial
 from unbraid.plugin._hooks import API_VERSION, hookimpl
 from unbraid.plugin._model import Example, Model, SourceModel
 from unbraid.plugin._painting import Painting
 from unbraid.plugin._provider import Catalog, Match, Provider
-from unbraid.plugin._separator import REST, Masker, Separator, Task, at_least
+from unbraid.plugin._separator import LEARNED, REST, Masker, Separator, Task, at_least
 from unbraid.plugin._spans import Span, SpanMasker
 from unbraid.plugin._waveforms import SpanSplitter, Splitter, WaveformSeparator
 
 __all__ = [
     "API_VERSION",
+    "LEARNED",
     "REST",
     "Analyzer",
+    "BandPercent",
     "Cache",
     "Catalog",
     "Evaluator",

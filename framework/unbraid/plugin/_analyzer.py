@@ -40,6 +40,11 @@ class Grid:
         centres = np.pad(self.frequencies, 1, mode="reflect", reflect_type="odd")
         return (centres[1:] + centres[:-1]) / 2
 
+    @property
+    def widths(self) -> NDArray[np.int64]:
+        """The number of the analyzer's bins in each of the grid's: 1, unless they are bands."""
+        return np.ones(len(self.frequencies), np.int64)
+
     def frames_in(self, seconds: float) -> int:
         """Return the number of frames in a duration, which is never less than one."""
         return max(1, round(seconds * self.frame_rate))
@@ -75,7 +80,10 @@ class Frames:
     def magnitude(self) -> Floats:
         """The mean of the channels' magnitudes, (frames, bins). Opposite phases do not cancel."""
         magnitudes: Floats = np.abs(self.spectra)
-        return np.asarray(sum(magnitudes[1:], magnitudes[0]) / np.float32(len(magnitudes)))
+        if len(magnitudes) == 1:
+            return np.asarray(magnitudes[0])
+        total = sum(magnitudes[2:], magnitudes[0] + magnitudes[1])
+        return np.asarray(np.divide(total, np.float32(len(magnitudes)), out=total))
 
 
 class Transform(ABC):

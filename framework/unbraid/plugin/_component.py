@@ -19,7 +19,8 @@ class Params(BaseModel):
         GateParams(threshold_db=-30.0)
     """
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    # A class is compiled at its first use, since most of those that are imported are never used.
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 P = TypeVar("P", bound=Params)

@@ -114,7 +114,8 @@ class SourceModel:
         fits = spectra.ndim == 2 and steadiness.shape == spectra.shape[:1]
         if not fits or len(spectra) % (len(self.clips) or 1):
             raise UnbraidError("A model's arrays do not fit each other; learn it again.")
-        return normalized(np.maximum(spectra, 0)), steadiness.clip(0, 1).astype(np.float32)
+        sums = np.maximum(spectra, 0) * grid.widths.astype(np.float32)  # If the bins are bands.
+        return normalized(sums), steadiness.clip(0, 1).astype(np.float32)
 
     def on_grid(self, name: str, grid: Grid) -> Floats:
         """Return the array `name`, whose last axis is frequency, for the bins of `grid`.

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,9 @@ class Painting:
         self.stems = tuple(stems)
         self._grid = grid
         self._bands = grid.band_edges
+        # A stroke is drawn on the analyzer's bins, even if the grid pools them into bands.
+        self._first_bins = np.append(0, grid.widths.cumsum())
+        self._bins = np.interp(range(self._first_bins[-1] + 1), self._first_bins, self._bands)
         self._bounds = np.array([mark.bounds for mark in marks]).reshape(-1, 4)
 
     def penalties(self, start: int, frames: int) -> Floats:
@@ -54,8 +58,7 @@ class Painting:
         for index in np.flatnonzero(near)[::-1]:
             mark, (first, last, low, high) = self.marks[index], self._bounds[index]
             rows, columns = _touched(times, first, last), _touched(self._bands, low, high)
-            edges = times[rows.start : rows.stop + 1], self._bands[columns.start : columns.stop + 1]
-            cover = _box(mark, *edges) if isinstance(mark, Box) else _stroke(mark, *edges)
+            cover = self._cover(mark, times[rows.start : rows.stop + 1], columns)
             if erases(mark):
                 left = unerased.setdefault(mark.source, np.ones_like(penalties[0]))
                 left[rows, columns] *= 1 - cover
@@ -65,6 +68,18 @@ class Painting:
             for stem, sign in _signs(mark).items():
                 penalties[self.stems.index(stem), rows, columns] += sign * mark.strength * kept
         return penalties
+
+    def _cover(self, mark: Mark, times: _Edges, columns: slice) -> NDArray[Any]:
+        """Return the share that a mark covers of each cell in these columns, between the times."""
+        edges = slice(columns.start, columns.stop + 1)
+        if isinstance(mark, Box):
+            return _box(mark, times, self._bands[edges])
+        firsts = self._first_bins[edges]
+        cover = _stroke(mark, times, self._bins[firsts[0] : firsts[-1] + 1])
+        if cover.shape[1] == len(firsts) - 1:
+            return cover
+        sums = np.add.reduceat(cover, firsts[:-1] - firsts[0], axis=1, dtype=np.float32)
+        return np.asarray(sums / np.diff(firsts))
 
 
 def _signs(mark: Mark) -> Mapping[str, float]:

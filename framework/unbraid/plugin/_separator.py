@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from unbraid._base.errors import UnbraidError
 from unbraid._base.remedies import remedies
 from unbraid._base.types import Floats
+from unbraid.numerics import Workers
 from unbraid.plugin._analyzer import Frames, Grid, Transform
 from unbraid.plugin._component import Component, P
 from unbraid.plugin._model import SourceModel
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
 
 REST = "rest"
 """The stem that takes whatever no source describes. A preset may give it another name."""
+
+LEARNED = "unbraid.learned"
+"""The key in `Task.memory` for what holds in any part of the recording, such as dictionaries."""
 
 
 def at_least(count: int, sources: Sequence[str]) -> Sequence[str]:
@@ -76,12 +80,14 @@ class Task:
     memory: dict[Any, Any] | None = None
     """State to keep between the solves of a `Refiner`, for a warm start. Otherwise it is None.
 
-    Replace its values rather than changing them in place, or undo cannot restore them.
+    Replace its values rather than changing them in place, or undo cannot restore them. A preview,
+    which solves only an excerpt, is given just the value under the key `LEARNED`. Its
+    `Painting.penalties` fit the excerpt, but its marks keep their times in the recording.
     """
     report: Callable[[float], None] = field(default=lambda _: None)
     """A slow separator calls this often, with the number of frames that it has solved so far.
 
-    The call raises an exception if the user has cancelled.
+    The call raises an exception if the user has cancelled. Any thread may make it.
     """
     count_use: Callable[[str, Floats], None] = field(default=lambda *_: None)
     """For the report: call it with a source, and how much sound each of its clips just explained.
@@ -90,6 +96,14 @@ class Task:
     """
     channels: int = 1
     """The number of channels that the separator is given."""
+    workers: Workers = field(default_factory=Workers)
+    """Threads on which a recording's spans can be solved side by side. A stream has just one."""
+    sample: Callable[[float], Iterator[Frames]] | None = None
+    """A quicker `replay`: it reads about so many seconds, in stretches from all over the input.
+
+    The stretches last 3 s, and are evenly spread. After them come the three loudest of the others.
+    A short input is read whole. A stream has None.
+    """
 
 
 class Masker(ABC):
@@ -162,6 +176,16 @@ class Separator(Component[P], ABC):
     The framework resamples to it and back. Any band above half of it is shared among the stems in
     proportion to their energy towards the top of the separator's band. Models keep the rate of
     their examples, and `SourceModel.on_grid` adapts them.
+    """
+
+    band_percent: float = 0
+    """If above 0, it works on bands that are this percentage of their frequency wide, not on bins.
+
+    There are far fewer of those, and the low ones are still single bins. `Frames.magnitude`, and
+    the spectra from `SourceModel.dictionary(task.grid)`, are then sums over each band. A guide and
+    marks are means, and each bin gets its band's masks, so `output_kind` must be "masks".
+    `Frames.spectra` has one channel and no phase, and its square is the sum of the band's squared
+    magnitudes. There are no `Frames.estimates`. It may depend on the parameters.
     """
 
     min_channels: int = 1

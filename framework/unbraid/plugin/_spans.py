@@ -7,9 +7,15 @@ from typing import Any
 from numpy.typing import NDArray
 
 from unbraid._base.types import Floats, Spectra
+from unbraid.numerics import Workers
 from unbraid.plugin._analyzer import Frames
-from unbraid.plugin._overlap import OverlappingSpans
+from unbraid.plugin._overlap import OverlappingSpans, Solution
 from unbraid.plugin._separator import Masker
+
+# The most samples, over all channels, in the spans that are being solved at once: 95 s of stereo at
+# 44.1 kHz. Their spectra wait in memory.
+_MOST_SAMPLES = 2**23
+_FEWEST_VALUES = 2**17  # On smaller spans, threads would mostly wait for Python's lock.
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +52,11 @@ class SpanMasker(Masker):
 
     Args:
         solve: Takes a span, and returns its masks, or whatever the separator's `output_kind` is.
+            Or it returns a function that computes them, which may run on another thread. Whatever
+            must happen in order, such as drawing random numbers, comes before that function.
         span: The number of frames to solve at once.
         with_spectra: Whether the spans hold complex spectra too, which takes more memory.
+        workers: `Task.workers`, on which the functions from `solve` run side by side.
 
     Examples:
         >>> def solve(span):  # Each bin's median over time is taken for the background.
@@ -60,20 +69,33 @@ class SpanMasker(Masker):
     """
 
     def __init__(
-        self, solve: Callable[[Span], NDArray[Any]], span: int, *, with_spectra: bool = False
+        self,
+        solve: Callable[[Span], NDArray[Any] | Callable[[], NDArray[Any]]],
+        span: int,
+        *,
+        with_spectra: bool = False,
+        workers: Workers | None = None,
     ) -> None:
-        self._solve = solve
+        self._solve, self._span, self._workers = solve, span, workers or Workers()
         self._wanted = ["magnitude", "guide", *(["spectra", "estimates"] if with_spectra else [])]
         self._present: list[str] = []  # Those of the wanted fields that these frames have.
-        self._spans = OverlappingSpans(self._solve_span, span, axis=-2)
+        self._spans: OverlappingSpans | None = None
 
     def process(self, frames: Frames) -> NDArray[Any] | None:
+        if self._spans is None:
+            samples = self._span * frames.audio.size // frames.spectra.shape[1]
+            backlog = min(self._workers.count, _MOST_SAMPLES // max(1, samples))
+            if self._span * frames.spectra.shape[2] < _FEWEST_VALUES:
+                backlog = 0
+            self._spans = OverlappingSpans(
+                self._solve_span, self._span, axis=-2, jobs=self._workers.queue(backlog)
+            )
         self._present = [name for name in self._wanted if getattr(frames, name) is not None]
         return self._spans.push([getattr(frames, name) for name in self._present])
 
     def flush(self) -> NDArray[Any] | None:
-        return self._spans.flush()
+        return self._spans.flush() if self._spans else None
 
-    def _solve_span(self, arrays: list[NDArray[Any]], start: int, is_all: bool) -> NDArray[Any]:
+    def _solve_span(self, arrays: list[NDArray[Any]], start: int, is_all: bool) -> Solution:
         fields: dict[str, Any] = {"guide": None} | dict(zip(self._present, arrays, strict=True))
         return self._solve(Span(start=start, is_all=is_all, **fields))

@@ -70,7 +70,7 @@ class Harness:
 
     def blocks(self, audio: Floats, rate: int, pieces: Iterable[Floats]) -> Iterator[Floats]:
         """Yield the stems, (stems, channels, samples), as these pieces of the audio go in."""
-        offline = OfflineContext(lambda: regroup([audio], 2**16))
+        offline = OfflineContext(lambda: regroup([audio], 2**16), synthesizes_all=True)
         pipeline = Pipeline(self.prepared(len(audio)), Format(rate, len(audio)), offline=offline)
         for stems in pipeline.run(piece.copy() for piece in pieces):
             yield np.array(list(stems.values()))

@@ -21,6 +21,7 @@ from unbraid._apps.batch.summary import SUMMARIES, write_summaries
 from unbraid._apps.batch.tracker import OutputTracker
 from unbraid._audio.encoding import WriteOptions
 from unbraid._audio.file_types import SAME, checked_extension
+from unbraid._base.cores import core_count
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import check_targets, writing
 from unbraid._base.remedies import remedies
@@ -225,7 +226,7 @@ def _with_absolute_folder(preset: Preset) -> Preset:
 def _open_pool(
     jobs: int | None, scheduler: str | None, staging: Path
 ) -> AbstractContextManager[Pool]:
-    return dask_pool(scheduler, staging) if scheduler else local_pool(jobs or _cores())
+    return dask_pool(scheduler, staging) if scheduler else local_pool(jobs or core_count())
 
 
 def _warn_of_outdated(count: int, preset_name: str) -> None:
@@ -234,7 +235,3 @@ def _warn_of_outdated(count: int, preset_name: str) -> None:
         f"The preset {preset_name!r} now has a better method than the one that made {files} "
         f"in this batch; to redo {them}, {remedies().upgrade}."
     )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from unbraid._apps.batch.worker import WorkItem, WorkResult
+from unbraid._base.cores import THREADS_VARIABLE, thread_count
 
 _THREAD_COUNT_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -36,9 +37,13 @@ class WorkerProcesses:
 
     They are plain subprocesses, because `multiprocessing` would run the caller's script again in
     each of them.
+
+    Args:
+        threads: The number of threads that each process may use.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int = 1) -> None:
+        self._threads = threads
         self._idle: list[subprocess.Popen[bytes]] = []
         self._all: set[subprocess.Popen[bytes]] = set()
         self._lock = threading.Lock()
@@ -49,7 +54,7 @@ class WorkerProcesses:
         with self._lock:
             if self._closed:
                 return WorkResult("The batch was stopped.")
-            process = self._idle.pop() if self._idle else _start_worker()
+            process = self._idle.pop() if self._idle else _start_worker(self._threads)
             self._all.add(process)
         assert process.stdin is not None
         assert process.stdout is not None
@@ -86,7 +91,8 @@ class WorkerProcesses:
 @contextmanager
 def local_pool(jobs: int) -> Iterator[Pool]:
     """Yield a pool of up to `jobs` worker processes, and kill them afterwards."""
-    processes, threads = WorkerProcesses(), ThreadPoolExecutor(jobs, "unbraid-batch")
+    processes = WorkerProcesses(thread_count(processes=jobs))
+    threads = ThreadPoolExecutor(jobs, "unbraid-batch")
     try:
         yield Pool(lambda item: threads.submit(processes.run, item), lambda: jobs)
     finally:
@@ -94,8 +100,9 @@ def local_pool(jobs: int) -> Iterator[Pool]:
         threads.shutdown(cancel_futures=True)
 
 
-def _start_worker() -> subprocess.Popen[bytes]:
+def _start_worker(threads: int) -> subprocess.Popen[bytes]:
     environment = os.environ | dict.fromkeys(_THREAD_COUNT_VARIABLES, "1")
+    environment[THREADS_VARIABLE] = str(threads)
     return subprocess.Popen(
         [sys.executable, "-P", "-c", "from unbraid._apps.batch.worker import serve; serve()"],
         stdin=subprocess.PIPE,

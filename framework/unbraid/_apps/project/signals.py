@@ -29,7 +29,7 @@ class Signal(ABC):
     def blocks(self) -> Iterator[Floats]:
         """Yield the whole signal in consecutive blocks."""
         for start in range(0, self.length, BLOCK):
-            yield self.read(start, min(BLOCK, self.length - start))
+            yield np.ascontiguousarray(self.read(start, min(BLOCK, self.length - start)))
 
     def peak(self) -> float:
         """Return the largest magnitude of any sample. This may read the whole signal."""

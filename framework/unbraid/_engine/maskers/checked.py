@@ -11,6 +11,7 @@ import numpy as np
 from unbraid._audio.blocks import Queue
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.types import Floats
+from unbraid._engine.frames import cut
 from unbraid._engine.maskers.results import Result
 from unbraid.plugin import REST, Frames, Grid, Masker, Separator, SourceModel, Task
 
@@ -82,13 +83,7 @@ class CheckedMasker(Masker, ABC):
         known = self._known_bins
         if frames.guide is not None:
             self._guide_above.put(frames.guide[..., known:])
-        return Frames(
-            frames.spectra[..., :known],
-            frames.start,
-            frames.audio,
-            None if frames.guide is None else frames.guide[..., :known],
-            None if frames.estimates is None else frames.estimates[..., :known],
-        )
+        return cut(frames, bins=known)
 
     def _checked(self, result: Result | None) -> Result | None:
         if result is None or result.size == 0:

@@ -9,10 +9,14 @@ from unbraid._engine.maskers.results import Result
 from unbraid.plugin import REST, Frames, Masker
 
 
+def receiver(stems: Sequence[str]) -> int:
+    """Return the place of the stem that gets what is not separated: the rest, or else the first."""
+    return stems.index(REST) if REST in stems else 0
+
+
 def pass_through_shares(stems: Sequence[str]) -> Floats:
-    """Give all the sound to the rest or, with no rest, to the first stem: (stems, 1, 1)."""
-    receiver = stems.index(REST) if REST in stems else 0
-    return np.eye(len(stems), dtype=np.float32)[receiver, :, None, None]
+    """Give all the sound to the `receiver`: (stems, 1, 1)."""
+    return np.eye(len(stems), dtype=np.float32)[receiver(stems), :, None, None]
 
 
 class PassThroughMasker(Masker):

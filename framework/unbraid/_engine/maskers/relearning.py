@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from unbraid._base.types import Floats
+from unbraid._engine.frames import cut
 from unbraid._engine.maskers.results import Result, join_masks
 from unbraid._engine.prepared import NodeModels
 from unbraid.plugin import Frames, Grid, Masker
@@ -64,15 +65,9 @@ class RelearningMasker(Masker):
     def process(self, frames: Frames) -> Result | None:
         if not self.learning:
             return self._masker.process(frames)
-        parts, hop = [], self._grid.hop
+        parts = []
         for index in range(frames.spectra.shape[1]):
-            frame = Frames(
-                frames.spectra[:, index, None],
-                frames.start + index,
-                frames.audio[:, index * hop : (index + 1) * hop],
-                None if frames.guide is None else frames.guide[:, index, None],
-                None if frames.estimates is None else frames.estimates[:, :, index, None],
-            )
+            frame = cut(frames, index, index + 1)
             if self._frames_to_collect:
                 self._collect(frame.magnitude)
             elif self._pending:

@@ -16,7 +16,7 @@ class SharedMasker(CheckedMasker):
         return {"stems": len(self._stems)}
 
     def _completed(self, result: Result) -> Floats:
-        if not np.abs(result.sum(axis=0) - 1).max() <= _TOLERANCE:
+        if not np.maximum.reduce(np.abs(np.add.reduce(result) - 1), axis=None) <= _TOLERANCE:
             raise self._error("masks that do not add up to one")
         masks = self._real(result)
         if self._known_bins == self._bins:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from unbraid._audio.blocks import Queue
+from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Spectra
 from unbraid._engine.maskers.checked import CheckedMasker
 from unbraid._engine.maskers.results import Result
@@ -17,6 +18,11 @@ class SpectraMasker(CheckedMasker):
     """Runs a "channel-masks" or "spectra" separator, and returns spectra that add up."""
 
     def __init__(self, separator: Separator[Any], task: Task, bins: int) -> None:
+        if separator.band_percent:
+            raise UnbraidError(
+                f"The separator {separator.name!r} asks for bands, but does not give shared masks; "
+                "tell its author."
+            )
         super().__init__(separator, task, bins)
         self._channels = task.channels
         self._remainder = remainder_index(separator, task.stems)

@@ -4,9 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
-from unbraid._audio.blocks import Queue, silence
+from unbraid._audio.blocks import Queue, inner_products, silence
 from unbraid._audio.recording import Recording
 from unbraid._base.errors import warn
 from unbraid._base.types import Floats
@@ -118,13 +116,17 @@ class NoiseMeter:
             warn_not_found(recording, NOISE)
 
     def _measure(self) -> None:
-        kept, removed = (q.take(self._size).astype(np.float64) for q in (self._kept, self._removed))
+        """Measure the next window, and any more that lie whole in the same block."""
+        count = self._size * max(1, self._kept.first_length // self._size)
+        kept, removed = (queue.take(count) for queue in (self._kept, self._removed))
+        shape = (len(kept), count // self._size, -1)
+        kept, removed = kept.reshape(shape), removed.reshape(shape)
         pairs = ((kept, kept), (removed, removed), (kept, removed))
-        window = _Energies(*(float(np.einsum("ij,ij", *pair)) for pair in pairs))
-        self._all.add(window)
-        if window.kept < _PAUSE_SHARE * window.of_mix(1):
-            self._pauses.add(window)
-            self._pause_count += 1
+        for window in map(_Energies, *(inner_products(*pair).tolist() for pair in pairs)):
+            self._all.add(window)
+            if window.kept < _PAUSE_SHARE * window.of_mix(1):
+                self._pauses.add(window)
+                self._pause_count += 1
 
 
 def noise_meter(plan: Plan, denoising: Denoising | None, recording: Recording) -> NoiseMeter | None:

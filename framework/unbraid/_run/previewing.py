@@ -1,0 +1,85 @@
+"""Solving one stretch of a long recording ahead of the rest, so that it can be heard at once.
+
+The stretch is solved together with a few seconds around the newest marks, and from what the
+separators have learned in the last whole solve. The result is near the whole one, but not equal.
+"""
+
+import dataclasses
+import threading
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from unbraid._audio.recording import from_samples
+from unbraid._base.types import Floats
+from unbraid._marks.shapes import Mark, erases
+from unbraid._run.refiner import Refiner
+from unbraid._run.separation import Separation
+from unbraid.plugin import LEARNED
+
+_MARKED_SECONDS = 4  # Of the audio that is added for its marks. Each source gets some in any case.
+_SECONDS_FOR_A_MARK = 2
+_MARGIN_SECONDS = 0.25  # The stems are poor this near to a cut.
+
+
+class PreviewingRefiner(Refiner):
+    """A `Refiner` that can also solve a stretch on its own."""
+
+    def preview(
+        self,
+        stretch: range,
+        read: Callable[[int, int], Floats],
+        cancel: threading.Event | None = None,
+    ) -> dict[str, Floats] | None:
+        """Return the stems of some samples, with the marks as they stand. Nothing is remembered.
+
+        The result is None for a preset that an excerpt would mislead: one that goes by its marks'
+        times, or learns from the start of its input.
+
+        Args:
+            stretch: The samples.
+            read: Takes a start and a count, and returns those samples of the recording.
+            cancel: As for `solve`.
+        """
+        solve, job = self._start(True, None, cancel)
+        fallbacks = job.plan.graph.fallbacks.values()
+        if job.plan.edited_output or any(source.fallback == "first" for source in fallbacks):
+            return None
+        whole, rate = self._recording, self._recording.format.sample_rate
+        margin = round(_MARGIN_SECONDS * rate)
+        own = range(max(0, stretch.start - margin), min(whole.length, stretch.stop + margin))
+        pieces = [own, *marked_pieces(job.marks, own, rate, whole.length)]
+        audio = np.concatenate([read(piece.start, len(piece)) for piece in pieces], axis=1)
+        excerpt = from_samples(np.ascontiguousarray(audio), whole.format, whole.name)
+        memories = solve.context.memories or {}
+        context = dataclasses.replace(
+            solve.context,
+            blocks=excerpt.blocks,
+            memories={key: {LEARNED: m[LEARNED]} for key, m in memories.items() if LEARNED in m},
+            pieces=[(piece.start / rate, len(piece) / rate) for piece in pieces],
+        )
+        learned = job.sources.learn_from_recording(whole, solve.on_progress)
+        blocks = list(Separation(job, excerpt, learned, solve.on_progress, context).blocks())
+        wanted = slice(stretch.start - own.start, stretch.stop - own.start)
+        return {name: np.hstack([b[name] for b in blocks])[:, wanted] for name in blocks[0]}
+
+
+def marked_pieces(marks: Sequence[Mark], own: range, rate: int, length: int) -> list[range]:
+    """Choose stretches outside `own` that hold the newest marks, and a mark of each source."""
+    pieces, unseen = [own], {mark.source for mark in marks if mark.present and not erases(mark)}
+    for mark in reversed(marks):
+        is_needed = mark.source in unseen and mark.present and not erases(mark)
+        if not is_needed and sum(map(len, pieces[1:])) >= _MARKED_SECONDS * rate:
+            continue
+        start, end, _, _ = mark.bounds
+        first, stop = int(max(0, start) * rate), int(min(end * rate, length))
+        if is_needed:
+            unseen.remove(mark.source)
+        if any(piece.start < stop and first < piece.stop for piece in pieces):
+            continue
+        middle = (first + stop) // 2
+        half = min((stop - first) // 2, _SECONDS_FOR_A_MARK * rate // 2) + int(
+            _MARGIN_SECONDS * rate
+        )
+        pieces.append(range(max(0, middle - half), min(length, middle + half)))
+    return pieces[1:]

@@ -1,0 +1,134 @@
+"""Running parts of one pass on other threads, without changing its result."""
+
+import contextvars
+import functools
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+
+from unbraid._base.errors import CancelledError
+from unbraid.numerics._execution import single_threaded
+
+_KEPT_BYTES = 24_000_000
+
+T = TypeVar("T")
+Item = TypeVar("Item")
+
+
+class JobQueue(Generic[T]):
+    """Jobs that run in the background, and whose results come back in the order of the jobs.
+
+    `Workers.queue` makes one. A job's exception is raised in place of its result.
+
+    Examples:
+        >>> with Workers(2) as workers:
+        ...     queue = workers.queue(backlog=1)
+        ...     queue.put(lambda: "a"), queue.put(lambda: "b"), queue.drain()
+        ([], ['a'], ['b'])
+    """
+
+    def __init__(self, submit: Callable[[Callable[[], T]], Future[T]], backlog: int) -> None:
+        self._submit, self._backlog = submit, backlog
+        self._pending: deque[Future[T]] = deque()
+
+    def put(self, job: Callable[[], T]) -> list[T]:
+        """Start a job. If that overfills the backlog, wait for the oldest and return its result."""
+        if not self._backlog:
+            return [job()]
+        self._pending.append(self._submit(job))
+        return [self._pending.popleft().result()] if len(self._pending) > self._backlog else []
+
+    def drain(self) -> list[T]:
+        """Wait for all the jobs, and return the results that `put` has not."""
+        return [self._pending.popleft().result() for _ in range(len(self._pending))]
+
+
+class Workers:
+    """Threads for the jobs of one pass. A separator finds them in its task.
+
+    numpy lets other threads run while it works on large arrays, so a job should spend its time
+    there. It must not use anything that changes meanwhile, such as `Task.rng`.
+
+    The threads exist only inside a `with` block, which also limits BLAS to one thread. Outside of
+    it, or with a `count` of 1, each job runs at once in the caller's thread.
+
+    Args:
+        count: The number of jobs that may run side by side. Serial queues share one more thread.
+
+    Examples:
+        >>> with Workers(2) as workers:
+        ...     workers.map(np.sum, [np.ones(3), np.ones(4)])
+        [np.float64(3.0), np.float64(4.0)]
+    """
+
+    def __init__(self, count: int = 1) -> None:
+        self.count = count
+        self._pools: dict[bool, ThreadPoolExecutor] | None = None
+        self._is_stopping = False
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._cleanup.enter_context(single_threaded())
+        _keep_freed_memory()
+        self._pools = {}
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        """Wait for the jobs. After an error, drop those not yet begun, and stop the others."""
+        pools, self._pools = list((self._pools or {}).values()), None
+        self._is_stopping = error is not None
+        with self._cleanup:
+            for pool in pools:
+                pool.shutdown(wait=False, cancel_futures=self._is_stopping)
+            for pool in pools:
+                pool.shutdown()
+            self._is_stopping = False
+
+    def check(self) -> None:
+        """Raise `CancelledError` if the pass has been given up. `Task.report` calls this."""
+        if self._is_stopping:
+            raise CancelledError("The separation was cancelled.")
+
+    def queue(self, backlog: int | None = None, *, serial: bool = False) -> JobQueue[T]:
+        """Return a new queue for jobs.
+
+        Args:
+            backlog: The most jobs whose results are outstanding, which bounds the memory in use. By
+                default it is `count`.
+            serial: Whether the jobs run one at a time and in order, along with those of all other
+                such queues. They may then share state.
+        """
+        backlog = self.count if backlog is None else backlog
+        return JobQueue(lambda job: self._submit(job, serial), backlog if self.count > 1 else 0)
+
+    def map(self, function: Callable[[Item], T], items: Iterable[Item]) -> list[T]:
+        """Apply a function to the items side by side. A job may call this too."""
+        if self.count == 1:
+            return [function(item) for item in items]
+        started = [(item, self._submit(functools.partial(function, item), False)) for item in items]
+        # The caller takes back those that no thread has begun, so that it never waits in vain.
+        taken = {n: function(item) for n, (item, job) in enumerate(started) if job.cancel()}
+        return [taken[n] if n in taken else job.result() for n, (_, job) in enumerate(started)]
+
+    def _submit(self, job: Callable[[], T], serial: bool) -> Future[T]:
+        self.check()
+        if (pools := self._pools) is None:
+            (done := Future[T]()).set_result(job())
+            return done
+        if serial not in pools:
+            pools[serial] = ThreadPoolExecutor(1 if serial else self.count, "unbraid-worker")
+        # The context holds where warnings go, and numpy's treatment of errors.
+        return pools[serial].submit(contextvars.copy_context().run, job)
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Keep glibc from giving each block's arrays back to the system, only to fault them in again.
+
+    It does so with anything larger than the largest allocation that has been freed, up to 32 MB.
+    """
+    np.empty(_KEPT_BYTES, np.uint8)

@@ -1,0 +1,141 @@
+"""The steps of `plca.py` on one frame, compiled. That file explains the terms.
+
+numpy would spend most of its time on the calls themselves. No function here calls another, slices
+an array or makes one, so that numba compiles them quickly. Its cache would miss a change in
+another file, so the constants are defined here.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unbraid.numerics import compiled
+from unbraid.plugin import Floats
+
+LEAST_SHARE = 1e-4
+"""The floor of a learned spectrum, relative to a flat one, so that a bin can soon grow back."""
+
+_ZERO = np.float32(0)
+_LEAST_MAGNITUDE = np.float32(1e-13)
+_LEAST_ACTIVATION = np.float32(1e-8)
+_LEAST_COUNT = np.float32(1e-26)
+_SILENCE = np.float32(1e-30)
+_MAX_TARGET = 1e6  # Relative to the frame's sum. It keeps targets finite after a steep fall.
+
+
+@compiled
+def take_frame(
+    magnitudes: Floats, t: int, frame: Floats, mean: NDArray[np.float64], held: Floats
+) -> float:
+    """Normalise frame `t`, and return its sum, or 0 for digital silence.
+
+    The second row of `held` gets each known component's `mean` level, relative to that sum.
+    """
+    level = _ZERO
+    for f in range(len(frame)):
+        level += magnitudes[t, f]
+    if level < _SILENCE:
+        return 0.0
+    for f in range(len(frame)):
+        value = magnitudes[t, f] * np.float32(1 / level)
+        frame[f] = value if value > _LEAST_MAGNITUDE else _LEAST_MAGNITUDE
+    for z in range(len(mean)):
+        held[1, z] = mean[z] / level if mean[z] / level < _MAX_TARGET else _MAX_TARGET
+    return float(level)
+
+
+@compiled
+def run_steps(  # noqa: C901
+    steps: int,
+    frame: Floats,
+    dictionary: Floats,
+    activations: Floats,
+    ratio: Floats,
+    buffered: Floats,
+    held: Floats,
+) -> None:
+    """Update the activations by eq. 6, and the learned spectra by eq. 5, in place.
+
+    Args:
+        steps: The number of EM steps.
+        frame: (bins,).
+        dictionary: (components, bins).
+        activations: (components,).
+        ratio: Gets the frame divided by its model, as that was before the last step: (bins,).
+        buffered: The second term of eq. 5 for the last components, which are the ones that are
+            learned: (learned, bins).
+        held: For the first components, how firmly each is held steady, and at which activation. The
+            third row gets their activations before the last holding: (3, held components).
+    """
+    count, bins = dictionary.shape
+    first_learned, floor = count - len(buffered), np.float32(LEAST_SHARE / bins)
+    for _ in range(steps):
+        for f in range(bins):
+            ratio[f] = 0
+        for z in range(count):
+            weight = activations[z]
+            for f in range(bins):
+                ratio[f] += weight * dictionary[z, f]
+        for f in range(bins):
+            ratio[f] = frame[f] / ratio[f]
+        total = _ZERO
+        for z in range(count):
+            weight, gain = activations[z], _ZERO
+            for f in range(bins):
+                gain += ratio[f] * dictionary[z, f]
+            if z >= first_learned:
+                row, area = z - first_learned, _ZERO
+                for f in range(bins):
+                    value = weight * dictionary[z, f] * ratio[f] + buffered[row, f] + _LEAST_COUNT
+                    dictionary[z, f] = value
+                    area += value
+                for f in range(bins):
+                    value = dictionary[z, f] / area
+                    dictionary[z, f] = value if value > floor else floor
+            weight *= gain
+            if z < held.shape[1]:  # As in `unbraid.numerics.hold_steady`.
+                held[2, z] = weight
+                weight += held[0, z] * (held[1, z] - weight)
+            activations[z] = weight
+            total += weight
+        for z in range(count):
+            weight = activations[z] / total
+            activations[z] = weight if weight > _LEAST_ACTIVATION else _LEAST_ACTIVATION
+
+
+@compiled
+def update_means(mean: NDArray[np.float64], held: Floats, level: float, frames: int) -> None:
+    """Move the known components' running means, over so many frames, towards the last fit."""
+    for z in range(len(mean)):
+        mean[z] += (level * held[2, z] - mean[z]) / frames
+
+
+@compiled
+def write_masks(
+    parts: Floats,
+    frame: Floats,
+    residual: float,
+    rest_gain: float,
+    wiener: bool,
+    known_part: Floats,
+    masks: Floats,
+    t: int,
+) -> None:
+    """Write each stem's share of the parts, (stems, bins), into frame `t` of the masks: eq. 8.
+
+    The last part is the rest's, which the settings change first. `known_part` gets the others' sum.
+    """
+    rest = len(parts) - 1
+    for f in range(len(frame)):
+        known = total = _ZERO
+        for stem in range(len(parts)):
+            part = parts[stem, f]
+            if stem < rest:
+                known += part
+            else:
+                left = frame[f] - known if frame[f] > known else _ZERO
+                part = np.float32(rest_gain) * (part + np.float32(residual) * (left - part))
+            masks[stem, t, f] = (part * part if wiener else part) + _SILENCE
+            total += masks[stem, t, f]
+        known_part[f] = known
+        for stem in range(len(parts)):
+            masks[stem, t, f] /= total
