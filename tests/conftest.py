@@ -1,4 +1,3 @@
-import copy
 import importlib
 import signal
 import sys
@@ -11,7 +10,6 @@ from hypothesis import Phase, settings
 
 from tests.support import RATE, beeps, hiss, write_clip
 from unbraid._apps.cli import main
-from unbraid._graph.registry import Registry
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.register_profile(
@@ -30,28 +28,6 @@ def _interruptible():
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, previous)
-
-
-@pytest.fixture(autouse=True, scope="session")
-def _plugins_are_found_once():
-    """Make each new `Registry` a copy of the first, since thousands of searches add up.
-
-    A test that changes `sys.path`, as the `install` fixture does, gets a real search.
-    """
-    search, usual_path, first = Registry.__init__, list(sys.path), {}
-
-    def copy_or_search(registry):
-        if sys.path != usual_path:
-            search(registry)
-            return
-        if not first:
-            search(registry)
-            first.update(vars(registry))
-        vars(registry).update({key: copy.copy(value) for key, value in first.items()})
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Registry, "__init__", copy_or_search)
-        yield
 
 
 @pytest.fixture(autouse=True)

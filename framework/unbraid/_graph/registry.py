@@ -1,9 +1,12 @@
 """Finding the installed plugins, and what they provide. No other code calls their hooks."""
 
+import functools
 import inspect
+import os
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import EntryPoint, distribution, entry_points
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -54,41 +57,50 @@ class Registration(Generic[T]):
 class Registry:
     """The components and presets of the installed plugins.
 
-    A plugin that fails to load is left out with a warning, and the others still work.
+    A plugin that fails to load is left out with a warning, and the others still work. Those that
+    come with unbraid have no presets and never clash, so each is imported only when it is needed.
 
     Attributes:
-        failures: The error of each plugin that failed to load, by its module's name.
+        presets: The presets that plugins provide.
     """
 
     def __init__(self) -> None:
-        self.components: list[Registration[type[Component[Any]]]] = []
         self.presets: list[Registration[Path]] = []
-        self.failures: dict[str, str] = {}
-        self._entry_points: list[EntryPoint] = []
-        for entry in sorted(entry_points(group=_hooks.PROJECT), key=lambda entry: entry.value):
-            try:
-                self._load(entry)
-            except (Exception, SystemExit) as error:
-                kind = "" if isinstance(error, UnbraidError) else f"{type(error).__name__}: "
-                self.failures[entry.value] = f"{kind}{error}"
-                warn(
-                    f"The plugin {entry.value} failed to load ({self.failures[entry.value]}), "
-                    "and is left out; repair or uninstall it."
-                )
+        self._components: list[Registration[type[Component[Any]]]] = []
+        self._failures: dict[str, str] = {}
+        self._entry_points = _installed(tuple(map(_state_of, sys.path)))
+        self._unloaded = list(self._entry_points)
+        own = _own_plugins()
+        for entry in [entry for entry in self._unloaded if entry.value not in own]:
+            self._try_to_load(entry)
+
+    @property
+    def components(self) -> list[Registration[type[Component[Any]]]]:
+        """Every component, in the order of the plugins' names."""
+        self._load_all()
+        return sorted(self._components, key=lambda registration: registration.plugin)
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """The error of each plugin that failed to load, by its module's name."""
+        self._load_all()
+        return self._failures
 
     @property
     def versions(self) -> dict[str, str]:
         """The version of each installed distribution that holds a plugin."""
-        return {entry.dist.name: entry.dist.version for entry in self._entry_points if entry.dist}
+        working = {entry.dist for entry in self._entry_points if entry.value not in self._failures}
+        return dict(sorted((dist.name, dist.version) for dist in working if dist))
 
     def register(self, component: type[Component[Any]]) -> None:
         """Add a class that need not be installed, in place of any with the same role and name."""
         is_class = isinstance(component, type)
         role = next((r for r in _ROLES if is_class and issubclass(component, r)), Separator)
         _checked(component, role)
+        self._load_all()
         replaced = self._named(component.role, component.name)
-        others = [entry for entry in self.components if entry not in replaced]
-        self.components = [*others, Registration(component.__module__, component)]
+        others = [entry for entry in self._components if entry not in replaced]
+        self._components = [*others, Registration(component.__module__, component)]
 
     def names(self, role: str) -> list[str]:
         """List the names of the components that fill a role."""
@@ -98,8 +110,8 @@ class Registry:
 
     def component(self, role: str, name: str) -> type[Component[Any]]:
         """Return the class with this role and name. An unknown name is an `UnbraidError`."""
-        entries = self._named(role, name)
-        if not entries:
+        self._load_until_found(role, name)
+        if not (entries := self._named(role, name)):
             broken = f" (plugins that failed: {listing(self.failures)})" if self.failures else ""
             raise UnbraidError(
                 f"No {role} is called {name!r}{broken}; {suggest(name, self.names(role))}"
@@ -107,7 +119,37 @@ class Registry:
         return sole_item(entries, f"{role} {name!r}")
 
     def _named(self, role: str, name: str) -> list[Registration[type[Component[Any]]]]:
-        return [e for e in self.components if (e.item.role, e.item.name) == (role, name)]
+        return [e for e in self._components if (e.item.role, e.item.name) == (role, name)]
+
+    def _load_until_found(self, role: str, name: str) -> None:
+        """Load unbraid's own plugins until one has a component, starting with the likeliest."""
+
+        def is_found() -> bool:
+            return any(entry.plugin in _own_plugins() for entry in self._named(role, name))
+
+        def likeness(entry: EntryPoint) -> int:
+            return max((len(word) for word in name.split("-") if word in entry.name), default=0)
+
+        for entry in sorted(self._unloaded, key=likeness, reverse=True):
+            if is_found():
+                break
+            self._try_to_load(entry)
+
+    def _load_all(self) -> None:
+        while self._unloaded:
+            self._try_to_load(self._unloaded[0])
+
+    def _try_to_load(self, entry: EntryPoint) -> None:
+        self._unloaded.remove(entry)
+        try:
+            self._load(entry)
+        except (Exception, SystemExit) as error:
+            kind = "" if isinstance(error, UnbraidError) else f"{type(error).__name__}: "
+            self._failures[entry.value] = f"{kind}{error}"
+            warn(
+                f"The plugin {entry.value} failed to load ({self._failures[entry.value]}), "
+                "and is left out; repair or uninstall it."
+            )
 
     def _load(self, entry: EntryPoint) -> None:
         # A manager for each plugin, so that a fault in any of its hooks costs that plugin alone.
@@ -127,10 +169,34 @@ class Registry:
             return [item for answer in getattr(manager.hook, hook)() for item in answer]
 
         components = [_checked(c, role) for role in _ROLES for c in call(f"unbraid_{role.role}s")]
+        if entry.value not in _own_plugins():  # So that a fault in one shows now, and not in use.
+            for component in components:
+                component.params_class.model_rebuild(raise_errors=False)
         presets = [Path(path) for path in call("unbraid_presets")]
-        self._entry_points.append(entry)
-        self.components += [Registration(entry.value, component) for component in components]
+        self._components += [Registration(entry.value, component) for component in components]
         self.presets += [Registration(entry.value, path) for path in presets]
+
+
+def _state_of(folder: str) -> object:
+    """Return what changes when a package is installed in a folder, or removed from it."""
+    path = Path(folder)
+    try:
+        return path.absolute(), path.stat().st_mtime_ns, len(os.listdir(path))  # noqa: PTH208
+    except OSError:
+        return folder
+
+
+@functools.lru_cache(1)
+def _installed(_path_states: tuple[object, ...]) -> list[EntryPoint]:
+    """List the plugins' entry points. That reads a file of every package, so it is cached."""
+    return sorted(entry_points(group=_hooks.PROJECT), key=lambda entry: entry.value)
+
+
+@functools.cache
+def _own_plugins() -> frozenset[str]:
+    """Name the modules of the plugins that come with unbraid."""
+    own = distribution(_hooks.PROJECT).entry_points.select(group=_hooks.PROJECT)
+    return frozenset(entry.value for entry in own)
 
 
 def _import_plugin(entry: EntryPoint) -> Any:

@@ -27,7 +27,9 @@ def test_the_plugin_in_the_guide_works(install):
 
 
 def test_loading_the_plugins_imports_nothing_heavy():
-    script = "import sys, unbraid._graph.registry as r; r.Registry(); print(*sys.modules)"
+    script = (
+        "import sys, unbraid._graph.registry as r; r.Registry().components; print(*sys.modules)"
+    )
     modules = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert "unbraid_spatial" in modules
     heavy = {"numba", "matplotlib", "pedalboard", "onnxruntime", "pyrnnoise", "pystoi"}
@@ -48,6 +50,7 @@ def test_loading_the_plugins_imports_nothing_heavy():
         ),
         ("from unbraid.plugin import Later", "need a newer unbraid"),
         (CROSSOVER.replace("hertz", "input"), "reserved key"),
+        (CROSSOVER.replace("hertz: float", "hertz: np.ndarray"), "Unable to generate"),
     ],
 )
 def test_a_broken_plugin_is_reported_and_the_rest_work(install, source, cause):

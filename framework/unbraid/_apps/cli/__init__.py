@@ -1,84 +1,34 @@
-"""The command line. Each command is a function in a module of its own."""
+"""The command line. Each command is a function in a module of its own, listed in `commands.py`."""
 
+import atexit
+import ctypes
+import gc
+import os
 import signal
 import sys
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from unbraid import __version__
-from unbraid._apps.cli import (
-    batch,
-    cache,
-    compare,
-    console,
-    demo,
-    denoise,
-    evaluate,
-    export,
-    find,
-    help_layout,
-    learn,
-    listings,
-    new_plugin,
-    repair,
-    search,
-    separate,
-    stream,
-    studio,
-)
-from unbraid._apps.cli.remedies import remedies_for
+import unbraid
+from unbraid._apps.cli import commands, console
 from unbraid._base.errors import UnbraidError
-from unbraid._base.remedies import using_remedies
 
-_COMMANDS_BY_PANEL: dict[str, list[Callable[..., None]]] = {
-    "Separate recordings": [
-        demo.demo,
-        denoise.denoise,
-        repair.repair,
-        separate.separate,
-        find.find,
-        batch.batch,
-        studio.studio,
-    ],
-    "Process live audio": [stream.stream, export.export],
-    "Describe sources": [search.search, learn.learn],
-    "Measure quality": [evaluate.evaluate, compare.compare],
-    "Presets, plugins and cache": [
-        listings.presets,
-        listings.plugins,
-        new_plugin.new_plugin,
-        cache.cache,
-    ],
-}
+_OWN_PROCESS = object()  # Says that `_set_up_process` has been called.
+_ARENA_LIMIT = -8  # glibc's M_ARENA_MAX.
 
-
-class _Command(help_layout.Command):
-    """A command whose errors give advice in terms of its own flags."""
-
-    def invoke(self, ctx: Any) -> Any:
-        flags = [flag for param in self.params for flag in param.opts]
-        with using_remedies(remedies_for(flags)):
-            return super().invoke(ctx)
-
-
-app = typer.Typer(cls=help_layout.Group, no_args_is_help=True, pretty_exceptions_enable=False)
-
-for _panel, _commands in _COMMANDS_BY_PANEL.items():
-    for _command in _commands:
-        app.command(cls=_Command, rich_help_panel=_panel)(_command)
-app.command(cls=_Command, hidden=True)(export.worker)
+app = typer.Typer(cls=commands.Group, no_args_is_help=True, pretty_exceptions_enable=False)
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"unbraid {__version__}")
+        print(f"unbraid {unbraid.__version__}")
         raise typer.Exit
 
 
 @app.callback()
 def _root(
+    context: typer.Context,
     _: Annotated[
         bool,
         typer.Option(
@@ -87,15 +37,20 @@ def _root(
     ] = False,
 ) -> None:
     """Pull sounds apart from an example. Try `unbraid demo`."""
+    if context.obj is _OWN_PROCESS:
+        gc.freeze()
+        gc.enable()
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command in `arguments` (by default `sys.argv`), and exit with its status."""
+    if arguments is None:
+        _set_up_process()
     # Turn SIGTERM into an exception, like Ctrl-C, so that unfinished files are removed.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with console.showing_warnings():
-            app(arguments, prog_name="unbraid")
+            app(arguments, prog_name="unbraid", obj=_OWN_PROCESS if arguments is None else None)
     except UnbraidError as error:
         console.tell(f"Error: {error}", "red")
         sys.exit(1)
@@ -104,3 +59,13 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(1)
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+def _set_up_process() -> None:
+    """Spare this process time and memory. Call it before numpy is imported."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Separating holds BLAS to one thread.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # It would read every installed package.
+    gc.disable()  # Until the command has been imported, which makes next to no garbage.
+    atexit.register(gc.freeze)  # Nor is there any need to look for it at the end.
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        libc.mallopt(_ARENA_LIMIT, 1)  # Or each thread would keep the memory that it has freed.

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from unbraid._apps.cli.help_layout import KEYWORD_SEARCH, OUTPUT, SCORING, SETTINGS, SOURCES
 from unbraid._base.errors import UnbraidError
 from unbraid._graph.overrides import parse_settings
-from unbraid._live.effect import Effect
+
+if TYPE_CHECKING:
+    from unbraid._live.effect import Effect
 
 PRESET_HELP = "The method to use: a name from `unbraid presets`, or a TOML file."
 
@@ -285,8 +287,10 @@ def make_effect(
     settings: Iterable[str] | None,
     seed: int | None,
     allow_vst3: bool,
-) -> Effect:
+) -> "Effect":
     """Make the `Effect` that `stream` runs and `export` bundles, from their unparsed options."""
+    from unbraid._live.effect import Effect
+
     return Effect(
         preset,
         examples=by_name(examples, "--example"),
