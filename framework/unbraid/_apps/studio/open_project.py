@@ -17,7 +17,7 @@ from unbraid._apps.studio.spectrogram import colour_scale_top
 from unbraid._apps.studio.store import ProjectStore
 from unbraid._audio.detection import extension_of
 from unbraid._audio.recording import from_file
-from unbraid._base.errors import UnbraidError
+from unbraid._base.errors import UnbraidError, collecting_warnings, warn
 from unbraid._base.remedies import using_remedies
 from unbraid._graph.plan import make_plan
 
@@ -33,9 +33,12 @@ class OpenProject:
         self.project = store.load(key)
         self._store = store
         self._lock = threading.Lock()
-        recording = from_file(
-            self.folder / self.project.audio, name=display_name(self.project.audio)
-        )
+        with collecting_warnings() as self._faults:  # A split's notes repeat these.
+            recording = from_file(
+                self.folder / self.project.audio, name=display_name(self.project.audio)
+            )
+        for fault in self._faults:
+            warn(fault)
         self.file = recording.file
         self.mixture = Track(recording.format, self.folder)
         self.overview = Overview(recording.length)
@@ -97,6 +100,7 @@ class OpenProject:
             "revision": self._revision,
             "restores": self.project.restores,
             "result": result.number if result else 0,
+            "change": result.change if result else None,
             "stems": list(result.stems) if result else [],
             "stale": status.is_stale,
             "progress": status.progress,
@@ -126,7 +130,7 @@ class OpenProject:
         except UnbraidError as error:
             self.solver.stop(str(error))
             return
-        self._notes = list(request.notes)
+        self._notes = [*self._faults, *request.notes]
         try:
             make_plan(request.graph, request.examples, request.marks)
         except UnbraidError as error:

@@ -25,6 +25,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from unbraid._apps.project.archive import MAX_MEDIA_BYTES
 from unbraid._apps.project.document import MAX_BYTES, parse_project
 from unbraid._apps.studio import controls, marking, spectrogram
+from unbraid._apps.studio.attention import Attention
 from unbraid._apps.studio.exports import export
 from unbraid._apps.studio.remedies import STUDIO
 from unbraid._apps.studio.session import Session
@@ -82,6 +83,19 @@ def _session(request: Request) -> Any:
 
 
 SessionArgument = Annotated[Session, Depends(_session)]
+_Seconds = Annotated[float | None, Query(ge=0, le=1e9)]
+
+
+async def _attention(
+    playhead: _Seconds = None, start: _Seconds = None, end: _Seconds = None
+) -> Attention | None:
+    """Read where the page's playhead is and what it has in view, if it says."""
+    if playhead is None or start is None or end is None:
+        return None
+    return Attention(playhead, start, end)
+
+
+AttentionArgument = Annotated[Attention | None, Depends(_attention)]
 
 
 @asynccontextmanager
@@ -115,8 +129,10 @@ def start(session: SessionArgument) -> Response:
 
 
 @api.get("/status")
-def status(session: SessionArgument) -> Response:
+def status(session: SessionArgument, attention: AttentionArgument) -> Response:
     """Return the state of the separation, or null if no project is open."""
+    if attention and session.is_open:
+        session.current().solver.attention = attention
     return _answer(lambda: session.current().status() if session.is_open else None)
 
 
@@ -148,9 +164,16 @@ def discard(session: SessionArgument, key: str) -> Response:
 
 
 @api.post("/project")
-async def update(session: SessionArgument, request: Request, key: str, revision: str) -> Response:
+async def update(
+    session: SessionArgument,
+    request: Request,
+    key: str,
+    revision: str,
+    attention: AttentionArgument,
+) -> Response:
     """Replace the project, and return the status, or null if another page has changed it."""
     current = session.current(key)
+    current.solver.attention = attention or current.solver.attention
 
     def replace(file: Path) -> object:
         is_accepted = current.update(parse_project(file.read_bytes(), "The project"), revision)

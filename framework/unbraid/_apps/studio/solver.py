@@ -14,14 +14,17 @@ from unbraid._apps.project.repairs import RepairNote, warm_up
 from unbraid._apps.project.request import SeparationRequest
 from unbraid._apps.project.restoration import RestorationRequest, Restorer
 from unbraid._apps.project.signals import Signal, Track
+from unbraid._apps.studio.attention import Attention
 from unbraid._apps.studio.refinement import Refinement
 from unbraid._apps.studio.remedies import STUDIO
 from unbraid._base.errors import CancelledError, UnbraidError, collecting_warnings, reason
 from unbraid._base.remedies import using_remedies
+from unbraid._base.types import Progress
 
 Request: TypeAlias = SeparationRequest | RestorationRequest
 
 _PREVIEW_SECONDS = 0.2  # The page fetches a preview's sound before the next solve takes the CPU.
+_FETCHING_SECONDS = 0.06  # The same for a split, whose whole result is awaited too.
 
 _numbers = itertools.count(1)
 
@@ -39,6 +42,8 @@ class Result:
     what `separate` gives.
     """
     repair_notes: Sequence[RepairNote] = ()
+    change: tuple[int, float, float] | None = None
+    """For a split's preview, the number of the result before, and the times where they differ."""
 
 
 @dataclass(frozen=True)
@@ -61,10 +66,14 @@ class Solver:
     Args:
         recording: The recording that every request is about.
         folder: The folder for the stems' temporary files.
+
+    Attributes:
+        attention: What the user hears and sees, which is solved first. Any thread may set it.
     """
 
     def __init__(self, recording: Track, folder: Path) -> None:
-        self._format, self._folder = recording.format, folder
+        self.attention = Attention()
+        self._recording, self._folder = recording, folder
         self._restorer = Restorer(recording, folder)
         self._changed = threading.Condition()
         self._status = Status()
@@ -147,6 +156,7 @@ class Solver:
             except Exception as error:  # A bug in a plugin must not end the thread.
                 status = Status(earlier, is_stale=earlier is not None, error=_error_text(error))
             self._publish(status, cancel)
+            del earlier, status  # They would keep their stems' files open.
 
     def _publish(self, status: Status, cancel: threading.Event) -> None:
         """Set the status, unless the solve that it comes from has been cancelled."""
@@ -174,12 +184,41 @@ class Solver:
                     cancel.wait(_PREVIEW_SECONDS)
                 restored, repair_notes = self._restorer.restore(request, progress)
                 return Result(next(_numbers), request, restored, notes, True, repair_notes)
-            if self._refinement is None or not self._refinement.serves(request):
-                self._refinement, exact = Refinement(request, self._format, self._folder), True
-            stems = self._refinement.solve(
-                request.gestures, partial(progress, "Separating"), cancel, warm=not exact
-            )
+            stems, exact = self._split(request, progress, cancel, exact=exact)
         return Result(next(_numbers), request, stems, notes, exact)
+
+    def _split(
+        self,
+        request: SeparationRequest,
+        progress: Progress,
+        cancel: threading.Event,
+        *,
+        exact: bool,
+    ) -> tuple[Mapping[str, Signal], bool]:
+        """Return a split's stems, and whether they are exact. Previews are published on the way."""
+        earlier, is_warm = self._status.result, not exact
+        if self._refinement is None or not self._refinement.serves(request):
+            stems = earlier.stems if earlier else {}
+            self._refinement, is_warm = (
+                Refinement(request, self._recording, self._folder, stems),
+                False,
+            )
+        refinement = self._refinement
+        refinement.set_gestures(request.gestures)
+
+        def publish_previews() -> None:
+            for stems, times in (
+                () if exact else refinement.previews(lambda: self.attention, cancel)
+            ):
+                status, notes = self._status, earlier.notes if earlier else ()
+                change = (status.result.number, *times) if status.result else None
+                preview = Result(next(_numbers), request, stems, notes, False, change=change)
+                self._publish(dataclasses.replace(status, result=preview, is_stale=True), cancel)
+                cancel.wait(_FETCHING_SECONDS)
+
+        publish_previews()
+        separating = partial(progress, "Separating")
+        return refinement.solve(separating, publish_previews, cancel, warm=is_warm), not is_warm
 
 
 def _error_text(error: Exception) -> str:

@@ -1,10 +1,14 @@
 // Changing the project, with undo. Each change is sent to the server, which saves it.
 
 import { get, post, Unreachable } from "./api.js";
+import { clamp } from "./dom.js";
 import { tell } from "./messages.js";
+import { position } from "./player.js";
 import { emit, markLists, restores, session } from "./store.js";
+import { view } from "./view.js";
 
-const BUSY_POLL_MS = 20;
+/** While the server works, polls grow rarer from the first to the second, as they slow it down. */
+const BUSY_POLL_MS = /** @type {const} */ ([10, 200]);
 const IDLE_POLL_MS = 1500;
 
 /** @type {Project[]} */
@@ -15,6 +19,8 @@ const future = [];
 let saved;
 /** The version that is being sent to the server. @type {Project | null} */
 let sent = null;
+/** When the last change was sent. */
+let sentAt = 0;
 /** Resolvers of the promises from `whenSaved`. @type {(() => void)[]} */
 const waiting = [];
 /** Ends the pause between two polls. */
@@ -80,7 +86,8 @@ export async function synchronise() {
       const busy = session.status.progress !== null && !connection.lost;
       await new Promise((resolve) => {
         wake = () => resolve(null);
-        setTimeout(wake, busy ? BUSY_POLL_MS : IDLE_POLL_MS);
+        const busyPause = clamp((performance.now() - sentAt) / 16, ...BUSY_POLL_MS);
+        setTimeout(wake, busy ? busyPause : IDLE_POLL_MS);
       });
     }
   }
@@ -98,10 +105,13 @@ function show(project) {
 async function exchange() {
   const { key, revision } = session.status;
   sent = isSaved() ? null : session.project;
+  if (sent) sentAt = performance.now();
+  // The server solves first what is about to be heard, and what is in view.
+  const attention = { playhead: position(), start: view.start, end: view.end };
   /** @type {Status | null} */
   const status = await (sent
-    ? post("project", { key, revision }, JSON.stringify(sent))
-    : get("status"));
+    ? post("project", { key, revision, ...attention }, JSON.stringify(sent))
+    : get("status", attention));
   if (status?.key !== key || (!sent && status.revision !== revision)) {
     saved = session.project; // Another page has changed the project, so load that version.
     location.reload();

@@ -7,11 +7,13 @@ import { view, xOf } from "./view.js";
 const MAX_TILES = 120;
 const MAX_REQUESTS = 3;
 const RETRY_MS = 2000;
+/** How far a column's window can reach. */
+const WINDOW_SECONDS = 0.1;
 
 /**
  * @typedef {{signal: Signal, log: boolean, version: string, level: number, index: number}} TileId
  * Identifies a tile. A column is 2 ** level samples wide. `version` changes with the lane's colour
- * and with each new result, which means that the tile must be fetched again.
+ * and with each result that changes it, which means that the tile must be fetched again.
  * @typedef {TileId & {image: ImageBitmap}} Tile
  */
 
@@ -21,6 +23,9 @@ const tiles = new Map();
 const wanted = new Map();
 /** @type {Set<string>} */
 const requested = new Set();
+
+/** The last result that was all new, and the previews since. Each has the times that it changed. */
+let changes = [{ result: 0, start: 0, end: Infinity }];
 
 /** @param {TileId} id */
 const nameOf = (id) => JSON.stringify([id.signal, id.log, id.level, id.index]);
@@ -50,18 +55,35 @@ export function drawSpectrogram(context, size, signal) {
   return !missing.length;
 }
 
+/** The newest result that has changed a time range. @param {number} start @param {number} end */
+function lastChange(start, end) {
+  const { result, change } = session.status;
+  const known = changes.at(-1)?.result;
+  if (result !== known) {
+    changes =
+      change && change[0] === known
+        ? [
+            ...changes,
+            { result, start: change[1] - WINDOW_SECONDS, end: change[2] + WINDOW_SECONDS },
+          ]
+        : [{ result, start: 0, end: Infinity }];
+  }
+  return changes.findLast((change) => change.start < end && start < change.end)?.result;
+}
+
 /** @param {Size} size @param {Signal} signal @returns {TileId[]} */
 function visible(size, signal) {
   const samplesPerPixel = ((view.end - view.start) * session.rate) / Math.max(size.width, 1);
   const level = Math.max(Math.ceil(Math.log2(Math.max(samplesPerPixel, session.rate / 2000))), 0);
   const span = (session.tile.columns * 2 ** level) / session.rate;
   const first = Math.floor(view.start / span);
-  const version = `${colourOf(signal)} ${signal === null ? "" : session.status.result}`;
+  const resultAt = (/** @type {number} */ index) =>
+    signal === null ? "" : lastChange(index * span, (index + 1) * span);
   const length = Math.max(1, Math.ceil(view.end / span) - first);
   return Array.from({ length }, (_, n) => ({
     signal,
     log: view.log,
-    version,
+    version: `${colourOf(signal)} ${resultAt(first + n)}`,
     level,
     index: first + n,
   }));

@@ -76,6 +76,8 @@ interface Status {
   revision: string;
   restores: boolean;
   result: number;
+  /** If only a stretch differs from an earlier result: that one's number, and the times. */
+  change: [number, number, number] | null;
   stems: string[];
   stale: boolean;
   progress: number | null;
