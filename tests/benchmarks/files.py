@@ -12,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.benchmarks.length import measure
+from tests.benchmarks.speed import UNBRAID, measure
 from unbraid._audio.encoding import WriteOptions
 from unbraid._audio.recording import from_file
 from unbraid._audio.writer import write_stems
@@ -60,7 +60,7 @@ def time_metadata(recording, folder, runs):
         command = ["denoise", source, "-o", target, "--overwrite"]
         rounds = [
             [
-                *(measure([*command, *flags])[0] for flags in (["--no-metadata"], [])),
+                *(measure([*UNBRAID, *command, *flags])[0] for flags in (["--no-metadata"], [])),
                 *(writing_seconds(source, target, metadata) for metadata in (False, True)),
             ]
             for _ in range(runs)
@@ -75,7 +75,7 @@ def measure_videos(recording, folder, lengths):
     for minutes in lengths:
         picture = "-f lavfi -i testsrc=s=160x90:r=25 -c:v mpeg4 -aac_coder fast"
         ffmpeg(recording, 60 * minutes, picture, source := folder / "in.mp4")
-        took, peak = measure(["denoise", source, "-o", folder / "out.mp4", "--overwrite"])
+        took, peak = measure([*UNBRAID, "denoise", source, "-o", folder / "out.mp4", "--overwrite"])
         print(f"| {minutes:g} | {took:.0f} | {peak:.0f} |", flush=True)
 
 

@@ -1,20 +1,21 @@
 """Time `unbraid separate` with each family of presets, on a case looped to several lengths.
 
-    python -m tests.benchmarks.length CASE LIBRARY SECONDS... [-p PRESET ...]
+    python -m tests.benchmarks.length CASE LIBRARY SECONDS... [-p PRESET ...] [--release PYTHON]
 
 The case has examples of speech and piano, and labels. The loop is at 44.1 kHz in stereo, and its
-labels repeat with it.
+labels repeat with it. PYTHON has another release of unbraid installed, which is timed beside this.
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
+import numpy as np
 import soundfile
+
+from tests.benchmarks import harm, speed
 
 SPEECH = ["--example", "speech={case}/examples/speech.wav"]
 PIANO = ["--example", "piano={case}/examples/piano.wav"]
@@ -48,16 +49,12 @@ def loop(case, seconds, folder):
                 print(*times, *row[2:], sep="\t", file=labels)
 
 
-def measure(arguments):
-    """Return the seconds and the peak megabytes of a command."""
-    start = time.perf_counter()
-    command = [sys.executable, "-m", "unbraid", *arguments]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit("unbraid failed.")
-    peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return time.perf_counter() - start, peak
+def separated(python, preset, folder, options):
+    """Return the seconds and the peak megabytes of one run."""
+    guidance = [word.format(folder=folder, **vars(options)) for word in GUIDANCE[preset]]
+    with tempfile.TemporaryDirectory(dir=folder) as stems:
+        arguments = ["separate", folder / "long.wav", "-p", preset, "-o", stems, *guidance]
+        return speed.measure([python, "-m", "unbraid", *arguments])
 
 
 def main():
@@ -66,22 +63,29 @@ def main():
     parser.add_argument("library", type=Path)
     parser.add_argument("seconds", type=float, nargs="+")
     parser.add_argument("-p", "--preset", action="append", choices=GUIDANCE)
+    parser.add_argument("--release", metavar="PYTHON")
+    parser.add_argument("--rounds", type=int, default=1, help="take the median of so many runs")
     options = parser.parse_args()
-    os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    print("| Preset | Seconds of audio | Seconds | Peak MB |")
-    for seconds in options.seconds:
-        with tempfile.TemporaryDirectory(dir=".") as name:
-            folder = Path(name)
+    pythons = [sys.executable, *filter(None, [options.release])]
+    others = ["The release's seconds", "Ratio"] if options.release else []
+    harm.print_header("Preset", "Seconds of audio", "Seconds", "Peak MB", *others)
+    with tempfile.TemporaryDirectory(dir=".") as name:
+        speed.keep_bytecode(name)
+        for index, seconds in enumerate([10, *options.seconds]):  # The first only fills the caches.
+            (folder := Path(name, str(index))).mkdir()
             loop(options.case, seconds, folder)
             for preset in options.preset or GUIDANCE:
-                guidance = [
-                    word.format(folder=folder, **vars(options)) for word in GUIDANCE[preset]
-                ]
-                with tempfile.TemporaryDirectory(dir=folder) as stems:
-                    took, peak = measure(
-                        ["separate", folder / "long.wav", "-p", preset, "-o", stems, *guidance]
-                    )
-                print(f"| {preset} | {seconds:g} | {took:.1f} | {peak:.0f} |", flush=True)
+                rounds = range(options.rounds if index else 1)
+                runs = np.array(
+                    [[separated(p, preset, folder, options) for p in pythons] for _ in rounds]
+                )
+                (took, peak), *release = np.median(runs, axis=0)
+                cells = [f"{seconds:g}", f"{took:.1f}", f"{peak:.0f}"]
+                if release:
+                    ratio = np.median(runs[:, 0, 0] / runs[:, 1, 0])
+                    cells += [f"{release[0][0]:.1f}", f"{ratio:.2f}"]
+                if index:
+                    harm.print_row(preset, *cells)
 
 
 if __name__ == "__main__":

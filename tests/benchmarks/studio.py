@@ -10,7 +10,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -18,7 +17,6 @@ import numpy as np
 import soundfile
 from scipy.signal import resample_poly
 
-import unbraid
 from tests.benchmarks.quality import megabytes
 from tests.framework.apps.studio.support import chromium, expect, lane, settle, trace
 
@@ -39,7 +37,8 @@ AudioBufferSourceNode.prototype.start = function (when) {
 """
 PLAY_WHEN_READY = """async () => {
   window.heardAt = null;
-  const { session } = await import("./store.js");
+  const store = await import("./store.js");
+  const session = store.session ?? store.work;  // The first release had the second name.
   const earlier = session.status.result;
   new MutationObserver((_, observer) => {
     if (session.status.result == earlier) return;
@@ -61,13 +60,15 @@ def looped(mixture, seconds, path):
 
 @contextmanager
 def opened(browser, file, task="split"):
-    command = [sys.executable, "-m", "unbraid", "studio", file, "--no-browser", "--port", "0"]
+    command = [arguments.python, "-m", "unbraid", "studio", file, "--no-browser", "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         try:
             page = browser.new_page(viewport={"width": 1440, "height": 900})
             page.add_init_script(RECORD_SOUND)
             page.goto(server.stdout.readline().decode().strip())
-            page.click(f"#start-{task}")
+            page.wait_for_selector("body.open")
+            if page.locator(f"#start-{task}").count():  # The first release had only one task.
+                page.click(f"#start-{task}")
             settle(page, "empty" if task == "split" else "ready")
             yield page, server.pid
             page.close()
@@ -76,37 +77,41 @@ def opened(browser, file, task="split"):
 
 
 def stroke(page, start, seconds):
-    """Paint, and return the time until the new stems are drawn."""
+    """Paint, and return the times until the new stems sound, and until all of them are drawn.
+
+    Play is pressed as soon as the page has any new result.
+    """
+    page.evaluate(PLAY_WHEN_READY)
     trace(page, [(start, 300), (start + seconds / 20, 600)], seconds=seconds, rate=RATE)
-    began = time.perf_counter()
+    page.wait_for_function("() => window.heardAt", timeout=0)
+    heard = page.evaluate("(heardAt - releasedAt) / 1000")
+    page.keyboard.press("Space")
     page.wait_for_function(
         "() => document.getElementById('status').dataset.state == 'ready'", timeout=0
     )
     page.evaluate("new Promise(requestAnimationFrame)")
     page.wait_for_function("() => !document.querySelector('.lane[aria-busy=true]')")
-    return time.perf_counter() - began
+    return heard, page.evaluate("(performance.now() - releasedAt) / 1000")
+
+
+def print_strokes(page, seconds):
+    first, *later = (stroke(page, (1 + 3 * n) * seconds / 30, seconds) for n in range(8))
+    heard, drawn = np.median(later, axis=0)
+    print(
+        f"{seconds} s: the first stroke is heard after {first[0]:.2f} s and all drawn after "
+        f"{first[1]:.2f}; later ones after {heard:.2f} and {drawn:.2f} (medians of {len(later)})"
+    )
 
 
 def refine(browser, file):
-    """Time strokes in the studio against a cold run of `unbraid.separate`.
-
-    The cold run is a call in this process, so it has no start-up and writes no file.
-    """
-    marks = [unbraid.Box(source="sound", start=1, end=2.5, low=300, high=600)]
-    cold = []
-    for _ in range(3):
-        began = time.perf_counter()
-        unbraid.separate(file, preset="paint", labels=marks)
-        cold.append(time.perf_counter() - began)
     with opened(browser, file) as (page, _):
-        first, *later = (stroke(page, 1 + 3 * n, 30) for n in range(8))
-    print(f"30 s: cold {min(cold):.2f} s; first stroke {first:.2f}; later {np.median(later):.2f}")
+        print_strokes(page, 30)
 
 
 def scroll_and_zoom(browser, file):
     """Print the page's frame times and the memory in use, while scrolling a long file."""
     with opened(browser, file) as (page, server):
-        print("10 min: strokes take", *(f"{stroke(page, at, 600):.0f} s" for at in (10, 99)))
+        print_strokes(page, 600)
         processes = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")
         renderers = [p["id"] for p in processes["processInfo"] if p["type"] == "renderer"]
         lane(page).locator(".front").hover()
@@ -154,6 +159,7 @@ if __name__ == "__main__":
     parser.add_argument("mixture")
     parser.add_argument("--only", choices=["splitting", "repair"])
     parser.add_argument("--minutes", type=int, default=60, help="The length of the repaired file.")
+    parser.add_argument("--python", default=sys.executable, help="One with another unbraid in it.")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
         os.environ["UNBRAID_DATA_DIR"] = folder
