@@ -72,7 +72,7 @@ class SeparatorStages:
                 lookahead=self._lookahead(node, transform.grid),
                 guide_transform=node.analyzer.open(rate) if inputs > 1 else None,
                 remainder=receiver(self._plan.stems[node.name]) if subtracts else None,
-                workers=self._tasks.workers(channel),
+                workers=self._tasks.workers(node, channel),
             )
         if rate == self._format.sample_rate:
             return stage

@@ -42,10 +42,11 @@ class TaskFactory:
     ) -> None:
         self._plan, self._format, self.offline, self._replay = plan, format, offline, replay
 
-    def workers(self, channel: int | None) -> Workers:
-        """Return the threads for one channel's separator or, with None, for that of all of them."""
-        # Each separator with threads holds several spans, which for many channels is too much.
-        has_threads = channel is None or self._format.channels <= 2
+    def workers(self, node: SeparatorNode, channel: int | None) -> Workers:
+        """Return the threads for a node's work on one channel or, with None, on all of them."""
+        # A separator with threads holds several spans. That takes too much memory if each of many
+        # channels has one, or if the spans hold a guide's stems too.
+        has_threads = node.guide is None and (channel is None or self._format.channels <= 2)
         return self.offline.workers if self.offline and has_threads else Workers()
 
     def make(
@@ -87,7 +88,7 @@ class TaskFactory:
         painting = Painting(marks, names, grid) if marks else None
         if marks and offline.pieces:
             painting = ExcerptPainting(marks, names, grid, offline.pieces)
-        memories, workers = offline.memories, self.workers(channel)
+        memories, workers = offline.memories, self.workers(node, channel)
         return dataclasses.replace(
             task,
             painting=painting,

@@ -79,13 +79,12 @@ class Refinement:
     ) -> Iterator[Preview]:
         """Solve each stretch that is wanted and has no preview yet, and yield the result."""
         rate, length = self._mixture.format.sample_rate, self._mixture.length
-        while self._may_preview and (
-            cells := attention().next_cells(length / rate, self._previewed)
-        ):
-            size, fade = CELL_SECONDS * rate, round(_FADE_SECONDS * rate)
-            stretch = range(
-                max(0, cells.start * size - fade), min(cells.stop * size + fade, length)
-            )
+        size, fade = CELL_SECONDS * rate, round(_FADE_SECONDS * rate)
+        while self._may_preview:
+            if not (cells := attention().next_cells(length / rate, self._previewed)):
+                return
+            first, stop = cells.start * size - fade, cells.stop * size + fade
+            stretch = range(max(0, first), min(stop, length))
             if (solved := self._preview(stretch, cancel)) is None:
                 return
             changed = stretch
@@ -152,7 +151,6 @@ class Refinement:
         falling = (stretch.stop - 1 - places) / fade if stretch.stop < under.length else 1
         old = under.read(stretch.start, len(stretch))
         store = Track(under.format, self._folder)
-        store.append(
-            old + np.minimum(np.minimum(rising, falling), 1, dtype=np.float32) * (samples - old)
-        )
+        share = np.minimum(np.minimum(rising, falling), 1, dtype=np.float32)
+        store.append(old + share * (samples - old))
         return Patch(stretch.start, stretch.stop, store, 0)

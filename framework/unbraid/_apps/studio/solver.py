@@ -199,17 +199,15 @@ class Solver:
         earlier, is_warm = self._status.result, not exact
         if self._refinement is None or not self._refinement.serves(request):
             stems = earlier.stems if earlier else {}
-            self._refinement, is_warm = (
-                Refinement(request, self._recording, self._folder, stems),
-                False,
-            )
+            self._refinement = Refinement(request, self._recording, self._folder, stems)
+            is_warm = False
         refinement = self._refinement
         refinement.set_gestures(request.gestures)
 
         def publish_previews() -> None:
-            for stems, times in (
-                () if exact else refinement.previews(lambda: self.attention, cancel)
-            ):
+            if exact:  # An export is waiting.
+                return
+            for stems, times in refinement.previews(lambda: self.attention, cancel):
                 status, notes = self._status, earlier.notes if earlier else ()
                 change = (status.result.number, *times) if status.result else None
                 preview = Result(next(_numbers), request, stems, notes, False, change=change)
