@@ -74,19 +74,19 @@ class Workers:
     def __enter__(self) -> Self:
         self._cleanup.enter_context(single_threaded())
         _keep_freed_memory()
-        self._pools = {}
+        self._pools, self._is_stopping = {}, False
         return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         """Wait for the jobs. After an error, drop those not yet begun, and stop the others."""
         pools, self._pools = list((self._pools or {}).values()), None
+        # It stays set, since a pool does not wait for a thread that Ctrl-C met as it was starting.
         self._is_stopping = error is not None
         with self._cleanup:
             for pool in pools:
                 pool.shutdown(wait=False, cancel_futures=self._is_stopping)
             for pool in pools:
                 pool.shutdown()
-            self._is_stopping = False
 
     def check(self) -> None:
         """Raise `CancelledError` if the pass has been given up. `Task.report` calls this."""

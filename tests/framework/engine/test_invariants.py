@@ -156,10 +156,16 @@ def test_the_band_above_a_model_is_kept_in_the_rest():
     assert snr(high, stems["rest"]) > 20
 
 
-def test_memory_does_not_grow_with_length(cli):
+@pytest.mark.parametrize(
+    ("threads", "short", "long", "growth"),
+    # The threads' queues take over a minute to fill. Each growth is half a byte a further sample.
+    [("1", 60, 300, 1.09), ("2", 150, 1050, 1.18)],
+)
+def test_memory_does_not_grow_with_length(threads, short, long, growth, cli, monkeypatch):
     def peak(seconds):
         soundfile.write(f"{seconds}.wav", hiss(seconds).T, RATE)
         return peak_bytes(cli, f"denoise {seconds}.wav --noise 0:1 --set split.iterations=1")
 
+    monkeypatch.setenv("UNBRAID_THREADS", threads)
     peak(2)  # Imports count too.
-    assert peak(300) < 1.09 * peak(60)  # That allows half a byte for each further sample.
+    assert peak(long) < growth * peak(short)

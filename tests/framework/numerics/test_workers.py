@@ -81,4 +81,6 @@ def test_an_error_stops_the_running_jobs_and_drops_the_others():
         began.wait()
         raise KeyboardInterrupt
     assert outcomes == ["stopped"] * 2
+    with pytest.raises(unbraid.CancelledError):  # For a thread that was only just starting.
+        workers.check()
     assert not [thread for thread in threading.enumerate() if "unbraid-worker" in thread.name]
