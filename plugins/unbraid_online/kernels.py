@@ -85,9 +85,10 @@ def run_steps(  # noqa: C901
             if z >= first_learned:
                 row, area = z - first_learned, _ZERO
                 for f in range(bins):
-                    value = weight * dictionary[z, f] * ratio[f] + buffered[row, f] + _LEAST_COUNT
-                    dictionary[z, f] = value
-                    area += value
+                    value = weight * dictionary[z, f] * ratio[f] + buffered[row, f]
+                    dictionary[z, f] = value + _LEAST_COUNT
+                for f in range(bins):  # In a loop of its own, for the reason in `compiled`.
+                    area += dictionary[z, f]
                 for f in range(bins):
                     value = dictionary[z, f] / area
                     dictionary[z, f] = value if value > floor else floor

@@ -17,6 +17,9 @@ def compiled(function: F) -> F:
     The machine code is cached on disk, if a cache folder can be written. Importing numba is slow,
     so import the module that uses this decorator late, for example in `Separator.open`.
 
+    Do not add up a sum in an inner loop that also writes to an array. Such a loop is vectorized or
+    not depending on where the arrays lie in memory, so its rounding would vary from run to run.
+
     Examples:
         >>> @compiled
         ... def decay(level, steps):
