@@ -600,7 +600,7 @@ def test_the_bridges_messages_round_trip(sent, read_size):
     stream = io.BytesIO(data)
     format, *blocks = read_messages(lambda _: stream.read(read_size), 1)
     assert format == Format(48_000, 2)
-    found = (by_sample(b.reset + 2 * b.learn, b.gains_db, b.audio) for b in blocks)
+    found = (by_sample(b.reset + 2 * b.learn, b.values, b.audio) for b in blocks)
     assert [sample for samples in found for sample in samples] == expected
 
 

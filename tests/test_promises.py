@@ -23,6 +23,7 @@ from tests.formats.make import (
     MARKS,
     RATE,
     SAMPLES,
+    STATE_CHAIN,
     split_state,
     write_sounds,
 )
@@ -242,19 +243,40 @@ def test_project_2(cli):
 
 
 def test_bundle_1():
-    prepared = read_contents(HERE / "bundle-1")
+    _, ((prepared, _, _),), parameters = read_contents(HERE / "bundle-1")
+    assert [p.title for p in parameters] == ["speech gain", "noise gain", "Learn noise"]
     mixture = soundfile.read("mix.wav", dtype="float32")[0][None]
     blocks = Pipeline(prepared, Format(RATE, 1)).run([mixture])
     assert snr(TONE, np.hstack([stems["speech"] for stems in blocks])) > snr(TONE, mixture) + 1
 
 
+def test_bundle_2():
+    _, chain, parameters = read_contents(HERE / "bundle-2")
+    assert [p.id for p in parameters] == [3, 4, 0, 1, 2, 101, 102, 1003, 1002, 1101, 1102, 100]
+    assert [len(member.prepared.models) for member in chain] == [0, 1, 1]
+    audio = mixture = soundfile.read("mix.wav", dtype="float32")[0][None]
+    for member in chain[:2]:
+        blocks = Pipeline(member.prepared, Format(RATE, 1)).run([audio])
+        audio = np.hstack([next(iter(stems.values())) for stems in blocks])
+    assert snr(-TONE, audio) > snr(TONE, mixture) + 1
+
+
+def test_state_2():
+    values, packed = split_state((HERE / "state-2.bin").read_bytes())
+    assert [values[id] for id in (0, 101, 1003, 1101)] == [0.875, 0.25, 0.75, 0.5]
+    Path("models").write_bytes(packed)
+    plans = [make_plan(load_graph(name), []) for name in STATE_CHAIN]
+    with Path("models").open("r+b") as file:
+        assert [*map(list, StateFile(file.fileno(), plans).load())] == [[], [("split", "noise")]]
+
+
 def test_state_1():
     """The worker's part, which needs no compiler. test_bridge.py loads the sample in a host."""
     values, packed = split_state((HERE / "state-1.bin").read_bytes())
-    assert values == (0.875, 0, 0, 0.75, 0.5)
+    assert values == dict(enumerate([0.875, 0, 0, 0.75, 0.5]))
     Path("models").write_bytes(packed)
     with Path("models").open("r+b") as file:
-        models = StateFile(file.fileno(), make_plan(load_graph("denoise-live"), [])).load()
+        (models,) = StateFile(file.fileno(), [make_plan(load_graph("denoise-live"), [])]).load()
     assert list(models) == [("split", "noise")]
     model = models["split", "noise"]
     assert (model.grid.sample_rate, len(model.arrays["spectra"])) == (RATE, 40)

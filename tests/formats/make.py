@@ -15,8 +15,10 @@ import struct
 import tempfile
 from pathlib import Path
 
+import pedalboard
+
 import unbraid
-from tests.framework.vst3.support import FIRST_GAIN, LEARN, WET, Host, host_program
+from tests.framework.vst3.support import FIRST_GAIN, LEARN, STRENGTH, WET, Host, host_program
 from tests.support import beeps, hiss, write_clip
 from unbraid._apps.batch import database as batch_database
 from unbraid._apps.project import document
@@ -27,10 +29,12 @@ from unbraid._graph.build import load_graph
 from unbraid._marks import native
 from unbraid._sources import model_file
 from unbraid._vst3 import compiler, contents
+from unbraid._vst3.parameters import list_parameters
 
 HERE = Path(__file__).resolve().parent
 RATE = 4000
 STATE_FORMAT = int(re.search(r"\bFORMAT = (\d+)", (compiler.SOURCES / "state.c").read_text())[1])
+STATE_CHAIN = ("denoise-live", "podcast-live")
 LIGHT = {"dictionary.components": 2, "stft.window_ms": 32}
 BATCH_OPTIONS = {"stem": "harmonic", "format": "same", "bitrate": 96, "metadata": False, "track": 1}
 MARKS = [
@@ -80,21 +84,26 @@ def project(path):
 
 def bundle(path):
     """Only its data. The bridge in a bundle is a copy of its own."""
-    effect = unbraid.Effect(
-        "denoise-live", examples={"noise": "room.wav"}, settings={"dictionary.components": 2}
+    first, second = (
+        unbraid.Effect(
+            preset, examples={"noise": "room.wav"}, settings={"dictionary.components": 2}
+        )
+        for preset in ("denoise-live", "podcast-live")
     )
+    chain = unbraid.Board([pedalboard.Invert(), first, second])._chain(Path())
     (path / contents.RESOURCES).mkdir(parents=True)
-    contents.write_contents(effect._prepare_for_export(), path)
+    contents.write_contents(chain, list_parameters(chain), path)
 
 
 def state(path):
-    """What a DAW saves for a bundle, once a noise is learned and three parameters are changed."""
-    unbraid.Effect("denoise-live").export("Clean.vst3")
-    host = Host(host_program(Path.cwd()), "Clean.vst3")
+    """What a DAW saves for a chain, once its second effect has learned and controls have moved."""
+    effects = [unbraid.Effect(name, settings={"dictionary.components": 2}) for name in STATE_CHAIN]
+    unbraid.Board(effects).export("Clean.vst3")
+    host = Host([host_program(Path.cwd())], "Clean.vst3")
     host.start(RATE, channels=1)
-    host.ask("set", LEARN, 1)
+    host.ask("set", 1000 + LEARN, 1)
     host.run(hiss(3, RATE, seed=1))
-    for change in [(LEARN, 0), (WET, 0.875), (FIRST_GAIN, 0.75), (FIRST_GAIN + 1, 0.5)]:
+    for change in [(1000 + LEARN, 0), (WET, 0.875), (STRENGTH, 0.25), (1000 + FIRST_GAIN, 0.75)]:
         host.ask("set", *change)
         host.run(hiss(0.1, RATE))
     host.ask("save")
@@ -103,12 +112,14 @@ def state(path):
 
 
 def split_state(saved):
-    """Return a format 1 state's parameter values, by ID and from 0 to 1, and its packed models."""
+    """Return a state's parameter values, by ID and from 0 to 1, and its packed models."""
     header = struct.Struct("<4s3I")
     magic, version, count, models_size = header.unpack_from(saved)
-    values = struct.Struct(f"<{count}d")
-    assert (magic, version, len(saved)) == (b"unbr", 1, header.size + values.size + models_size)
-    return values.unpack_from(saved, header.size), saved[header.size + values.size :]
+    numbers = struct.Struct(f"<{count * (version > 1)}I{count}d")
+    assert (magic, len(saved)) == (b"unbr", header.size + numbers.size + models_size)
+    unpacked = numbers.unpack_from(saved, header.size)
+    values = dict(zip(unpacked[:-count] or range(count), unpacked[-count:], strict=True))
+    return values, saved[header.size + numbers.size :]
 
 
 def batch(path):

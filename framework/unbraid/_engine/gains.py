@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Iterator, Mapping, MutableMapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping
 
 import numpy as np
 
@@ -50,32 +50,33 @@ class Gains(MutableMapping[str, float]):
 class Mixer:
     """Adds up stems. A gain that changes ramps linearly to its new value over `RAMP_SECONDS`."""
 
-    def __init__(self, gains: Mapping[str, float], sample_rate: int) -> None:
-        self._gains = gains
-        self._length = round(RAMP_SECONDS * sample_rate)
-        self._ramps: dict[str, _Ramp] = {}
+    def __init__(self, gain_db: Callable[[str], float], sample_rate: int) -> None:
+        self._gain_db, self._sample_rate = gain_db, sample_rate
+        self._ramps: dict[str, Ramp] = {}
 
     def mix(self, stems: Mapping[str, Floats]) -> Floats:
         """Take a block of the same length for each stem, and return their weighted sum."""
         shape = next(iter(stems.values())).shape
         mix: Floats | None = None
         for name, block in stems.items() if shape[1] else ():
-            target = 10 ** (self._gains[name] / 20)
+            target = 10 ** (self._gain_db(name) / 20)
             if name not in self._ramps:
-                self._ramps[name] = _Ramp(target, self._length)
+                self._ramps[name] = Ramp(target, self._sample_rate)
             gain = self._ramps[name].towards(target, shape[1])
             if isinstance(gain, np.ndarray) or gain:
                 mix = gain * block if mix is None else mix + gain * block
         return np.zeros(shape, np.float32) if mix is None else mix
 
 
-class _Ramp:
-    def __init__(self, value: float, length: int) -> None:
+class Ramp:
+    """A value that moves linearly to each new target, over `RAMP_SECONDS`."""
+
+    def __init__(self, value: float, sample_rate: int) -> None:
         self._start = self._target = value
-        self._length = self._done = length
+        self._length = self._done = round(RAMP_SECONDS * sample_rate)
 
     def towards(self, target: float, samples: int) -> Floats | float:
-        """Return the gain for the next samples: an array during a ramp, and otherwise a number."""
+        """Return the value for the next samples: an array during a ramp, or else a number."""
         if target != self._target:
             self._start += (self._target - self._start) * self._done / self._length
             self._target, self._done = target, 0

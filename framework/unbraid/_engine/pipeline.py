@@ -18,9 +18,10 @@ from unbraid._engine.stages.base import Stage
 from unbraid._engine.stages.blend import BlendStage
 from unbraid._engine.stages.effect import effect_stage
 from unbraid._engine.stages.mix import MixStage
+from unbraid._engine.strength import Strength
 from unbraid._engine.tasks import TaskFactory
 from unbraid._graph.nodes import BlendNode, EffectNode, MixNode, Step
-from unbraid._graph.schema import INPUT
+from unbraid._graph.schema import INPUT, SourceKeys
 
 
 class Pipeline:
@@ -32,6 +33,7 @@ class Pipeline:
         live: Whether to keep the delay short, at some cost in speed.
         offline: What is known about the whole recording, unless the input is a live stream.
         watch: Called after each block with the latest samples of every signal, by name.
+        strength: For a denoiser, its strength. Without one, the separator's result stands.
     """
 
     def __init__(
@@ -42,13 +44,14 @@ class Pipeline:
         live: bool = False,
         offline: OfflineContext | None = None,
         watch: Callable[[Mapping[str, Floats]], None] | None = None,
+        strength: Strength | None = None,
     ) -> None:
         self._plan = plan = prepared.plan
         plan.check_channels(format.channels, "The audio")
         self._watch = watch
-        replay = functools.partial(_replay, prepared, format, offline)
+        replay = functools.partial(_replay, prepared, format, offline, strength)
         tasks = TaskFactory(plan, format, offline, replay)
-        self._separators = SeparatorStages(prepared, format, tasks)
+        self._separators = SeparatorStages(prepared, format, tasks, strength)
         self._format = format
         self._live = live
         self._samples_held = 0
@@ -110,16 +113,19 @@ class Pipeline:
 
     def _start_fallbacks(self, models: Models) -> None:
         """Learn from the start of the signal each source with no model and the fallback "first"."""
-        fallbacks = self._plan.graph.fallbacks
         for masker, node in self._separators.relearners:
-            sources = self._plan.stream_learned_sources(node)
-            lacking = [source for source in sources if (node.name, source) not in models]
-            self._relearn(masker, [s for s in lacking if fallbacks[s].fallback == "first"], None)
+            lacking = {
+                source: keys
+                for source, keys in self._plan.stream_learned_sources(node).items()
+                if keys.fallback == "first" and (node.name, source) not in models
+            }
+            self._relearn(masker, lacking, None)
 
-    def _relearn(self, masker: RelearningMasker, sources: list[str], seconds: float | None) -> None:
+    def _relearn(
+        self, masker: RelearningMasker, sources: Mapping[str, SourceKeys], seconds: float | None
+    ) -> None:
         if sources:
-            default = max(self._plan.graph.fallbacks[source].seconds for source in sources)
-            masker.relearn(sources, seconds or default)
+            masker.relearn(list(sources), seconds or max(keys.seconds for keys in sources.values()))
 
     def _stage(self, step: Step) -> Stage:
         channels = self._format.channels
@@ -133,7 +139,11 @@ class Pipeline:
 
 
 def _replay(
-    prepared: PreparedPlan, format: Format, offline: OfflineContext | None, signal: str
+    prepared: PreparedPlan,
+    format: Format,
+    offline: OfflineContext | None,
+    strength: Strength | None,
+    signal: str,
 ) -> Iterator[Floats]:
     """Compute one signal from the start of the recording, in a pipeline that leaves no trace."""
     assert offline is not None
@@ -142,5 +152,6 @@ def _replay(
         dataclasses.replace(prepared, plan=upstream),
         format,
         offline=dataclasses.replace(offline, memories=None, clip_use={}),
+        strength=strength,
     )
     return (outputs[signal] for outputs in pipeline.run(offline.blocks()))

@@ -19,7 +19,9 @@ from unbraid._engine.stages.channel_groups import ChannelGroupsStage
 from unbraid._engine.stages.resampled import ResampledStage
 from unbraid._engine.stages.separation import SeparationStage
 from unbraid._engine.stages.waveform import WaveformStage
+from unbraid._engine.strength import Strength, StrengthMasker, StrengthStage
 from unbraid._engine.tasks import TaskFactory
+from unbraid._graph.denoisers import noise_places
 from unbraid._graph.nodes import SeparatorNode
 from unbraid.plugin import Grid, Masker, Separator, WaveformSeparator
 
@@ -31,14 +33,17 @@ class SeparatorStages:
         prepared: The plan that is run, with its models.
         format: The signal's sample rate and channel count.
         tasks: Makes what each separator is opened with.
+        strength: The strength to apply where the noise is split off, if any.
 
     Attributes:
         relearners: Each masker opened so far that can learn from its input, with its node.
     """
 
-    def __init__(self, prepared: PreparedPlan, format: Format, tasks: TaskFactory) -> None:
+    def __init__(
+        self, prepared: PreparedPlan, format: Format, tasks: TaskFactory, strength: Strength | None
+    ) -> None:
         self._prepared, self._plan = prepared, prepared.plan
-        self._format, self._tasks = format, tasks
+        self._format, self._tasks, self._strength = format, tasks, strength
         self.relearners: list[tuple[RelearningMasker, SeparatorNode]] = []
 
     def open(self, node: SeparatorNode) -> Stage:
@@ -55,18 +60,24 @@ class SeparatorStages:
         stems = len(self._plan.stems[node.name])
         inputs = len(self._plan.inputs[node.name])
         transform = node.analyzer.open(rate)
+        noise = noise_places(self._plan).get(node.name)
         stage: Stage
         if isinstance(node.separator, WaveformSeparator):
             models, lacks_a_model = self._models(node, {})
             task = self._tasks.make(node, channel, transform.grid, models)
             stage = WaveformStage(node.separator, task, lacks_a_model=lacks_a_model)
+            if self._strength and noise is not None:
+                stage = StrengthStage(stage, self._strength, noise, rate)
         else:
             warn_unless_invertible(node, rate)
             offline = self._tasks.offline
             subtracts = is_exact(node, rate) and not (offline and offline.synthesizes_all)
+            masker = self._masker(node, channel, transform.grid)
+            if self._strength and noise is not None:
+                masker = StrengthMasker(masker, self._strength, noise)
             stage = SeparationStage(
                 transform,
-                self._masker(node, channel, transform.grid),
+                masker,
                 stems=stems,
                 channels=channels,
                 lookahead=self._lookahead(node, transform.grid),
@@ -131,8 +142,8 @@ class SeparatorStages:
 
     def _may_relearn(self, node: SeparatorNode) -> bool:
         """Tell whether a node may have to learn from its input. In a recording, nobody can ask."""
-        sources, fallbacks = self._plan.stream_learned_sources(node), self._plan.graph.fallbacks
-        return any(not self._tasks.offline or fallbacks[s].fallback == "first" for s in sources)
+        sources = self._plan.stream_learned_sources(node).values()
+        return any(not self._tasks.offline or keys.fallback == "first" for keys in sources)
 
     def _models(self, node: SeparatorNode, relearned: NodeModels) -> tuple[NodeModels, bool]:
         """Return a node's models, and whether it lacks one that it cannot do without.

@@ -1,34 +1,34 @@
 """Running a graph live: with a fixed latency, and with its stems mixed to one output."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from unbraid._audio.blocks import Queue, silence
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
 from unbraid._engine.alignment import FixedLatency
+from unbraid._engine.controls import Controls
 from unbraid._engine.gains import Mixer
 from unbraid._engine.maskers.relearning import HANDOVER_SECONDS
 from unbraid._engine.pipeline import Pipeline
 from unbraid._engine.prepared import PreparedPlan
+from unbraid._engine.strength import DEFAULT_PERCENT, Strength
 from unbraid.numerics import single_threaded
 
 _WARM_UP_SECONDS = 0.25
 
 
 class Stream:
-    """One live pass. `gains_db`, by stem, is read at each block, so its owner can change it."""
+    """One live pass. `controls` is read at each block, so its owner can change it."""
 
-    def __init__(
-        self, prepared: PreparedPlan, format: Format, gains_db: Mapping[str, float]
-    ) -> None:
-        self.pipeline = Pipeline(prepared, format, live=True)
+    def __init__(self, prepared: PreparedPlan, format: Format, controls: Controls) -> None:
+        prepared = controls.for_mixing(prepared)
+        self._controls, self._strength = controls, Strength(controls.strength)
+        self.pipeline = Pipeline(prepared, format, live=True, strength=self._strength)
         self.latency = self.pipeline.latency
         self._names = list(prepared.plan.outputs)
         self._waiting = Queue(silence(format.channels))
         self._delay = FixedLatency(self.latency, len(self._names), format.channels)
-        self._mixer = Mixer(gains_db, format.sample_rate)
+        self._mixer = Mixer(controls.gain_db, format.sample_rate)
 
     def relearn(self) -> None:
         """Learn sources again, from the audio that comes after this call."""
@@ -38,6 +38,10 @@ class Stream:
 
     def push(self, audio: Floats, *, last: bool = False) -> Floats:
         """Take a block, and return the mix up to `latency` samples ago. The block is not copied."""
+        if self._controls.strength != self._strength.percent:
+            if self._waiting:
+                self._catch_up(last=False)
+            self._strength.percent = self._controls.strength
         self._waiting.put(audio)
         # Most short blocks complete no frame, so the pipeline runs only when its output is needed.
         if last or not self._delay.has_enough(audio.shape[1]):
@@ -53,7 +57,7 @@ class Stream:
 
 def warm_up(prepared: PreparedPlan, format: Format) -> None:
     """Run noise through a spare pipeline, which imports and compiles all that a stream will use."""
-    pipeline = Pipeline(prepared, format, live=True)
+    pipeline = Pipeline(prepared, format, live=True, strength=Strength(DEFAULT_PERCENT + 1))
     pipeline.relearn(_WARM_UP_SECONDS)
     seconds = 2 * _WARM_UP_SECONDS + (2 * HANDOVER_SECONDS if pipeline.learning else 0)
     shape = (format.channels, pipeline.latency + round(seconds * format.sample_rate))

@@ -110,6 +110,15 @@ def _vst3_factory(
     return EffectFactory(VST3, params, make, EffectFile("path", path), idle.append)
 
 
+def settings_of(effect: "Plugin") -> dict[str, Any]:
+    """Return a preset's table for an effect that loads no file and holds no other effect."""
+    import pedalboard
+
+    own = next(c for c in type(effect).__mro__ if vars(pedalboard).get(c.__name__) is c)
+    values = {name: getattr(effect, name) for name in _defaults(own)}
+    return {"use": own.__name__} | {k: v.name if _choices(v) else v for k, v in values.items()}
+
+
 def nested_effects(effect: "Plugin") -> Iterator["Plugin"]:
     """Yield an effect and, if it is a chain or a mix, every effect inside it."""
     import pedalboard

@@ -9,11 +9,12 @@ from unbraid._base.errors import UnbraidError, listing, suggest
 from unbraid._base.remedies import remedies
 from unbraid._graph.build import in_preset
 from unbraid._graph.nodes import BlendNode, Graph, SeparatorNode, Step, producer
-from unbraid._graph.schema import INPUT
+from unbraid._graph.schema import INPUT, NOISE, SourceKeys
 from unbraid._marks.shapes import Mark, mention
 from unbraid.plugin import REST
 
 _ByNode = Mapping[str, Sequence[str]]
+_NOISE_KEYS = SourceKeys(fallback="none", seconds=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class Plan:
     @property
     def can_relearn(self) -> bool:
         """Whether any source can be learned from the input while it streams."""
-        return any(map(self.stream_learned_sources, self.graph.separators))
+        return any(map(self.stream_learned_sources, self.graph.used_separators))
 
     @property
     def edited_output(self) -> str | None:
@@ -99,11 +100,14 @@ class Plan:
             fallbacks[source].fallback == "none" for source in with_fallback
         )
 
-    def stream_learned_sources(self, node: SeparatorNode) -> list[str]:
-        """List the sources that a separator can learn from its input while that streams."""
-        fallbacks = self.graph.fallbacks
+    def stream_learned_sources(self, node: SeparatorNode) -> dict[str, SourceKeys]:
+        """Return the sources that a separator can learn from its input while that streams.
+
+        They are those that the preset gives a fallback for a stream, and any noise.
+        """
+        keys = {NOISE: _NOISE_KEYS, **self.graph.fallbacks}
         sources = self.sources[node.name] if node.model and not node.takes_waveforms else ()
-        return [s for s in sources if s in fallbacks and fallbacks[s].fallback != "quietest"]
+        return {s: keys[s] for s in sources if s in keys and keys[s].fallback != "quietest"}
 
 
 def make_plan(

@@ -11,6 +11,9 @@ from unbraid.plugin import REST, Params
 INPUT = "input"
 """The signal that is the recording itself."""
 
+NOISE = "noise"
+"""The source and the stem that make a preset a denoiser."""
+
 SECTIONS = (
     "sources",
     "analyzers",

@@ -6,10 +6,16 @@ from contextlib import suppress
 
 from unbraid._base.errors import UnbraidError, collecting_warnings
 from unbraid._graph.build import build_graph
+from unbraid._graph.denoisers import find_split
 from unbraid._graph.nodes import Graph
 from unbraid._graph.plan import Plan, make_plan
 from unbraid._graph.presets import catalog, find_preset
 from unbraid._graph.registry import Registry
+
+
+def can_stream(graph: Graph, given: Collection[str]) -> bool:
+    """Tell whether a graph can run live, with examples of the `given` sources."""
+    return _obstacle(graph, given) is None
 
 
 def check_streams(graph: Graph, given: Collection[str]) -> None:
@@ -35,18 +41,32 @@ def _obstacle(graph: Graph, given: Collection[str]) -> str | None:
 
 
 def _nearest(graph: Graph, given: Collection[str]) -> str | None:
-    """Name the streaming preset most like this one: first by its outputs, and then by its name."""
-    outputs = set()
+    """Name the streaming preset most like this one. That is NAME-live, if there is one."""
+    twin, methods = f"{graph.name}-live", _methods(graph)
+    outputs, is_denoiser = set(), False
     with suppress(UnbraidError):
-        outputs = set(make_plan(graph, given).outputs)
+        own = make_plan(graph, given)
+        outputs, is_denoiser = set(own.outputs), bool(find_split(own))
+    if not outputs and twin in catalog(Registry()):  # The sources fit neither of the two.
+        return twin
 
-    def likeness(plan: Plan) -> tuple[bool, float]:
-        names = difflib.SequenceMatcher(None, graph.name, plan.graph.name)
-        return set(plan.outputs) == outputs, names.ratio()
+    def likeness(plan: Plan) -> tuple[float, ...]:
+        return (
+            plan.graph.name == twin,
+            set(plan.outputs) == outputs,
+            bool(find_split(plan)) == is_denoiser,
+            difflib.SequenceMatcher(None, methods, _methods(plan.graph), autojunk=False).ratio(),
+            difflib.SequenceMatcher(None, twin, plan.graph.name).ratio(),
+        )
 
     with collecting_warnings():  # They would be about presets that the user has not asked for.
         nearest = max(_streaming_plans(given), key=likeness, default=None)
     return nearest.graph.name if nearest else None
+
+
+def _methods(graph: Graph) -> str:
+    """List what a graph's steps use. A method's live form has a name much like its own."""
+    return " ".join(graph.settings[node].get("use", "") for node in graph.steps)
 
 
 def _streaming_plans(given: Collection[str]) -> Iterator[Plan]:
@@ -54,5 +74,5 @@ def _streaming_plans(given: Collection[str]) -> Iterator[Plan]:
     for name in catalog(registry):
         with suppress(UnbraidError):
             graph = build_graph(find_preset(name, registry), registry)
-            if not _obstacle(graph, given):
+            if can_stream(graph, given):
                 yield make_plan(graph, given)

@@ -1,5 +1,6 @@
 """Running one of pedalboard's own effects as a member of a `Board`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,8 +8,14 @@ import numpy as np
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
 from unbraid._engine.alignment import FixedLatency
+from unbraid._engine.controls import Controls
 from unbraid._engine.stages.effect import OFFLINE_CHUNK, PedalboardStage, run_effect
+from unbraid._graph.effects import check_runs_in_blocks
+from unbraid._graph.plan import make_plan
+from unbraid._live.as_graph import as_graph
 from unbraid._live.processor import Processor
+from unbraid._sources.learner import prepare
+from unbraid._vst3.chain import Chain, Member
 
 if TYPE_CHECKING:
     from pedalboard import Plugin
@@ -26,6 +33,11 @@ class PedalboardAdapter(Processor):
     def reset(self) -> None:
         super().reset()
         self._effect.reset()
+
+    def _chain(self, scratch: Path) -> Chain:
+        check_runs_in_blocks(self._effect)
+        plan = make_plan(as_graph(self._effect, scratch), ())
+        return [Member(prepare(plan, {}), Controls(plan), is_effect=False)]
 
     def _open(self, format: Format) -> None:
         if self._stream is None:

@@ -2,19 +2,22 @@
 
 from collections.abc import Iterable, Iterator, MutableSequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, TypeAlias, overload
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, overload
 
 import numpy as np
 
 from unbraid._audio.pcm import Format
 from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
+from unbraid._engine.alignment import Aligner
 from unbraid._live.adapter import PedalboardAdapter
 from unbraid._live.effect import Effect
 from unbraid._live.processor import Processor
+from unbraid._vst3.chain import Chain
 
 if TYPE_CHECKING:
-    from pedalboard import Pedalboard, Plugin
+    from pedalboard import Mix, Pedalboard, Plugin
 
 Member: TypeAlias = "Effect | Board | Plugin"
 
@@ -23,7 +26,8 @@ class Board(Processor, MutableSequence[Member]):
     """A list of `Effect`s, pedalboard effects and other boards, which run one after another.
 
     It is called as an `Effect` is, and can be edited as a list between blocks. A new member starts
-    with no state, and the samples that a removed one was holding back are lost.
+    with no state, and the samples that a removed one was holding back are lost. `export` writes
+    all of it as one VST3 plugin.
 
     Examples:
         >>> import pedalboard
@@ -78,6 +82,15 @@ class Board(Processor, MutableSequence[Member]):
             [m.to_pedalboard() if isinstance(m, Effect | Board) else m for m in self._members]
         )
 
+    def _chain(self, scratch: Path) -> Chain:
+        return [member for each in self._processors().values() for member in each._chain(scratch)]
+
+    def _remedies_by_name(self) -> dict[str, str]:
+        effects = [each for each in self._members if isinstance(each, Effect)]
+        names = [name for effect in effects for name in effect._remedies_by_name()]
+        settings = ["gains_db", "strength", "hear_removed", *names]
+        return dict.fromkeys(settings, "settings belong to the board's Effects.")
+
     def _open(self, format: Format) -> None:
         chain = self._processors()
         for key in self._running.keys() - chain.keys():
@@ -123,7 +136,41 @@ class Board(Processor, MutableSequence[Member]):
     def _processor(self, member: "Effect | Plugin") -> Processor:
         if isinstance(member, Effect):
             return member
-        return self._running.get(id(member)) or PedalboardAdapter(member)
+        if running := self._running.get(id(member)):
+            return running
+        return _MixAdapter(member) if _is_mix(member) else PedalboardAdapter(member)
+
+
+class _MixAdapter(PedalboardAdapter):
+    """Streams each branch of a `pedalboard.Mix` as a board of its own, and adds them up.
+
+    From one call to the next, pedalboard loses the alignment of branches whose delays differ.
+    """
+
+    def __init__(self, mix: "Mix") -> None:
+        super().__init__(mix)
+        self._mix = mix
+        self._branches: dict[Plugin, Board] = {}
+        self._aligner = Aligner(0, 0)
+
+    def _open(self, format: Format) -> None:
+        if list(self._branches) != list(self._mix):
+            self._branches = {branch: Board([branch]) for branch in self._mix}
+            self._aligner = Aligner(len(self._branches), format.channels)
+        for board in self._branches.values():
+            board._start(format)
+
+    def _push(self, audio: Floats, format: Format, *, last: bool) -> Floats:
+        outputs = [board._push(audio, format, last=last) for board in self._branches.values()]
+        return np.sum(self._aligner.push(outputs), axis=0) if outputs else np.zeros_like(audio)
+
+    def _latency(self, sample_rate: int) -> int:
+        boards = self._branches.values() or [Board([branch]) for branch in self._mix]
+        return max((board._latency(sample_rate) for board in boards), default=0)
+
+    def _close(self) -> None:
+        super()._close()
+        self._branches = {}
 
 
 def _flattened(member: Member, seen: set[int]) -> Iterator["Effect | Plugin"]:
@@ -147,6 +194,12 @@ def _is_chain(plugin: "Plugin") -> bool:
     import pedalboard
 
     return isinstance(plugin, pedalboard.Chain)
+
+
+def _is_mix(plugin: "Plugin") -> TypeGuard["Mix"]:
+    import pedalboard
+
+    return isinstance(plugin, pedalboard.Mix)
 
 
 def _checked(member: object) -> Member:

@@ -1,7 +1,8 @@
-"""A preset that streams, used as an audio effect."""
+"""A preset, used as an audio effect."""
 
 import math
-from collections.abc import Mapping, MutableMapping
+import numbers
+from collections.abc import Iterator, Mapping, MutableMapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,35 +10,40 @@ import numpy as np
 
 from unbraid._audio.blocks import BLOCK, regroup
 from unbraid._audio.pcm import Format
+from unbraid._audio.recording import from_samples
+from unbraid._base.cores import thread_count
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.types import Floats, StrPath
-from unbraid._engine.gains import Gains, Mixer
+from unbraid._engine.controls import Controls
+from unbraid._engine.gains import Mixer
+from unbraid._engine.offline import OfflineContext
 from unbraid._engine.pipeline import Pipeline
 from unbraid._engine.prepared import PreparedPlan
 from unbraid._engine.stream import Stream, warm_up
+from unbraid._engine.strength import DEFAULT_PERCENT, Strength
 from unbraid._graph.build import load_graph
-from unbraid._graph.streaming import check_streams
-from unbraid._live.processor import Processor
+from unbraid._graph.streaming import can_stream, check_streams
+from unbraid._live.processor import TRIAL_FORMAT, Processor
 from unbraid._run.job import Job
 from unbraid._sources.examples import Examples
 from unbraid._sources.learner import prepare
-from unbraid._vst3.bundle import SLACK_MS, write_bundle
+from unbraid._vst3.chain import Chain, Member
 from unbraid._vst3.loading import load_temporary
+from unbraid.numerics import Workers
 from unbraid.plugin import SourceModel
 
 if TYPE_CHECKING:
     from pedalboard import Plugin
 
-_TRIAL_FORMAT = Format(48_000, 2)
-
 
 class Effect(Processor):
-    """A streaming preset that is called as a pedalboard effect is, and returns a mix of its stems.
+    """A preset that is called as a pedalboard effect is, and returns a mix of its stems.
 
     Args:
-        preset: The name or the path of a preset that can stream, such as `"denoise-live"`.
-        examples: Audio of each source on its own, as for `separate`. A time range must name its
-            file: `"FILE@START:END"`.
+        preset: A preset's name or path. One that can stream, such as `"denoise-live"`, also takes
+            blocks and can be exported. Any other takes only whole recordings.
+        examples: Audio of each source on its own, as for `separate`. If the preset streams, a time
+            range must name its file: `"FILE@START:END"`.
         models: In place of a source's examples, a model from `learn`, or its file.
         stem: The stem to keep; the others are muted. By default that is the preset's first stem,
             but if `gains_db` is given, all the stems are kept.
@@ -47,16 +53,19 @@ class Effect(Processor):
         allow_vst3: Whether the preset may load VST3 plugins, which runs their code.
 
     Raises:
-        UnbraidError: If an argument or a file is not usable, or the preset cannot stream.
+        UnbraidError: If an argument or a file is not usable.
 
     Examples:
         >>> effect = unbraid.Effect("denoise-live", examples={"noise": "room.wav"})
         >>> effect.gains_db["noise"] = -20
+        >>> effect.strength = 70
         >>> blocks = np.zeros((10, 256), np.float32)
         >>> cleaned = [effect(block, 16_000, reset=False) for block in blocks]
         >>> np.concatenate([*cleaned, effect.flush()]).shape
         (2560,)
     """
+
+    _must_stream = False
 
     def __init__(
         self,
@@ -72,22 +81,51 @@ class Effect(Processor):
     ) -> None:
         super().__init__()
         graph = load_graph(preset, settings, seed, allow_vst3=allow_vst3)
-        check_streams(graph, [*(examples or ()), *(models or ())])
-        self._job = Job(graph, examples, models)
-        stems = self._job.plan.outputs
-        self._gains = Gains(stems, 0.0 if stem is None and gains_db else -math.inf)
-        self._gains.update({next(iter(stems)) if stem is None else stem: 0, **(gains_db or {})})
-        self._job.sources.learn_from_files()  # So that a bad example fails here.
+        given = [*(examples or ()), *(models or ())]
+        if self._must_stream:
+            check_streams(graph, given)
+        self._job, self._streams = Job(graph, examples, models), can_stream(graph, given)
+        plan = self._job.plan
+        self._controls = Controls(plan, 0.0 if stem is None and gains_db else -math.inf)
+        kept = next(iter(plan.outputs)) if stem is None else stem
+        self.gains_db.update({kept: 0, **(gains_db or {})})
+        if self._streams:
+            self._job.sources.learn_from_files()  # So that a bad example fails here.
         self._stream: Stream | None = None
         self._warmed_up = self._relearn_asked = False
 
     def __repr__(self) -> str:
-        return f"<Effect {self._job.plan.graph.name!r} gains_db={self._gains}>"
+        return f"<Effect {self._job.plan.graph.name!r} gains_db={self.gains_db}>"
 
     @property
     def gains_db(self) -> MutableMapping[str, float]:
         """The gain of each stem in dB. A value that is set between blocks is reached over 20 ms."""
-        return self._gains
+        return self._controls.gains_db
+
+    @property
+    def strength(self) -> float:
+        """How much a denoiser takes for noise, from 0 (cautious) to 100 (aggressive).
+
+        At 50, the default, the preset sounds as it does elsewhere. It can be set between blocks.
+        """
+        return self._controls.strength
+
+    @strength.setter
+    def strength(self, percent: float) -> None:
+        self._check_is_denoiser("strength")
+        if not (isinstance(percent, numbers.Real) and 0 <= float(percent) <= 100):
+            raise UnbraidError(f"The strength cannot be {percent!r}; give 0 to 100.")
+        self._controls.strength = float(percent)
+
+    @property
+    def hear_removed(self) -> bool:
+        """Whether a denoiser plays only its noise stem, to check that no wanted sound is in it."""
+        return self._controls.hear_removed
+
+    @hear_removed.setter
+    def hear_removed(self, on: bool) -> None:
+        self._check_is_denoiser("removed sound to hear")
+        self._controls.hear_removed = bool(on)
 
     @property
     def learning(self) -> bool:
@@ -96,11 +134,12 @@ class Effect(Processor):
 
     def relearn(self) -> None:
         """Learn the noise from the next few seconds of audio, using the present model meanwhile."""
+        self._check_streams()
         plan = self._job.plan
         if not plan.can_relearn:
             raise UnbraidError(
-                f"The preset {plan.graph.name!r} learns nothing from a stream; give one of its "
-                'sources fallback = "first".'
+                f"The preset {plan.graph.name!r} learns nothing from a stream; use one that takes "
+                "an example of 'noise'."
             )
         self._relearn_asked = True
 
@@ -108,33 +147,33 @@ class Effect(Processor):
         super().reset()
         self._relearn_asked = False
 
-    def export(self, path: StrPath, *, slack_ms: float = SLACK_MS, overwrite: bool = False) -> None:
-        """Write this effect as a VST3 plugin, with the present gains as its defaults.
-
-        Args:
-            path: Where to write the bundle. It must end in `.vst3`.
-            slack_ms: Extra latency for live use. With blocks no longer than this, the DAW's audio
-                thread never waits for the plugin.
-            overwrite: Whether to replace an earlier export.
-        """
-        prepared = self._prepare_for_export()
-        warm_up(prepared, _TRIAL_FORMAT)  # Compile now, or the DAW would wait for it.
-        write_bundle(Path(path), prepared, self._gains, slack_ms, overwrite=overwrite)
-
     def to_pedalboard(self) -> "Plugin":
         """Return a copy of this effect that a `pedalboard.Pedalboard` can hold.
 
         The copy is exported and loaded as a temporary VST3 plugin, which needs a C compiler.
         """
-        return load_temporary(self._prepare_for_export(), self._gains)
+        return load_temporary(self._as_member())
+
+    def _chain(self, scratch: Path) -> Chain:
+        return [self._as_member()]
+
+    def _remedies_by_name(self) -> dict[str, str]:
+        """The names are those of the exported plugin's parameters, as pedalboard spells them."""
+        remedies = dict.fromkeys(["learn", "learn_noise"], "call relearn().")
+        remedies |= dict.fromkeys(["wet", "mix", "bypass"], "set its gains_db.")
+        for stem in self.gains_db:
+            names = (f"{stem.lower()}{end}" for end in ("_gain_db", "_gain", "_db"))
+            remedies |= dict.fromkeys(names, f"set gains_db[{stem!r}].")
+        return remedies
 
     def _open(self, format: Format) -> None:
         if self._stream is None:
+            self._check_streams()
             prepared = self._prepare(format.sample_rate)
             if not self._warmed_up:
                 warm_up(prepared, format)
                 self._warmed_up = True
-            self._stream = Stream(prepared, format, self._gains)
+            self._stream = Stream(prepared, format, self._controls)
 
     def _push(self, audio: Floats, format: Format, *, last: bool) -> Floats:
         assert self._stream is not None
@@ -142,21 +181,50 @@ class Effect(Processor):
         return self._stream.push(audio, last=last)
 
     def _process_whole(self, audio: Floats, format: Format) -> Floats:
-        pipeline = Pipeline(self._prepare(format.sample_rate), format)
+        mixer = Mixer(self._controls.gain_db, format.sample_rate)
+        run = self._run_as_stream if self._streams else self._run_offline
+        strength = None if self.strength == DEFAULT_PERCENT else Strength(self.strength)
+        return np.concatenate([mixer.mix(stems) for stems in run(audio, format, strength)], axis=1)
+
+    def _run_as_stream(
+        self, audio: Floats, format: Format, strength: Strength | None
+    ) -> Iterator[Mapping[str, Floats]]:
+        prepared = self._controls.for_mixing(self._prepare(format.sample_rate))
+        pipeline = Pipeline(prepared, format, strength=strength)
         self._relearn_if_asked(pipeline)
-        mixer = Mixer(self._gains, format.sample_rate)
-        return np.concatenate(list(map(mixer.mix, pipeline.run(regroup([audio], BLOCK)))), axis=1)
+        return pipeline.run(regroup([audio], BLOCK))
+
+    def _run_offline(
+        self, audio: Floats, format: Format, strength: Strength | None
+    ) -> Iterator[Mapping[str, Floats]]:
+        recording = from_samples(audio, format, "The audio")
+        models = self._job.sources.learn_from_recording(recording).models
+        prepared = self._controls.for_mixing(prepare(self._job.plan, models))
+        with Workers(thread_count()) as workers:
+            offline = OfflineContext(recording.blocks, workers=workers, seconds=recording.seconds)
+            pipeline = Pipeline(prepared, format, offline=offline, strength=strength)
+            yield from pipeline.run(recording.blocks())
 
     def _latency(self, sample_rate: int) -> int:
         if self._stream and self._format and self._format.sample_rate == sample_rate:
             return self._stream.latency
-        return Stream(
-            prepare(self._job.plan, {}), Format(sample_rate, self._job.plan.channels), self._gains
-        ).latency
+        self._check_streams()
+        format = Format(sample_rate, self._job.plan.channels)
+        return Stream(prepare(self._job.plan, {}), format, self._controls).latency
 
     def _close(self) -> None:
         super()._close()
         self._stream = None
+
+    def _check_streams(self) -> None:
+        check_streams(self._job.plan.graph, self._job.plan.given)
+
+    def _check_is_denoiser(self, what: str) -> None:
+        if not self._controls.is_denoiser:
+            raise UnbraidError(
+                f"The preset {self._job.plan.graph.name!r} has no stem 'noise', and so no {what}; "
+                "use a denoiser."
+            )
 
     def _relearn_if_asked(self, running: Pipeline | Stream) -> None:
         if self._relearn_asked:
@@ -166,14 +234,15 @@ class Effect(Processor):
     def _prepare(self, sample_rate: int | None) -> PreparedPlan:
         return prepare(self._job.plan, self._job.sources.learn_from_files(sample_rate))
 
-    def _prepare_for_export(self) -> PreparedPlan:
+    def _as_member(self) -> Member:
+        self._check_streams()
         if self._job.sources.needs_rate:
             raise UnbraidError(
                 "A VST3 plugin runs at any sample rate, so an array example needs its own; "
                 "give it as (array, sample_rate)."
             )
         plan = self._job.plan
-        if plan.channels > _TRIAL_FORMAT.channels:
+        if plan.channels > TRIAL_FORMAT.channels:
             raise UnbraidError(
                 f"The preset {plan.graph.name!r} needs {plan.channels} channels, and a VST3 plugin "
                 "has at most 2; use it as an Effect, or on files."
@@ -182,4 +251,10 @@ class Effect(Processor):
             warn(
                 f"The preset {plan.graph.name!r} needs stereo, so use its plugin on stereo tracks."
             )
-        return self._prepare(None)
+        return Member(self._prepare(None), self._controls)
+
+
+class StreamingEffect(Effect):
+    """An `Effect` that refuses a preset which cannot stream, before it looks at any example."""
+
+    _must_stream = True

@@ -1,7 +1,9 @@
 """The calling conventions that `Effect` and `Board` share, which follow pedalboard's."""
 
+import tempfile
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +13,14 @@ from unbraid._audio.blocks import BLOCK, regroup, silence
 from unbraid._audio.pcm import Format, checked_format
 from unbraid._audio.recording import whole_rate
 from unbraid._base.errors import UnbraidError
-from unbraid._base.types import Floats
+from unbraid._base.types import Floats, StrPath
+from unbraid._engine.stream import warm_up
+from unbraid._live.near_misses import warn_if_near_miss
+from unbraid._vst3.bundle import SLACK_MS, write_bundle
+from unbraid._vst3.chain import Chain
+
+TRIAL_FORMAT = Format(48_000, 2)
+"""The format in which an export is tried. A VST3 plugin has no more channels."""
 
 _NAME = "The audio"
 _SURELY_SANE = 1e20
@@ -35,6 +44,14 @@ class Processor(ABC):
     def __init__(self) -> None:
         self._format: Format | None = None
         self._layout = _Layout()
+
+    if not TYPE_CHECKING:  # Type checkers would take it to allow any attribute.
+
+        def __setattr__(self, name: str, value: object) -> None:
+            is_new = not name.startswith("_") and not hasattr(type(self), name)
+            if is_new and type(self).__module__.startswith("unbraid."):  # A subclass has its own.
+                warn_if_near_miss(self, name, self._remedies_by_name())
+            super().__setattr__(name, value)
 
     def process(
         self, audio: NDArray[Any], sample_rate: float, buffer_size: int = 8192, reset: bool = True
@@ -95,6 +112,29 @@ class Processor(ABC):
     def latency(self, sample_rate: float) -> int:
         """Return how many samples a stream's output lags behind its input, whatever the blocks."""
         return self._latency(_format(sample_rate, 1).sample_rate)
+
+    def export(self, path: StrPath, *, slack_ms: float = SLACK_MS, overwrite: bool = False) -> None:
+        """Write this as one VST3 plugin, with the present settings as its defaults.
+
+        Args:
+            path: Where to write the bundle. It must end in `.vst3`.
+            slack_ms: Extra latency for live use. With buffers no longer than this, the DAW's audio
+                thread never waits for the plugin.
+            overwrite: Whether to replace an earlier export.
+        """
+        with tempfile.TemporaryDirectory() as scratch:
+            chain = self._chain(Path(scratch))
+            for member in chain:
+                warm_up(member.prepared, TRIAL_FORMAT)  # Compile now, or the DAW would wait for it.
+            write_bundle(Path(path), chain, slack_ms, overwrite=overwrite)
+
+    @abstractmethod
+    def _chain(self, scratch: Path) -> Chain:
+        """Return the graphs to export. They may read files that this puts in `scratch`."""
+
+    def _remedies_by_name(self) -> dict[str, str]:
+        """Say what to do in place of setting each attribute that users might expect to exist."""
+        return {}
 
     @abstractmethod
     def _open(self, format: Format) -> None:

@@ -8,9 +8,9 @@ from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.types import StrPath
 from unbraid._graph.nodes import Graph
 from unbraid._graph.plan import Plan, make_plan
+from unbraid._graph.schema import NOISE
 from unbraid._marks.shapes import Mark, check_count, check_inside
 from unbraid._run.denoising.options import Denoising
-from unbraid._run.denoising.routing import NOISE
 from unbraid._sources.examples import Examples
 from unbraid._sources.keywords import SearchResults
 from unbraid._sources.sources import ModelCache, Sources

@@ -11,7 +11,7 @@ from unbraid._audio.recording import Recording
 from unbraid._base.times import TimeRange
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._engine.offline import OfflineContext
-from unbraid._run.denoising.routing import kept_output
+from unbraid._graph.denoisers import kept_output
 from unbraid._run.excerpts import Excerpts
 from unbraid._run.job import Job
 from unbraid._run.separation import Separation

@@ -9,8 +9,8 @@ from unbraid._base.cores import thread_count
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.pipeline import Pipeline
+from unbraid._graph.denoisers import find_kept_output
 from unbraid._run.denoising.meter import noise_meter, share_lost
-from unbraid._run.denoising.routing import find_kept_output
 from unbraid._run.job import Job
 from unbraid._sources.fallbacks import LearnedSources
 from unbraid._sources.learner import prepare

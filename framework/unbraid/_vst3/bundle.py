@@ -1,25 +1,28 @@
-"""Writing a VST3 bundle: the bridge, the manifest that it reads, and the graph."""
+"""Writing a VST3 bundle: the bridge, the manifest that it reads, and the chain."""
 
 import contextlib
 import os
-import platform
 import plistlib
+import shlex
 import shutil
-import sys
+import subprocess
 import tempfile
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from unbraid._base.errors import UnbraidError
+from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import Transaction
 from unbraid._base.remedies import remedies
-from unbraid._engine.prepared import PreparedPlan
 from unbraid._graph.nodes import EffectNode
-from unbraid._graph.plan import Plan
+from unbraid._vst3.chain import Chain, effects_of
 from unbraid._vst3.compiler import bridge_library
 from unbraid._vst3.contents import RESOURCES, write_contents
+from unbraid._vst3.manifest import MANIFEST, write_manifest
+from unbraid._vst3.parameters import list_parameters
+from unbraid._vst3.systems import this_system
+from unbraid._vst3.tail import tail_seconds
 
 SLACK_MS = 24.0
 """The default slack: latency that is added so that the worker can run beside the host's callback.
@@ -28,48 +31,33 @@ A host's block of 1024 samples at 44.1 kHz fits in it. See bridge/engine.h.
 """
 
 _MAX_SLACK_MS = 1000
-_MAX_STEMS = 64
-_MIN_DB, _MAX_DB = -80, 20
-_MAX_NAME_BYTES, _MAX_STEM_BYTES = 63, 120
-_MANIFEST = RESOURCES / "manifest.txt"
 _NAMESPACE = uuid.UUID("6f1d0c52-8a0b-4c5e-9d57-3b7e1a24c9f0")
 
 
-def write_bundle(
-    target: Path,
-    prepared: PreparedPlan,
-    gains_db: Mapping[str, float],
-    slack_ms: float,
-    *,
-    overwrite: bool,
-) -> None:
-    """Export a graph as a bundle. On failure, whatever was at `target` is left as it was.
+def write_bundle(target: Path, chain: Chain, slack_ms: float, *, overwrite: bool) -> None:
+    """Export a chain as a bundle. On failure, whatever was at `target` is left as it was.
 
     Args:
         target: The bundle's path, which ends in `.vst3`. Hosts show its name.
-        prepared: The graph, with its models.
-        gains_db: Each stem's default gain, in the order of the plan's outputs.
-        slack_ms: Latency to add to the graph's own. See `SLACK_MS`.
+        chain: The graphs, with their models. Their controls give the parameters' defaults.
+        slack_ms: Latency to add to the chain's own. See `SLACK_MS`.
         overwrite: Whether to replace an earlier export.
     """
     check_target(target, overwrite=overwrite)
-    _check_settings(target, prepared.plan, gains_db, slack_ms)
-    library, name = bridge_library(), target.stem
-    class_id = _class_id(name, prepared.plan)
+    _check_settings(target, chain, slack_ms)
+    name, system, parameters = target.stem, this_system(), list_parameters(chain)
+    library, class_id, tail = bridge_library(system), _class_id(name, chain), tail_seconds(chain)
     with _replacing_folder(target) as bundle:
         (bundle / RESOURCES).mkdir(parents=True)
-        write_contents(prepared, bundle)
-        (bundle / _MANIFEST).write_bytes(
-            _manifest(name, class_id, prepared.plan, gains_db, slack_ms)
-        )
-        if sys.platform == "darwin":
-            binary = bundle / "Contents/MacOS" / name
-            (bundle / "Contents/Info.plist").write_bytes(_property_list(name, class_id))
-        else:
-            binary = bundle / f"Contents/{platform.machine()}-linux/{name}.so"
+        write_contents(chain, parameters, bundle)
+        write_manifest(bundle, name, class_id, parameters, slack_ms=slack_ms, tail_seconds=tail)
+        binary = bundle / system.library(name)
         binary.parent.mkdir()
         binary.write_bytes(library)
         binary.chmod(0o755)
+        if system.name == "darwin":
+            (bundle / "Contents/Info.plist").write_bytes(_property_list(name, class_id))
+            _sign(bundle, target)
 
 
 def check_target(target: Path, *, overwrite: bool) -> None:
@@ -78,59 +66,40 @@ def check_target(target: Path, *, overwrite: bool) -> None:
         raise UnbraidError(f"Hosts would not find {target}; give a name that ends in .vst3.")
     if not os.path.lexists(target):
         return
-    if target.is_symlink() or not (target / _MANIFEST).is_file():
+    if target.is_symlink() or not (target / MANIFEST).is_file():
         raise UnbraidError(f"{target} exists, and is not a bundle from unbraid; write elsewhere.")
     if not overwrite:
         raise UnbraidError(f"{target} already exists; write elsewhere, or {remedies().overwrite}.")
 
 
-def _check_settings(
-    target: Path, plan: Plan, gains_db: Mapping[str, float], slack_ms: float
-) -> None:
+def _check_settings(target: Path, chain: Chain, slack_ms: float) -> None:
     if not 0 <= slack_ms <= _MAX_SLACK_MS:
         raise UnbraidError(f"The slack cannot be {slack_ms} ms; give 0 to {_MAX_SLACK_MS}.")
-    if len(gains_db) > _MAX_STEMS:
-        raise UnbraidError(
-            f"A VST3 plugin can have at most {_MAX_STEMS} stems; mix some in the preset."
-        )
-    for stem, gain in gains_db.items():
-        if gain > _MAX_DB:
-            raise UnbraidError(f"A bundle's gains only reach {_MAX_DB} dB; lower that of {stem!r}.")
-    for step in plan.graph.steps.values():
+    for step in (step for member in chain for step in member.prepared.plan.graph.steps.values()):
         file = step.effect.file if isinstance(step, EffectNode) else None
         if file and file.path.resolve() == target.resolve():
             raise UnbraidError(f"{target} would load itself, in {step.name!r}; write elsewhere.")
 
 
-def _class_id(name: str, plan: Plan) -> uuid.UUID:
+def _class_id(name: str, chain: Chain) -> uuid.UUID:
     """Return the VST3 class ID, by which a host's project finds the bundle again.
 
     It must stay the same when the bundle is exported again with new examples or settings.
     """
-    return uuid.uuid5(_NAMESPACE, ascii([name, plan.graph.name, *plan.outputs]))
+    plans = (effect.prepared.plan for effect in effects_of(chain))
+    words = [word for plan in plans for word in (plan.graph.name, *plan.outputs)]
+    return uuid.uuid5(_NAMESPACE, ascii([name, *words]))
 
 
-def _manifest(
-    name: str, class_id: uuid.UUID, plan: Plan, gains_db: Mapping[str, float], slack_ms: float
-) -> bytes:
-    """Return the manifest for bridge/bundle.c: lines of `KEY VALUE`. Gains are in 1e-6 dB."""
-    lines = [
-        f"id {class_id.hex}",
-        f"name {_display_name(name, _MAX_NAME_BYTES)}",
-        f"version {version('unbraid')}",
-        f"slack_us {round(1000 * slack_ms)}",
-        f"learns {int(plan.can_relearn)}",
-        *(
-            f"stem {round(1e6 * max(_MIN_DB, gain))} {_display_name(stem, _MAX_STEM_BYTES)}"
-            for stem, gain in gains_db.items()
-        ),
-    ]
-    return "\n".join(lines).encode() + b"\npython " + os.fsencode(sys.executable) + b"\n"
-
-
-def _display_name(text: str, max_bytes: int) -> str:
-    printable = "".join(character if character.isprintable() else " " for character in text)
-    return printable.encode()[:max_bytes].decode(errors="ignore")
+def _sign(bundle: Path, target: Path) -> None:
+    """Sign a macOS bundle ad hoc. Hosts on Apple's processors refuse one that is not signed."""
+    try:
+        subprocess.run(["codesign", "-f", "-s", "-", bundle], capture_output=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        warn(
+            f"{target} could not be signed, so a DAW may refuse it; run "
+            f"`codesign -f -s - {shlex.quote(str(target))}`."
+        )
 
 
 def _property_list(name: str, class_id: uuid.UUID) -> bytes:

@@ -1,62 +1,114 @@
-"""Writing and reading the graph and the models in a bundle's folder `Contents/Resources`."""
+"""Writing and reading the graphs and the models in a bundle's folder `Contents/Resources`."""
 
 import copy
 import json
 import shutil
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from unbraid._base.errors import UnbraidError
-from unbraid._engine.prepared import PreparedPlan
+from unbraid._engine.controls import Controls
 from unbraid._graph.build import build_graph
 from unbraid._graph.effects import VST3
 from unbraid._graph.nodes import EffectNode
-from unbraid._graph.plan import make_plan
+from unbraid._graph.plan import Plan, make_plan
 from unbraid._graph.presets import Preset
 from unbraid._graph.registry import Registry
 from unbraid._graph.streaming import check_streams
 from unbraid._sources.learner import prepare
+from unbraid._vst3.chain import Chain, Member, effects_of, join_models, models_of
 from unbraid._vst3.models import pack_models, unpack_models
+from unbraid._vst3.parameters import Parameter, list_parameters
 
-FORMAT = 1
-"""The bundle format's version. It covers the files, and the protocol of the bundle's bridge."""
+FORMAT = 2
+"""The bundle format's version. It covers the files, and the protocol of the bundle's bridge.
+
+Format 1 has one graph, in place of the chain. Its bridge sends only that graph's gains, and takes
+no word of learning.
+"""
 
 RESOURCES = Path("Contents/Resources")
 _GRAPH, _MODELS = "graph.json", "models.zip"
 
 
-def write_contents(prepared: PreparedPlan, bundle: Path) -> None:
-    """Write the graph, its models, and any files that its effects load.
+class Contents(NamedTuple):
+    """What a bundle holds for its worker."""
+
+    format: int
+    chain: Chain
+    parameters: Sequence[Parameter]
+    """Those that the bundle's bridge has, in its order."""
+
+
+def write_contents(chain: Chain, parameters: Sequence[Parameter], bundle: Path) -> None:
+    """Write the graphs, their models, and any files that their effects load.
 
     Settings at their defaults are written too, so that later releases give the same sound.
     """
-    folder, graph = bundle / RESOURCES, prepared.plan.graph
-    preset = copy.deepcopy(dict(graph.document))
-    for number, step in enumerate(graph.steps.values()):
+    folder = bundle / RESOURCES
+    saved = {
+        "format": FORMAT,
+        "chain": [_saved_member(member, place, folder) for place, member in enumerate(chain)],
+        "parameters": [parameter._asdict() for parameter in parameters],
+    }
+    (folder / _GRAPH).write_text(json.dumps(saved, indent=2), encoding="ascii")
+    models = join_models([effect.prepared.models for effect in effects_of(chain)])
+    (folder / _MODELS).write_bytes(pack_models(models))
+
+
+def _saved_member(member: Member, place: int, folder: Path) -> dict[str, object]:
+    plan = member.prepared.plan
+    preset = copy.deepcopy(dict(plan.graph.document))
+    for number, step in enumerate(plan.graph.steps.values()):
         if isinstance(step, EffectNode) and step.effect.file:
             key, path = step.effect.file
             if step.effect.name != VST3:  # A third party's VST3 plugin is not copied.
-                path = Path(shutil.copyfile(path, folder / f"{number}{path.suffix}").name)
+                copied = shutil.copyfile(path, folder / f"{place}-{number}{path.suffix}")
+                path = Path(copied.name)
             preset["effects"][step.name][key] = str(path)
-    saved = {"format": FORMAT, "name": graph.name, "given": prepared.plan.given, "preset": preset}
-    (folder / _GRAPH).write_text(json.dumps(saved, indent=2), encoding="ascii")
-    (folder / _MODELS).write_bytes(pack_models(prepared.models))
+    about = {"name": plan.graph.name, "given": plan.given, "is_effect": member.is_effect}
+    return about | {"preset": preset}
 
 
-def read_contents(bundle: Path) -> PreparedPlan:
+def read_contents(bundle: Path) -> Contents:
     """Rebuild what `write_contents` wrote, with the unbraid plugins that are installed here."""
     folder = bundle / RESOURCES
     try:
         saved = json.loads((folder / _GRAPH).read_bytes())
-        if saved["format"] > FORMAT:
+        if (format := saved["format"]) > FORMAT:
             raise UnbraidError(
-                f"{bundle} is in bundle format {saved['format']}, and this unbraid reads up to "
-                f"{FORMAT}; upgrade unbraid."
+                f"{bundle} is in bundle format {format}, and this unbraid reads up to {FORMAT}; "
+                "upgrade unbraid."
             )
-        preset, given = Preset(saved["name"], "", dict(saved["preset"]), folder), [*saved["given"]]
+        if format == 1:
+            saved = {"chain": [saved | {"is_effect": True}], "parameters": []}
+        members = [(*_preset_of(each, folder), each["is_effect"]) for each in saved["chain"]]
+        parameters = [Parameter(**each) for each in saved["parameters"]]
         packed = (folder / _MODELS).read_bytes()
     except (OSError, ValueError, TypeError, KeyError) as error:
         raise UnbraidError(f"{bundle} is damaged ({error}); export it again.") from error
+    models, chain = unpack_models(packed, str(folder / _MODELS)), list[Member]()
+    for preset, given, is_effect in members:
+        plan = _plan_of(preset, given)
+        own = models_of(len(effects_of(chain)), models) if is_effect else {}
+        chain.append(Member(prepare(plan, own), Controls(plan), is_effect))
+    if format == 1:
+        parameters = [each for each in list_parameters(chain) if each.kind in ("gain", "learn")]
+    return Contents(format, chain, parameters)
+
+
+def read_format(bundle: Path) -> int:
+    """Return the format of a bundle that is known to be whole."""
+    return int(json.loads((bundle / RESOURCES / _GRAPH).read_bytes())["format"])
+
+
+def _preset_of(saved: Mapping[str, Any], folder: Path) -> tuple[Preset, list[str]]:
+    return Preset(saved["name"], "", dict(saved["preset"]), folder), [*saved["given"]]
+
+
+def _plan_of(preset: Preset, given: Sequence[str]) -> Plan:
     # Allowing VST3 plugins adds no risk: the host has already run this bundle's own code.
     graph = build_graph(preset, Registry(), allow_vst3=True)
     check_streams(graph, given)
-    return prepare(make_plan(graph, given), unpack_models(packed, str(folder / _MODELS)))
+    return make_plan(graph, given)

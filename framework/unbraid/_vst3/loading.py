@@ -10,14 +10,14 @@ import contextlib
 import os
 import shutil
 import tempfile
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from unbraid._base.errors import UnbraidError
 from unbraid._base.files import file_name
-from unbraid._engine.prepared import PreparedPlan
 from unbraid._vst3.bundle import SLACK_MS, write_bundle
+from unbraid._vst3.chain import Member
+from unbraid._vst3.systems import this_system
 
 if TYPE_CHECKING:
     from pedalboard import Plugin
@@ -25,15 +25,26 @@ if TYPE_CHECKING:
 _PREFIX = "unbraid-plugin-"
 
 
-def load_temporary(prepared: PreparedPlan, gains_db: Mapping[str, float]) -> "Plugin":
-    """Export a graph to a temporary bundle, and return it as loaded by pedalboard."""
+def load_bundle(bundle: Path) -> "Plugin":
+    """Load a bundle into pedalboard, ready for a stream. It raises `ImportError` if it cannot."""
     import pedalboard
 
+    system = this_system()
+    path = bundle / system.library(bundle.stem) if system.name == "win32" else bundle
+    plugin = pedalboard.load_plugin(str(path))
+    # pedalboard probes a VST3 plugin with audio as it loads it. Without a reset, it would count
+    # those samples towards the latency, and so fail to trim the latency from the output.
+    plugin.reset()
+    return plugin
+
+
+def load_temporary(member: Member) -> "Plugin":
+    """Export a graph to a temporary bundle, and return it as loaded by pedalboard."""
     folder = Path(tempfile.mkdtemp(prefix=_PREFIX))
-    bundle = folder / f"{file_name(prepared.plan.graph.name)}.vst3"
+    bundle = folder / f"{file_name(member.prepared.plan.graph.name)}.vst3"
     try:
-        write_bundle(bundle, prepared, gains_db, SLACK_MS, overwrite=False)
-        plugin = pedalboard.load_plugin(str(bundle))
+        write_bundle(bundle, [member], SLACK_MS, overwrite=False)
+        plugin = load_bundle(bundle)
     except BaseException as error:
         shutil.rmtree(folder)
         if not isinstance(error, ImportError):
@@ -42,9 +53,6 @@ def load_temporary(prepared: PreparedPlan, gains_db: Mapping[str, float]) -> "Pl
             f"pedalboard cannot load a bundle from {folder.parent}; set TMPDIR to a folder whose "
             "files may be executed."
         ) from error
-    # pedalboard probes a VST3 plugin with audio as it loads it. Without a reset, it would count
-    # those samples towards the latency, and so fail to trim the latency from the output.
-    plugin.reset()
     _marker_file(bundle, os.getpid()).touch()
     atexit.register(lambda: remove_if_temporary(bundle, os.getpid()))
     return plugin
@@ -59,4 +67,4 @@ def remove_if_temporary(bundle: Path, host_pid: int) -> None:
 
 
 def _marker_file(bundle: Path, host_pid: int) -> Path:
-    return bundle / f"lent-to-{host_pid}"
+    return bundle.with_name(f"{_PREFIX}lent-to-{host_pid}")  # In it, it would break a signature.

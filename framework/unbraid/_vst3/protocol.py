@@ -10,11 +10,8 @@ from unbraid._audio.pcm import Format, checked_format
 from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
 
-CHANNEL_FD, STATE_FD = 3, 4
-
 _HEADER, _OPEN, _WORD = struct.Struct("II"), struct.Struct("III"), struct.Struct("I")
-_KIND_OPEN, _KIND_AUDIO = 1, 2
-_FLAG_RESET, _FLAG_LEARN = 1, 2
+_KIND_OPEN, _KIND_AUDIO, _KIND_LEARNING = 1, 2, 3
 _MAX_PAYLOAD = 2**16
 _MAX_FRAMES = 4096  # Samples in each channel, which VST3 calls frames.
 
@@ -24,30 +21,30 @@ class Block(NamedTuple):
 
     reset: bool
     """Whether to restart the stream before this block."""
-    learn: bool
-    """Whether the user has just switched on "Learn noise"."""
-    gains_db: list[float]
-    """Each stem's gain, in the order of the plan's outputs."""
+    learn: int
+    """A bit for each "Learn noise", from the lowest, which is set if it was just switched on."""
+    values: list[float]
+    """The value of each control: a gain in dB, a strength in percent, or 0 or 1 for a switch."""
     audio: Floats
     """The input, (channels, samples)."""
 
 
-def read_messages(receive: Callable[[int], bytes], stems: int) -> Iterator[Format | Block]:
-    """Yield the format of each stream and then its blocks, until the bridge closes the socket.
+def read_messages(receive: Callable[[int], bytes], count: int) -> Iterator[Format | Block]:
+    """Yield the format of each stream and then its blocks, until the bridge hangs up.
 
     Blocks that arrive together are joined where possible, so a worker that is late catches up fast.
 
     Args:
         receive: Reads up to a number of bytes, as `socket.recv` does.
-        stems: The number of stems, and so of gains in each audio message.
+        count: The number of controls in each audio message.
     """
-    channels, controls = 0, struct.Struct(f"I{stems}f")
+    channels, controls = 0, struct.Struct(f"I{count}f")
     for messages in _message_groups(receive):
         joined: list[Block] = []
         for kind, payload in messages:
             if kind == _KIND_OPEN:
                 yield from joined
-                format = _parse_open(payload, stems)
+                format = _parse_open(payload, count)
                 channels, joined = format.channels, []
                 yield format
             else:
@@ -57,7 +54,7 @@ def read_messages(receive: Callable[[int], bytes], stems: int) -> Iterator[Forma
 
 
 def _message_groups(receive: Callable[[int], bytes]) -> Iterator[list[tuple[int, bytes]]]:
-    """For each read from the socket, yield the (kind, payload) of the messages it completes."""
+    """For each read, yield the (kind, payload) of the messages it completes."""
     unread = b""
     while data := receive(_MAX_PAYLOAD):
         unread, start, messages = unread + data, 0, []
@@ -72,24 +69,24 @@ def _message_groups(receive: Callable[[int], bytes]) -> Iterator[list[tuple[int,
         yield messages
 
 
-def _parse_open(payload: bytes, stems: int) -> Format:
+def _parse_open(payload: bytes, count: int) -> Format:
     _expect(len(payload) == _OPEN.size)
-    sample_rate, channels, bridge_stems = _OPEN.unpack(payload)
-    _expect(bridge_stems == stems)
+    sample_rate, channels, bridge_count = _OPEN.unpack(payload)
+    _expect(bridge_count == count)
     return checked_format("The host", Format(sample_rate, channels))
 
 
 def _parse_audio(payload: bytes, controls: struct.Struct, channels: int) -> Block:
     sample_bytes = len(payload) - controls.size
     _expect(channels > 0 and sample_bytes > 0 and sample_bytes % (4 * channels) == 0)
-    flags, *gains_db = controls.unpack_from(payload)
+    flags, *values = controls.unpack_from(payload)
     audio = np.frombuffer(payload, np.float32, -1, controls.size).reshape(channels, -1)
-    return Block(bool(flags & _FLAG_RESET), bool(flags & _FLAG_LEARN), gains_db, audio)
+    return Block(bool(flags & 1), flags >> 1, values, audio)
 
 
 def _can_join(first: Block, second: Block) -> bool:
     """Return whether two blocks can be processed as one, because no control changes in between."""
-    same_controls = second.gains_db == first.gains_db and not (second.reset or second.learn)
+    same_controls = second.values == first.values and not (second.reset or second.learn)
     return same_controls and first.audio.shape[1] + second.audio.shape[1] <= _MAX_FRAMES
 
 
@@ -102,8 +99,13 @@ def _append_or_join(blocks: list[Block], block: Block) -> None:
 
 
 def open_reply(latency: int) -> bytes:
-    """Encode the reply to a format: the graph's latency, in samples."""
+    """Encode the reply to a format: the chain's latency, in samples."""
     return _HEADER.pack(_KIND_OPEN, _WORD.size) + _WORD.pack(latency)
+
+
+def learning_message(learning: bool) -> bytes:
+    """Encode the news that learning has started or ended."""
+    return _HEADER.pack(_KIND_LEARNING, _WORD.size) + _WORD.pack(learning)
 
 
 def audio_reply(audio: Floats) -> bytes:

@@ -1,56 +1,59 @@
 """Keeping the models that "Learn noise" has learned, so that the host's project can save them."""
 
-import fcntl
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._engine.prepared import Models
 from unbraid._graph.plan import Plan
 from unbraid._sources.model_file import check_fit
+from unbraid._vst3.chain import join_models, models_of
+from unbraid._vst3.handles import locked, write_all
 from unbraid._vst3.models import pack_models, unpack_models
 
 
 class StateFile:
-    """The unnamed file of learned models that the worker shares with the bridge.
+    """The temporary file of learned models that the worker shares with the bridge.
 
-    The bridge copies it to and from the host's project: see bridge/state.c. Both processes lock
-    the file around each use.
+    The bridge copies it to and from the host's project: see bridge/state.c.
+
+    Args:
+        descriptor: The open file.
+        plans: The plan of each of the chain's effects.
     """
 
-    def __init__(self, descriptor: int, plan: Plan) -> None:
-        self._descriptor = descriptor
-        self._learnable = {
-            (node.name, source): node
-            for node in plan.graph.separators
-            for source in plan.stream_learned_sources(node)
-        }
+    def __init__(self, descriptor: int, plans: Sequence[Plan]) -> None:
+        self._descriptor, self._plans = descriptor, plans
+        self._models: list[Models] = [{} for _ in plans]
 
-    def load(self) -> Models:
-        """Return the saved models that fit this graph, or warn and return none if one is bad."""
-        with self._locked():
-            packed = os.pread(self._descriptor, os.fstat(self._descriptor).st_size, 0)
+    def load(self) -> Sequence[Models]:
+        """Return the saved models that fit each effect, or warn and return none if one is bad."""
+        with locked(self._descriptor):
+            packed = os.read(self._descriptor, os.fstat(self._descriptor).st_size)
         try:
-            models = unpack_models(packed, "The noise in the project") if packed else {}
-            usable = {key: model for key, model in models.items() if key in self._learnable}
-            for (node, source), model in usable.items():
-                check_fit(model, source, self._learnable[node, source])
+            joined = unpack_models(packed, "The noise in the project") if packed else {}
+            self._models = [
+                _fitting(models_of(number, joined), plan) for number, plan in enumerate(self._plans)
+            ]
         except UnbraidError as error:
             warn(f"{error} Until then, the learned noise is not used.")
-            return {}
-        return usable
+            self._models = [{} for _ in self._plans]
+        return self._models
 
-    def save(self, models: Models) -> None:
-        """Replace the saved models."""
-        packed = pack_models(models)
-        with self._locked():
-            os.ftruncate(self._descriptor, os.pwrite(self._descriptor, packed, 0))
+    def save(self, effect: int, models: Models) -> None:
+        """Replace the saved models of the effect with this number."""
+        self._models[effect] = models
+        packed = pack_models(join_models(self._models))
+        with locked(self._descriptor):
+            write_all(self._descriptor, packed)
+            os.ftruncate(self._descriptor, len(packed))
 
-    @contextmanager
-    def _locked(self) -> Iterator[None]:
-        fcntl.lockf(self._descriptor, fcntl.LOCK_EX)
-        try:
-            yield
-        finally:
-            fcntl.lockf(self._descriptor, fcntl.LOCK_UN)
+
+def _fitting(models: Models, plan: Plan) -> Models:
+    fitting = {}
+    for node in plan.graph.separators:
+        for source in plan.stream_learned_sources(node):
+            if model := models.get((node.name, source)):
+                check_fit(model, source, node)
+                fitting[node.name, source] = model
+    return fitting

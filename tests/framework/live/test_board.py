@@ -27,6 +27,8 @@ def denoiser():
         pedalboard.Resample(),
         pedalboard.Convolution(hiss(0.05)[0], sample_rate=RATE),
         pedalboard.Mix([Gain(-3), Chorus()]),
+        pedalboard.Mix([Gain(-3), pedalboard.Chain([Gain(-3), pedalboard.BrickwallLimiter()])]),
+        pedalboard.Mix([]),
     ],
     ids=lambda plugin: type(plugin).__name__,
 )

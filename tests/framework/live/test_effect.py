@@ -4,6 +4,7 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import pedalboard
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -12,6 +13,7 @@ import unbraid
 from tests.support import RATE, SHIPPED_PRESETS, beeps, hiss, in_blocks, snr
 from unbraid import Effect, UnbraidError
 from unbraid._graph.build import load_graph
+from unbraid._live.effect import StreamingEffect
 
 NOISE = {"noise": (hiss(seed=1), RATE)}
 STREAMING = [
@@ -106,16 +108,45 @@ def test_branches_are_aligned_and_effects_keep_their_state(channels):
 
 @pytest.mark.parametrize(
     ("preset", "sources", "other"),
-    [("denoise", [], "denoise-live"), ("plca", ["a", "b"], "plca-live"), ("plca", ["a"], "online")],
+    [
+        ("denoise", [], "denoise-live"),
+        ("plca", ["a", "b"], "plca-live"),
+        ("plca", [], "plca-live"),
+        ("nmf-components", [], "hpss"),
+        ("plca", ["a"], "online"),
+    ],
 )
 def test_a_graph_that_cannot_stream_names_its_node_and_another_preset(preset, sources, other):
     with pytest.raises(UnbraidError, match=f"node 'split'.*try '{other}"):
-        Effect(preset, examples=dict.fromkeys(sources, "unread.wav"))
+        StreamingEffect(preset, examples=dict.fromkeys(sources, "unread.wav"))
+
+
+@pytest.mark.parametrize("preset", ["podcast", "voice", "voice-rnnoise", "deepfilternet"])
+def test_an_offline_preset_names_its_live_twin_under_any_name(preset):
+    Path("mine.toml").write_text(load_graph(preset).as_toml(""))
+    for name in (preset, "mine.toml"):
+        effect = Effect(name)
+        for live_use in (
+            functools.partial(effect, hiss(), RATE, reset=False),
+            functools.partial(effect.export, "Mine.vst3"),
+            effect.relearn,
+        ):
+            with pytest.raises(UnbraidError, match=f"try '{preset}-live'"):
+                live_use()
+
+
+@pytest.mark.parametrize("examples", [None, NOISE, {"noise": "0:0.4"}])
+def test_an_offline_preset_takes_whole_recordings(examples):
+    audio, effect = beeps() + hiss(channels=2), Effect("podcast", examples=examples)
+    stems = unbraid.separate(audio, sample_rate=RATE, preset="podcast", examples=examples)
+    np.testing.assert_allclose(effect(audio.T, RATE), stems["speech"].T, atol=1e-6)
+    inverted = unbraid.Board([effect, pedalboard.Invert()])(audio, RATE)
+    np.testing.assert_allclose(inverted, -stems["speech"], atol=1e-6)
 
 
 def test_a_search_for_the_quietest_stretches_cannot_stream():
     with pytest.raises(UnbraidError, match="node 'noise'"):
-        Effect("denoise-live", settings={"noise.fallback": "quietest"})
+        Effect("denoise-live", settings={"noise.fallback": "quietest"}).prepare(RATE, 1)
 
 
 @pytest.mark.parametrize(
@@ -214,7 +245,7 @@ def test_a_new_noise_is_learned_on_request():
     assert not effect.learning
     assert gain(effect, hum, beeps(3)) > 15
     with pytest.raises(UnbraidError, match="learns nothing"):
-        effect_for("online-plca").relearn()
+        effect_for("hpss").relearn()
 
 
 def test_an_example_with_no_rate_of_its_own_is_learned_again_at_each_rate():

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -12,28 +13,32 @@ import numpy as np
 
 from tests.support import RATE
 from unbraid._vst3.compiler import SOURCES
+from unbraid._vst3.manifest import MANIFEST
 
 SANITIZERS = "-g -fsanitize=address,undefined -fno-sanitize-recover=all"
 WET, BYPASS, LEARN, FIRST_GAIN = range(4)
-"""The IDs of the parameters."""
+"""The IDs of the parameters. Each effect of a chain adds 1000 to those of the one before."""
+STATUS, STRENGTH, HEAR_REMOVED = range(100, 103)
+STATUSES = ["Running", "Learning", "Late", "Failed"]
+HERE = Path(__file__).parent
 
 
 @functools.cache
-def host_program(folder):
+def host_program(folder, flags=SANITIZERS):
     program = Path(tempfile.mkdtemp(dir=folder), "host")
-    source = Path(__file__).with_name("host.c")
-    command = ["cc", *SANITIZERS.split(), f"-I{SOURCES}", source, "-o", program, "-ldl", "-pthread"]
-    subprocess.run(command, check=True)
+    command = ["cc", *flags.split(), f"-I{SOURCES}", HERE / "host.c", "-o", program]
+    subprocess.run([*command, "-ldl", "-pthread"], check=True)
     return program
 
 
 class Host:
     """Drives host.c, which exchanges the files `audio` and `state` in the working directory."""
 
-    def __init__(self, program, bundle):
-        (library,) = Path(bundle).absolute().glob("Contents/*/*.so")
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        self.process = subprocess.Popen([program, library], **pipes)
+    def __init__(self, command, bundle, **variables):
+        (library,) = Path(bundle).absolute().glob("Contents/*-*/*")
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8"}
+        self.process = subprocess.Popen(command, env=os.environ | variables, **pipes)
+        print(library, file=self.process.stdin, flush=True)
 
     def ask(self, *words):
         print(*words, file=self.process.stdin, flush=True)
@@ -41,28 +46,59 @@ class Host:
 
     def start(self, rate=RATE, channels=2, *, offline=True):
         self.offline = offline
-        self.refused, self.latency = map(int, self.ask("start", rate, channels, 2 * offline))
+        answer = self.ask("start", rate, channels, 2 * offline)
+        self.refused, self.latency, self.tail, self.restarts = map(int, answer)
 
-    def run(self, audio, block=333):
+    def run(self, audio, block=333, *, most=None, period=0):
         """Give the output as it is, with its delay."""
         audio.astype(np.float32).tofile("audio")
-        self.failures, allocations = map(int, self.ask("process", audio.shape[1], block))
+        answer = map(float, self.ask("process", audio.shape[1], block, most or block, period))
+        self.failures, allocations, self.overruns, self.seconds_inside = answer
         assert self.offline or not allocations
         return np.fromfile("audio", np.float32).reshape(audio.shape)
 
     def render(self, audio, block=333):
         return self.run(np.pad(audio, ((0, 0), (0, self.latency))), block)[:, self.latency :]
 
-    def parameters(self):
+    def described(self):
+        """Give each parameter's text, ID and flags, by its title."""
         words = self.ask("parameters")
-        assert set(words[3::4]) == {"1"}, "a value does not come back from its text"
-        text = [bytes.fromhex(word).decode("utf-16-be") for word in words[::4] + words[1::4]]
-        return dict(zip(text[: len(text) // 2], text[len(text) // 2 :], strict=True))
+        assert set(words[4::5]) == {"1"}, "a value does not come back from its text"
+        titles, texts = (
+            [bytes.fromhex(w).decode("utf-16-be") for w in words[i::5]] for i in (0, 1)
+        )
+        rows = zip(texts, map(int, words[2::5]), map(int, words[3::5]), strict=True)
+        return dict(zip(titles, rows, strict=True))
+
+    def parameters(self):
+        return {title: text for title, (text, _, _) in self.described().items()}
+
+    def status(self):
+        """Give the status, which the audio callback and the controller must agree on."""
+        shown, (id, value) = self.parameters()["Status"], self.ask("told")
+        told = "Running" if float(value) < 0 else STATUSES[round(3 * float(value))]
+        assert told == shown
+        assert float(value) < 0 or int(id) == STATUS
+        return shown
 
     @property
     def worker(self):
         (pid,) = children(self.process.pid)
         return pid
+
+
+def log():
+    path = Path("logs/unbraid/plugins.log")
+    return path.read_text() if path.exists() else ""
+
+
+def delayed(audio, samples):
+    return np.pad(audio, ((0, 0), (samples, 0)))[:, : audio.shape[1]]
+
+
+def record_python(bundle, python):
+    manifest = Path(bundle, MANIFEST)
+    manifest.write_bytes(manifest.read_bytes().replace(sys.executable.encode(), python.encode()))
 
 
 def processes():

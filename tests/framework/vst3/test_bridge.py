@@ -9,52 +9,27 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pedalboard import Delay, Gain
 
 from tests.formats import make as formats
 from tests.framework.vst3.support import (
     BYPASS,
     FIRST_GAIN,
+    HEAR_REMOVED,
     LEARN,
-    SANITIZERS,
+    STRENGTH,
     WET,
-    Host,
+    delayed,
     eventually,
     has_ended,
-    host_program,
+    log,
+    record_python,
 )
 from tests.support import RATE, beeps, hiss
-from unbraid import Effect
+from unbraid import Board, Effect
 from unbraid._vst3.models import unpack_models
 
 AUDIO = beeps(1) + hiss(1, channels=2)
-INVERT = '[effects.Invert]\n[outputs]\n"voix é 🎙" = "Invert"'
-
-
-@pytest.fixture
-def open_host(tmp_path_factory, monkeypatch):
-    monkeypatch.setenv("CFLAGS", f"{os.environ['CFLAGS']} {SANITIZERS}")
-    Path("invert.toml").write_text(INVERT, encoding="utf-8")
-    Effect("invert.toml").export("Invert.vst3")
-    hosts = []
-
-    def open_host(bundle="Invert.vst3"):
-        hosts.append(Host(host_program(tmp_path_factory.getbasetemp()), bundle))
-        return hosts[-1]
-
-    yield open_host
-    for host in hosts:
-        ended = host.process.poll() is not None
-        host.process.communicate(timeout=60)
-        assert ended or host.process.returncode == 0
-
-
-def log():
-    path = Path("logs/unbraid/plugins.log")
-    return path.read_text() if path.exists() else ""
-
-
-def delayed(audio, samples):
-    return np.pad(audio, ((0, 0), (samples, 0)))[:, : audio.shape[1]]
 
 
 def test_offline_it_is_exact_in_any_format_and_a_reset_clears_all(open_host):
@@ -75,7 +50,8 @@ def test_offline_it_is_exact_in_any_format_and_a_reset_clears_all(open_host):
 def test_parameters_glide_and_bypass_keeps_the_delay(open_host):
     host, ones = open_host(), np.ones((2, 2000))
     host.start()
-    assert host.parameters() == {"voix é 🎙 gain": "0.0", "Wet": "100.0", "Bypass": "Off"}
+    shown = {"voix é 🎙 gain": "0.0", "Wet": "100.0", "Bypass": "Off", "Status": "Running"}
+    assert host.parameters() == shown
     out = [host.run(ones)[:, host.latency :]]
     for change in [(FIRST_GAIN, 0.6), (WET, 0.25), (BYPASS, 1), (99, 1), (BYPASS, "nan")]:
         host.ask("set", *change)
@@ -107,7 +83,7 @@ def test_a_project_keeps_the_parameters_and_the_noise_that_was_learned(open_host
     assert cleaned.std() < 0.3 * hiss(1).std()
     assert first.ask("save") == ["0"]
     second, saved = open_host("Clean.vst3"), Path("state").read_bytes()
-    for damaged in (b"", saved[:-1], saved[:4] + b"\2" + saved[5:], saved[:8] + b"\xff" * 99):
+    for damaged in (b"", saved[:-1], saved[:4] + b"\3" + saved[5:], saved[:8] + b"\xff" * 99):
         Path("state").write_bytes(damaged)
         assert second.ask("load") == ["1"]
     assert second.parameters()["noise gain"] == "-inf"
@@ -131,6 +107,8 @@ def test_a_state_that_a_release_saved_is_restored_whole(open_host):
     Effect("denoise-live").export("Clean.vst3")
     host = open_host("Clean.vst3")
     host.start(rate, channels=1)
+    host.ask("set", STRENGTH, 1)
+    host.run(audio[:, :0])
     Path("state").write_bytes(saved)
     assert host.ask("load") == ["0"]
     assert host.parameters() == {
@@ -139,19 +117,23 @@ def test_a_state_that_a_release_saved_is_restored_whole(open_host):
         "Wet": "87.5",
         "Bypass": "Off",
         "Learn noise": "Off",
+        "Strength": "50.0",
+        "Hear removed": "Off",
+        "Status": "Running",
     }
 
     def mixed(**options):
         effect = Effect("denoise-live", gains_db={"speech": -5, "noise": -30}, **options)
         return 0.875 * effect(audio, rate) + 0.125 * audio
 
-    _, packed = formats.split_state(saved)
+    values, packed = formats.split_state(saved)
     expected = mixed(models={"noise": unpack_models(packed, "The sample")["split", "noise"]})
     assert np.abs(expected - mixed()).max() > 0.01
     host.start(rate, channels=1)
     np.testing.assert_allclose(host.render(audio), expected, atol=1e-6)
     assert host.ask("save") == ["0"]
-    assert Path("state").read_bytes() == saved
+    newer = {STRENGTH: 0.5, HEAR_REMOVED: 0}
+    assert formats.split_state(Path("state").read_bytes()) == (values | newer, packed)
     assert not log()
 
 
@@ -159,7 +141,10 @@ def test_saved_values_that_are_out_of_range_are_clamped(open_host):
     host = open_host()
     Path("state").write_bytes(struct.pack("<4s3I4d", b"unbr", 1, 4, 0, -1, np.nan, 0, 7))
     assert host.ask("load") == host.ask("save") == ["0"]
-    assert formats.split_state(Path("state").read_bytes()) == ((0, 0, 0, 1), b"")
+    assert formats.split_state(Path("state").read_bytes()) == (
+        {WET: 0, BYPASS: 0, FIRST_GAIN: 1},
+        b"",
+    )
 
 
 @pytest.mark.parametrize("seconds", [0.2, 8], ids=["a stall", "an overflow"])
@@ -168,6 +153,7 @@ def test_in_real_time_a_late_worker_gives_the_dry_signal_and_then_recovers(open_
     host.start(offline=False)
     os.kill(host.worker, signal.SIGSTOP)
     np.testing.assert_array_equal(host.run(audio, 16), delayed(audio, host.latency))
+    assert host.status() == "Late"
     os.kill(host.worker, signal.SIGCONT)
 
     def is_wet_and_in_time():
@@ -175,6 +161,7 @@ def test_in_real_time_a_late_worker_gives_the_dry_signal_and_then_recovers(open_
         return np.allclose(out[:, 8000:], -delayed(AUDIO, host.latency)[:, 8000:], atol=1e-6)
 
     assert eventually(is_wet_and_in_time)
+    assert eventually(lambda: is_wet_and_in_time() and host.status() == "Running")
     assert not host.failures
     host.start()
     assert "because the worker was late" in log()
@@ -188,19 +175,16 @@ def test_a_dead_worker_is_reported_and_is_replaced_at_the_next_start(open_host, 
     assert eventually(lambda: "signal 9" in log())
     np.testing.assert_array_equal(host.render(AUDIO), 0 * AUDIO if offline else AUDIO)
     assert bool(host.failures) == offline
+    assert host.status() == "Failed"
     assert "signal 9" in capfd.readouterr().err
     host.start()
     np.testing.assert_allclose(host.render(AUDIO), -AUDIO, atol=1e-6)
-
-
-def record_python(path):
-    manifest = Path("Invert.vst3/Contents/Resources/manifest.txt")
-    manifest.write_bytes(manifest.read_bytes().replace(sys.executable.encode(), path.encode()))
+    assert host.status() == "Running"
 
 
 @pytest.mark.parametrize("python", ["/missing/python", shutil.which("false")])
 def test_a_moved_bundle_falls_back_to_the_command_on_path(open_host, monkeypatch, python):
-    record_python(python)
+    record_python("Invert.vst3", python)
     Path("a ü folder").mkdir()
     shutil.move("Invert.vst3", "a ü folder")
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
@@ -213,7 +197,7 @@ def test_a_moved_bundle_falls_back_to_the_command_on_path(open_host, monkeypatch
     ("file", "text", "cause"),
     [
         ("graph.json", "{", "is damaged"),
-        ("graph.json", '{"format": 2}', "upgrade unbraid"),
+        ("graph.json", '{"format": 99}', "upgrade unbraid"),
         ("models.zip", "", "is damaged"),
         (None, None, "Cannot run /missing/python"),
     ],
@@ -222,11 +206,12 @@ def test_a_worker_that_cannot_start_gives_its_cause(open_host, monkeypatch, file
     if file:
         Path("Invert.vst3/Contents/Resources", file).write_text(text)
     else:
-        record_python("/missing/python")
+        record_python("Invert.vst3", "/missing/python")
     open_host().ask("parameters")
     monkeypatch.setenv("PATH", "/missing")
     host = open_host()
     host.start()
+    assert host.parameters()["Status"] == "Failed"
     assert not host.render(AUDIO).any()
     assert host.failures
     host.start(offline=False)
@@ -249,3 +234,58 @@ def test_a_worker_holds_no_extra_descriptors_and_ends_when_its_host_is_killed(op
     host.process.kill()
     host.process.wait()
     assert eventually(lambda: has_ended(worker))
+
+
+def test_the_worker_has_the_search_paths_of_its_export_and_not_the_hosts(open_host, monkeypatch):
+    Path("theirs").mkdir()
+    Path("theirs/numpy.py").write_text("raise SystemExit")
+    Path("theirs/libz.so.1").touch()
+    monkeypatch.setenv("LD_LIBRARY_PATH", "ours", prepend=os.pathsep)
+    Effect("invert.toml").export("Invert.vst3", overwrite=True)
+    theirs = dict.fromkeys(["PYTHONHOME", "PYTHONPATH", "LD_LIBRARY_PATH"], "theirs")
+    host = open_host(**theirs, PYTHONINSPECT="theirs", UNBRAID_WORKER_HANDLES="theirs", KEPT="1")
+    host.start()
+    np.testing.assert_allclose(host.render(AUDIO), -AUDIO, atol=1e-6)
+    variables = Path(f"/proc/{host.worker}/environ").read_text()
+    assert "theirs" not in variables
+    assert f"LD_LIBRARY_PATH={Path('ours').absolute()}" in variables
+    assert "KEPT=1" in variables
+
+
+def test_the_host_hears_of_a_new_latency_once(open_host):
+    host, counts = open_host(), []
+    for rate, channels in [(RATE, 2), (RATE, 1), (48_000, 1), (48_000, 1), (RATE, 2)]:
+        host.start(rate, channels)
+        counts.append(host.restarts)
+    assert counts == [0, 0, 1, 1, 2]
+    np.testing.assert_allclose(host.render(AUDIO), -AUDIO, atol=1e-6)
+
+
+def test_a_layout_is_adopted_as_it_is_or_refused(open_host):
+    host, left, mono, stereo, surrounds, five_one = open_host(), 1, 1 << 19, 3, 48, 63
+    for layout in [(mono, mono), (left, left), (stereo, stereo), (surrounds, stereo)]:
+        assert host.ask("arrange", *layout) == ["0", *map(str, layout)]
+    for refused in [(mono, stereo), (five_one, five_one), (0, 0)]:
+        assert host.ask("arrange", *refused) == ["1", *map(str, layout)]
+
+
+@pytest.mark.parametrize(
+    ("effect", "seconds"),
+    [(Gain(0), 0), (Delay(1.5, 0.05), 4.5), (Delay(1, 1), 59)],
+    ids=["none", "three echoes", "for ever"],
+)
+def test_the_tail_is_finite_and_covers_what_rings(open_host, effect, seconds):
+    Board([effect]).export("Ringing.vst3")
+    host = open_host("Ringing.vst3")
+    host.start()
+    assert (host.tail - host.latency) / RATE == pytest.approx(0.5 + seconds, abs=0.01)
+
+
+def test_slices_shorter_than_a_millisecond_wait_for_the_worker(open_host):
+    Effect("invert.toml").export("Invert.vst3", slack_ms=0, overwrite=True)
+    host = open_host()
+    host.start(48_000, offline=False)
+    os.kill(host.worker, signal.SIGSTOP)
+    host.run(hiss(0.5, 48_000, channels=2), 16, most=64, period=512)
+    os.kill(host.worker, signal.SIGCONT)
+    assert host.seconds_inside > 0.45 * 0.5  # A busy machine can only make it longer.

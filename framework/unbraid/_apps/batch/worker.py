@@ -25,8 +25,9 @@ from unbraid._audio.recording import file_digest, from_file
 from unbraid._base.errors import UnbraidError, collecting_warnings, reason
 from unbraid._base.files import writing
 from unbraid._base.remedies import Remedies, using_remedies
+from unbraid._graph.denoisers import find_kept_output, find_split
 from unbraid._graph.registry import Registry
-from unbraid._run.denoising.routing import NOISE, find_kept_output, find_split
+from unbraid._graph.schema import NOISE
 from unbraid._run.job import Job
 from unbraid._run.outputs import OutputPaths, write_outputs
 from unbraid._run.run import RunResult

@@ -12,8 +12,9 @@ from unbraid._audio.recording import from_file, require_file
 from unbraid._base.errors import UnbraidError
 from unbraid._base.files import check_targets
 from unbraid._graph.build import load_graph
+from unbraid._graph.denoisers import kept_output
 from unbraid._graph.overrides import parse_settings
-from unbraid._run.denoising.routing import NOISE, kept_output
+from unbraid._graph.schema import NOISE
 from unbraid._run.job import denoising_job
 from unbraid._run.outputs import OutputPaths
 from unbraid._run.scoring import open_stems

@@ -6,32 +6,43 @@ from typing import Annotated
 import typer
 
 from unbraid._apps.cli import console, help_layout, options
+from unbraid._base.errors import UnbraidError
 from unbraid._vst3.bundle import SLACK_MS, check_target
+from unbraid._vst3.systems import this_system
 
 
 def export(
     output: Annotated[
-        Path,
+        Path | None,
         typer.Option(
             "--output",
             "-o",
             metavar="NAME.vst3",
-            help="The VST3 bundle to write.",
+            help="The VST3 bundle to write. With --install, give only a name, or leave it out.",
             rich_help_panel=help_layout.OUTPUT,
         ),
-    ],
+    ] = None,
+    install: Annotated[
+        bool,
+        typer.Option(
+            "--install",
+            help="Put the bundle in your VST3 folder, where DAWs find it.",
+            rich_help_panel=help_layout.OUTPUT,
+        ),
+    ] = False,
     preset: options.Preset = "denoise-live",
     example: options.Examples = None,
     model: options.Models = None,
     stem: options.Stem = None,
     gain: options.Gains = None,
+    strength: options.Strength = None,
     settings: options.Settings = None,
     slack_ms: Annotated[
         float,
         typer.Option(
             metavar="MS",
             help="Latency added to the preset's own, to give the separation time to run. For "
-            "live use, make it at least as long as your DAW's block.",
+            "live use, make it at least as long as your DAW's buffer.",
             rich_help_panel=help_layout.SETTINGS,
         ),
     ] = SLACK_MS,
@@ -40,13 +51,28 @@ def export(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Export a streaming preset as a VST3 plugin, for DAWs and pedalboard."""
+    if install:
+        output = _installed_path(output, preset)
+    elif output is None:
+        raise UnbraidError("It is not clear where to write; pass --install, or -o NAME.vst3.")
     check_target(output, overwrite=overwrite)
     with console.progress_bar() as progress:
         progress("Learning", None)
-        effect = options.make_effect(preset, example, model, stem, gain, settings, seed, allow_vst3)
+        effect = options.make_effect(
+            preset, example, model, stem, gain, strength, settings, seed, allow_vst3
+        )
         progress("Building", None)
         effect.export(output, slack_ms=slack_ms, overwrite=overwrite)
     console.say(str(output))
+    if install:
+        console.tell(f"Have your DAW scan for plugins, and put {output.stem} on a track.")
+
+
+def _installed_path(output: Path | None, preset: str) -> Path:
+    if output is not None and len(output.parts) != 1:
+        raise UnbraidError(f"--install chooses the folder; give -o only a name, and not {output}.")
+    name = output.name.removesuffix(".vst3") if output else f"unbraid-{Path(preset).stem}"
+    return this_system().folders()[0] / f"{name}.vst3"
 
 
 def worker(

@@ -141,6 +141,15 @@ Gains = Annotated[
         rich_help_panel=OUTPUT,
     ),
 ]
+Strength = Annotated[
+    float | None,
+    typer.Option(
+        metavar="PERCENT",
+        help="How much a denoiser takes for noise, from 0 (cautious) to 100 (aggressive). The "
+        "default is 50.",
+        rich_help_panel=OUTPUT,
+    ),
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option(
@@ -284,14 +293,15 @@ def make_effect(
     models: Iterable[str] | None,
     stem: str | None,
     gains: Iterable[str] | None,
+    strength: float | None,
     settings: Iterable[str] | None,
     seed: int | None,
     allow_vst3: bool,
 ) -> "Effect":
     """Make the `Effect` that `stream` runs and `export` bundles, from their unparsed options."""
-    from unbraid._live.effect import Effect
+    from unbraid._live.effect import StreamingEffect
 
-    return Effect(
+    effect = StreamingEffect(
         preset,
         examples=by_name(examples, "--example"),
         models=models_by_source(models),
@@ -301,6 +311,9 @@ def make_effect(
         seed=seed,
         allow_vst3=allow_vst3,
     )
+    if strength is not None:
+        effect.strength = strength
+    return effect
 
 
 def _gains_by_stem(assignments: Iterable[str] | None) -> dict[str, float]:

@@ -66,6 +66,7 @@ def stream(
     track: options.Track = None,
     stem: options.Stem = None,
     gain: options.Gains = None,
+    strength: options.Strength = None,
     bitrate: options.Bitrate = None,
     no_metadata: options.NoMetadata = False,
     settings: options.Settings = None,
@@ -137,7 +138,9 @@ def stream(
     check_output(output, out_format, write_options, [Path(input)], overwrite=overwrite)
     with console.progress_bar() as progress:
         progress("Learning", None)
-        effect = options.make_effect(preset, example, model, stem, gain, settings, seed, allow_vst3)
+        effect = options.make_effect(
+            preset, example, model, stem, gain, strength, settings, seed, allow_vst3
+        )
     with ExitStack() as cleanup:
         stream_input = open_input(input, in_format, rate, channels, track, block, cleanup)
         format, pipe_format = stream_input.format, out_format or in_format

@@ -9,9 +9,10 @@ from unbraid._apps.project.request import clip_argument, preset_argument
 from unbraid._apps.project.signals import Mix, Signal, Track
 from unbraid._base.errors import collecting_warnings
 from unbraid._graph.build import load_graph
+from unbraid._graph.denoisers import kept_output
 from unbraid._graph.nodes import Graph
+from unbraid._graph.schema import NOISE
 from unbraid._run.denoising.options import Denoising
-from unbraid._run.denoising.routing import NOISE, kept_output
 from unbraid._run.job import denoising_job
 from unbraid._run.separation import Separation
 from unbraid.plugin import Match

@@ -18,9 +18,10 @@ from unbraid._audio.detection import extension_for
 from unbraid._audio.writer import stem_paths, write_stems
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import Transaction, track_name
-from unbraid._live.effect import Effect
+from unbraid._graph.denoisers import SPEECH
+from unbraid._graph.schema import NOISE
+from unbraid._live.effect import Effect, StreamingEffect
 from unbraid._marks.files import save_labels
-from unbraid._run.denoising.routing import NOISE, SPEECH
 from unbraid._sources.credits import CREDITS_FILE, credits_text
 from unbraid.plugin import Match
 
@@ -135,7 +136,7 @@ def _write_audio(
 def _splitting_effect(current: OpenProject) -> Effect:
     """Make an effect of the project's preset, with the stems at their gains in the mix."""
     request = current.separation_request()
-    effect = Effect(request.preset, examples=request.examples, settings=request.settings)
+    effect = StreamingEffect(request.preset, examples=request.examples, settings=request.settings)
     stems = list(effect.gains_db)
     for stem in stems:
         gain = current.project.gain(stem, stems)

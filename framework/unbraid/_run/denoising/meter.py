@@ -8,9 +8,10 @@ from unbraid._audio.blocks import Queue, inner_products, silence
 from unbraid._audio.recording import Recording
 from unbraid._base.errors import warn
 from unbraid._base.types import Floats
+from unbraid._graph.denoisers import NoiseSplit, find_split, share_mixed_back
 from unbraid._graph.plan import Plan
+from unbraid._graph.schema import NOISE
 from unbraid._run.denoising.options import Denoising
-from unbraid._run.denoising.routing import NOISE, NoiseSplit, find_split, share_mixed_back
 from unbraid._sources.fallbacks import warn_not_found
 
 _WINDOW_SECONDS = 0.1

@@ -9,9 +9,10 @@ import numpy as np
 from unbraid._audio.loudness import check_target
 from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
+from unbraid._graph.denoisers import find_split, kept_output
 from unbraid._graph.nodes import MixNode, Step
 from unbraid._graph.plan import Plan
-from unbraid._run.denoising.routing import NOISE, find_split, kept_output
+from unbraid._graph.schema import NOISE
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,7 @@
 #include "bundle.h"
 
-#include <dlfcn.h>
 #include <errno.h>
-#include <pthread.h>
-#include <stdio.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -12,12 +10,11 @@
 #define MANIFEST "/Contents/Resources/manifest.txt"
 
 Bundle bundle;
-static bool loaded;
+static char manifest[1 << 18]; /* The pointers in `bundle` point into this. */
 
 /* Finds the bundle from the path of this library, which is BUNDLE/Contents/PLATFORM/NAME. */
 static bool locate(void) {
-    Dl_info library;
-    if (!dladdr(&bundle, &library) || !realpath(library.dli_fname, bundle.path)) return false;
+    if (!library_path(bundle.path)) return false;
     for (int level = 0; level < 3; level++) {
         char *slash = strrchr(bundle.path, '/');
         if (!slash) return false;
@@ -27,55 +24,78 @@ static bool locate(void) {
 }
 
 static bool read_id(const char *hex) {
-    for (size_t i = 0; i < sizeof bundle.id; i++)
-        if (strlen(hex) != 32 || sscanf(hex + 2 * i, "%2hhx", &bundle.id[i]) != 1) return false;
+    uint32_t a, b, c, d;
+    if (strlen(hex) != 32 || sscanf(hex, "%8x%8x%8x%8x", &a, &b, &c, &d) != 4) return false;
+    memcpy(bundle.id, UID(a, b, c, d), sizeof bundle.id);
     return true;
 }
 
-/* Parses "GAIN NAME". The gain is an integer, in 1e-6 dB, because the host's locale would decide
- * how a fraction is parsed. */
-static void read_stem(const char *value) {
-    char *name;
-    Stem *stem = &bundle.stems[bundle.stem_count++];
-    stem->gain_db = (double)strtol(value, &name, 10) / 1e6;
-    snprintf(stem->name, sizeof stem->name, "%s", name + (*name == ' '));
+/* Ends `*text` at the first of `separators`, moves `*text` past it, and returns the part before. */
+static char *take(char **text, const char *separators) {
+    char *part = *text;
+    *text += strcspn(part, separators);
+    if (**text) *(*text)++ = '\0';
+    return part;
 }
 
-static bool read_manifest(FILE *file) {
-    char line[PATH_MAX];
+/* Parses "ID KIND DEFAULT TITLE". The default is an integer, in millionths of the plain value,
+ * because the host's locale would decide how a fraction is parsed. */
+static bool read_parameter(char *text) {
+    if (bundle.parameter_count == MAX_PARAMETERS) return false;
+    Parameter *parameter = &bundle.parameters[bundle.parameter_count++];
+    parameter->id = (uint32_t)strtoul(take(&text, " "), NULL, 10);
+    if (!parameter_kind_named(take(&text, " "), &parameter->kind)) return false;
+    double plain = (double)strtol(take(&text, " "), NULL, 10) / 1e6;
+    parameter->initial = parameter_from_plain(parameter->kind, plain);
+    parameter->title = text;
+    return true;
+}
+
+static bool read_manifest(char *text) {
     bool has_id = false;
-    while (fgets(line, sizeof line, file)) {
-        line[strcspn(line, "\r\n")] = '\0';
-        char *value = strchr(line, ' ');
-        if (!value) continue;
-        *value++ = '\0';
-        if (!strcmp(line, "id")) has_id = read_id(value);
-        if (!strcmp(line, "name")) snprintf(bundle.name, sizeof bundle.name, "%s", value);
-        if (!strcmp(line, "version")) snprintf(bundle.version, sizeof bundle.version, "%s", value);
-        if (!strcmp(line, "python")) snprintf(bundle.python, sizeof bundle.python, "%s", value);
-        if (!strcmp(line, "slack_us")) bundle.slack_us = (uint32_t)strtoul(value, NULL, 10);
-        if (!strcmp(line, "learns")) bundle.learns = *value == '1';
-        if (!strcmp(line, "stem") && bundle.stem_count < MAX_STEMS) read_stem(value);
+    for (size_t variables = 0; *text;) {
+        char *value = take(&text, "\r\n"), *key = take(&value, " ");
+        if (!strcmp(key, "id")) has_id = read_id(value);
+        if (!strcmp(key, "name")) snprintf(bundle.name, sizeof bundle.name, "%s", value);
+        if (!strcmp(key, "version")) snprintf(bundle.version, sizeof bundle.version, "%s", value);
+        if (!strcmp(key, "python")) bundle.python = value;
+        if (!strcmp(key, "variable") && variables < MAX_VARIABLES)
+            bundle.variables[variables++] = value;
+        if (!strcmp(key, "slack_us")) bundle.slack_us = (uint32_t)strtoul(value, NULL, 10);
+        if (!strcmp(key, "tail_ms")) bundle.tail_ms = (uint32_t)strtoul(value, NULL, 10);
+        if (!strcmp(key, "parameter") && !read_parameter(value)) return false;
     }
-    return has_id && bundle.stem_count && bundle.slack_us <= 1000000;
+    return has_id && bundle.python && bundle.slack_us <= 1000000;
 }
 
-static void load(void) {
+static bool load(void) {
     char path[sizeof bundle.path + sizeof MANIFEST];
     bool found = locate();
     snprintf(path, sizeof path, "%s" MANIFEST, bundle.path);
-    FILE *file = found ? fopen(path, "re") : NULL;
+    FILE *file = found ? open_file(path, false) : NULL;
     if (!file) {
         log_line("Cannot read %s: %s; export the plugin again.", path, strerror(errno));
-        return;
+        return false;
     }
-    loaded = read_manifest(file);
+    bool fits = fread(manifest, 1, sizeof manifest - 1, file) < sizeof manifest - 1;
     fclose(file);
-    if (!loaded) log_line("%s is damaged; export the plugin again.", path);
+    if (fits && read_manifest(manifest)) return true;
+    log_line("%s is damaged; export the plugin again.", path);
+    return false;
 }
 
 bool bundle_load(void) {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, load);
+    static atomic_flag busy = ATOMIC_FLAG_INIT;
+    static bool tried, loaded;
+    while (atomic_flag_test_and_set(&busy)) {}
+    if (!tried) loaded = load();
+    tried = true;
+    atomic_flag_clear(&busy);
     return loaded;
+}
+
+int32_t bundle_find(uint32_t id) {
+    for (int32_t index = 0; index < bundle.parameter_count; index++)
+        if (bundle.parameters[index].id == id) return index;
+    return -1;
 }

@@ -1,20 +1,10 @@
 #include "channel.h"
 
-#include <errno.h>
-#include <poll.h>
 #include <string.h>
-#include <sys/socket.h>
-#include <time.h>
 
-double now(void) {
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
-}
-
-void channel_start(Channel *channel, int socket) {
-    channel->socket = socket;
-    channel->broken = socket < 0;
+void channel_start(Channel *channel, Worker *worker) {
+    channel->worker = worker;
+    channel->broken = !worker;
     channel->out_size = channel->in_size = 0;
 }
 
@@ -23,20 +13,18 @@ static void drop_front(char *box, size_t *size, size_t count) {
     memmove(box, box + count, *size);
 }
 
-static bool would_block(void) { return errno == EAGAIN || errno == EINTR || errno == ENOBUFS; }
-
 static void send_some(Channel *channel) {
     if (!channel->out_size) return;
-    ssize_t sent = send(channel->socket, channel->outbox, channel->out_size, MSG_NOSIGNAL);
+    ptrdiff_t sent = worker_send(channel->worker, channel->outbox, channel->out_size);
     if (sent > 0) drop_front(channel->outbox, &channel->out_size, (size_t)sent);
-    if (sent < 0 && !would_block()) channel->broken = true;
+    if (sent < 0) channel->broken = true;
 }
 
 static void receive_some(Channel *channel) {
     size_t room = sizeof channel->inbox - channel->in_size;
-    ssize_t count = recv(channel->socket, channel->inbox + channel->in_size, room, 0);
+    ptrdiff_t count = worker_receive(channel->worker, channel->inbox + channel->in_size, room);
     if (count > 0) channel->in_size += (size_t)count;
-    if (count == 0 || (count < 0 && !would_block())) channel->broken = true;
+    if (count < 0) channel->broken = true;
 }
 
 bool channel_put(Channel *channel, uint32_t kind, const void *payload, size_t size) {
@@ -65,10 +53,9 @@ bool channel_take(Channel *channel, uint32_t *kind, void *payload, size_t *size)
 
 bool channel_pump(Channel *channel, double deadline) {
     if (channel->broken) return false;
-    double left_ms = 1000 * (deadline - now());
-    struct pollfd wanted = {channel->socket, channel->out_size ? POLLIN | POLLOUT : POLLIN, 0};
-    int ready = poll(&wanted, 1, left_ms > 0 ? (int)left_ms : 0);
-    if (ready > 0 && wanted.revents & POLLOUT) send_some(channel);
-    if (ready > 0 && wanted.revents & ~POLLOUT) receive_some(channel);
-    return !channel->broken && ready != 0 && left_ms > 0;
+    double left = deadline - now();
+    if (left > 0) worker_wait(channel->worker, channel->out_size > 0, left);
+    send_some(channel);
+    receive_some(channel);
+    return !channel->broken && left > 0;
 }

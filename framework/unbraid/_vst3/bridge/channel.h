@@ -1,23 +1,18 @@
-/* Buffered messages on a non-blocking socket. Nothing here allocates, or waits past a deadline. */
+/* Buffered messages to and from a worker. Nothing here allocates, or waits past a deadline. */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
-
 #include "protocol.h"
+#include "system.h"
 
 typedef struct {
-    int socket;
+    Worker *worker;
     bool broken;
     size_t out_size, in_size;
     char outbox[1 << 18], inbox[1 << 16];
 } Channel;
 
-/* Seconds on the clock that deadlines refer to. */
-double now(void);
-
-/* A negative socket gives a broken channel. */
-void channel_start(Channel *channel, int socket);
+/* With no worker, the channel is broken. */
+void channel_start(Channel *channel, Worker *worker);
 
 /* Queues a whole message. Queues nothing and returns false if there is no room. */
 bool channel_put(Channel *channel, uint32_t kind, const void *payload, size_t size);
@@ -26,6 +21,6 @@ bool channel_put(Channel *channel, uint32_t kind, const void *payload, size_t si
  * `payload`, and becomes the size of the reply. A reply that is too large breaks the channel. */
 bool channel_take(Channel *channel, uint32_t *kind, void *payload, size_t *size);
 
-/* Waits for the socket until the deadline at most, then sends and receives what it can. Returns
- * whether another call could bring more. */
+/* Waits for the worker until the deadline at most, then sends and receives what it can. Returns
+ * whether another call could bring more. The deadline is a time from `now`. */
 bool channel_pump(Channel *channel, double deadline);

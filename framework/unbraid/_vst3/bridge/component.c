@@ -6,7 +6,10 @@ DEFINE_UNKNOWN(component)
 
 static Result initialize(void *self, void *context) { return OK; }
 
-static Result terminate(void *self) { return OK; }
+static Result terminate(void *self) {
+    plugin_set_handler(PLUGIN_OF(self, component), NULL);
+    return OK;
+}
 
 static Result controller_class_id(void *self, Uid id) { return NOT_IMPLEMENTED; }
 
@@ -18,7 +21,7 @@ static int32_t bus_count(void *self, int32_t media, int32_t direction) {
 
 static Result bus_info(void *self, int32_t media, int32_t direction, int32_t index, BusInfo *info) {
     if (media != MEDIA_AUDIO || index) return INVALID;
-    int32_t channels = (int32_t)PLUGIN_OF(self, component)->channels;
+    int32_t channels = (int32_t)plugin_channels(PLUGIN_OF(self, component));
     *info = (BusInfo){media, direction, channels, {0}, BUS_MAIN, BUS_DEFAULT_ACTIVE};
     text_from_utf8(info->name, direction == DIRECTION_INPUT ? "Input" : "Output");
     return OK;
@@ -35,12 +38,12 @@ static Result activate_bus(void *self, int32_t media, int32_t direction, int32_t
 static Result set_active(void *self, uint8_t on) {
     Plugin *plugin = PLUGIN_OF(self, component);
     if (on) {
-        plugin_configure(plugin);
+        plugin_activate(plugin);
     } else {
         engine_report(&plugin->engine);
         plugin->wants_reset = true;
+        plugin->active = false;
     }
-    plugin->active = on;
     return OK;
 }
 

@@ -6,24 +6,23 @@
 
 #include "log.h"
 
-static const int OFFLINE_SECONDS = 60;
+static const int OFFLINE_SECONDS = 60, LATE_SECONDS = 2;
 static const float RAMP_SECONDS = 0.02f, LARGEST_SAMPLE = 1e15f;
 
-void engine_configure(Engine *engine, uint32_t sample_rate, uint32_t channels, int state_fd) {
-    Open format = {sample_rate, channels, bundle.stem_count};
+void engine_configure(Engine *engine, Open format, SharedFile *state) {
     bool same = !memcmp(&format, &engine->format, sizeof format);
     if (same && engine->dry && link_is_up(&engine->link)) return;
     uint32_t graph_latency = 0;
-    link_open(&engine->link, format, state_fd, &graph_latency);
+    link_open(&engine->link, format, state, &graph_latency);
     engine->format = format;
-    engine->slack = (uint32_t)((uint64_t)bundle.slack_us * sample_rate / 1000000);
+    engine->slack = (uint32_t)((uint64_t)bundle.slack_us * format.sample_rate / 1000000);
     engine->latency = graph_latency + engine->slack;
     for (engine->length = 1; engine->length < engine->latency + MAX_FRAMES;) engine->length *= 2;
     free(engine->dry);
-    engine->dry = calloc(2 * channels * engine->length, sizeof(float));
-    engine->wet = engine->dry ? engine->dry + channels * engine->length : NULL;
+    engine->dry = calloc(2 * format.channels * engine->length, sizeof(float));
+    engine->wet = engine->dry ? engine->dry + format.channels * engine->length : NULL;
     engine->time = engine->sent = engine->answered = engine->wet_from = engine->start = 0;
-    engine->unsent_flags = 0;
+    engine->late_until = engine->unsent_flags = engine->learning = 0;
 }
 
 static float *sample_at(const Engine *engine, float *ring, size_t channel, int64_t time) {
@@ -37,6 +36,10 @@ static void collect_replies(Engine *engine) {
     uint32_t kind;
     size_t size;
     while (size = sizeof engine->message.values, channel_take(channel, &kind, samples, &size)) {
+        if (kind == MESSAGE_LEARNING) {
+            engine->learning = memcmp(samples, &(uint32_t){0}, sizeof(uint32_t));
+            continue;
+        }
         size_t frames = size / sizeof(float) / engine->format.channels;
         channel->broken =
             kind != MESSAGE_AUDIO || engine->answered + (int64_t)frames > engine->sent;
@@ -69,7 +72,7 @@ static void store_dry(Engine *engine, float **in, size_t offset, size_t frames) 
 static bool try_to_send(Engine *engine, size_t frames, const Controls *controls) {
     float *value = engine->message.values;
     engine->message.flags = engine->unsent_flags;
-    for (size_t stem = 0; stem < engine->format.stems; stem++) *value++ = controls->gains_db[stem];
+    for (size_t i = 0; i < engine->format.controls; i++) *value++ = controls->values[i];
     for (size_t c = 0; c < engine->format.channels; c++)
         for (size_t i = 0; i < frames; i++)
             *value++ = *sample_at(engine, engine->dry, c, engine->time + (int64_t)i);
@@ -127,12 +130,10 @@ static bool emit(Engine *engine, float **out, size_t offset, size_t frames,
 
 bool engine_process(Engine *engine, float **in, float **out, size_t frames,
                     const Controls *controls) {
-    if (controls->reset) {
-        engine->start = engine->time;
-        engine->unsent_flags = FLAG_RESET;
-    }
-    if (controls->learn) engine->unsent_flags |= FLAG_LEARN;
-    double deadline = now() + 0.5 * (double)frames / engine->format.sample_rate;
+    if (controls->flags & FLAG_RESET) engine->start = engine->time;
+    engine->unsent_flags |= controls->flags;
+    double duration = (double)frames / engine->format.sample_rate;
+    double deadline = budget_begin(&engine->budget, now(), duration);
     bool complete = true;
     for (size_t offset = 0; offset < frames; offset += MAX_FRAMES) {
         size_t count = frames - offset < MAX_FRAMES ? frames - offset : MAX_FRAMES;
@@ -148,8 +149,18 @@ bool engine_process(Engine *engine, float **in, float **out, size_t frames,
         complete &= emit(engine, out, offset, count, controls);
         engine->time += (int64_t)count;
     }
-    engine->late_blocks += !complete && !controls->offline;
+    budget_end(&engine->budget, now());
+    if (!complete && !controls->offline) {
+        engine->late_blocks++;
+        engine->late_until = engine->time + LATE_SECONDS * (int64_t)engine->format.sample_rate;
+    }
     return complete || !controls->offline;
+}
+
+Status engine_status(const Engine *engine) {
+    if (engine->link.channel.broken) return STATUS_FAILED;
+    if (engine->time < engine->late_until) return STATUS_LATE;
+    return engine->learning ? STATUS_LEARNING : STATUS_RUNNING;
 }
 
 void engine_report(Engine *engine) {

@@ -9,16 +9,20 @@
  * worker's output. */
 #pragma once
 
+#include "budget.h"
 #include "link.h"
 
-/* The settings for one block. `wet` runs from 0 to 1, and `offline` means a render. */
+/* The settings for one block. `flags` and `values` are as in protocol.h, `wet` runs from 0 to 1,
+ * and `offline` means a render. */
 typedef struct {
-    float gains_db[MAX_STEMS], wet;
-    bool reset, learn, offline;
+    uint32_t flags;
+    float values[MAX_PARAMETERS], wet;
+    bool offline;
 } Controls;
 
 typedef struct {
     Link link;
+    Budget budget;
     Open format;
     uint32_t latency, slack; /* In frames. The latency includes the slack. */
 
@@ -32,6 +36,8 @@ typedef struct {
     int64_t start;    /* The time of the last reset. */
 
     uint32_t unsent_flags, late_blocks;
+    int64_t late_until; /* The status stays "late" until this time, so that it can be seen. */
+    bool learning;
     /* `mix` follows the Wet control smoothly. `fade_in` drops to 0 when the wet signal is missing,
      * and ramps back to 1. Their product is the wet signal's share of the output. */
     float mix, fade_in;
@@ -39,15 +45,17 @@ typedef struct {
 } Engine;
 
 /* Opens a stream and allocates the buffers. Does nothing if a worker is running in this format. */
-void engine_configure(Engine *engine, uint32_t sample_rate, uint32_t channels, int state_fd);
+void engine_configure(Engine *engine, Open format, SharedFile *state);
 
 /* Processes one of the host's blocks. `in` and `out` may be the same.
  *
- * In real time this never allocates, and waits for half the block's duration at most. Wet audio
- * that is late is replaced by the dry signal. Offline it waits for the worker, and if that fails,
- * outputs silence and returns false. */
+ * In real time this never allocates, and waits no longer than budget.h allows. Wet audio that is
+ * late is replaced by the dry signal. Offline it waits for the worker, and if that fails, outputs
+ * silence and returns false. */
 bool engine_process(Engine *engine, float **in, float **out, size_t frames,
                     const Controls *controls);
+
+Status engine_status(const Engine *engine);
 
 /* Logs the number of late blocks, which could not be logged in real time. */
 void engine_report(Engine *engine);

@@ -4,7 +4,12 @@
 
 #include "plugin.h"
 
+#ifdef _WIN32
+#define EXPORTED __declspec(dllexport)
+#else
 #define EXPORTED __attribute__((visibility("default")))
+#endif
+
 #define VENDOR "unbraid"
 
 static Result query_interface(void *self, const Uid iid, void **object) {
@@ -42,7 +47,7 @@ static Result create_instance(void *self, const Uid class_id, const Uid iid, voi
     *object = NULL;
     if (memcmp(class_id, bundle.id, sizeof(Uid))) return NO_INTERFACE;
     Plugin *plugin = plugin_new();
-    if (!plugin) return FAILED;
+    if (!plugin) return FAILURE;
     Result result = plugin_query(plugin, iid, object);
     plugin_release(plugin);
     return result;
@@ -60,7 +65,10 @@ static FactoryMethods *factory = &methods;
 
 EXPORTED void *GetPluginFactory(void) { return bundle_load() ? &factory : NULL; }
 
-#ifdef __APPLE__
+#if defined _WIN32
+EXPORTED bool InitDll(void) { return bundle_load(); }
+EXPORTED bool ExitDll(void) { return true; }
+#elif defined __APPLE__
 EXPORTED bool bundleEntry(void *reference) { return bundle_load(); }
 EXPORTED bool bundleExit(void) { return true; }
 #else

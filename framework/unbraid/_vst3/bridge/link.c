@@ -1,7 +1,5 @@
 #include "link.h"
 
-#include <poll.h>
-
 #include "log.h"
 
 static const int OPEN_SECONDS = 120; /* A first start compiles the graph's kernels. */
@@ -9,9 +7,7 @@ static const int RETRY_SECONDS = 5;  /* Hosts activate several times while loadi
 static const uint32_t MAX_LATENCY = 1 << 24;
 
 bool link_is_up(Link *link) {
-    if (!worker_is_ours(&link->worker) || link->channel.broken) return false;
-    struct pollfd socket = {link->channel.socket, POLLIN, 0};
-    return poll(&socket, 1, 0) <= 0 || !(socket.revents & POLLHUP);
+    return !link->channel.broken && worker_is_connected(link->channel.worker);
 }
 
 /* Asks the worker to start a stream, and waits for its latency. Replies to an earlier stream's
@@ -38,27 +34,26 @@ static bool request_open(Channel *channel, Open format, uint32_t *latency) {
     return false;
 }
 
-bool link_open(Link *link, Open format, int state_fd, uint32_t *latency) {
+bool link_open(Link *link, Open format, SharedFile *state, uint32_t *latency) {
     if (link_is_up(link) && request_open(&link->channel, format, latency)) return true;
     link_close(link, false);
     if (now() < link->retry_at) return false;
     /* -P keeps the host's working folder off Python's path. */
     char *recorded[] = {bundle.python, "-P", "-m", "unbraid", "worker", bundle.path, NULL};
     char *on_path[] = {"unbraid", "worker", bundle.path, NULL};
-    char **commands[] = {recorded, on_path};
+    char **commands[] = {recorded, on_path}, **variables[] = {bundle.variables, (char *[]){NULL}};
     for (size_t i = 0; i < sizeof commands / sizeof *commands; i++) {
-        if (!worker_start(&link->worker, commands[i], state_fd)) continue;
-        channel_start(&link->channel, link->worker.socket);
+        channel_start(&link->channel, worker_start(commands[i], variables[i], state));
         if (request_open(&link->channel, format, latency)) return true;
         link_close(link, true);
     }
     log_line("No worker could start, so live audio passes unprocessed and renders are silent. "
-             "Export the plugin again, or put `unbraid` on the host's PATH.");
+             "Run `unbraid doctor` for the remedy.");
     link->retry_at = now() + RETRY_SECONDS;
     return false;
 }
 
 void link_close(Link *link, bool expected) {
-    worker_stop(&link->worker, expected);
-    channel_start(&link->channel, -1);
+    if (link->channel.worker) worker_stop(link->channel.worker, expected);
+    channel_start(&link->channel, NULL);
 }

@@ -1,11 +1,9 @@
-/* The connection to a worker: the process, and the channel to it. */
+/* Keeping a worker running, with a channel to it. */
 #pragma once
 
 #include "channel.h"
-#include "worker.h"
 
 typedef struct {
-    Worker worker;
     Channel channel;
     double retry_at; /* After a failed start, no worker is started before this time. */
 } Link;
@@ -15,7 +13,7 @@ bool link_is_up(Link *link);
 
 /* Opens a stream, starting a worker if need be, and gives its latency. On failure the cause is
  * logged, and the channel is broken. This can take seconds. */
-bool link_open(Link *link, Open format, int state_fd, uint32_t *latency);
+bool link_open(Link *link, Open format, SharedFile *state, uint32_t *latency);
 
-/* Stops the worker. Unless `expected`, its exit is logged. */
+/* Stops any worker. Unless `expected`, its exit is logged. */
 void link_close(Link *link, bool expected);

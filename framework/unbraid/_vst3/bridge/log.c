@@ -1,43 +1,26 @@
 #include "log.h"
 
 #include <stdarg.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-#include <sys/stat.h>
 #include <time.h>
 
 #include "bundle.h"
 
-#ifdef __APPLE__
-#define FOLDER_IN_HOME "/Library/Logs"
-#else
-#define FOLDER_IN_HOME "/.local/state"
-#endif
-
 enum { MAX_LOG_BYTES = 1 << 20 };
 
 static FILE *open_log(void) {
-    char path[PATH_MAX], old[PATH_MAX + 4];
-    const char *state = getenv("XDG_STATE_HOME"), *home = getenv("HOME");
-    if (state && *state == '/')
-        snprintf(path, sizeof path, "%s/unbraid/plugins.log", state);
-    else if (home)
-        snprintf(path, sizeof path, "%s" FOLDER_IN_HOME "/unbraid/plugins.log", home);
-    else
-        return NULL;
-    for (char *slash = path; (slash = strchr(slash + 1, '/')); *slash = '/') {
-        *slash = '\0';
-        mkdir(path, 0700);
-    }
-    struct stat status;
-    snprintf(old, sizeof old, "%s.old", path);
-    if (!stat(path, &status) && status.st_size > MAX_LOG_BYTES) rename(path, old);
-    return fopen(path, "ae");
+    char folder[PATH_BYTES], path[PATH_BYTES + 32], old[PATH_BYTES + 32];
+    if (!log_folder(folder)) return NULL;
+    snprintf(path, sizeof path, "%s/plugins.log", folder);
+    FILE *file = open_file(path, true);
+    if (!file || fseek(file, 0, SEEK_END) || ftell(file) <= MAX_LOG_BYTES) return file;
+    fclose(file);
+    snprintf(old, sizeof old, "%s/plugins.log.old", folder);
+    replace_file(path, old);
+    return open_file(path, true);
 }
 
 void log_line(const char *format, ...) {
-    char message[2 * PATH_MAX], date[32];
+    char message[2 * PATH_BYTES], date[32];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(message, sizeof message, format, arguments);
@@ -47,8 +30,21 @@ void log_line(const char *format, ...) {
     FILE *file = open_log();
     if (!file) return;
     struct tm local;
-    time_t now = time(NULL);
-    strftime(date, sizeof date, "%Y-%m-%d %H:%M:%S", localtime_r(&now, &local));
+    time_t seconds = time(NULL);
+    strftime(date, sizeof date, "%Y-%m-%d %H:%M:%S", localtime_r(&seconds, &local));
     fprintf(file, "%s %s: %s\n", date, bundle.name, message);
     fclose(file);
+}
+
+void log_printed(PrintedLine *line, char byte) {
+    if (byte != '\n' && byte != '\r') line->text[line->length++] = byte;
+    if (byte != '\n' && line->length < sizeof line->text) return;
+    log_line("%.*s", (int)line->length, line->text);
+    line->length = 0;
+}
+
+void log_exit(const char *cause, int number) {
+    log_line("The worker has ended, with %s %d. Until the plugin is restarted, live audio passes "
+             "unprocessed and renders are silent.",
+             cause, number);
 }

@@ -9,63 +9,85 @@
 
 #include "text.h"
 
-static const double MIN_DB = -80, MAX_DB = 20;
+static const char *const SWITCH_WORDS[] = {"Off", "On"};
+static const char *const STATUS_WORDS[] = {"Running", "Learning", "Late", "Failed"};
 
-static bool is_switch(uint32_t id) { return id == BYPASS || id == LEARN; }
+static const struct {
+    const char *name, *units;
+    double least, most;
+    int32_t flags;
+    const char *const *words; /* For a parameter with steps, the word for each. */
+} KINDS[] = {
+    [GAIN] = {"gain", "dB", -80, 20, CAN_AUTOMATE, NULL},
+    [STRENGTH] = {"strength", "%", 0, 100, CAN_AUTOMATE, NULL},
+    [HEAR_REMOVED] = {"hear_removed", "", 0, 1, CAN_AUTOMATE, SWITCH_WORDS},
+    [LEARN] = {"learn", "", 0, 1, CAN_AUTOMATE, SWITCH_WORDS},
+    [WET] = {"wet", "%", 0, 100, CAN_AUTOMATE, NULL},
+    [BYPASS] = {"bypass", "", 0, 1, CAN_AUTOMATE | IS_BYPASS, SWITCH_WORDS},
+    [STATUS] = {"status", "", 0, STATUS_FAILED, IS_READ_ONLY | IS_LIST, STATUS_WORDS},
+};
 
-int32_t parameter_count(void) { return (int32_t)bundle.stem_count + 2 + bundle.learns; }
-
-bool parameter_exists(uint32_t id) {
-    return id < FIRST_GAIN + bundle.stem_count && (id != LEARN || bundle.learns);
+bool parameter_kind_named(const char *name, Kind *kind) {
+    for (*kind = GAIN; *kind <= STATUS; ++*kind)
+        if (!strcmp(name, KINDS[*kind].name)) return true;
+    return false;
 }
 
-double parameter_default(uint32_t id) {
-    return id < FIRST_GAIN ? id == WET
-                           : parameter_from_plain(id, bundle.stems[id - FIRST_GAIN].gain_db);
+bool parameter_is_control(Kind kind) {
+    return kind == GAIN || kind == STRENGTH || kind == HEAR_REMOVED;
 }
 
-/* Hosts list parameters by index. The indices are the IDs rotated, to put the gains first. */
-void parameter_describe(int32_t index, ParameterInfo *info) {
-    static const char *titles[] = {[WET] = "Wet", [BYPASS] = "Bypass", [LEARN] = "Learn noise"};
-    uint32_t id = ((uint32_t)index + FIRST_GAIN) % (bundle.stem_count + FIRST_GAIN);
+static int32_t steps(Kind kind) { return KINDS[kind].words ? (int32_t)KINDS[kind].most : 0; }
+
+void parameter_describe(const Parameter *parameter, ParameterInfo *info) {
     *info = (ParameterInfo){
-        .id = id,
-        .steps = is_switch(id),
-        .default_value = parameter_default(id),
-        .flags = CAN_AUTOMATE | (id == BYPASS ? IS_BYPASS : 0),
+        .id = parameter->id,
+        .steps = steps(parameter->kind),
+        .default_value = parameter->initial,
+        .flags = KINDS[parameter->kind].flags,
     };
-    char title[sizeof bundle.stems->name + sizeof " gain"];
-    if (id >= FIRST_GAIN) snprintf(title, sizeof title, "%s gain", bundle.stems[index].name);
-    text_from_utf8(info->title, id < FIRST_GAIN ? titles[id] : title);
-    text_from_utf8(info->short_title, id < FIRST_GAIN ? titles[id] : bundle.stems[index].name);
-    text_from_utf8(info->units, id >= FIRST_GAIN ? "dB" : id == WET ? "%" : "");
+    text_from_utf8(info->title, parameter->title);
+    text_from_utf8(info->short_title, parameter->title);
+    text_from_utf8(info->units, KINDS[parameter->kind].units);
 }
 
 double parameter_clamped(double value) { return value > 0 ? fmin(value, 1) : 0; }
 
-double parameter_to_plain(uint32_t id, double value) {
+double parameter_to_plain(Kind kind, double value) {
     value = parameter_clamped(value);
-    if (is_switch(id)) return value >= 0.5;
-    return id == WET ? 100 * value : MIN_DB + (MAX_DB - MIN_DB) * value;
+    if (steps(kind)) return fmin(steps(kind), floor(value * (steps(kind) + 1)));
+    return KINDS[kind].least + (KINDS[kind].most - KINDS[kind].least) * value;
 }
 
-double parameter_from_plain(uint32_t id, double plain) {
-    if (is_switch(id)) return plain >= 0.5;
-    return parameter_clamped(id == WET ? plain / 100 : (plain - MIN_DB) / (MAX_DB - MIN_DB));
+double parameter_from_plain(Kind kind, double plain) {
+    if (steps(kind)) plain = round(plain);
+    return parameter_clamped((plain - KINDS[kind].least) / (KINDS[kind].most - KINDS[kind].least));
 }
 
-float parameter_gain_db(double value) {
-    return value > 0 ? (float)parameter_to_plain(FIRST_GAIN, value) : -INFINITY;
+static bool is_muted(Kind kind, double value) { return kind == GAIN && !(value > 0); }
+
+float parameter_for_worker(Kind kind, double value) {
+    return is_muted(kind, value) ? -INFINITY : (float)parameter_to_plain(kind, value);
 }
 
 /* Fractions are written and read by hand, so that the host's locale plays no part. */
-void parameter_to_text(uint32_t id, double value, Text text) {
+void parameter_to_text(Kind kind, double value, Text text) {
     char number[32];
-    long tenths = lround(10 * parameter_to_plain(id, value));
+    long tenths = lround(10 * parameter_to_plain(kind, value));
     snprintf(number, sizeof number, "%s%ld.%ld", tenths < 0 ? "-" : "", labs(tenths) / 10,
              labs(tenths) % 10);
-    bool muted = id >= FIRST_GAIN && !(value > 0);
-    text_from_utf8(text, is_switch(id) ? (tenths ? "On" : "Off") : muted ? "-inf" : number);
+    if (steps(kind))
+        text_from_utf8(text, KINDS[kind].words[tenths / 10]);
+    else
+        text_from_utf8(text, is_muted(kind, value) ? "-inf" : number);
+}
+
+static bool read_word(Kind kind, const char *text, double *plain) {
+    *plain = KINDS[kind].least;
+    if (!steps(kind)) return !strncasecmp(text, "-inf", 4) || !strcasecmp(text, "off");
+    for (; *plain <= steps(kind); ++*plain)
+        if (!strcasecmp(text, KINDS[kind].words[(size_t)*plain])) return true;
+    return false;
 }
 
 static bool read_number(const char *text, double *number) {
@@ -79,16 +101,12 @@ static bool read_number(const char *text, double *number) {
     return found;
 }
 
-bool parameter_from_text(uint32_t id, const uint16_t *text, double *value) {
+bool parameter_from_text(Kind kind, const uint16_t *text, double *value) {
     char ascii[TEXT_LENGTH];
     text_to_ascii(ascii, text);
     const char *start = ascii + strspn(ascii, " ");
     double plain;
-    if (!strcasecmp(start, "on") || !strcasecmp(start, "off") || !strncasecmp(start, "-inf", 4))
-        *value = !strcasecmp(start, "on");
-    else if (read_number(start, &plain))
-        *value = parameter_from_plain(id, plain);
-    else
-        return false;
+    if (!read_word(kind, start, &plain) && !read_number(start, &plain)) return false;
+    *value = parameter_from_plain(kind, plain);
     return true;
 }

@@ -2,14 +2,14 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
-#include "state.h"
+#include "log.h"
 
 Plugin *plugin_new(void) {
     Plugin *plugin = calloc(1, sizeof *plugin);
     if (!plugin) return NULL;
-    if ((plugin->state_fd = state_create_file()) < 0) {
+    if (!(plugin->state_file = shared_file_create())) {
+        log_line("Cannot make a temporary file; check that the folder for those can be written.");
         free(plugin);
         return NULL;
     }
@@ -17,10 +17,11 @@ Plugin *plugin_new(void) {
     plugin->processor = &processor_methods;
     plugin->controller = &controller_methods;
     plugin->references = 1;
-    plugin->channels = 2;
-    channel_start(&plugin->engine.link.channel, -1);
-    for (uint32_t id = 0; id < MAX_PARAMETERS; id++)
-        plugin->shown[id] = plugin->applied[id] = parameter_default(id);
+    plugin->speakers[0] = plugin->speakers[1] = SPEAKERS_STEREO;
+    plugin->latency_told = -1;
+    channel_start(&plugin->engine.link.channel, NULL);
+    for (int32_t index = 0; index < bundle.parameter_count; index++)
+        plugin->shown[index] = plugin->applied[index] = bundle.parameters[index].initial;
     return plugin;
 }
 
@@ -40,14 +41,40 @@ Result plugin_query(Plugin *plugin, const Uid iid, void **object) {
 uint32_t plugin_release(Plugin *plugin) {
     uint32_t left = --plugin->references;
     if (!left) {
+        plugin_set_handler(plugin, NULL);
         engine_close(&plugin->engine);
-        close(plugin->state_fd);
+        shared_file_close(plugin->state_file);
         free(plugin);
     }
     return left;
 }
 
+void plugin_set_handler(Plugin *plugin, Handler *handler) {
+    Handler *old = plugin->handler;
+    if (handler) (*handler)->unknown.add_ref(handler);
+    plugin->handler = handler;
+    if (old) (*old)->unknown.release(old);
+}
+
+uint32_t plugin_channels(const Plugin *plugin) {
+    return (uint32_t)__builtin_popcountll(plugin->speakers[0]);
+}
+
 void plugin_configure(Plugin *plugin) {
-    if (plugin->sample_rate)
-        engine_configure(&plugin->engine, plugin->sample_rate, plugin->channels, plugin->state_fd);
+    if (!plugin->sample_rate) return;
+    Open format = {plugin->sample_rate, plugin_channels(plugin), 0};
+    for (int32_t index = 0; index < bundle.parameter_count; index++)
+        format.controls += parameter_is_control(bundle.parameters[index].kind);
+    engine_configure(&plugin->engine, format, plugin->state_file);
+    plugin->status = engine_status(&plugin->engine);
+}
+
+void plugin_activate(Plugin *plugin) {
+    plugin_configure(plugin);
+    plugin->active = true;
+    Handler *handler = plugin->handler;
+    if (!handler || plugin->latency_told < 0 || plugin->latency_told == plugin->engine.latency)
+        return;
+    plugin->latency_told = -1; /* The host may activate the plugin again before this returns. */
+    (*handler)->restart_component(handler, LATENCY_CHANGED);
 }

@@ -2,25 +2,31 @@
  * interfaces: component.c, processor.c and controller.c have their methods. */
 #pragma once
 
+#include <stdatomic.h>
 #include <stddef.h>
 
 #include "engine.h"
-#include "parameters.h"
 
 typedef struct {
     ComponentMethods *component;
     ProcessorMethods *processor;
     ControllerMethods *controller;
     atomic_uint references;
+    Handler *handler;
 
-    uint32_t sample_rate, channels;
+    uint32_t sample_rate;
+    uint64_t speakers[2]; /* Of the input and of the output. They have as many channels. */
     bool offline, active;
-    int state_fd; /* The file of learned models that the worker shares. See state.h. */
+    int64_t latency_told;   /* The latency that the host believes in, or -1 if it has yet to ask. */
+    SharedFile *state_file; /* See state.h. */
 
-    /* Each parameter's value as the host shows it, and as the audio uses it. They are kept apart
-     * because the host passes automation to the controller a little late. */
+    /* Each parameter's value as the host shows it, and as the audio uses it, by index. They are
+     * kept apart because the host passes automation to the controller a little late. */
     _Atomic double shown[MAX_PARAMETERS], applied[MAX_PARAMETERS];
-    atomic_bool wants_reset, wants_learning;
+    _Atomic Status status;
+    Status status_told;
+    atomic_bool wants_reset;
+    uint32_t learn_flags; /* The FLAG_LEARN of each "Learn noise" that was just switched on. */
     Engine engine;
 } Plugin;
 
@@ -43,5 +49,13 @@ Plugin *plugin_new(void);
 Result plugin_query(Plugin *plugin, const Uid iid, void **object);
 uint32_t plugin_release(Plugin *plugin);
 
+/* Keeps a reference to the host's handler, which may be NULL, and lets go of the last one. */
+void plugin_set_handler(Plugin *plugin, Handler *handler);
+
+uint32_t plugin_channels(const Plugin *plugin);
+
 /* Configures the engine for the sample rate and the channels, once the host has set a rate. */
 void plugin_configure(Plugin *plugin);
+
+/* Configures the engine, and tells the host if the latency is no longer what it was told. */
+void plugin_activate(Plugin *plugin);

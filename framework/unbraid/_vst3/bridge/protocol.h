@@ -10,8 +10,9 @@
 
 #include "bundle.h"
 
-/* The descriptors that the worker starts with: the socket, and the state file of state.h. */
-enum { CHANNEL_FD = 3, STATE_FD = 4 };
+/* The worker inherits two handles: its end of the connection, and the state file of state.h. This
+ * environment variable holds their numbers, with a space between them. */
+#define HANDLES_VARIABLE "UNBRAID_WORKER_HANDLES"
 
 enum { MAX_CHANNELS = 2, MAX_FRAMES = 4096 };
 
@@ -19,18 +20,20 @@ typedef struct {
     uint32_t kind, size;
 } Header;
 
-enum { MESSAGE_OPEN = 1, MESSAGE_AUDIO = 2 };
+/* The worker sends MESSAGE_LEARNING unasked, when learning starts or ends: a uint32_t, 1 or 0. */
+enum { MESSAGE_OPEN = 1, MESSAGE_AUDIO = 2, MESSAGE_LEARNING = 3 };
 
 /* Starts a stream. The reply is its latency, as a uint32_t. */
 typedef struct {
-    uint32_t sample_rate, channels, stems;
+    uint32_t sample_rate, channels, controls;
 } Open;
 
+/* Each "Learn noise" after the first has the next higher bit. */
 enum { FLAG_RESET = 1, FLAG_LEARN = 2 };
 
-/* `values` is each stem's gain in dB, then the samples of one channel after the other. The reply is
- * as many samples, delayed by the latency. */
+/* `values` is the plain value of each control (see `parameter_is_control`), then the samples of one
+ * channel after the other. The reply is as many samples, delayed by the latency. */
 typedef struct {
     uint32_t flags;
-    float values[MAX_STEMS + MAX_CHANNELS * MAX_FRAMES];
+    float values[MAX_PARAMETERS + MAX_CHANNELS * MAX_FRAMES];
 } Audio;

@@ -1,11 +1,8 @@
-/* The state that a host's project saves: the parameters, and the models from "Learn noise". */
+/* The state that a host's project saves: the parameters, and the models from "Learn noise". The
+ * worker keeps those models in the state file, which it shares with the bridge: see state.py. */
 #pragma once
 
 #include "plugin.h"
-
-/* Creates the state file: an unnamed file in which the worker keeps those models (see state.py).
- * Returns its descriptor, or -1. */
-int state_create_file(void);
 
 Result state_save(Plugin *plugin, Stream *stream);
 

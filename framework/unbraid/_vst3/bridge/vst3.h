@@ -1,4 +1,4 @@
-/* The part of the VST 3 ABI that an effect with no editor needs, on Linux and macOS.
+/* The part of the VST 3 ABI that an effect with no editor needs, on 64-bit systems.
  *
  * An object is a pointer to a pointer to its table of methods, and each table starts with those of
  * FUnknown. The order of methods and fields is the ABI; the names are ours. */
@@ -7,11 +7,28 @@
 #include <stdint.h>
 
 typedef int32_t Result;
-enum { NO_INTERFACE = -1, OK = 0, DECLINED = 1, INVALID = 2, NOT_IMPLEMENTED = 3, FAILED = 4 };
+enum { OK = 0, DECLINED = 1 };
 
+/* An ID is written as four words. Windows follows COM, in its errors and in the order of an ID's
+ * first eight bytes. */
 typedef uint8_t Uid[16];
-#define UID_WORD(w) (uint8_t)(w >> 24), (uint8_t)(w >> 16), (uint8_t)(w >> 8), (uint8_t)w
-#define UID(a, b, c, d) ((const Uid){UID_WORD(a), UID_WORD(b), UID_WORD(c), UID_WORD(d)})
+#define BYTE_OF(word, shift) (uint8_t)((word) >> shift)
+#define UID_WORD(w) BYTE_OF(w, 24), BYTE_OF(w, 16), BYTE_OF(w, 8), BYTE_OF(w, 0)
+#ifdef _WIN32
+#define UID_START(a, b)                                                                            \
+    BYTE_OF(a, 0), BYTE_OF(a, 8), BYTE_OF(a, 16), BYTE_OF(a, 24), BYTE_OF(b, 16), BYTE_OF(b, 24),  \
+        BYTE_OF(b, 0), BYTE_OF(b, 8)
+enum {
+    NO_INTERFACE = (Result)0x80004002,
+    INVALID = (Result)0x80070057,
+    NOT_IMPLEMENTED = (Result)0x80004001,
+    FAILURE = (Result)0x80004005,
+};
+#else
+#define UID_START(a, b) UID_WORD(a), UID_WORD(b)
+enum { NO_INTERFACE = -1, INVALID = 2, NOT_IMPLEMENTED = 3, FAILURE = 4 };
+#endif
+#define UID(a, b, c, d) ((const Uid){UID_START(a, b), UID_WORD(c), UID_WORD(d)})
 #define IID_UNKNOWN UID(0x00000000, 0x00000000, 0xC0000000, 0x00000046)
 #define IID_PLUGIN_BASE UID(0x22888DDB, 0x156E45AE, 0x8358B348, 0x08190625)
 #define IID_FACTORY UID(0x7A4D811C, 0x52114A1F, 0xAED9D2EE, 0x0B43BF9F)
@@ -111,8 +128,7 @@ typedef const struct {
 
 /* IAudioProcessor */
 enum { MODE_REALTIME = 0, MODE_OFFLINE = 2, SAMPLE_32_BITS = 0 };
-enum { SPEAKERS_MONO = 1 << 19, SPEAKERS_STEREO = 3 };
-#define INFINITE_TAIL UINT32_MAX
+enum { SPEAKERS_STEREO = 3 };
 
 typedef struct {
     int32_t mode, sample_size, max_frames;
@@ -144,8 +160,19 @@ typedef const struct {
     uint32_t (*tail)(void *self);
 } ProcessorMethods;
 
+/* IComponentHandler */
+enum { LATENCY_CHANGED = 1 << 3 };
+
+typedef const struct {
+    UnknownMethods unknown;
+    Result (*begin_edit)(void *self, uint32_t id);
+    Result (*perform_edit)(void *self, uint32_t id, double value);
+    Result (*end_edit)(void *self, uint32_t id);
+    Result (*restart_component)(void *self, int32_t flags);
+} *Handler;
+
 /* IEditController */
-enum { CAN_AUTOMATE = 1, IS_BYPASS = 1 << 16 };
+enum { CAN_AUTOMATE = 1, IS_READ_ONLY = 1 << 1, IS_LIST = 1 << 3, IS_BYPASS = 1 << 16 };
 
 typedef struct {
     uint32_t id;
@@ -170,6 +197,6 @@ typedef const struct {
     double (*from_plain)(void *self, uint32_t id, double plain);
     double (*get_value)(void *self, uint32_t id);
     Result (*set_value)(void *self, uint32_t id, double value);
-    Result (*set_handler)(void *self, void *handler);
+    Result (*set_handler)(void *self, Handler *handler);
     void *(*create_view)(void *self, const char *name);
 } ControllerMethods;

@@ -88,8 +88,8 @@ def test_a_noisy_talk_with_a_bark_is_cleaned_repaired_undone_and_exported(page, 
     with zipfile.ZipFile(export(page, "vst3")) as archive:
         archive.extractall()
     manifest = Path("talk.vst3/Contents/Resources/manifest.txt").read_text()
-    assert "stem -12000000 noise" in manifest
-    plugin = read_contents(Path("talk.vst3"))
+    assert "gain -12000000 noise gain" in manifest
+    plugin = read_contents(Path("talk.vst3")).chain[0].prepared
     assert plugin.plan.graph.name == "denoise-live"
     assert "noise" in plugin.plan.given
 

@@ -7,8 +7,9 @@ from unbraid._base.errors import UnbraidError
 from unbraid._base.remedies import remedies
 from unbraid._graph.nodes import BlendNode, MixNode, SeparatorNode
 from unbraid._graph.plan import Plan
+from unbraid._graph.schema import NOISE
 
-SPEECH, NOISE = "speech", "noise"
+SPEECH = "speech"
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,19 @@ def find_split(plan: Plan) -> NoiseSplit | None:
         if isinstance(node, SeparatorNode | BlendNode) and noise in signals:
             return NoiseSplit(noise, [signal for signal in signals if signal != noise])
     return None
+
+
+def noise_places(plan: Plan) -> dict[str, int]:
+    """Return the place of the noise among the stems of each separator that splits it off.
+
+    There are several such separators if the plan blends them.
+    """
+    if not (split := find_split(plan)):
+        return {}
+    node, _, stem = split.noise.partition(".")
+    step = plan.graph.steps[node]
+    nodes = step.inputs if isinstance(step, BlendNode) else [node]
+    return {name: plan.signals[name].index(f"{name}.{stem}") for name in nodes}
 
 
 def share_mixed_back(plan: Plan, split: NoiseSplit) -> float:

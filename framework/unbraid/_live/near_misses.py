@@ -1,0 +1,25 @@
+"""Warning of an attribute that is set by a wrong name, which would otherwise do nothing."""
+
+import difflib
+from collections.abc import Mapping
+
+from unbraid._base.errors import warn
+
+_LIKENESS = 0.8
+
+
+def warn_if_near_miss(owner: object, name: str, remedies: Mapping[str, str]) -> None:
+    """Warn if the name of an attribute that its owner's class lacks is like a known one.
+
+    Args:
+        owner: The object on which it is about to be set.
+        name: The attribute's name.
+        remedies: For each name that users may mean, what they should do. The owner's real
+            attributes are added to these.
+    """
+    real = [key for key in dir(type(owner)) if not key.startswith("_")]
+    known = {key: f"did you mean {key!r}?" for key in real} | dict(remedies)
+    nearest = difflib.get_close_matches(name.lower(), known, 1, _LIKENESS)
+    if nearest:
+        kind = type(owner).__name__
+        warn(f"Setting {name!r} does nothing, as {kind} has no such setting; {known[nearest[0]]}")

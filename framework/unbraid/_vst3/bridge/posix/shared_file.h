@@ -1,0 +1,7 @@
+#pragma once
+
+#include "../system.h"
+
+struct SharedFile {
+    int descriptor;
+};

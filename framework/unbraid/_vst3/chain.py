@@ -1,0 +1,46 @@
+"""The graphs that a bundle runs, one after another."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+from unbraid._engine.controls import Controls
+from unbraid._engine.prepared import Models, PreparedPlan
+
+
+class Member(NamedTuple):
+    """One graph of a chain."""
+
+    prepared: PreparedPlan
+    controls: Controls
+    is_effect: bool = True
+    """Whether it is an `Effect`. One of pedalboard's own has no parameters and no models."""
+
+
+Chain: TypeAlias = Sequence[Member]
+
+
+def effects_of(chain: Chain) -> list[Member]:
+    """List the `Effect`s of a chain.
+
+    Parameters and models go by an effect's number in this list. So a host's project still fits a
+    bundle that is exported again with one more of pedalboard's effects.
+    """
+    return [member for member in chain if member.is_effect]
+
+
+def join_models(each: Sequence[Models]) -> Models:
+    """Join the effects' models. After the first effect, a node's name is `NUMBER.NODE`."""
+    return {
+        (f"{number}.{node}" if number else node, source): model
+        for number, models in enumerate(each)
+        for (node, source), model in models.items()
+    }
+
+
+def models_of(number: int, joined: Models) -> Models:
+    """Pick one effect's models out of the result of `join_models`."""
+    return {
+        (node.rpartition(".")[2], source): model
+        for (node, source), model in joined.items()
+        if node.rpartition(".")[0] == str(number or "")
+    }

@@ -1,0 +1,107 @@
+"""Running a bundle's chain as a live stream, under the controls that come with each block."""
+
+import dataclasses
+import gc
+
+import numpy as np
+
+from unbraid._audio.pcm import Format
+from unbraid._base.types import Floats
+from unbraid._engine.stream import Stream, warm_up
+from unbraid._vst3.chain import effects_of
+from unbraid._vst3.contents import Contents
+from unbraid._vst3.protocol import Block
+from unbraid._vst3.state import StateFile
+
+
+class Runner:
+    """The worker's state from one block to the next.
+
+    Attributes:
+        controls: The parameters whose values come with each block.
+    """
+
+    def __init__(self, contents: Contents, state_descriptor: int) -> None:
+        self._chain, self._effects = contents.chain, effects_of(contents.chain)
+        self._state = StateFile(state_descriptor, [e.prepared.plan for e in self._effects])
+        own = [each for each in contents.parameters if each.effect is not None]
+        self.controls = [each for each in own if each.kind != "learn"]
+        self._learners = [each.effect or 0 for each in own if each.kind == "learn"]
+        self._format: Format | None = None
+        self._values: list[float] = []
+        self._streams: list[Stream] = []
+        self._effect_streams: list[Stream] = []
+        self._asked: set[int] = set()  # The effects that "Learn noise" has set learning.
+        self._has_heard = False  # Whether there has been any sound since then.
+
+    @property
+    def learning(self) -> bool:
+        """Whether any effect is learning from the stream."""
+        return any(stream.pipeline.learning for stream in self._effect_streams)
+
+    def open(self, format: Format) -> int:
+        """Start a stream in this format, and return its latency in samples."""
+        if self._format is None:
+            for member in self._chain:
+                warm_up(member.prepared, format)
+            # A garbage collection of all that has been loaded would take longer than the slack.
+            gc.freeze()
+        self._format = format
+        self._restart()
+        return sum(stream.latency for stream in self._streams)
+
+    def process(self, block: Block) -> Floats:
+        """Return a block's output: as many samples as went in, delayed by the latency."""
+        if block.values != self._values:
+            self._set_controls(block.values)
+        if block.reset:
+            self._restart()
+        if block.learn:
+            self._learn({e for bit, e in enumerate(self._learners) if block.learn >> bit & 1})
+        output = block.audio
+        for stream in self._streams:
+            output = stream.push(output)
+        if self._asked:
+            self._has_heard = self._has_heard or bool(block.audio.any())
+            self._save_learned()
+        # A stream returns nothing until its latency has passed, but a reply must be full length.
+        missing = block.audio.shape[1] - output.shape[1]
+        return np.pad(output, ((0, 0), (missing, 0))) if missing else output
+
+    def _set_controls(self, values: list[float]) -> None:
+        self._values = values
+        for parameter, value in zip(self.controls, values, strict=True):
+            controls = self._effects[parameter.effect or 0].controls
+            value = round(value, 4)  # Hosts keep parameters in single precision.
+            if parameter.kind == "gain":
+                controls.gains_db[parameter.stem] = value
+            elif parameter.kind == "strength":
+                controls.strength = value
+            else:
+                controls.hear_removed = bool(value)
+
+    def _learn(self, effects: set[int]) -> None:
+        for effect in effects:
+            self._effect_streams[effect].relearn()
+        self._asked |= effects
+        self._has_heard = False
+
+    def _save_learned(self) -> None:
+        for effect in sorted(self._asked):
+            if not (pipeline := self._effect_streams[effect].pipeline).learning:
+                self._asked.remove(effect)
+                self._state.save(effect, pipeline.learned)
+
+    def _restart(self) -> None:
+        assert self._format is not None
+        # This frees the old streams' VST3 plugins for the new ones to reuse.
+        self._streams, self._effect_streams = [], []
+        learned = iter(self._state.load())
+        for prepared, controls, is_effect in self._chain:
+            models = {**prepared.models, **(next(learned) if is_effect else {})}
+            stream = Stream(dataclasses.replace(prepared, models=models), self._format, controls)
+            self._streams.append(stream)
+            self._effect_streams += [stream] if is_effect else []
+        # People switch "Learn noise" on and then press play, at which many hosts reset.
+        waiting, self._asked = set() if self._has_heard else self._asked, set()
+        self._learn(waiting)
