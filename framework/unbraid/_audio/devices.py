@@ -39,7 +39,7 @@ class Microphone:
         self._block = block
         self.format = Format(sample_rate or round(self._device["default_samplerate"]), channels)
         with _device_errors("input", self._device):
-            self._stream = _portaudio().InputStream(
+            self._stream = load_portaudio().InputStream(
                 **_stream_options(self._device, self.format, block)
             )
 
@@ -72,7 +72,7 @@ class Speaker:
         with _device_errors("output", self._device):
             try:
                 self._stream = self._open(format)
-            except _portaudio().PortAudioError:
+            except load_portaudio().PortAudioError:
                 own_rate = round(self._device["default_samplerate"])
                 self._stream = self._open(Format(own_rate, format.channels))
 
@@ -94,7 +94,7 @@ class Speaker:
             stream.stop()  # Waits for the end to be heard.
 
     def _open(self, format: Format) -> Any:
-        return _portaudio().OutputStream(**_stream_options(self._device, format, self._block))
+        return load_portaudio().OutputStream(**_stream_options(self._device, format, self._block))
 
 
 def _stream_options(device: dict[str, Any], format: Format, block: int) -> dict[str, Any]:
@@ -109,7 +109,7 @@ def _stream_options(device: dict[str, Any], format: Format, block: int) -> dict[
 
 
 def _devices(direction: Direction) -> dict[str, dict[str, Any]]:
-    portaudio = _portaudio()
+    portaudio = load_portaudio()
     default = portaudio.default.device[direction]
     found: dict[str, dict[str, Any]] = {}
     for device in sorted(portaudio.query_devices(), key=lambda device: device["index"] != default):
@@ -139,14 +139,15 @@ def _device_errors(direction: Direction, device: dict[str, Any]) -> Iterator[Non
     """Turn PortAudio's errors into an `UnbraidError` that names the device."""
     try:
         yield
-    except _portaudio().PortAudioError as error:
+    except load_portaudio().PortAudioError as error:
         raise UnbraidError(
             f"The {direction} device {device['name']!r} failed ({error}); check it, or choose "
             "another."
         ) from error
 
 
-def _portaudio() -> Any:
+def load_portaudio() -> Any:
+    """Return the module `sounddevice`, or say what it lacks."""
     try:
         import sounddevice
     except Exception as error:  # The import starts PortAudio. Its error class is not available.

@@ -32,11 +32,12 @@ SUMMARIES_BY_PANEL = {
         "evaluate": "Score stems against the true sources.",
         "compare": "Rank presets or settings by how well they separate your audio.",
     },
-    "Presets, plugins and cache": {
+    "Presets, plugins and upkeep": {
         "presets": "List the presets by task, or check and print one.",
         "plugins": "List the installed components and their parameters.",
         "new-plugin": "Create a small working plugin, as a start for your own.",
         "cache": "Show or clear the cache of library indexes, downloads and clip models.",
+        "doctor": "Check the Python, the extras, ffmpeg and each installed VST3 plugin.",
     },
 }
 """What `unbraid --help` lists. Each summary is its function's docstring, which a test checks."""
