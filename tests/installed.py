@@ -145,6 +145,9 @@ def packaging(wheel):
         environment = Environment("packaging", f"{wheel}[{extra}]")
         use(environment)
         environment.run(command)
+    at_home = f"env HOME={Path('home').resolve()} unbraid"
+    environment.run(f"{at_home} export -p voice-live --install")
+    assert re.search(r"ok .*unbraid-voice-live.vst3", environment.run(f"{at_home} doctor"))
     for source in (next(Path("dist").glob("*.tar.gz")), f"git+{CHECKOUT.as_uri()}"):
         use(Environment("packaging", source))
 
