@@ -42,6 +42,7 @@ def recordings(sounds, monkeypatch):
         write_clip(f"{name}.wav", audio)
     Path("sounds/beep").rename("sounds/dog-bark")
     Path("labels.txt").write_text("0.5\t1\tspeech\n\\\t300\t600\n0\t0.5\tpiano\n")
+    monkeypatch.setenv("HOME", str(Path.cwd()))  # For `export --install`.
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
@@ -59,7 +60,7 @@ def parses(arguments):
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p) and p not in RUN_ELSEWHERE])
 def test_the_commands(cli, page):
     for line in commands(page):
-        arguments = shlex.split(line.replace("~/", ""), comments=True)
+        arguments = shlex.split(line, comments=True)
         if NEEDS_A_PERSON_OR_A_PEER.search(line):  # Their own tests stand in for those.
             assert parses(arguments)
         elif "|" in arguments:

@@ -15,7 +15,7 @@ import unbraid
 from tests.benchmarks.harm import GAIN_HEADINGS, gain_cells, print_header, print_row, si_sdr
 from tests.benchmarks.noisy_cases import speech_in_noise
 
-STRENGTHS = (0, 25, 50, 75, 100)
+STRENGTHS = (0, 50, 100)
 
 
 def speech_db(result, speech):
@@ -48,14 +48,12 @@ def main(arguments=None):
     parser.add_argument("--every", type=int, default=1, help="take only every N-th case")
     options = parser.parse_args(arguments)
     cases = [case.load() for case in speech_in_noise(options.cases, 10, None)[:: options.every]]
-    print_header(
-        "Preset", "Strength", *GAIN_HEADINGS, "Pauses dB", "Speech dB", "First 2 s", "Worst"
-    )
+    print_header("Preset", "Strength", *GAIN_HEADINGS, "Pauses dB", "Speech dB", "First 2 s")
     for preset in options.preset or ["denoise-live", "voice-live"]:
         effect = unbraid.Effect(preset)
         for effect.strength in STRENGTHS:
             gains, *levels = np.transpose([measure(effect, parts) for parts in cases])
-            cells = (f"{value:+.1f}" for value in (*np.mean(levels, axis=1), levels[-1].min()))
+            cells = (f"{value:+.1f}" for value in np.mean(levels, axis=1))
             print_row(f"`{preset}`", f"{effect.strength:g}%", *gain_cells(gains), *cells)
 
 
