@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from pydantic import Field, create_model
 
-from unbraid._base.errors import UnbraidError, suggest
+from unbraid._base.errors import UnbraidError, suggest, warn
 from unbraid._graph.schema import EffectKeys, validated
 from unbraid.plugin import Params
 
@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 VST3 = "VST3Plugin"
 """The pedalboard class that loads a VST3 plugin: the only effect that runs someone else's code."""
+
+HUGE = 1e30
+"""What stands for infinity in a preset, which holds only finite numbers."""
 
 _BASE_CLASSES = {"Plugin", "IIRFilter"}
 
@@ -115,8 +118,15 @@ def settings_of(effect: "Plugin") -> dict[str, Any]:
     import pedalboard
 
     own = next(c for c in type(effect).__mro__ if vars(pedalboard).get(c.__name__) is c)
-    values = {name: getattr(effect, name) for name in _defaults(own)}
-    return {"use": own.__name__} | {k: v.name if _choices(v) else v for k, v in values.items()}
+    return {"use": own.__name__} | {
+        key: _as_setting(getattr(effect, key)) for key in _defaults(own)
+    }
+
+
+def _as_setting(value: Any) -> object:
+    if isinstance(value, float):
+        return min(max(value, -HUGE), HUGE)
+    return value.name if _choices(value) else value
 
 
 def nested_effects(effect: "Plugin") -> Iterator["Plugin"]:
@@ -129,15 +139,22 @@ def nested_effects(effect: "Plugin") -> Iterator["Plugin"]:
             yield from nested_effects(inner)
 
 
-def check_runs_in_blocks(effect: "Plugin") -> None:
-    """Refuse an effect that works only on a whole recording at once."""
+def check_runs_in_blocks(effect: "Plugin", *, strictly: bool = False) -> None:
+    """Refuse an effect that works only on a whole recording at once.
+
+    The GSM codec loses little of a long block, so it gets only a warning, unless `strictly`.
+    """
     import pedalboard
 
-    if any(isinstance(part, pedalboard.PitchShift) for part in nested_effects(effect)):
-        raise UnbraidError(
-            "pedalboard's PitchShift drops audio when it is run in blocks; apply it to the "
-            "finished stem instead."
-        )
+    for part in nested_effects(effect):
+        if isinstance(part, pedalboard.PitchShift | pedalboard.GSMFullRateCompressor):
+            message = (
+                f"pedalboard's {type(part).__name__} drops audio when it is run in blocks; apply "
+                "it to the finished stem instead."
+            )
+            if strictly or isinstance(part, pedalboard.PitchShift):
+                raise UnbraidError(message)
+            warn(message)
 
 
 def _effect_class(name: str) -> type["Plugin"]:

@@ -35,7 +35,7 @@ class PedalboardAdapter(Processor):
         self._effect.reset()
 
     def _chain(self, scratch: Path) -> Chain:
-        check_runs_in_blocks(self._effect)
+        check_runs_in_blocks(self._effect, strictly=True)
         plan = make_plan(as_graph(self._effect, scratch), ())
         return [Member(prepare(plan, {}), Controls(plan), is_effect=False)]
 

@@ -8,7 +8,7 @@ import soundfile
 
 from unbraid._base.errors import UnbraidError
 from unbraid._graph.build import build_graph
-from unbraid._graph.effects import settings_of
+from unbraid._graph.effects import HUGE, settings_of
 from unbraid._graph.nodes import Graph
 from unbraid._graph.presets import Preset
 from unbraid._graph.registry import Registry
@@ -16,8 +16,6 @@ from unbraid._graph.schema import INPUT
 
 if TYPE_CHECKING:
     from pedalboard import Convolution, Plugin
-
-_MUTED_DB = -1000  # A preset has no infinities.
 
 
 def as_graph(effect: "Plugin", scratch: Path) -> Graph:
@@ -43,9 +41,7 @@ class _PresetWriter:
             )
         if isinstance(effect, pedalboard.Mix):
             branches = [self.add(branch, signal) for branch in effect]
-            return self._node(
-                "mixes", {"gains_db": dict.fromkeys(branches, 0) or {signal: _MUTED_DB}}
-            )
+            return self._node("mixes", {"gains_db": dict.fromkeys(branches, 0) or {signal: -HUGE}})
         if isinstance(effect, pedalboard.Chain):
             for part in effect:
                 signal = self.add(part, signal)

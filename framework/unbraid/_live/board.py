@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, overload
 import numpy as np
 
 from unbraid._audio.pcm import Format
-from unbraid._base.errors import UnbraidError
+from unbraid._base.errors import UnbraidError, collecting_warnings
 from unbraid._base.types import Floats
 from unbraid._engine.alignment import Aligner
 from unbraid._live.adapter import PedalboardAdapter
@@ -88,7 +88,7 @@ class Board(Processor, MutableSequence[Member]):
     def _remedies_by_name(self) -> dict[str, str]:
         effects = [each for each in self._members if isinstance(each, Effect)]
         names = [name for effect in effects for name in effect._remedies_by_name()]
-        settings = ["gains_db", "strength", "hear_removed", *names]
+        settings = ["strength", "hear_removed", *names]
         return dict.fromkeys(settings, "settings belong to the board's Effects.")
 
     def _open(self, format: Format) -> None:
@@ -111,12 +111,15 @@ class Board(Processor, MutableSequence[Member]):
 
     def _process_whole(self, audio: Floats, format: Format) -> Floats:
         chain, length, latency = self._processors().values(), audio.shape[1], 0
+        offline = [each for each in chain if isinstance(each, Effect) and not each._streams]
         for processor in chain:
             processor._close()
-            with suppress(UnbraidError):  # What cannot stream has no latency.
-                latency += processor._latency(format.sample_rate)
-        audio = np.pad(audio, ((0, 0), (0, latency)))
+            with suppress(UnbraidError), collecting_warnings():  # Both would be about streaming.
+                latency += 0 if processor in offline else processor._latency(format.sample_rate)
         for processor in chain:
+            # Tails ring on into silence, as in a stream. An offline preset would learn from it.
+            wanted = length if processor in offline else length + latency
+            audio = np.pad(audio[:, :wanted], ((0, 0), (0, max(0, wanted - audio.shape[1]))))
             audio = processor._process_whole(audio, format)
         return np.ascontiguousarray(audio[:, :length])
 
@@ -142,9 +145,9 @@ class Board(Processor, MutableSequence[Member]):
 
 
 class _MixAdapter(PedalboardAdapter):
-    """Streams each branch of a `pedalboard.Mix` as a board of its own, and adds them up.
+    """Runs each branch of a `pedalboard.Mix` as a board of its own, and adds them up.
 
-    From one call to the next, pedalboard loses the alignment of branches whose delays differ.
+    At the ends of its buffers, pedalboard loses the alignment of branches whose delays differ.
     """
 
     def __init__(self, mix: "Mix") -> None:
@@ -163,6 +166,10 @@ class _MixAdapter(PedalboardAdapter):
     def _push(self, audio: Floats, format: Format, *, last: bool) -> Floats:
         outputs = [board._push(audio, format, last=last) for board in self._branches.values()]
         return np.sum(self._aligner.push(outputs), axis=0) if outputs else np.zeros_like(audio)
+
+    def _process_whole(self, audio: Floats, format: Format) -> Floats:
+        outputs = (Board([branch])._process_whole(audio, format) for branch in self._mix)
+        return sum(outputs, np.zeros_like(audio))
 
     def _latency(self, sample_rate: int) -> int:
         boards = self._branches.values() or [Board([branch]) for branch in self._mix]

@@ -158,9 +158,10 @@ class Effect(Processor):
         return [self._as_member()]
 
     def _remedies_by_name(self) -> dict[str, str]:
-        """The names are those of the exported plugin's parameters, as pedalboard spells them."""
+        """Most are the exported plugin's parameters, as pedalboard spells them."""
         remedies = dict.fromkeys(["learn", "learn_noise"], "call relearn().")
-        remedies |= dict.fromkeys(["wet", "mix", "bypass"], "set its gains_db.")
+        remedies |= dict.fromkeys(["gains_db", "gain", "wet", "bypass"], "set gains_db[STEM].")
+        remedies |= dict.fromkeys(["stem", "seed", "settings"], "pass it when making the Effect.")
         for stem in self.gains_db:
             names = (f"{stem.lower()}{end}" for end in ("_gain_db", "_gain", "_db"))
             remedies |= dict.fromkeys(names, f"set gains_db[{stem!r}].")

@@ -1,6 +1,7 @@
 """Warning of an attribute that is set by a wrong name, which would otherwise do nothing."""
 
 import difflib
+import inspect
 from collections.abc import Mapping
 
 from unbraid._base.errors import warn
@@ -14,10 +15,10 @@ def warn_if_near_miss(owner: object, name: str, remedies: Mapping[str, str]) -> 
     Args:
         owner: The object on which it is about to be set.
         name: The attribute's name.
-        remedies: For each name that users may mean, what they should do. The owner's real
-            attributes are added to these.
+        remedies: For each name that users may mean, what they should do. The properties that
+            can be set are added to these.
     """
-    real = [key for key in dir(type(owner)) if not key.startswith("_")]
+    real = [key for key, value in inspect.getmembers(type(owner)) if getattr(value, "fset", None)]
     known = {key: f"did you mean {key!r}?" for key in real} | dict(remedies)
     nearest = difflib.get_close_matches(name.lower(), known, 1, _LIKENESS)
     if nearest:

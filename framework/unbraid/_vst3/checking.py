@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from unbraid._base.errors import UnbraidError, reason
-from unbraid._vst3.contents import RESOURCES
+from unbraid._vst3.contents import has_contents
 from unbraid._vst3.loading import load_bundle
 from unbraid._vst3.manifest import MANIFEST, read_manifest
 from unbraid._vst3.systems import this_system
@@ -20,7 +20,7 @@ _LOGGED = re.compile(r"^unbraid plugin '.*?': (?!Warning:)(.*)", re.MULTILINE)  
 def installed_bundles() -> list[Path]:
     """List unbraid's bundles in the folders that hosts scan, and in their subfolders."""
     found = (path for folder in this_system().folders() for path in sorted(folder.rglob("*.vst3")))
-    return [path for path in found if (path / MANIFEST).exists() and _is_ours(path)]
+    return [path for path in found if (path / MANIFEST).exists() and has_contents(path)]
 
 
 def check_bundle(bundle: Path) -> None:
@@ -41,10 +41,6 @@ def check_bundle(bundle: Path) -> None:
             if has_remedy
             else f"It does not run ({cause.rstrip('.')}); export it again."
         )
-
-
-def _is_ours(bundle: Path) -> bool:
-    return any((bundle / RESOURCES / name).exists() for name in ("graph.json", "models.zip"))
 
 
 def _check_library(bundle: Path) -> None:

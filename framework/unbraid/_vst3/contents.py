@@ -98,6 +98,11 @@ def read_contents(bundle: Path) -> Contents:
     return Contents(format, chain, parameters)
 
 
+def has_contents(bundle: Path) -> bool:
+    """Tell whether a bundle holds any of the files that `write_contents` writes."""
+    return any((bundle / RESOURCES / name).exists() for name in (_GRAPH, _MODELS))
+
+
 def read_format(bundle: Path) -> int:
     """Return the format of a bundle that is known to be whole."""
     return int(json.loads((bundle / RESOURCES / _GRAPH).read_bytes())["format"])

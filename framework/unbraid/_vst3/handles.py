@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -45,7 +46,14 @@ def _set_lock(descriptor: int, *, on: bool) -> None:
     if sys.platform == "win32":
         import msvcrt
 
-        msvcrt.locking(descriptor, msvcrt.LK_LOCK if on else msvcrt.LK_UNLCK, 1)
+        while True:  # The mode that waits by itself tries only once a second.
+            try:
+                msvcrt.locking(descriptor, msvcrt.LK_NBLCK if on else msvcrt.LK_UNLCK, 1)
+                break
+            except PermissionError:
+                if not on:
+                    raise
+                time.sleep(0.001)
     else:
         import fcntl
 

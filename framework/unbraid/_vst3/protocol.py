@@ -12,6 +12,7 @@ from unbraid._base.types import Floats
 
 _HEADER, _OPEN, _WORD = struct.Struct("II"), struct.Struct("III"), struct.Struct("I")
 _KIND_OPEN, _KIND_AUDIO, _KIND_LEARNING = 1, 2, 3
+_FLAG_RESET, _FLAG_LEARN, _FLAG_LOADED = 1, 2, 1 << 30
 _MAX_PAYLOAD = 2**16
 _MAX_FRAMES = 4096  # Samples in each channel, which VST3 calls frames.
 
@@ -21,6 +22,8 @@ class Block(NamedTuple):
 
     reset: bool
     """Whether to restart the stream before this block."""
+    loaded: bool
+    """Whether that is because the host has loaded a state."""
     learn: int
     """A bit for each "Learn noise", from the lowest, which is set if it was just switched on."""
     values: list[float]
@@ -81,7 +84,8 @@ def _parse_audio(payload: bytes, controls: struct.Struct, channels: int) -> Bloc
     _expect(channels > 0 and sample_bytes > 0 and sample_bytes % (4 * channels) == 0)
     flags, *values = controls.unpack_from(payload)
     audio = np.frombuffer(payload, np.float32, -1, controls.size).reshape(channels, -1)
-    return Block(bool(flags & 1), flags >> 1, values, audio)
+    learn = flags % _FLAG_LOADED // _FLAG_LEARN
+    return Block(bool(flags & _FLAG_RESET), bool(flags & _FLAG_LOADED), learn, values, audio)
 
 
 def _can_join(first: Block, second: Block) -> bool:

@@ -27,6 +27,7 @@ class Runner:
         own = [each for each in contents.parameters if each.effect is not None]
         self.controls = [each for each in own if each.kind != "learn"]
         self._learners = [each.effect or 0 for each in own if each.kind == "learn"]
+        self._is_told_of_loads = contents.format > 1
         self._format: Format | None = None
         self._values: list[float] = []
         self._streams: list[Stream] = []
@@ -54,6 +55,8 @@ class Runner:
         """Return a block's output: as many samples as went in, delayed by the latency."""
         if block.values != self._values:
             self._set_controls(block.values)
+        if block.loaded:
+            self._asked.clear()
         if block.reset:
             self._restart()
         if block.learn:
@@ -103,5 +106,6 @@ class Runner:
             self._streams.append(stream)
             self._effect_streams += [stream] if is_effect else []
         # People switch "Learn noise" on and then press play, at which many hosts reset.
-        waiting, self._asked = set() if self._has_heard else self._asked, set()
+        goes_on = self._is_told_of_loads and not self._has_heard
+        waiting, self._asked = self._asked if goes_on else set(), set()
         self._learn(waiting)

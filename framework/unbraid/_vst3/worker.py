@@ -2,6 +2,7 @@
 
 import functools
 import os
+import sys
 import threading
 import time
 from pathlib import Path
@@ -21,7 +22,8 @@ def serve(bundle: Path) -> NoReturn:
     """Answer the bridge's messages, and exit when the bridge hangs up or the host dies."""
     connection, state = take_handles()
     host_pid = os.getppid()
-    threading.Thread(target=_exit_when_host_dies, args=(bundle, host_pid), daemon=True).start()
+    if sys.platform != "win32":  # There, the bridge has the system end the worker with its host.
+        threading.Thread(target=_exit_when_host_dies, args=(bundle, host_pid), daemon=True).start()
     contents = read_contents(bundle)
     runner, told_learning = Runner(contents, state), False
     receive = functools.partial(_receive, connection)
@@ -48,7 +50,7 @@ def _receive(connection: int, most: int) -> bytes:
 
 
 def _exit_when_host_dies(bundle: Path, host_pid: int) -> NoReturn:
-    """Poll for the host's death. On Windows, the bridge has the system end the worker instead.
+    """Poll for the host's death.
 
     The connection would not show it if a fork of the host lives on, or if a graph is stuck.
     """

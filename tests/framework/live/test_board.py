@@ -4,7 +4,7 @@ import pytest
 from pedalboard import Chorus, Compressor, Gain, HighpassFilter, Pedalboard, Reverb
 
 from tests.support import RATE, beeps, hiss, in_blocks
-from unbraid import Board, Effect, UnbraidError
+from unbraid import Board, Effect, UnbraidError, UnbraidWarning
 
 AUDIO = beeps(1) + hiss(1, channels=2)
 SIZES = [1, 2, 3, 700, 2, 64, 3000]
@@ -38,6 +38,19 @@ def test_a_plugin_in_any_blocks_sounds_as_it_does_in_pedalboard(plugin):
     end = -200 if isinstance(plugin, pedalboard.Resample) else None
     streamed = in_blocks(Board([plugin]), AUDIO, SIZES)
     np.testing.assert_allclose(streamed[:, :end], expected[:, :end], atol=1e-5)
+
+
+def test_a_codec_that_drops_audio_in_blocks_is_warned_of():
+    board = Board([pedalboard.GSMFullRateCompressor()])
+    with pytest.warns(UnbraidWarning, match="drops audio"):
+        board(AUDIO, RATE, reset=False)
+    np.testing.assert_array_equal(board(AUDIO, RATE), board[0](AUDIO, RATE))
+
+
+def test_an_offline_preset_is_given_the_recording_and_no_more():
+    first, second = Effect("plca", examples={"noise": "0.1:"}, stem="rest"), Effect("hpss")
+    expected = second(first(AUDIO, RATE), RATE)
+    np.testing.assert_allclose(Board([first, second])(AUDIO, RATE), expected, atol=1e-6)
 
 
 def test_a_codec_has_a_fixed_latency():

@@ -186,11 +186,12 @@ def test_what_a_control_refuses():
     [
         ("noise_gain_db", r"set gains_db\['noise'\]"),
         ("speech_gain", r"set gains_db\['speech'\]"),
-        ("gain_db", "did you mean 'gains_db'"),
+        ("gain_db", r"set gains_db\[STEM\]"),
         ("Strength", "did you mean 'strength'"),
         ("strenght", "did you mean 'strength'"),
         ("learn_noise", r"call relearn\(\)"),
-        ("wet", "set its gains_db"),
+        ("wet", r"set gains_db\[STEM\]"),
+        ("stem", "when making the Effect"),
     ],
 )
 def test_a_near_miss_of_a_setting_is_warned_of_each_time(name, remedy):
@@ -204,7 +205,7 @@ def test_a_near_miss_of_a_setting_is_warned_of_each_time(name, remedy):
 
 def test_an_unrelated_attribute_is_the_users_own():
     effect = Effect("denoise-live")
-    effect.label = effect.track_name = "Guest"
+    effect.label = effect.track_name = effect.processed = "Guest"
     assert effect.label == "Guest"
 
     class Mine(Effect):

@@ -144,6 +144,14 @@ def test_an_offline_preset_takes_whole_recordings(examples):
     np.testing.assert_allclose(inverted, -stems["speech"], atol=1e-6)
 
 
+def test_podcast_live_is_denoise_live_inside_the_effects_of_podcast():
+    twin, live, offline = (
+        load_graph(p).settings for p in ("podcast-live", "denoise-live", "podcast")
+    )
+    effects = {node: offline[node] for node in ("highpass", "compress", "blend")}
+    assert twin == live | effects | {"split": live["split"] | {"input": "highpass"}}
+
+
 def test_a_search_for_the_quietest_stretches_cannot_stream():
     with pytest.raises(UnbraidError, match="node 'noise'"):
         Effect("denoise-live", settings={"noise.fallback": "quietest"}).prepare(RATE, 1)

@@ -34,6 +34,4 @@ def open_host(tmp_path_factory, monkeypatch):
 
     yield open_host
     for host in hosts:
-        ended = host.process.poll() is not None
-        host.process.communicate(timeout=60)
-        assert ended or host.process.returncode == 0
+        host.close()

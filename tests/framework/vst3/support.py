@@ -40,6 +40,12 @@ class Host:
         self.process = subprocess.Popen(command, env=os.environ | variables, **pipes)
         print(library, file=self.process.stdin, flush=True)
 
+    def close(self):
+        """End the host, which must exit cleanly unless it has ended already."""
+        ended = self.process.poll() is not None
+        self.process.communicate(timeout=60)
+        assert ended or self.process.returncode == 0
+
     def ask(self, *words):
         print(*words, file=self.process.stdin, flush=True)
         return self.process.stdout.readline().split()

@@ -26,7 +26,7 @@ CHANGED = [
     pedalboard.Delay(0.01, 0.3),
     pedalboard.Distortion(3),
     Gain(-2),
-    pedalboard.GSMFullRateCompressor(pedalboard.Resample.Quality.Linear),
+    Gain(-np.inf),
     HighpassFilter(80),
     pedalboard.HighShelfFilter(3000, -3),
     pedalboard.Invert(),
@@ -35,7 +35,7 @@ CHANGED = [
     pedalboard.LowpassFilter(5000),
     pedalboard.LowShelfFilter(200, 2),
     pedalboard.MP3Compressor(4),
-    pedalboard.NoiseGate(-50),
+    pedalboard.NoiseGate(-30, np.inf),
     pedalboard.PeakFilter(900, 3, 2),
     pedalboard.Phaser(0.3),
     pedalboard.Resample(9000),
@@ -51,15 +51,14 @@ def test_each_of_pedalboards_effects_keeps_its_settings():
         Convolution(ramp * hiss(0.05, channels=2), sample_rate=44_100),
         Mix([Chain([]), Chain([]), Chain([Gain(-3), pedalboard.BrickwallLimiter()])]),
         Mix([]),
+        Mix([pedalboard.Resample(), Gain(0)]),
     ]
     for effect in [*CHANGED, *others]:
         (member,) = Board([effect])._chain(Path.cwd())
         Path("copy.toml").write_text(member.prepared.plan.graph.as_toml(""))
         copy = Effect("copy.toml")
-        expected = in_blocks(Board([effect]), AUDIO, [4000])
-        np.testing.assert_allclose(
-            in_blocks(copy, AUDIO, [4000]), expected, atol=1e-5, err_msg=repr(effect)
-        )
+        expected, streamed = Board([effect])(AUDIO, RATE), in_blocks(copy, AUDIO, [100])
+        np.testing.assert_allclose(streamed, expected, atol=1e-5, err_msg=repr(effect))
 
 
 def test_a_subclass_is_exported_as_the_effect_that_it_extends():
@@ -130,7 +129,9 @@ def test_each_denoiser_has_its_own_controls_and_noise_which_a_project_keeps(open
     assert not log()
 
 
-def test_learning_waits_for_playback_to_start_but_ends_when_that_stops(open_host):
+def test_learning_waits_for_playback_to_start_but_ends_when_that_stops_or_a_state_is_loaded(
+    open_host,
+):
     Effect("denoise-live").export("Clean.vst3", slack_ms=0)
     host, statuses = open_host("Clean.vst3"), []
     host.start()
@@ -140,6 +141,13 @@ def test_learning_waits_for_playback_to_start_but_ends_when_that_stops(open_host
         statuses.append(host.status())
         host.start()
     assert statuses == ["Learning", "Learning", "Running"]
+    host.ask("save")
+    for switch in (0, 1):
+        host.ask("set", LEARN, switch)
+        host.run(0 * AUDIO)
+    assert (host.status(), host.ask("load")) == ("Learning", ["0"])
+    host.run(AUDIO)
+    assert host.status() == "Running"
 
 
 def test_the_class_id_and_the_parameters_of_the_first_release_are_kept(open_host):
@@ -164,6 +172,7 @@ def test_what_cannot_be_exported_is_named_and_nothing_is_written():
     for members, message in [
         ([Effect("podcast")], "try 'podcast-live'"),
         ([pedalboard.PitchShift()], "PitchShift"),
+        ([pedalboard.GSMFullRateCompressor()], "GSMFullRateCompressor drops audio"),
         ([Mix([Gain(), loaded])], 'use = "VST3Plugin"'),
         ([Effect("hpss") for _ in range(17)], "at most 16 Effects"),
     ]:

@@ -29,7 +29,8 @@ def findings(result):
 
 def test_one_command_installs_a_plugin_that_works(cli, folder):
     assert "pass --install, or -o" in cli("export").err
-    assert "give -o only a name" in cli("export --install -o here/Clean.vst3").err
+    for name in ("here/Clean.vst3", "..", ".vst3"):
+        assert "give -o only a name" in cli(f"export --install -o {name}").err
     assert findings(cli("doctor"))["VST3 plugins"].startswith("note")
     assert cli("export -p voice-live --install").out == f"{folder}/unbraid-voice-live.vst3\n"
     assert "--overwrite" in cli("export -p voice-live --install").err

@@ -79,9 +79,7 @@ def open_host(wine_folder, monkeypatch):
 
     yield open_host
     for host in hosts:
-        ended = host.process.poll() is not None
-        host.process.communicate(timeout=60)
-        assert ended or host.process.returncode == 0
+        host.close()
     assert eventually(lambda: not workers())
     assert not [*(wine_folder / "prefix/drive_c").rglob("unb*.tmp")]
     for path in wine_folder.rglob("plugins.log"):

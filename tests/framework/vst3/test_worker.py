@@ -24,15 +24,19 @@ import os, sys, types
 from pathlib import Path
 from unbraid._vst3 import handles, worker
 
+answers = iter(["taken"])
+
 def locking(descriptor, mode, size):
     print(mode, os.lseek(descriptor, 0, os.SEEK_CUR), size, flush=True)
+    if next(answers, "") == "taken":
+        raise PermissionError
 
 def open_osfhandle(handle, flags):
     return handle - 1000
 
 os.O_BINARY, handles.sys = 0, types.SimpleNamespace(platform="win32")
 sys.modules["msvcrt"] = types.SimpleNamespace(
-    open_osfhandle=open_osfhandle, locking=locking, LK_LOCK="lock", LK_UNLCK="unlock"
+    open_osfhandle=open_osfhandle, locking=locking, LK_NBLCK="lock", LK_UNLCK="unlock"
 )
 worker.serve(Path(sys.argv[1]))
 """
@@ -105,4 +109,4 @@ def test_with_the_handles_and_the_locks_of_windows(capfd):
     np.testing.assert_allclose(output[latency:][:RATE], expected[:RATE], atol=1e-6)
     assert news == [1, 0]
     assert list(unpack_models(Path("state").read_bytes(), "It")) == [("1.split", "noise")]
-    assert capfd.readouterr().out.splitlines() == 2 * ["lock 0 1", "unlock 0 1"]
+    assert capfd.readouterr().out.splitlines() == ["lock 0 1"] + 2 * ["lock 0 1", "unlock 0 1"]

@@ -8,6 +8,7 @@ import typer
 from unbraid._apps.cli import console, help_layout, options
 from unbraid._base.errors import UnbraidError
 from unbraid._vst3.bundle import SLACK_MS, check_target
+from unbraid._vst3.manifest import MANIFEST
 from unbraid._vst3.systems import this_system
 
 
@@ -55,6 +56,8 @@ def export(
         output = _installed_path(output, preset)
     elif output is None:
         raise UnbraidError("It is not clear where to write; pass --install, or -o NAME.vst3.")
+    if install and not overwrite and (output / MANIFEST).is_file():
+        raise UnbraidError(f"{output} is installed; pass --overwrite, or another name with -o.")
     check_target(output, overwrite=overwrite)
     with console.progress_bar() as progress:
         progress("Learning", None)
@@ -65,11 +68,14 @@ def export(
         effect.export(output, slack_ms=slack_ms, overwrite=overwrite)
     console.say(str(output))
     if install:
-        console.tell(f"Have your DAW scan for plugins, and put {output.stem} on a track.")
+        console.tell(
+            f"Have your DAW scan for plugins, and put {output.stem} on a track. If it is not "
+            f"found, add {output.parent} to the folders that the DAW scans."
+        )
 
 
 def _installed_path(output: Path | None, preset: str) -> Path:
-    if output is not None and len(output.parts) != 1:
+    if output is not None and (len(output.parts) != 1 or output.name.startswith(".")):
         raise UnbraidError(f"--install chooses the folder; give -o only a name, and not {output}.")
     name = output.name.removesuffix(".vst3") if output else f"unbraid-{Path(preset).stem}"
     return this_system().folders()[0] / f"{name}.vst3"

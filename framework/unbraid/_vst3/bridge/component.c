@@ -41,7 +41,7 @@ static Result set_active(void *self, uint8_t on) {
         plugin_activate(plugin);
     } else {
         engine_report(&plugin->engine);
-        plugin->wants_reset = true;
+        plugin->next_flags |= FLAG_RESET;
         plugin->active = false;
     }
     return OK;

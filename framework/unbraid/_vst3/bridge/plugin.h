@@ -25,8 +25,7 @@ typedef struct {
     _Atomic double shown[MAX_PARAMETERS], applied[MAX_PARAMETERS];
     _Atomic Status status;
     Status status_told;
-    atomic_bool wants_reset;
-    uint32_t learn_flags; /* The FLAG_LEARN of each "Learn noise" that was just switched on. */
+    atomic_uint next_flags; /* The flags of protocol.h that are to go with the next block. */
     Engine engine;
 } Plugin;
 

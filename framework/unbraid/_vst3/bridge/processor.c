@@ -53,7 +53,7 @@ static Result setup(void *self, ProcessSetup *setup) {
 
 /* This may be called on the audio thread, so the reset is left to the next block. */
 static Result set_processing(void *self, uint8_t on) {
-    if (!on) PLUGIN_OF(self, processor)->wants_reset = true;
+    if (!on) PLUGIN_OF(self, processor)->next_flags |= FLAG_RESET;
     return OK;
 }
 
@@ -70,7 +70,7 @@ static void apply_queue(Plugin *plugin, ValueQueue *queue) {
         double value;
         if ((*queue)->point(queue, i, &offset, &value) != OK) continue;
         if (bundle.parameters[index].kind == LEARN && value >= 0.5 && plugin->applied[index] < 0.5)
-            plugin->learn_flags |= learn_flag(index);
+            plugin->next_flags |= learn_flag(index);
         plugin->shown[index] = plugin->applied[index] = parameter_clamped(value);
     }
 }
@@ -83,9 +83,7 @@ static void apply_changes(Plugin *plugin, Changes *changes) {
 }
 
 static void take_controls(Plugin *plugin, Controls *controls) {
-    controls->flags = plugin->learn_flags;
-    if (atomic_exchange(&plugin->wants_reset, false)) controls->flags |= FLAG_RESET;
-    plugin->learn_flags = 0;
+    controls->flags = atomic_exchange(&plugin->next_flags, 0);
     controls->wet = 1;
     float *next = controls->values;
     for (int32_t index = 0; index < bundle.parameter_count; index++) {

@@ -28,8 +28,9 @@ typedef struct {
     uint32_t sample_rate, channels, controls;
 } Open;
 
-/* Each "Learn noise" after the first has the next higher bit. */
-enum { FLAG_RESET = 1, FLAG_LEARN = 2 };
+/* Each "Learn noise" after the first has the next higher bit. FLAG_LOADED comes with the reset that
+ * follows the loading of a state. */
+enum { FLAG_RESET = 1, FLAG_LEARN = 2, FLAG_LOADED = 1 << 30 };
 
 /* `values` is the plain value of each control (see `parameter_is_control`), then the samples of one
  * channel after the other. The reply is as many samples, delayed by the latency. */

@@ -76,6 +76,6 @@ Result state_load(Plugin *plugin, Stream *stream) {
             if (ids[i] == bundle.parameters[index].id) value = parameter_clamped(values[i]);
         plugin->shown[index] = plugin->applied[index] = value;
     }
-    plugin->wants_reset = true; /* The worker reads the state file at a reset. */
+    plugin->next_flags = FLAG_RESET | FLAG_LOADED; /* The worker reads the state file at a reset. */
     return OK;
 }

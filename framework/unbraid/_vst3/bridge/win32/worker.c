@@ -65,6 +65,7 @@ static bool make_job_and_events(Worker *worker) {
     /* Other timers, and timeouts, follow a clock that may tick only every 16 ms. */
     worker->timer =
         CreateWaitableTimerExW(NULL, NULL, CREATE_WAITABLE_TIMER_HIGH_RESOLUTION, TIMER_ALL_ACCESS);
+    if (!worker->timer) worker->timer = CreateWaitableTimerW(NULL, FALSE, NULL); /* Before 2018. */
     return worker->timer &&
            (worker->in.overlapped.hEvent = CreateEventW(NULL, TRUE, FALSE, NULL)) &&
            (worker->out.overlapped.hEvent = CreateEventW(NULL, TRUE, FALSE, NULL)) &&
