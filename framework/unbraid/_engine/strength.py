@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
 from unbraid._base.types import Floats
@@ -70,13 +69,15 @@ class StrengthStage:
         self._levels: NDArray[np.float64] | None = None
 
     def push(self, inputs: Sequence[Floats], *, last: bool) -> Sequence[Floats]:
+        from scipy.signal import lfilter  # It is slow to import, and few presets come here.
+
         stems = np.array(self._stage.push(inputs, last=last))
         if not stems.size:
             return list(stems)
         power = np.square(stems, dtype=np.float64).sum(axis=1, keepdims=True) + 1e-60
         before = np.zeros((len(stems), 1, 1)) if self._levels is None else self._levels
         lowpass = [self._step], [1, self._step - 1]
-        levels, self._levels = scipy.signal.lfilter(*lowpass, power, zi=before)
+        levels, self._levels = lfilter(*lowpass, power, zi=before)
         odds = self._odds.towards(self._strength.odds, stems.shape[-1])
         return list(_shared_again(stems, soft_masks(levels).astype(np.float32), self._noise, odds))
 

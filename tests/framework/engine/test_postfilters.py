@@ -102,4 +102,4 @@ def test_with_no_example_a_postfilter_runs_alone():
 def test_faults_name_their_cause(text, message):
     Path("mine.toml").write_text(text)
     with pytest.raises(unbraid.UnbraidError, match=message):
-        unbraid.Effect("mine.toml")
+        unbraid.Effect("mine.toml").prepare(RATE, 1)

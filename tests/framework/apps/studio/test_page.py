@@ -226,7 +226,8 @@ def test_a_span_as_an_example_a_mix_and_the_other_exports(page):
     np.testing.assert_allclose(mix, 10 ** (-6 / 20) * exported_stems(page)["sound"], atol=1e-4)
     assert snr(beeps()[0], 2 * mix) > 10
     with zipfile.ZipFile(export(page, "vst3")) as archive:
-        assert b"stem -6000000 sound" in archive.read("yard.vst3/Contents/Resources/manifest.txt")
+        manifest = archive.read("yard.vst3/Contents/Resources/manifest.txt")
+    assert b"gain -6000000 sound gain" in manifest
     page.keyboard.press("r")
     paint(page, [(0.5, 300), (1, 600)])
     expect(page.get_by_role("alert")).to_contain_text("does not use marks")
