@@ -134,7 +134,7 @@ class Board(Processor, MutableSequence[Member]):
 
     def _processors(self) -> dict[int, Processor]:
         """List the processors that audio passes through, in order, keyed by their member's `id`."""
-        return {id(member): self._processor(member) for member in _flattened(self, set())}
+        return {id(member): self._processor(member) for member in _flattened(self, {})}
 
     def _processor(self, member: "Effect | Plugin") -> Processor:
         if isinstance(member, Effect):
@@ -180,20 +180,22 @@ class _MixAdapter(PedalboardAdapter):
         self._branches = {}
 
 
-def _flattened(member: Member, seen: set[int]) -> Iterator["Effect | Plugin"]:
+def _flattened(member: Member, seen: dict[int, Member]) -> Iterator["Effect | Plugin"]:
     """Yield the effects inside nested boards and chains, and refuse any that occurs twice."""
     if id(member) in seen:
         raise UnbraidError(
             f"One {type(member).__name__} is on the board twice, but it keeps the state of one "
             "signal; make a second one."
         )
-    seen.add(id(member))
+    seen[id(member)] = member  # pedalboard may have made the object just now, and its id must last.
     if isinstance(member, Effect):
         yield member
     elif isinstance(member, Board) or _is_chain(member):
         for inner in member:  # type: ignore[union-attr]
             yield from _flattened(inner, seen)
     else:
+        for branch in member if _is_mix(member) else ():
+            list(_flattened(branch, seen))  # Only for the check: a mix runs its own branches.
         yield member
 
 

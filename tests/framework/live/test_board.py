@@ -73,6 +73,11 @@ def test_members_run_in_order_and_boards_nest():
     np.testing.assert_allclose(in_blocks(board, AUDIO, [256]), expected, atol=1e-5)
 
 
+def test_chains_that_only_pedalboard_holds_are_not_taken_for_each_other():
+    board = Board([Pedalboard([pedalboard.Chain([Gain(-1)]) for _ in range(6)])])
+    np.testing.assert_allclose(board(AUDIO, RATE), AUDIO * 10 ** (-6 / 20), atol=1e-6)
+
+
 def test_a_reset_clears_the_effects_themselves():
     board = Board([reverb := Reverb()])
     board(AUDIO, RATE, reset=False)
@@ -120,7 +125,7 @@ def test_a_bad_block_reaches_no_member():
 def test_what_a_board_refuses():
     gain, board = Gain(), Board()
     board.append(board)
-    for wrong in (board, Board([gain, Pedalboard([gain])])):
+    for wrong in (board, Board([gain, Pedalboard([gain])]), Board([pedalboard.Mix([gain, gain])])):
         with pytest.raises(UnbraidError, match="twice"):
             wrong(AUDIO, RATE)
     with pytest.raises(UnbraidError, match="cannot hold"):

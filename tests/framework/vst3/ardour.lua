@@ -1,6 +1,6 @@
 -- Makes the session for test_ardour.py, in the folder that is its argument. The sound card is
 -- Ardour's dummy, which runs in real time and whose input is white noise.
-local RATE, RUNNING, LEARNING = 48000, 0, 1
+local RATE, RUNNING = 48000, 0
 
 local function wait_until(condition)
   for _ = 1, 1200 do
@@ -28,7 +28,7 @@ track:input():audio(0):connect("system:capture_1")
 track:rec_enable_control():set_value(1, PBD.GroupControlDisposition.NoGroup)
 track:monitoring_control():set_value(1, PBD.GroupControlDisposition.NoGroup)
 ARDOUR.LuaAPI.set_processor_param(insert, index["Learn noise"], 1)
-wait_until(function() return status() == LEARNING end)
+wait_until(function() return status() ~= RUNNING end) -- On a busy machine, Late hides Learning.
 wait_until(function() return status() == RUNNING end)
 
 session:maybe_enable_record(false)
