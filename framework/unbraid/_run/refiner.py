@@ -1,6 +1,7 @@
 """Separating one recording again and again, as marks are added."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -46,7 +47,8 @@ class _Solve:
     ) -> None:
         self._steps, self._seconds = steps, recording.seconds
         self._progress, self._cancel, self._thread = progress, cancel, threading.get_ident()
-        self._share_done = self._share_told = 0.0
+        self._shares_to_tell: deque[float] = deque()
+        self._share_told = 0.0
         latest = next((step.memories for step in reversed(steps) if step.memories), {})
         # A copy, so that a solve which is cancelled changes nothing.
         self._memories = {key: dict(memory) for key, memory in latest.items()} if warm else {}
@@ -66,14 +68,20 @@ class _Solve:
             step.memories = {}
 
     def _on_solved(self, seconds: float) -> None:
+        """Note how far a separator has come. The caller hears of it on its own thread alone."""
+        self._stop_if_cancelled()
+        if self._progress is None:
+            return
+        self._shares_to_tell.append(min(1.0, seconds / self._seconds))
+        while threading.get_ident() == self._thread and self._shares_to_tell:
+            if (share := self._shares_to_tell.popleft()) > self._share_told:
+                self._share_told = share
+                self._progress(share)
+                self._stop_if_cancelled()
+
+    def _stop_if_cancelled(self) -> None:
         if self._cancel and self._cancel.is_set():
             raise CancelledError("The separation was cancelled.")
-        self._share_done = max(self._share_done, min(1.0, seconds / self._seconds))
-        # The caller hears of it on its own thread, and not on those that solve spans.
-        is_news = self._share_done > self._share_told and threading.get_ident() == self._thread
-        if self._progress and is_news:
-            self._share_told = self._share_done
-            self._progress(self._share_told)
 
 
 class Refiner:

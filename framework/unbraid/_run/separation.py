@@ -1,6 +1,7 @@
 """The pass of one recording through a job's graph."""
 
 import dataclasses
+import functools
 from collections.abc import Generator, Iterator
 
 from unbraid._audio.blocks import inner_products, regroup
@@ -43,8 +44,8 @@ class Separation:
         context: OfflineContext | None = None,
     ) -> None:
         self._job, self._recording, self._progress = job, recording, progress
-        self._workers = Workers(thread_count())
         context = context or OfflineContext(recording.blocks, job.marks)
+        self._workers = Workers(thread_count(), functools.partial(context.on_solved, 0))
         self._context = dataclasses.replace(
             context, workers=self._workers, seconds=recording.seconds
         )

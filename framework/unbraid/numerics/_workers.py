@@ -5,7 +5,7 @@ import functools
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Generic, Self, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from unbraid._base.errors import CancelledError
 from unbraid.numerics._execution import single_threaded
 
 _KEPT_BYTES = 24_000_000
+_WAKING_SECONDS = 0.05
 
 T = TypeVar("T")
 Item = TypeVar("Item")
@@ -31,8 +32,13 @@ class JobQueue(Generic[T]):
         ([], ['a'], ['b'])
     """
 
-    def __init__(self, submit: Callable[[Callable[[], T]], Future[T]], backlog: int) -> None:
-        self._submit, self._backlog = submit, backlog
+    def __init__(
+        self,
+        submit: Callable[[Callable[[], T]], Future[T]],
+        backlog: int,
+        wait: Callable[[Future[T]], T] = Future.result,
+    ) -> None:
+        self._submit, self._backlog, self._wait = submit, backlog, wait
         self._pending: deque[Future[T]] = deque()
 
     def put(self, job: Callable[[], T]) -> list[T]:
@@ -40,11 +46,11 @@ class JobQueue(Generic[T]):
         if not self._backlog:
             return [job()]
         self._pending.append(self._submit(job))
-        return [self._pending.popleft().result()] if len(self._pending) > self._backlog else []
+        return [self._wait(self._pending.popleft())] if len(self._pending) > self._backlog else []
 
     def drain(self) -> list[T]:
         """Wait for all the jobs, and return the results that `put` has not."""
-        return [self._pending.popleft().result() for _ in range(len(self._pending))]
+        return [self._wait(self._pending.popleft()) for _ in range(len(self._pending))]
 
 
 class Workers:
@@ -58,6 +64,8 @@ class Workers:
 
     Args:
         count: The number of jobs that may run side by side. Serial queues share one more thread.
+        while_waiting: Called 20 times a second by any thread that is waiting for a job's result,
+            so that it can show progress meanwhile. It may raise, to give up the pass.
 
     Examples:
         >>> with Workers(2) as workers:
@@ -65,8 +73,8 @@ class Workers:
         [np.float64(3.0), np.float64(4.0)]
     """
 
-    def __init__(self, count: int = 1) -> None:
-        self.count = count
+    def __init__(self, count: int = 1, while_waiting: Callable[[], None] = lambda: None) -> None:
+        self.count, self._while_waiting = count, while_waiting
         self._pools: dict[bool, ThreadPoolExecutor] | None = None
         self._is_stopping = False
         self._cleanup = ExitStack()
@@ -103,7 +111,8 @@ class Workers:
                 such queues. They may then share state.
         """
         backlog = self.count if backlog is None else backlog
-        return JobQueue(lambda job: self._submit(job, serial), backlog if self.count > 1 else 0)
+        submit = functools.partial(self._submit, serial=serial)
+        return JobQueue(submit, backlog if self.count > 1 else 0, self._wait)
 
     def map(self, function: Callable[[Item], T], items: Iterable[Item]) -> list[T]:
         """Apply a function to the items side by side. A job may call this too."""
@@ -112,7 +121,15 @@ class Workers:
         started = [(item, self._submit(functools.partial(function, item), False)) for item in items]
         # The caller takes back those that no thread has begun, so that it never waits in vain.
         taken = {n: function(item) for n, (item, job) in enumerate(started) if job.cancel()}
-        return [taken[n] if n in taken else job.result() for n, (_, job) in enumerate(started)]
+        return [taken[n] if n in taken else self._wait(job) for n, (_, job) in enumerate(started)]
+
+    def _wait(self, job: Future[T]) -> T:
+        while not job.done():
+            with suppress(TimeoutError):
+                job.exception(_WAKING_SECONDS)  # Unlike `result`, it does not raise the job's own.
+                break
+            self._while_waiting()
+        return job.result()
 
     def _submit(self, job: Callable[[], T], serial: bool) -> Future[T]:
         self.check()

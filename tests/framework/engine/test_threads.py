@@ -111,6 +111,19 @@ def test_progress_is_told_on_the_callers_thread(monkeypatch):
     assert (len(shares) > 2, shares[-1]) == (True, 1)
 
 
+def test_progress_has_the_same_steps_when_another_thread_solves(monkeypatch):
+    monkeypatch.setattr(_spans, "_FEWEST_VALUES", 0)
+    audio, told = beeps(4) + hiss(4), {"1": [], "2": []}
+    for threads, shares in told.items():
+        monkeypatch.setenv("UNBRAID_THREADS", threads)
+        refiner = unbraid.Refiner(
+            audio, sample_rate=RATE, labels=MARKS, settings={"split.starts": 1}
+        )
+        refiner.solve(progress=shares.append)
+    assert len(told["1"]) > 10
+    assert told["2"] == told["1"]
+
+
 READS_AHEAD = """
 import threading
 import numpy as np

@@ -48,6 +48,35 @@ def test_jobs_that_fill_every_thread_can_still_map():
     assert rows == [[row * n for n in range(4)] for row in range(5)]
 
 
+@pytest.mark.parametrize("way", ["queue", "map"])
+def test_a_thread_that_waits_for_a_job_is_called_back(way):
+    caller, began, called = threading.get_ident(), threading.Event(), threading.Event()
+
+    def job(_=None):
+        if threading.get_ident() == caller:  # `map` may take one back, but then not the other.
+            return began.wait(30)
+        began.set()
+        return called.wait(30)
+
+    with Workers(2, while_waiting=called.set) as workers:
+        if way == "map":
+            assert workers.map(job, range(2)) == [True, True]
+        else:
+            queue = workers.queue(1)
+            assert queue.put(job) + queue.put(job) + queue.drain() == [True, True]
+
+
+def test_a_jobs_own_timeout_is_raised():
+    def job():
+        raise TimeoutError
+
+    with Workers(2) as workers:
+        queue = workers.queue()
+        queue.put(job)
+        with pytest.raises(TimeoutError):
+            queue.drain()
+
+
 def test_one_worker_starts_no_thread():
     with Workers(1) as workers:
         assert workers.queue().put(threading.get_ident) == [threading.get_ident()]

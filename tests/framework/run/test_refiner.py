@@ -45,6 +45,12 @@ def test_cancelling_leaves_the_factors_as_they_were(options):
     np.testing.assert_array_equal(cancelled.solve()["a"], other.solve()["a"])
 
 
+def test_a_cancel_from_the_last_call_of_progress_counts():
+    refiner, cancel = Refiner(MIX, labels=FIRST, sample_rate=RATE), threading.Event()
+    with pytest.raises(CancelledError):
+        refiner.solve(progress=lambda share: share == 1 and cancel.set(), cancel=cancel)
+
+
 def test_sources_can_be_added_and_a_bad_mark_changes_nothing():
     refiner = Refiner(MIX + hiss(4), sample_rate=RATE, examples={"noise": hiss(seed=1)})
     assert list(refiner.solve()) == ["noise", "rest"]
