@@ -233,6 +233,14 @@ def assert_same_as_unbroken():
     assert listing("out") == listing("unbroken")
 
 
+# It pauses itself, since all the files may be done before a signal from the test arrives.
+PAUSED_AFTER_ONE_FILE = """
+import os, signal, unbraid
+pause = lambda _: os.kill(os.getpid(), signal.SIGSTOP)
+unbraid.batch("in", preset="denoise", output="out", jobs=1, progress=pause)
+"""
+
+
 def test_a_full_disk_a_second_run_and_kill_9():
     many_files()
 
@@ -242,10 +250,10 @@ def test_a_full_disk_a_second_run_and_kill_9():
 
     full = subprocess.run(COMMAND, preexec_fn=limit, capture_output=True, text=True, check=False)
     assert (full.returncode, "Traceback" in full.stderr, stems()) == (1, False, {})
-    with subprocess.Popen([*COMMAND, "--jobs", "1"]) as first:
-        wait_for_a_stem(first)
-        first.send_signal(signal.SIGSTOP)
+    with subprocess.Popen([sys.executable, "-c", PAUSED_AFTER_ONE_FILE]) as first:
         try:
+            assert os.WIFSTOPPED(os.waitpid(first.pid, os.WUNTRACED)[1])
+            assert any(Path("out").glob("[!.]*/*.wav"))
             with pytest.raises(unbraid.UnbraidError, match="Another batch"):
                 batch()
         finally:
