@@ -167,6 +167,22 @@ def test_in_real_time_a_late_worker_gives_the_dry_signal_and_then_recovers(open_
     assert "because the worker was late" in log()
 
 
+def test_the_dry_signal_takes_over_without_a_click(open_host):
+    host, level, played = open_host(), np.full((2, RATE), 0.5, np.float32), []
+    host.start(offline=False)
+
+    def ends_wet():
+        played.append(host.run(level, 4000))
+        return np.allclose(played[-1][:, -1], -0.5, atol=1e-6)
+
+    assert eventually(ends_wet)
+    os.kill(host.worker, signal.SIGSTOP)
+    stalled = host.run(level, 4000)
+    os.kill(host.worker, signal.SIGCONT)
+    assert np.abs(np.diff(np.hstack([played[-1][:, -1:], stalled]))).max() < 0.01
+    np.testing.assert_array_equal(stalled[:, RATE // 2 :], 0.5)
+
+
 @pytest.mark.parametrize("offline", [True, False])
 def test_a_dead_worker_is_reported_and_is_replaced_at_the_next_start(open_host, offline, capfd):
     host = open_host()
@@ -279,6 +295,19 @@ def test_the_tail_is_finite_and_covers_what_rings(open_host, effect, seconds):
     host = open_host("Ringing.vst3")
     host.start()
     assert (host.tail - host.latency) / RATE == pytest.approx(0.5 + seconds, abs=0.01)
+
+
+def test_with_no_latency_a_render_is_exact_from_its_first_sample(open_host):
+    Effect("invert.toml").export("Invert.vst3", slack_ms=0, overwrite=True)
+    host = open_host()
+    for _ in range(2):  # The second time, after audio that came late.
+        host.start()
+        assert host.latency == 0
+        np.testing.assert_allclose(host.run(AUDIO), -AUDIO, atol=1e-6)
+        host.start(offline=False)
+        os.kill(host.worker, signal.SIGSTOP)
+        host.run(AUDIO[:, :64])
+        os.kill(host.worker, signal.SIGCONT)
 
 
 def test_slices_shorter_than_a_millisecond_wait_for_the_worker(open_host):

@@ -101,8 +101,26 @@ static float towards(float value, float target, float step) {
     return value + step < target ? value + step : value - step > target ? value - step : target;
 }
 
+/* Moves the fades on by one frame. */
+static void fade(Engine *engine, bool has_wet, float wet, float step) {
+    if (!has_wet && engine->fade_in > 0) {
+        memcpy(engine->jump, engine->last_change, sizeof engine->jump);
+        engine->fade_out = 1;
+    }
+    engine->mix = towards(engine->mix, wet, step);
+    engine->fade_in = has_wet ? towards(engine->fade_in, 1, step) : 0;
+    engine->fade_out = towards(engine->fade_out, 0, step);
+}
+
+static void start_fades(Engine *engine, float wet) {
+    memset(engine->last_change, 0, sizeof engine->last_change);
+    engine->mix = wet;
+    engine->fade_in = 1;
+    engine->fade_out = 0;
+}
+
 /* Mixes the dry and wet signals into `out`, and returns whether all the wet signal needed was
- * there. After a gap, the wet signal fades back in. */
+ * there. */
 static bool emit(Engine *engine, float **out, size_t offset, size_t frames,
                  const Controls *controls) {
     float step = 1 / (RAMP_SECONDS * (float)engine->format.sample_rate);
@@ -112,16 +130,20 @@ static bool emit(Engine *engine, float **out, size_t offset, size_t frames,
         int64_t wet_time = engine->time + (int64_t)i - engine->slack;
         bool begun = dry_time >= engine->start; /* After a reset, the latency is silence. */
         bool has_wet = engine->wet_from <= wet_time && wet_time < engine->answered;
-        engine->mix = begun ? towards(engine->mix, controls->wet, step) : controls->wet;
-        engine->fade_in = !begun ? 1 : has_wet ? towards(engine->fade_in, 1, step) : 0;
+        if (begun)
+            fade(engine, has_wet, controls->wet, step);
+        else
+            start_fades(engine, controls->wet);
         bool lacking = begun && !has_wet && engine->mix > 0;
         complete &= !lacking;
         float share = engine->mix * engine->fade_in;
         for (size_t c = 0; c < engine->format.channels; c++) {
-            float sample = 0;
-            if (begun && !(lacking && controls->offline))
-                sample = (1 - share) * *sample_at(engine, engine->dry, c, dry_time) +
-                         share * *sample_at(engine, engine->wet, c, wet_time);
+            float dry = *sample_at(engine, engine->dry, c, dry_time), sample = 0;
+            if (begun && !(lacking && controls->offline)) {
+                sample = (1 - share) * dry + share * *sample_at(engine, engine->wet, c, wet_time) +
+                         engine->fade_out * engine->jump[c];
+                engine->last_change[c] = sample - dry;
+            }
             out[c][offset + i] = sample;
         }
     }
@@ -131,6 +153,7 @@ static bool emit(Engine *engine, float **out, size_t offset, size_t frames,
 bool engine_process(Engine *engine, float **in, float **out, size_t frames,
                     const Controls *controls) {
     if (controls->flags & FLAG_RESET) engine->start = engine->time;
+    if (engine->time == engine->start) start_fades(engine, controls->wet);
     engine->unsent_flags |= controls->flags;
     double duration = (double)frames / engine->format.sample_rate;
     double deadline = budget_begin(&engine->budget, now(), duration);

@@ -41,6 +41,9 @@ typedef struct {
     /* `mix` follows the Wet control smoothly. `fade_in` drops to 0 when the wet signal is missing,
      * and ramps back to 1. Their product is the wet signal's share of the output. */
     float mix, fade_in;
+    /* A missing signal cannot be faded out. So the last difference between the output and the dry
+     * signal becomes `jump`, which is added to the output while `fade_out` ramps from 1 to 0. */
+    float last_change[MAX_CHANNELS], jump[MAX_CHANNELS], fade_out;
     Audio message;
 } Engine;
 
