@@ -133,7 +133,7 @@ static bool emit(Engine *engine, float **out, size_t offset, size_t frames,
         if (begun)
             fade(engine, has_wet, controls->wet, step);
         else
-            start_fades(engine, controls->wet);
+            engine->mix = controls->wet;
         bool lacking = begun && !has_wet && engine->mix > 0;
         complete &= !lacking;
         float share = engine->mix * engine->fade_in;
