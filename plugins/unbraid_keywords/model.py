@@ -71,6 +71,12 @@ class UscmModelParams(CostParams):
         description="Learn a separate dictionary from each clip. If off, one dictionary is "
         "learned from all the source's clips joined together.",
     )
+    resample: bool = Field(
+        False,
+        description="Resample the clips down to the mixture's sample rate before learning, so that "
+        "no spectrum is spent on frequencies that the mixture lacks. If off, one cached dictionary "
+        "serves every rate.",
+    )
 
 
 class UscmModel(Model[UscmModelParams]):
@@ -82,6 +88,10 @@ class UscmModel(Model[UscmModelParams]):
     @property
     def per_clip(self) -> bool:
         return self.params.per_clip
+
+    @property
+    def at_mixture_rate(self) -> bool:
+        return self.params.resample
 
     def learn(self, example: Example) -> dict[str, Floats]:
         params, grid = self.params, example.grid

@@ -15,6 +15,13 @@ from unbraid.plugin import Floats
 EPSILON = 1e-6
 """The ε of eq. 12, for data with a mean of one."""
 
+BOUND = 3
+"""The largest activation under the relative penalty with Itakura-Saito, in frame sums.
+
+That penalty pays λγ(G − 1) for each e-fold rise of a source's one active group in one frame, and
+the divergence charges at most the number of bins. With no bound, the cost often has no minimum.
+"""
+
 
 @dataclass(frozen=True, eq=False)
 class Penalty:
@@ -71,6 +78,8 @@ def fit(
     """
     known = len(penalty.sources)
     spectra = spectra.copy()
+    is_bounded = divergence == "is" and penalty.relative_weights.any()
+    most = np.float32(BOUND) * data.sum(axis=1, keepdims=True)
     for _ in range(iterations):
         negative, positive = Gradient(data, activations @ spectra, divergence).of_activations(
             spectra
@@ -79,6 +88,8 @@ def fit(
         negative[:, :known] += q
         positive[:, :known] += p
         activations = descended(activations, (negative, positive), divergence)
+        if is_bounded:
+            np.minimum(activations[:, :known], most, out=activations[:, :known])
         if adjust:
             adjust(activations)
         if len(spectra) > known:

@@ -26,8 +26,11 @@ from unbraid.plugin import SourceModel
 class ClipModelCache:
     """Keeps each clip's model between runs, keyed by its audio and by how the node learns."""
 
-    def __init__(self, graph: Graph, node: SeparatorNode, downloads: Downloads) -> None:
-        self._graph, self._node, self._downloads = graph, node, downloads
+    def __init__(
+        self, graph: Graph, node: SeparatorNode, highest_rate: int | None, downloads: Downloads
+    ) -> None:
+        self._graph, self._node, self._highest_rate = graph, node, highest_rate
+        self._downloads = downloads
         self._cache = Cache("models")
 
     def get_or_learn(self, clip: Clip, learn: Callable[[], SourceModel]) -> SourceModel:
@@ -58,8 +61,8 @@ class ClipModelCache:
             for part in (node.analyzer, node.model.model, filter_model)
             if part
         ]
-        framework = _code_digest("unbraid")
-        return json.dumps([parts, framework, node.model.max_seconds, self._graph.seed])
+        sampling = node.model.max_seconds, self._highest_rate, self._graph.seed
+        return json.dumps([parts, _code_digest("unbraid"), *sampling])
 
 
 @functools.cache

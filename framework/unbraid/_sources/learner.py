@@ -27,11 +27,20 @@ T = TypeVar("T")
 
 
 class Learner:
-    """Learns sources with the model, the analyzer and the seed of one separator node."""
+    """Learns sources with the model, the analyzer and the seed of one separator node.
 
-    def __init__(self, graph: Graph, node: SeparatorNode) -> None:
+    Args:
+        graph: The preset.
+        node: One of its separators, which has a model.
+        mixture_rate: The sample rate of the audio that is to be separated, if that is known.
+    """
+
+    def __init__(self, graph: Graph, node: SeparatorNode, mixture_rate: int | None = None) -> None:
         assert node.model is not None
         self._graph, self._node, self._model = graph, node, node.model.model
+        self._highest_rate = None
+        if mixture_rate and self._model.at_mixture_rate:
+            self._highest_rate = node.required_rate or mixture_rate
 
     def from_clips(
         self,
@@ -60,7 +69,7 @@ class Learner:
             usable = _for_usable_clips(source, clips, read, progress)
             return self.from_recordings([recording for _, recording in usable])
 
-        cache = ClipModelCache(self._graph, self._node, downloads)
+        cache = ClipModelCache(self._graph, self._node, self._highest_rate, downloads)
 
         def learn_alone(clip: Clip) -> SourceModel:
             return cache.get_or_learn(clip, lambda: self.from_recordings([read(clip)]))
@@ -69,8 +78,9 @@ class Learner:
         return join_clip_models(_for_usable_clips(source, clips, learn_alone, progress))
 
     def from_recordings(self, recordings: Sequence[Recording]) -> SourceModel:
-        """Learn one model from all of these, at the highest sample rate among them."""
-        return self._from_example(sample_example(self._graph, self._node, recordings))
+        """Learn one model from all of these."""
+        example = sample_example(self._graph, self._node, recordings, self._highest_rate)
+        return self._from_example(example)
 
     def from_stream(self, grid: Grid, magnitude: Floats) -> SourceModel:
         """Learn from consecutive frames, (frames, bins), of the separator's own input."""

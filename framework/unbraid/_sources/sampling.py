@@ -25,14 +25,18 @@ class NothingToLearnError(UnbraidError):
     """An example is silent or too short."""
 
 
-def sample_example(graph: Graph, node: SeparatorNode, recordings: Sequence[Recording]) -> Example:
+def sample_example(
+    graph: Graph, node: SeparatorNode, recordings: Sequence[Recording], highest_rate: int | None
+) -> Example:
     """Analyze recordings as a separator will see them: after any effects that feed it.
 
     The frames have the highest sample rate among the recordings, so that a model does not depend
-    on the mixture that it is first used on. A recording that is silent or too short is left out.
+    on the mixture that it is first used on, or `highest_rate` if that is lower. A recording that
+    is silent or too short is left out.
     """
     assert node.model is not None
     rate = max(recording.format.sample_rate for recording in recordings)
+    rate = min(rate, highest_rate or rate)
     grid = node.analyzer.open(rate).grid
     shortest = (grid.span + MIN_FRAMES * grid.hop) / rate
     seconds = min(node.model.max_seconds, sum(recording.seconds for recording in recordings))

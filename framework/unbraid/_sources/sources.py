@@ -102,7 +102,8 @@ class Sources:
         shared = [
             source
             for source in self._clips
-            if source in sources and not (self._needs_rate(source) or self._needs_mixture(source))
+            if source in sources
+            and not (self._depends_on_rate(source) or self._needs_mixture(source))
         ]
         self._models(shared)
         keys = (self._key(node, source, None) for node, source in self._uses(self._clips))
@@ -127,9 +128,9 @@ class Sources:
         """Return the models that the user gave, and those of these sources' examples."""
         models = dict(self._given_models)
         for node, source in self._uses(sources):
-            rate = sample_rate if self._needs_rate(source) else None
+            rate = sample_rate if self._depends_on_rate(source) else None
             key = self._key(node, source, rate)
-            model = self._cache.get(key) or Learner(self._plan.graph, node).from_clips(
+            model = self._cache.get(key) or Learner(self._plan.graph, node, rate).from_clips(
                 source, self._clips[source], mixture=mixture, sample_rate=rate, progress=progress
             )
             if not self._needs_mixture(source):  # The key does not say which mixture it was.
@@ -143,6 +144,11 @@ class Sources:
 
     def _needs_rate(self, source: str) -> bool:
         return any(clip.needs_rate for clip in self._clips[source])
+
+    def _depends_on_rate(self, source: str) -> bool:
+        """Tell whether a source's models differ with the sample rate of what is separated."""
+        models = (node.model.model for node, _ in self._uses([source]) if node.model)
+        return self._needs_rate(source) or any(model.at_mixture_rate for model in models)
 
     def _needs_mixture(self, source: str) -> bool:
         return any(clip.needs_mixture for clip in self._clips[source])

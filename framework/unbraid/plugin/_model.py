@@ -71,6 +71,15 @@ class Model(Component[P], ABC):
         """
         return False
 
+    @property
+    def at_mixture_rate(self) -> bool:
+        """Whether examples at a higher sample rate than the mixture's are resampled to it first.
+
+        The model then spends nothing on frequencies that the mixture lacks, but is learned again
+        for each rate. With no mixture, as in `unbraid.learn`, examples keep their own rate.
+        """
+        return False
+
     @abstractmethod
     def learn(self, example: Example) -> Mapping[str, NDArray[Any]]:
         """Return the arrays that describe the source."""
