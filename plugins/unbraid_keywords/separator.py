@@ -1,10 +1,10 @@
 """Fitting the clips' dictionaries to a mixture: sections III-B and IV of the paper."""
 
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
+from numpy.typing import NDArray
 
 from unbraid.numerics import (
     hold_steady,
@@ -17,7 +17,6 @@ from unbraid.numerics import (
 )
 from unbraid.plugin import (
     REST,
-    BandPercent,
     Floats,
     Masker,
     Separator,
@@ -28,79 +27,13 @@ from unbraid.plugin import (
     at_least,
 )
 from unbraid_keywords.consensus import TRAITS, doubts
-from unbraid_keywords.model import CostParams
+from unbraid_keywords.equalization import equalized
+from unbraid_keywords.params import UscmParams
+from unbraid_keywords.preselection import preselected
 from unbraid_keywords.sparsity import Penalty, envelopes, fit
 
-
-class UscmParams(CostParams):
-    """Settings for separating."""
-
-    iterations: int = Field(
-        30,
-        ge=1,
-        le=10_000,
-        description="Number of NMF updates. More fit more closely, and take longer.",
-    )
-    groups: Literal["block", "component"] = Field(
-        "block",
-        description="What the sparsity penalty switches off: whole clips (`block`) or single "
-        "spectra (`component`).",
-    )
-    sparsity: float = Field(
-        1e-4,
-        ge=0,
-        le=1,
-        description="Weight of the group sparsity penalty (the paper's λ0, which is multiplied by "
-        "bins × frames × clips). With higher values fewer clips or spectra are used.",
-    )
-    gamma: Literal[0, 1, "1/G"] = Field(
-        1,
-        description="Kind of group sparsity (the paper's γ). 0 is plain, and can switch off a "
-        "whole source. 1 and 1/G, for a source of G groups, are relative, and keep each source "
-        "active.",
-    )
-    always_rest: bool = Field(
-        False,
-        description="Add a stem for the rest (the sound that no source describes) even with two "
-        "or more sources. A single source always gets one.",
-    )
-    rest_components: int = Field(
-        2,
-        ge=1,
-        le=1000,
-        description="Number of spectra to learn from the mixture for the rest (the sound that no "
-        "source describes). More can model a more varied rest.",
-    )
-    consensus: float = Field(
-        0,
-        ge=0,
-        le=10,
-        description="Penalty on clips that sound unlike the other clips of their source. Higher "
-        "values suppress wrong search results more; 0 turns this off.",
-    )
-    smoothing: float = Field(
-        0,
-        ge=0,
-        le=1,
-        description="How strongly to hold a spectrum's level steady, if it was steady in the "
-        "example. Higher values keep hum and hiss from following the other sounds; 0 turns this "
-        "off.",
-    )
-    rest_smoothing: float = Field(
-        0,
-        ge=0,
-        le=1,
-        description="How strongly to hold the rest's level steady, which keeps short events out "
-        "of it. The effect shrinks if a source is itself steady; 0 turns it off.",
-    )
-    span_seconds: float = Field(
-        20,
-        ge=1,
-        le=600,
-        description="Length of audio that is solved at once, in seconds. Longer spans use more "
-        "memory.",
-    )
-    band_percent: BandPercent = 0
+# Equalization waits for so many steps. From the first, it lets a source turn into another.
+_PLAIN_STEPS = 5
 
 
 class UscmSeparator(Separator[UscmParams]):
@@ -123,6 +56,19 @@ class UscmSeparator(Separator[UscmParams]):
         return SpanMasker(_Solver(self.params, task).begin, span, workers=task.workers)
 
 
+class _Components(NamedTuple):
+    """The known components, or some of them. Each array has a row for each."""
+
+    spectra: Floats
+    holds: Floats
+    """How firmly its activation is held steady."""
+    sources: NDArray[np.intp]
+    clips: NDArray[np.intp]
+    """Its clip, numbered across all the sources."""
+    doubts: Floats
+    """How unlike its source's other clips its clip is."""
+
+
 class _Solver:
     """Computes the masks of each span. The known components come first, and then the rest's."""
 
@@ -130,19 +76,21 @@ class _Solver:
         self._params, self._task = params, task
         models = list(task.models.values())
         spectra, steadiness = zip(*(model.dictionary(task.grid) for model in models), strict=True)
-        self._known = normalized(np.concatenate(spectra) ** np.float32(params.exponent))
         self._free = params.rest_components if len(task.stems) > len(models) else 0
-        known_hold = np.float32(params.smoothing) * np.concatenate(steadiness)
         # The rest is held steady only as far as no source is steady itself.
         rest_hold = params.rest_smoothing * (1 - max(rows.mean() for rows in steadiness))
-        self._hold = np.concatenate([known_hold, np.full(self._free, rest_hold)], dtype=np.float32)
+        self._rest_holds = np.full(self._free, rest_hold, np.float32)
         sizes = np.array([len(rows) for rows in spectra])
         self._clip_counts = np.array([len(model.clips) or 1 for model in models])
         clip_sizes = np.repeat(sizes // self._clip_counts, self._clip_counts)
-        # For each known component: the index of its source, that of its clip, and its clip's doubt.
-        self._sources = np.repeat(np.arange(len(models)), sizes)
-        self._clips = np.repeat(np.arange(len(clip_sizes)), clip_sizes)
-        self._doubts = np.concatenate(doubts([_traits(model) for model in models]))[self._clips]
+        clips = np.repeat(np.arange(len(clip_sizes)), clip_sizes)
+        self._all = _Components(
+            spectra=normalized(np.concatenate(spectra) ** np.float32(params.exponent)),
+            holds=np.float32(params.smoothing) * np.concatenate(steadiness),
+            sources=np.repeat(np.arange(len(models)), sizes),
+            clips=clips,
+            doubts=np.concatenate(doubts([_traits(model) for model in models]))[clips],
+        )
 
     def begin(self, span: Span) -> Callable[[], Floats]:
         """Draw the start for a span's rest, and return the function that computes its masks."""
@@ -151,56 +99,68 @@ class _Solver:
         rest_gains = rng.random((frames, self._free), np.float32) + 0.5
         return lambda: self._masks(span, rest_spectra, rest_gains)
 
+    @single_threaded()
     def _masks(self, span: Span, rest_spectra: Floats, rest_gains: Floats) -> Floats:
         params, task = self._params, self._task
         data = leveled(span.magnitude, exponent=params.exponent, floor_db=params.floor_db)
-        spectra = np.vstack([self._known, rest_spectra])
-        start = envelopes(data, len(spectra))
-        start[:, len(self._known) :] *= rest_gains
+        known = self._preselected(data)
+        count, holds = len(known.spectra), np.concatenate([known.holds, self._rest_holds])
+        start = envelopes(data, count + self._free)
+        start[:, count:] *= rest_gains
 
-        def adjust(activations: Floats) -> None:
+        def adjust(step: int, activations: Floats, spectra: Floats) -> None:
             task.report(span.start)
-            if self._hold.any():
-                self._hold_steady(activations)
+            if holds.any():
+                hold_steady(activations.T, holds, smoothed(activations.T, task.grid.frame_rate))
+            if params.equalization and step >= _PLAIN_STEPS:
+                spectra[:count] = equalized(
+                    data, activations, spectra, known.spectra, known.sources, params.equalization
+                )
 
-        with single_threaded():
+        with task.objective("NMF cost") as costs:
             activations, spectra = fit(
                 data,
                 start,
-                spectra,
-                self._penalty(data.size),
+                np.vstack([known.spectra, rest_spectra]),
+                self._penalty(known, data.size),
                 params.divergence,
                 iterations=params.iterations,
                 adjust=adjust,
+                costs=costs,
             )
-            owners = np.pad(self._sources, (0, self._free), constant_values=len(task.models))
-            stems = (owners == stem for stem in range(len(task.stems)))
-            estimates = np.stack([activations[:, own] @ spectra[own] for own in stems])
-        self._count_use(activations, float(span.magnitude.mean()))
+        owners = np.pad(known.sources, (0, self._free), constant_values=len(task.models))
+        stems = (owners == stem for stem in range(len(task.stems)))
+        estimates = np.stack([activations[:, own] @ spectra[own] for own in stems])
+        self._count_use(known, activations.sum(axis=0)[:count] * span.magnitude.mean())
         task.report(span.start + len(data))
         return soft_masks(estimates)  # Eq. 7.
 
-    def _penalty(self, values: int) -> Penalty:
+    def _preselected(self, data: Floats) -> _Components:
+        every, share = self._all, self._params.preselect
+        if share == 1:
+            return every
+        rows = preselected(data, every.spectra, every.sources, every.clips, share)
+        return _Components._make(array[rows] for array in every)
+
+    def _penalty(self, known: _Components, values: int) -> Penalty:
         """Build the sparsity penalty for a spectrogram with `values` = frames × bins entries."""
         params, by_block = self._params, self._params.groups == "block"
-        counts = self._clip_counts if by_block else np.bincount(self._sources)
+        _, firsts, clips = np.unique(known.clips, return_index=True, return_inverse=True)
+        clip_counts = np.bincount(known.sources[firsts])
+        counts = clip_counts if by_block else np.bincount(known.sources)
         relative_weights = np.ones_like(counts) if params.gamma == "1/G" else params.gamma * counts
         return Penalty(
-            sources=self._sources,
-            groups=self._clips if by_block else np.arange(len(self._known)),
-            costs=np.float32(params.consensus) * self._doubts,
-            lambdas=(params.sparsity * values * self._clip_counts).astype(np.float32),
+            sources=known.sources,
+            groups=clips if by_block else np.arange(len(clips)),
+            costs=np.float32(params.consensus) * known.doubts,
+            lambdas=(params.sparsity * values * clip_counts).astype(np.float32),
             relative_weights=relative_weights.astype(np.float32),
         )
 
-    def _hold_steady(self, activations: Floats) -> None:
-        by_component = activations.T
-        hold_steady(by_component, self._hold, smoothed(by_component, self._task.grid.frame_rate))
-
-    def _count_use(self, activations: Floats, level: float) -> None:
-        """Tell the framework how much of this span's sound each clip has explained."""
-        amounts = np.bincount(self._clips, activations.sum(axis=0)[: len(self._known)]) * level
-        by_source = np.split(amounts.astype(np.float32), np.cumsum(self._clip_counts)[:-1])
+    def _count_use(self, known: _Components, amounts: Floats) -> None:
+        """Tell the framework how much sound each clip explained, from each component's amount."""
+        by_clip = np.bincount(known.clips, amounts, self._clip_counts.sum()).astype(np.float32)
+        by_source = np.split(by_clip, np.cumsum(self._clip_counts)[:-1])
         for source, used in zip(self._task.models, by_source, strict=True):
             self._task.count_use(source, used)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from unbraid.numerics import Divergence, Gradient, descended, normalized, single_threaded
+from unbraid.numerics import Divergence, Gradient, descended, misfit, normalized, single_threaded
 from unbraid.plugin import Floats
 
 EPSILON = 1e-6
@@ -42,6 +42,15 @@ class Penalty:
     relative_weights: Floats
     """Each source's γ_j G_j, where G_j is its number of groups: (sources,)."""
 
+    def value(self, activations: Floats) -> float:
+        """Return Ψ(H), in the form of eq. 14."""
+        norms = activations.sum(axis=0, dtype=np.float64)
+        _, firsts = np.unique(self.groups, return_index=True)
+        by_group = np.log(EPSILON + np.bincount(self.groups, norms))
+        by_source = self.relative_weights * np.log(np.bincount(self.sources, norms))
+        plain = self.lambdas[self.sources[firsts]] @ by_group
+        return float(plain - self.lambdas @ by_source + self.costs @ norms)
+
     def gradient(self, activations: Floats) -> tuple[Floats, Floats]:
         """Return Q and P, the negative and positive parts in eq. 15, each (components,)."""
         norms = activations.sum(axis=0)
@@ -60,7 +69,8 @@ def fit(
     divergence: Divergence,
     *,
     iterations: int,
-    adjust: Callable[[Floats], None] | None = None,
+    adjust: Callable[[int, Floats, Floats], None] | None = None,
+    costs: list[float] | None = None,
 ) -> tuple[Floats, Floats]:
     """Minimise D(V | HW + H_b W_b) + Ψ(H) over H, H_b and W_b: eq. 11, or with no W_b, eq. 10.
 
@@ -71,7 +81,9 @@ def fit(
         penalty: Ψ. It covers the fixed components. The others, H_b and W_b, model the rest.
         divergence: Which divergence D is.
         iterations: The number of updates.
-        adjust: Called after each update with the activations, which it may change in place.
+        adjust: Called after each update of the activations with the step's number, from 0, and the
+            activations and the spectra, which it may change in place.
+        costs: If given, it gets the cost after each step.
 
     Returns:
         The activations and the spectra.
@@ -80,7 +92,7 @@ def fit(
     spectra = spectra.copy()
     is_bounded = divergence == "is" and penalty.relative_weights.any()
     most = np.float32(BOUND) * data.sum(axis=1, keepdims=True)
-    for _ in range(iterations):
+    for step in range(iterations):
         negative, positive = Gradient(data, activations @ spectra, divergence).of_activations(
             spectra
         )
@@ -91,7 +103,7 @@ def fit(
         if is_bounded:
             np.minimum(activations[:, :known], most, out=activations[:, :known])
         if adjust:
-            adjust(activations)
+            adjust(step, activations, spectra)
         if len(spectra) > known:
             gradient = Gradient(data, activations @ spectra, divergence)
             free = descended(
@@ -99,18 +111,24 @@ def fit(
             )
             activations[:, known:] *= free.sum(axis=1)
             spectra[known:] = normalized(free)
+        if costs is not None:
+            cost = misfit(data, activations @ spectra, divergence)
+            costs.append(cost + penalty.value(activations[:, :known]))
     return activations, spectra
 
 
 def learn(
-    data: Floats, spectra: Floats, divergence: Divergence, iterations: int
+    data: Floats,
+    spectra: Floats,
+    divergence: Divergence,
+    iterations: int,
+    costs: list[float] | None = None,
 ) -> tuple[Floats, Floats]:
     """Learn H and W by plain NMF (eq. 8) from an initial W: `fit` with no fixed components."""
     indices, numbers = np.empty(0, np.intp), np.empty(0, np.float32)
     none = Penalty(indices, indices, numbers, numbers, numbers)
-    return fit(
-        data, envelopes(data, len(spectra)), spectra, none, divergence, iterations=iterations
-    )
+    start = envelopes(data, len(spectra))
+    return fit(data, start, spectra, none, divergence, iterations=iterations, costs=costs)
 
 
 def envelopes(data: Floats, components: int) -> Floats:

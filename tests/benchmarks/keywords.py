@@ -1,10 +1,10 @@
 """Measure separation by keyword.
 
-    python -m tests.benchmarks.keywords quality|tables|causes|speed CASES LIBRARY
+    python -m tests.benchmarks.keywords quality|tables|causes|preselection|speed CASES LIBRARY
 
 Each case is a folder with `mixture.wav` and `references/<keyword>.wav`. The library has a folder
 of clips for each keyword. `tables` redoes tables II and III of El Badawy, Duong and Ozerov, and
-`causes` varies only the cost function.
+`causes` undoes one of `keywords-paper`'s settings at a time.
 """
 
 import argparse
@@ -30,8 +30,13 @@ PENALTIES = {
     "Relative block, γ = 1/G": ("block", "1/G"),
     "Relative component, γ = 1/G": ("component", "1/G"),
 }
-LAMBDAS = {"block": (1e-5, 1e-4, 1e-3), "component": (1e-7, 1e-6, 1e-5)}
-COSTS = [("is", 2, 80), ("is", 2, 40), ("is", 2, 20), ("is", 1, 80), ("kl", 2, 80), ("kl", 1, 80)]
+LAMBDA_POWERS = {"block": range(-6, -1), "component": range(-8, -3)}
+VARIANTS = {
+    "keywords": {},
+    "no equalization": {"split.equalization": 0},
+    "no consensus": {"split.consensus": 0},
+    "half the clips preselected": {"split.preselect": 0.5},
+}
 
 
 class Scores(NamedTuple):
@@ -84,7 +89,7 @@ def row(*cells):
 def quality(options):
     everything = sorted({name for case in options.cases for name in keywords(case)})
     row("Setting", "Both", "One", "A third from any class", "A third from the other source")
-    for name, settings in {"keywords": {}, "no consensus": {"split.consensus": 0}}.items():
+    for name, settings in VARIANTS.items():
         run = functools.partial(score, options, "keywords", settings)
 
         def swapped(other_keywords, seed, run=run):
@@ -107,34 +112,62 @@ def tables(options):
     both = score(options, "keywords-baseline")
     one = score(options, "keywords-baseline", one_keyword=True)
     row("Plain NMF on the joined clips", "", *both, "", *one)
-    runs = {"No sparsity": ("block", 0, [0])}
-    runs |= {name: (groups, gamma, LAMBDAS[groups]) for name, (groups, gamma) in PENALTIES.items()}
-    for name, (groups, gamma, lambdas) in runs.items():
+    plain = functools.partial(score, options, "keywords-paper", {"split.sparsity": 0})
+    row("No sparsity", "", *plain(), "", *plain(one_keyword=True))
+    for name, (groups, gamma) in PENALTIES.items():
         cells = []
         for one_keyword in (False, True):
-            settings = {"split.groups": groups, "split.gamma": gamma}
-            tried = {
-                value: score(
-                    options,
-                    "keywords-paper",
-                    settings | {"split.sparsity": value},
-                    one_keyword=one_keyword,
-                )
-                for value in lambdas
-            }
-            best = max(tried, key=lambda value, tried=tried: tried[value].nsdr)
-            cells += [f"{best:g}", *tried[best]]
+            tried = by_lambda(options, groups, gamma, one_keyword)
+            best = max(tried, key=tried.get)
+            cells += [f"1e{best}", *tried[best]]
+            every = ", ".join(f"1e{power}: {tried[power].nsdr:.2f}" for power in sorted(tried))
+            print(f"{name}, {one_keyword=}: {every}", file=sys.stderr)
         row(name, *cells)
 
 
+def by_lambda(options, groups, gamma, one_keyword):
+    """Return the scores by λ0's power of ten. The grid grows until its best is not on an edge.
+
+    An edge that is level with its neighbour counts as inside: λ0 has stopped mattering there.
+    """
+    tried, powers = {}, LAMBDA_POWERS[groups]
+    while powers:
+        for power in powers:
+            settings = {"split.groups": groups, "split.gamma": gamma, "split.sparsity": 10.0**power}
+            tried[power] = score(options, "keywords-paper", settings, one_keyword=one_keyword)
+        best = max(tried, key=tried.get)
+        powers = [
+            best + step
+            for step in (-1, 1)
+            if best + step not in tried
+            and best + step <= 0
+            and tried[best].nsdr > tried[best - step].nsdr + 0.01
+        ]
+    return tried
+
+
 def causes(options):
-    row("Divergence", "Exponent", "Floor dB", "NSDR")
-    plain = {"dictionary.components": 8, "dictionary.iterations": 50, "split.iterations": 50}
-    plain |= {"split.sparsity": 0, "split.consensus": 0, "split.smoothing": 0}
-    for cost in COSTS:
-        pairs = dict(zip(("divergence", "exponent", "floor_db"), cost, strict=True))
-        both = {f"{node}.{key}": pairs[key] for node in ("dictionary", "split") for key in pairs}
-        row(*map(str, cost), score(options, "keywords", plain | both).nsdr)
+    def both(**values):
+        return {f"{node}.{key}": values[key] for node in ("dictionary", "split") for key in values}
+
+    changes = {
+        "None": {},
+        **{f"A floor {db} dB down": both(floor_db=db) for db in (0, 20, 60)},
+        "Clips at their own rate": {"dictionary.resample": False},
+        "Both that and a floor 60 dB down": both(floor_db=60) | {"dictionary.resample": False},
+        "2 spectra for each clip": {"dictionary.components": 2},
+        "10 updates": {"split.iterations": 10},
+    }
+    row("Change to keywords-paper", "NSDR", "NSIR")
+    for name, settings in changes.items():
+        row(name, *score(options, "keywords-paper", settings))
+
+
+def preselection(options):
+    row("Share of the clips", "NSDR, both", "NSIR", "NSDR, one", "NSIR")
+    for share in (1, 0.75, 0.5, 0.25):
+        run = functools.partial(score, options, "keywords-preselect", {"split.preselect": share})
+        row(share, *run(), *run(one_keyword=True))
 
 
 def speed(options):
@@ -192,7 +225,7 @@ def speed(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (quality, tables, causes, speed)}
+    parts = {part.__name__: part for part in (quality, tables, causes, preselection, speed)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=parts)
     parser.add_argument("cases", type=lambda folder: sorted(Path(folder).resolve().glob("[!.]*")))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from unbraid._base.types import Floats
+from unbraid._engine.objectives import Objectives
 from unbraid._marks.shapes import Mark
 from unbraid.numerics import Workers
 
@@ -33,3 +34,5 @@ class OfflineContext:
     """If `blocks` gives an excerpt, each piece's start and duration on the marks' clock."""
     synthesizes_all: bool = False
     """Whether no stem is made by subtraction, which would hide a fault from the test kit."""
+    objectives: Objectives | None = None
+    """Collects the separators' objectives, if the user wants them."""

@@ -151,7 +151,7 @@ def _replay(
     pipeline = Pipeline(
         dataclasses.replace(prepared, plan=upstream),
         format,
-        offline=dataclasses.replace(offline, memories=None, clip_use={}),
+        offline=dataclasses.replace(offline, memories=None, clip_use={}, objectives=None),
         strength=strength,
     )
     return (outputs[signal] for outputs in pipeline.run(offline.blocks()))

@@ -6,6 +6,7 @@ from typing import Any
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
 from unbraid._engine.invertibility import is_exact, warn_unless_invertible
+from unbraid._engine.maskers.binary import BinaryMasker
 from unbraid._engine.maskers.checked import known_band
 from unbraid._engine.maskers.guided import GuidedMasker
 from unbraid._engine.maskers.pass_through import PassThroughMasker, receiver
@@ -103,6 +104,8 @@ class SeparatorStages:
         if self._may_relearn(node):
             masker = RelearningMasker(grid, masker, learn)
             self.relearners.append((masker, node))
+        if node.binary_mask:
+            masker = BinaryMasker(masker)
         if guide := self._plan.graph.inner_guide_of(node):
             return GuidedMasker(self._masker(guide, channel, grid), masker)
         return masker

@@ -88,6 +88,8 @@ class TaskFactory:
         painting = Painting(marks, names, grid) if marks else None
         if marks and offline.pieces:
             painting = ExcerptPainting(marks, names, grid, offline.pieces)
+        if offline.objectives:
+            task = dataclasses.replace(task, objective=offline.objectives.recorder(node.name))
         memories, workers = offline.memories, self.workers(node, channel)
         return dataclasses.replace(
             task,

@@ -1,7 +1,7 @@
 """Checking a preset, and making it into a graph."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -208,6 +208,7 @@ class _Builder:
             sources,
             keys.rest,
             keys.link_channels,
+            keys.binary_mask,
             keys.guide,
         )
 
@@ -257,17 +258,22 @@ class _Builder:
     def _component(
         self, role: str, keys_class: type[K], name: str, table: Mapping[str, Any]
     ) -> tuple[Any, K]:
-        keys, values = self._split_keys(keys_class, name, table)
-        component = self._registry.component(role, keys.use)
+        use = validated(schema.ComponentKeys, {"use": table.get("use", name)}, name).use
+        component = self._registry.component(role, use)
+        # A plugin may have had a parameter before a key of its name was reserved. It keeps it.
+        keys, values = self._split_keys(
+            keys_class, name, table, component.params_class.model_fields
+        )
         params = validated(component.params_class, values, name, also=keys_class.model_fields)
         self._params[name] = self._remember(name, params)
         return component(params), keys
 
     def _split_keys(
-        self, keys_class: type[K], name: str, table: Mapping[str, Any]
+        self, keys_class: type[K], name: str, table: Mapping[str, Any], params: Collection[str] = ()
     ) -> tuple[K, dict[str, Any]]:
         """Split a node's reserved keys from its parameters. `use` defaults to the node's name."""
-        own = {key: value for key, value in table.items() if key in keys_class.model_fields}
+        reserved = keys_class.model_fields.keys() - params
+        own = {key: value for key, value in table.items() if key in reserved}
         keys = self._remember(name, validated(keys_class, {"use": name} | own, name))
         return keys, {key: value for key, value in table.items() if key not in own}
 

@@ -46,6 +46,8 @@ class SeparatorNode:
     """The name that users see for the separator's `REST` stem."""
     link_channels: bool
     """Whether all channels share one mask. If not, each channel is separated on its own."""
+    binary_mask: bool
+    """Whether each bin goes wholly to the stem that has the largest share of it."""
     guide: str | None
     """The name of the separator whose masks it is given, and whose stems are its sources."""
     postfilter: PostfilterNode | None = None

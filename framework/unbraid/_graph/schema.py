@@ -85,6 +85,7 @@ class SeparatorKeys(EffectKeys):
     sources: Names | None = None
     rest: Name = REST
     link_channels: bool = True
+    binary_mask: bool = False
 
 
 class PostfilterKeys(ComponentKeys):

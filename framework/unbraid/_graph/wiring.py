@@ -55,6 +55,11 @@ def _check_needs(node: SeparatorNode, fallbacks: Mapping[str, SourceKeys]) -> No
         raise UnbraidError(
             f"{node.name!r} must see its channels together; remove '{node.name}.link_channels'."
         )
+    if node.binary_mask and not node.gives_shared_masks:
+        raise UnbraidError(
+            f"{node.name!r} does not give one mask for all the channels, so there is none to make "
+            f"binary; remove '{node.name}.binary_mask'."
+        )
     if not node.takes_waveforms:
         return
     if node.guide is not None or node.postfilter:

@@ -39,6 +39,7 @@ def separate(
     seed: int | None = None,
     allow_vst3: bool = False,
     track: int | None = None,
+    objectives: bool = False,
 ) -> Stems:
     """Split a recording into stems, and return them in memory.
 
@@ -63,6 +64,8 @@ def separate(
         seed: A random seed to use in place of the preset's.
         allow_vst3: Whether the preset may load VST3 plugins, which runs their code.
         track: Which of a video's audio tracks to use, from 1. By default, the one a player would.
+        objectives: Whether to fill in `Stems.objectives`, which shows how the methods converged.
+            It takes longer, and does not change the stems.
 
     Raises:
         UnbraidError: If an argument or a file is not usable.
@@ -76,7 +79,8 @@ def separate(
     searcher = Searcher(library, service, settings)
     graph = load_graph(preset, searcher.other_settings, seed, allow_vst3=allow_vst3)
     job = Job(graph, examples, models, as_marks(labels, audio), found=searcher.find(keywords))
-    return _run_in_memory(job, open_audio(audio, sample_rate, "The input", track))
+    recording = open_audio(audio, sample_rate, "The input", track)
+    return _run_in_memory(job, recording, objectives=objectives)
 
 
 def denoise(
@@ -181,9 +185,9 @@ def repairing_job(graph: Graph, marks: Sequence[Mark], reduce: float | None) -> 
     return job if reduce is None else Job(graph, marks=marks, denoising=Denoising(reduce))
 
 
-def _run_in_memory(job: Job, recording: Recording) -> Stems:
+def _run_in_memory(job: Job, recording: Recording, *, objectives: bool = False) -> Stems:
     job = job.for_channels(recording.format.channels)
-    return run_job(job, recording, MemoryOutput(job, recording))
+    return run_job(job, recording, MemoryOutput(job, recording, wants_objectives=objectives))
 
 
 def learn(

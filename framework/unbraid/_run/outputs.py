@@ -111,6 +111,10 @@ class _FileOutput:
     transaction: Transaction
     cleanup: ExitStack
 
+    @property
+    def wants_objectives(self) -> bool:
+        return self.paths.report is not None
+
     def check(self) -> None:
         recording = self.recording
         request = Request(recording.format, recording.length, recording.file, self.options)
@@ -159,6 +163,7 @@ class _FileOutput:
             result.stems,
             example_times=result.example_times,
             clip_shares=result.clip_shares,
+            objectives=result.objectives,
             marks=self.job.marks,
             scores=scores,
             notes=notes,

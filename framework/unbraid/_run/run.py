@@ -10,6 +10,7 @@ from unbraid._audio.loudness import at_loudness
 from unbraid._audio.recording import Recording
 from unbraid._base.times import TimeRange
 from unbraid._base.types import Floats, Progress, no_progress
+from unbraid._engine.objectives import Curves, Objectives
 from unbraid._engine.offline import OfflineContext
 from unbraid._graph.denoisers import kept_output
 from unbraid._run.excerpts import Excerpts
@@ -32,10 +33,16 @@ class RunResult:
     """For each source that was learned clip by clip, the share of it that each clip explained."""
     shares_removed: Mapping[str, float]
     """For each stem, the share of the recording's energy that it lacks, if that is known."""
+    objectives: Curves
+    """The objectives of the iterative methods, if the output wants them."""
 
 
 class Output(Protocol[T_co]):
     """Where one run's stems go. `stems.py` keeps them in memory, and `outputs.py` writes files."""
+
+    @property
+    def wants_objectives(self) -> bool:
+        """Whether the methods are to report their objectives, which takes them longer."""
 
     def check(self) -> None:
         """Refuse now what would otherwise fail after the work is done."""
@@ -63,15 +70,18 @@ def run_job(
     output.check()
 
     # 2. Learn a model of each source, from its examples or else from the recording.
-    learned = job.sources.learn_from_recording(recording, progress)
+    objectives = Objectives() if output.wants_objectives else None
+    learned = job.sources.learn_from_recording(recording, progress, objectives)
 
     # 3. Pass the recording through the graph, a block at a time. A repair needs only excerpts.
     if job.plan.edited_output and context is None:
         excerpts = Excerpts(job, recording)
-        separation = Separation(excerpts.job, excerpts.recording, learned, progress)
+        separation = Separation(
+            excerpts.job, excerpts.recording, learned, progress, objectives=objectives
+        )
         stems, shares_removed = excerpts.in_place(_collected(separation, output)), {}
     else:
-        separation = Separation(job, recording, learned, progress, context)
+        separation = Separation(job, recording, learned, progress, context, objectives)
         stems, shares_removed = _collected(separation, output), separation.shares_removed
     notes = [*learned.notes, *separation.notes]
 
@@ -84,7 +94,7 @@ def run_job(
         notes.append(note)
 
     # 5. Write the stems.
-    measured = separation.clip_shares, shares_removed
+    measured = separation.clip_shares, shares_removed, objectives.curves if objectives else {}
     return output.finish(RunResult(stems, notes, learned.example_times, *measured))
 
 

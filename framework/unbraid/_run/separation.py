@@ -8,6 +8,7 @@ from unbraid._audio.blocks import inner_products, regroup
 from unbraid._audio.recording import Recording
 from unbraid._base.cores import thread_count
 from unbraid._base.types import Floats, Progress, no_progress
+from unbraid._engine.objectives import Objectives
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.pipeline import Pipeline
 from unbraid._graph.denoisers import find_kept_output
@@ -30,6 +31,7 @@ class Separation:
         learned: The job's sources, as learned for this recording.
         progress: Called for each block.
         context: Replaces the default, which offers the recording and the job's marks.
+        objectives: Collects the separators' objectives, if it is given.
 
     Attributes:
         notes: What was measured on the way. It is complete once `blocks` has run out.
@@ -42,12 +44,13 @@ class Separation:
         learned: LearnedSources,
         progress: Progress = no_progress,
         context: OfflineContext | None = None,
+        objectives: Objectives | None = None,
     ) -> None:
         self._job, self._recording, self._progress = job, recording, progress
         context = context or OfflineContext(recording.blocks, job.marks)
         self._workers = Workers(thread_count(), functools.partial(context.on_solved, 0))
         self._context = dataclasses.replace(
-            context, workers=self._workers, seconds=recording.seconds
+            context, workers=self._workers, seconds=recording.seconds, objectives=objectives
         )
         # If a source was not found, the user knows already that nothing is taken out.
         meter = noise_meter(job.plan, job.denoising, recording) if learned.is_complete else None

@@ -29,6 +29,9 @@ class Stems(Mapping[str, Floats]):
         clip_shares: For each source that was learned clip by clip, the share of its sound that
             each clip explained.
         credits: The authors and licences of the clips that a search found. It may be empty.
+        objectives: After `separate(..., objectives=True)`, for each separator node, the objectives
+            of its iterative methods by name. Each is an array with a value for each step, summed
+            over the whole recording. Lower is better.
 
     Examples:
         >>> stems = unbraid.separate("mix.wav", preset="hpss")
@@ -52,6 +55,7 @@ class Stems(Mapping[str, Floats]):
         self.notes = tuple(result.notes)
         self.clip_shares = result.clip_shares
         self.credits = credits
+        self.objectives = result.objectives
 
     def __getitem__(self, name: str) -> Floats:
         return self._arrays[name]
@@ -111,8 +115,8 @@ class Stems(Mapping[str, Floats]):
 class MemoryOutput:
     """The `Output` of a run whose stems are returned as arrays."""
 
-    def __init__(self, job: Job, recording: Recording) -> None:
-        self._job, self._recording = job, recording
+    def __init__(self, job: Job, recording: Recording, *, wants_objectives: bool = False) -> None:
+        self._job, self._recording, self.wants_objectives = job, recording, wants_objectives
         self._arrays: dict[str, Floats] = {}
         self._collected: Mapping[str, Recording] = {}
 

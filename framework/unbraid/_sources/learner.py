@@ -1,5 +1,6 @@
 """The learner. Every model is made here, whether from files, a recording or a live stream."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -19,6 +20,7 @@ from unbraid._sources.model_file import is_numeric
 from unbraid._sources.sampling import NothingToLearnError, sample_example
 from unbraid.numerics import single_threaded
 from unbraid.plugin import Example, Grid, Match, Model, SourceModel
+from unbraid.plugin._objective import Objective, unrecorded
 
 MAX_CLIPS = 200
 """The most clips for a model that learns each clip alone, and so grows with their number."""
@@ -33,12 +35,19 @@ class Learner:
         graph: The preset.
         node: One of its separators, which has a model.
         mixture_rate: The sample rate of the audio that is to be separated, if that is known.
+        objective: Where the model reports its cost.
     """
 
-    def __init__(self, graph: Graph, node: SeparatorNode, mixture_rate: int | None = None) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        node: SeparatorNode,
+        mixture_rate: int | None = None,
+        objective: Objective = unrecorded,
+    ) -> None:
         assert node.model is not None
         self._graph, self._node, self._model = graph, node, node.model.model
-        self._highest_rate = None
+        self._objective, self._highest_rate = objective, None
         if mixture_rate and self._model.at_mixture_rate:
             self._highest_rate = node.required_rate or mixture_rate
 
@@ -80,7 +89,7 @@ class Learner:
     def from_recordings(self, recordings: Sequence[Recording]) -> SourceModel:
         """Learn one model from all of these."""
         example = sample_example(self._graph, self._node, recordings, self._highest_rate)
-        return self._from_example(example)
+        return self._from_example(dataclasses.replace(example, objective=self._objective))
 
     def from_stream(self, grid: Grid, magnitude: Floats) -> SourceModel:
         """Learn from consecutive frames, (frames, bins), of the separator's own input."""

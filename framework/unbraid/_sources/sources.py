@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from unbraid._audio.recording import Recording
 from unbraid._base.types import Progress, StrPath, no_progress
+from unbraid._engine.objectives import Objectives
 from unbraid._engine.prepared import Models
 from unbraid._graph.nodes import SeparatorNode
 from unbraid._graph.plan import Plan
@@ -16,6 +17,7 @@ from unbraid._sources.fallbacks import LearnedSources, apply_fallback
 from unbraid._sources.learner import Learner
 from unbraid._sources.model_file import as_model, check_fit
 from unbraid.plugin import Match, SourceModel
+from unbraid.plugin._objective import unrecorded
 
 ModelCache: TypeAlias = dict[Hashable, SourceModel]
 """Models in memory, keyed by all that they depend on. Jobs that share one learn no model twice."""
@@ -79,10 +81,14 @@ class Sources:
         return self._models(ready, sample_rate)
 
     def learn_from_recording(
-        self, recording: Recording, progress: Progress = no_progress
+        self,
+        recording: Recording,
+        progress: Progress = no_progress,
+        objectives: Objectives | None = None,
     ) -> LearnedSources:
         """Learn every source for one recording. A source with no example uses its fallback."""
-        models = self._models(self._clips, recording.format.sample_rate, recording, progress)
+        rate = recording.format.sample_rate
+        models = self._models(self._clips, rate, recording, progress, objectives)
         times = {
             source: [clip.times for clip in clips if clip.times and clip.needs_mixture]
             for source, clips in self._clips.items()
@@ -124,13 +130,16 @@ class Sources:
         sample_rate: int | None = None,
         mixture: Recording | None = None,
         progress: Progress = no_progress,
+        objectives: Objectives | None = None,
     ) -> dict[tuple[str, str], SourceModel]:
         """Return the models that the user gave, and those of these sources' examples."""
         models = dict(self._given_models)
         for node, source in self._uses(sources):
             rate = sample_rate if self._depends_on_rate(source) else None
             key = self._key(node, source, rate)
-            model = self._cache.get(key) or Learner(self._plan.graph, node, rate).from_clips(
+            objective = objectives.recorder(node.name, source) if objectives else unrecorded
+            learner = Learner(self._plan.graph, node, rate, objective)
+            model = self._cache.get(key) or learner.from_clips(
                 source, self._clips[source], mixture=mixture, sample_rate=rate, progress=progress
             )
             if not self._needs_mixture(source):  # The key does not say which mixture it was.

@@ -1,7 +1,7 @@
 """Numerics that separation methods share. Spectrograms are float32, shaped (frames, bins)."""
 
 from unbraid.numerics._bands import Bands
-from unbraid.numerics._divergence import Divergence, Gradient, descended, leveled
+from unbraid.numerics._divergence import Divergence, Gradient, descended, leveled, misfit
 from unbraid.numerics._execution import compiled, single_threaded
 from unbraid.numerics._factors import (
     FLOOR,
@@ -28,6 +28,7 @@ __all__ = [
     "expected_counts",
     "hold_steady",
     "leveled",
+    "misfit",
     "normalized",
     "random_spectra",
     "seeded_spectra",

@@ -44,6 +44,27 @@ def leveled(
     return np.asarray(np.maximum(data, 10 ** (-floor_db * exponent / 20), out=data))
 
 
+def misfit(
+    data: Floats, estimate: Floats, divergence: Divergence, weights: Floats | None = None
+) -> float:
+    """Compute the NMF cost Σ weights ⊙ d(V | V̂), for `Task.objective`.
+
+    The arguments are those of `Gradient`, but the arrays may have any shape.
+
+    Examples:
+        >>> data, estimate = np.float32([2, 6]), np.float32([2, 3])
+        >>> [round(misfit(data, estimate, d), 2) for d in ("frobenius", "kl", "is")]
+        [4.5, 1.16, 0.31]
+    """
+    if divergence == "frobenius":
+        terms = (data - estimate) ** 2 / 2
+    else:
+        ratio = data / estimate
+        logs = np.log(ratio)
+        terms = data * logs - data + estimate if divergence == "kl" else ratio - logs - 1
+    return float((terms if weights is None else weights * terms).sum(dtype=np.float64))
+
+
 class Gradient:
     """The gradient of the NMF cost Σ weights ⊙ d(V | V̂) at one estimate V̂ = HW.
 

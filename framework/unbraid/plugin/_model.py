@@ -14,6 +14,7 @@ from unbraid._base.types import Floats
 from unbraid.numerics import normalized
 from unbraid.plugin._analyzer import Grid
 from unbraid.plugin._component import Component, P
+from unbraid.plugin._objective import Objective, unrecorded
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,8 @@ class Example:
     """Magnitudes of runs of consecutive frames, each (frames, bins)."""
     rng: np.random.Generator
     """The only source of randomness that a model may use, so that a seed repeats a result."""
+    objective: Objective = field(default=unrecorded)
+    """Reports the cost after each step of learning. It is used as `Task.objective` is."""
 
     @cached_property
     def magnitude(self) -> Floats:

@@ -15,6 +15,7 @@ from unbraid.numerics import Workers
 from unbraid.plugin._analyzer import Frames, Grid, Transform
 from unbraid.plugin._component import Component, P
 from unbraid.plugin._model import SourceModel
+from unbraid.plugin._objective import Objective, unrecorded
 from unbraid.plugin._painting import Painting
 
 if TYPE_CHECKING:
@@ -103,6 +104,13 @@ class Task:
 
     The stretches last 3 s, and are evenly spread. After them come the three loudest of the others.
     A short input is read whole. A stream has None.
+    """
+    objective: Objective = field(default=unrecorded)
+    """Reports an iterative solve, as in `with task.objective("KL divergence") as costs:`.
+
+    Append to the list `costs` the value that the solve lowers, after each step. It is None unless
+    the user has asked, so that nothing need be computed. The framework sums the values at each
+    step over all the solves of that name. Any thread may use it.
     """
 
 

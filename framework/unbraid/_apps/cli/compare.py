@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from unbraid._apps.cli import console, help_layout, options
-from unbraid._apps.compare import holdout
+from unbraid._apps.compare import grouping, holdout
 from unbraid._apps.compare.cases import Case, case_folders, read_case
 from unbraid._apps.compare.methods import preset_methods
 from unbraid._apps.compare.ranking import Comparison
@@ -122,6 +122,15 @@ def compare(
             rich_help_panel=help_layout.SCORING,
         ),
     ] = None,
+    group_stems: Annotated[
+        bool,
+        typer.Option(
+            "--group-stems",
+            help="Rank blind methods too, such as isa: give each of their stems to the reference "
+            "that it is most like, and score the sums.",
+            rich_help_panel=help_layout.SCORING,
+        ),
+    ] = False,
     settings: options.Settings = None,
     seed: options.Seed = None,
     allow_vst3: options.AllowVst3 = False,
@@ -140,7 +149,7 @@ def compare(
     paths = [output / name for name in ("ranking.csv", "ranking.json", "index.html")]
     check_targets([*paths, *([save] if save else [])], overwrite=overwrite)
     evaluators = make_evaluators(Registry(), ["bss-eval", *(evaluator or ())])
-    comparison = Comparison(evaluators, measure, stem or (), output)
+    comparison = Comparison(evaluators, measure, stem or (), output, group_stems)
     examples, words = options.by_name(example, "--example"), options.words_by_source(keyword)
 
     def with_guidance(case: Case) -> Case:
@@ -172,6 +181,7 @@ def compare(
             cases = [with_guidance(Case(input.name, from_file(input), true_sources, marks=marks))]
         results = comparison.run(methods, cases, progress)
         notes = [holdout.NOTE] if not all(case.references for case in cases) else []
+        notes += [grouping.NOTE.format(r.method.name) for r in results if r.is_grouped]
         notes += [f"{r.method.name} has no rank. {r.error}" for r in results if r.error]
         rows = comparison.rows(results)
         best = rows[0]

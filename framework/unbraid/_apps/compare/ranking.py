@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from unbraid._apps.compare.cases import Case
+from unbraid._apps.compare.grouping import grouped, is_blind
 from unbraid._apps.compare.holdout import held_back
 from unbraid._apps.compare.methods import Blocks, Method
 from unbraid._audio.recording import Recording
@@ -34,6 +35,8 @@ class MethodScores:
     audio_seconds: float = 0
     error: str = ""
     """Why the method failed on a case, if it did. It then gets no rank."""
+    is_grouped: bool = False
+    """Whether its stems were grouped by the references before they were scored."""
 
     def means(self, stem: str | None = None) -> dict[str, float]:
         """Return each measure's mean over the cases, for one stem or by default over all stems."""
@@ -55,12 +58,14 @@ class Comparison:
         measure: The measure to rank by, such as `sdr`. Higher is better.
         stems: The stems to score. If empty, all that have a reference that is not silent.
         scratch: The folder for the temporary files that hold stems until they are scored.
+        groups_stems: Whether a blind method's stems are grouped by the references, for its scores.
     """
 
     evaluators: Sequence[Evaluator[Any]]
     measure: str
     stems: Sequence[str]
     scratch: Path
+    groups_stems: bool = False
 
     def run(
         self,
@@ -94,7 +99,8 @@ class Comparison:
             return
         try:
             with self.separated(result, case) as stems:
-                found = score(stems, case.references, case.mixture, self.evaluators).stems
+                named = self._named(result, stems, case)
+                found = score(named, case.references, case.mixture, self.evaluators).stems
             if not wanted or any(name not in found for name in wanted):
                 raise UnbraidError(
                     f"It has scores for {listing(found)}, not for {listing(wanted)}; choose the "
@@ -110,6 +116,21 @@ class Comparison:
                 f"{suggest('', measures)}"
             )
         result.scores[case.name] = {name: found[name] for name in wanted}
+
+    def _named(
+        self, result: MethodScores, stems: Mapping[str, Recording], case: Case
+    ) -> Mapping[str, Recording]:
+        """Return the stems to score, which for a blind method are sums of its own."""
+        audible = {name: source for name, source in case.references.items() if source.peak}
+        if not is_blind(stems, audible):
+            return stems
+        if not self.groups_stems:
+            raise UnbraidError(
+                f"Its stems are {listing(stems)}, but the references are {listing(audible)}; add "
+                "--group-stems to give each stem to the reference that it is most like."
+            )
+        result.is_grouped = True
+        return grouped(stems, audible)
 
     @contextmanager
     def separated(

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from unbraid._audio.recording import Recording
 from unbraid._base.times import TimeRange
+from unbraid._engine.objectives import Curves
 from unbraid._graph.nodes import Graph
 from unbraid._marks.shapes import Mark
-from unbraid._run.report import media
+from unbraid._run.report import convergence, media
 from unbraid._run.report.overlay import Overlay
 from unbraid._run.report.templates import render
 from unbraid.plugin import Scores
@@ -22,6 +23,7 @@ def render_report(
     *,
     example_times: Mapping[str, Sequence[TimeRange]],
     clip_shares: Mapping[str, Mapping[str, float]],
+    objectives: Curves,
     marks: Sequence[Mark],
     scores: Scores,
     notes: Sequence[str],
@@ -34,6 +36,7 @@ def render_report(
         stems: The results, by name.
         example_times: For each source, the time ranges of the mixture that were its examples.
         clip_shares: For each source, the fraction of it that each of its clips explained.
+        objectives: The objectives to plot.
         marks: The marks to draw over the spectrograms.
         scores: The stems' scores. With none, that section is left out.
         notes: Sentences to show at the top.
@@ -58,6 +61,7 @@ def render_report(
         times=[t for t in MaxNLocator(9).tick_values(0, seconds) if 0 <= t < 0.98 * seconds],
         example_times=example_times,
         clip_shares=clip_shares,
+        plots=convergence.plots(objectives),
         overlay=Overlay(marks, seconds, rate),
         scores=scores.stems,
         measures=list(dict.fromkeys(key for row in scores.stems.values() for key in row)),
