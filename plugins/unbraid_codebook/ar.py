@@ -67,6 +67,12 @@ def lloyd_step(power: Floats, lpc: Doubles, angles: Doubles) -> Doubles:
     return predictors(centroids, angles, lpc.shape[1] - 1)
 
 
+def distortion(power: Floats, lpc: Doubles, angles: Doubles) -> float:
+    """Return the cost that `lloyd_step` lowers, summed over the frames and bins."""
+    logs, _ = log_likelihoods(power, lpc_spectra(lpc, angles), scaled=True)
+    return float((-2 * logs.max(axis=1) - (np.log(power) + 1).sum(axis=1)).sum(dtype=np.float64))
+
+
 def to_lsf(lpc: Doubles) -> Doubles:
     """Convert a stable filter, (order + 1,), to line spectral frequencies (LSFs), (order,).
 

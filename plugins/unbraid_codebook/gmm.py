@@ -3,8 +3,11 @@
 A state is one Gaussian, given by its power spectral density (PSD).
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from unbraid.numerics import normalized
 from unbraid.plugin import Floats
 
 _DEAD = 0.5  # A state that explains fewer frames than this is reinitialized.
@@ -38,17 +41,41 @@ def em_step(
 ) -> tuple[Floats, Floats]:
     """Return the states and priors after an EM step, raising Σ_t log Σ_i Pr(θ_i) p(x_t | θ_i)."""
     logs, gains = log_likelihoods(power, states, scaled=scaled)
-    joint = logs + np.log(priors)
-    best = joint.max(axis=1, keepdims=True)
-    posterior = np.exp(np.maximum(joint - best, -30))
-    posterior /= posterior.sum(axis=1, keepdims=True)
+    posterior, best = _posterior(logs, priors)
     counts = posterior.sum(axis=0)
     states = (posterior / gains / counts).T @ power
     if scaled:
         states /= states.mean(axis=1, keepdims=True)
-    misfits = -2 * best[:, 0] - np.log(power).sum(axis=1)  # Each frame's Itakura-Saito misfit.
+    misfits = -2 * best - np.log(power).sum(axis=1)  # Each frame's Itakura-Saito misfit.
     states, counts = revived(power, states, counts, misfits)
     return states, counts / counts.sum()
+
+
+def negative_log_likelihood(
+    power: Floats, states: Floats, priors: Floats, *, scaled: bool
+) -> float:
+    """Return the cost that `em_step` lowers."""
+    logs, _ = log_likelihoods(power, states, scaled=scaled)
+    return -float(np.logaddexp.reduce(logs + np.log(priors), axis=1).sum(dtype=np.float64))
+
+
+def transitions(power: Floats, states: Floats, priors: Floats, lengths: Sequence[int]) -> Floats:
+    """Estimate Pr(next state | state), with a row for each state, from consecutive frames.
+
+    `power` is passages of these `lengths`, joined. Each state is also taken to be followed once by
+    the priors, so that no transition is impossible.
+    """
+    posterior, _ = _posterior(log_likelihoods(power, states, scaled=False)[0], priors)
+    passages = np.split(posterior, np.cumsum(lengths)[:-1])
+    return normalized(sum((rows[:-1].T @ rows[1:] for rows in passages), priors))
+
+
+def _posterior(logs: Floats, priors: Floats) -> tuple[Floats, Floats]:
+    """Return each state's probability in each frame, and each frame's largest joint log."""
+    joint = logs + np.log(priors)
+    best = joint.max(axis=1)
+    posterior = np.exp(np.maximum(joint - best[:, None], -30))
+    return posterior / posterior.sum(axis=1, keepdims=True), best
 
 
 def revived(

@@ -1,4 +1,4 @@
-"""The three ways to learn a codebook: section 4.2.1 of Rapaport's thesis.
+"""The ways to learn a codebook: sections 2.4 and 4.2.1 of Rapaport's thesis.
 
 Each model gives `states`, which are power spectra, (states, bins), and their probabilities
 `priors`, (states,). The prior-weighted mean of the states has a mean power of one.
@@ -73,6 +73,21 @@ class GsmmModel(Model[CodebookModelParams]):
         return _mixture(self.params, example, scaled=True)
 
 
+class HmmModel(Model[CodebookModelParams]):
+    """A hidden Markov model: a Gaussian mixture model, and how often each state follows each."""
+
+    name = "hmm"
+    provides = frozenset({"states", "priors", "transitions"})
+
+    def learn(self, example: Example) -> dict[str, Floats]:
+        arrays = _mixture(self.params, example, scaled=False)
+        power = leveled(example.magnitude, exponent=2, floor_db=self.params.floor_db)
+        lengths = [len(passage) for passage in example.passages]
+        with single_threaded():
+            transitions = gmm.transitions(power, arrays["states"], arrays["priors"], lengths)
+        return arrays | {"transitions": transitions}
+
+
 class ArModel(Model[ArParams]):
     """A codebook of autoregressive (all-pole) spectra, by the generalised Lloyd algorithm."""
 
@@ -83,13 +98,15 @@ class ArModel(Model[ArParams]):
         params, grid = self.params, example.grid
         power = leveled(example.magnitude, exponent=2, floor_db=params.floor_db, by_frame=True)
         angles = 2 * np.pi * grid.frequencies / grid.sample_rate
-        with single_threaded():
+        with single_threaded(), example.objective("Itakura-Saito distortion") as costs:
             start = gmm.first_states(power, params.states, example.rng)
             lpc = ar.predictors(
                 start, angles, ar.even_order(grid.frequencies, params.poles_per_khz)
             )
             for _ in range(params.iterations):
                 lpc = ar.lloyd_step(power, lpc, angles)
+                if costs is not None:
+                    costs.append(ar.distortion(power, lpc, angles))
             states = ar.lpc_spectra(lpc, angles)
         return {
             "states": states / states.mean(axis=1, keepdims=True),
@@ -103,7 +120,9 @@ def _mixture(params: CodebookModelParams, example: Example, *, scaled: bool) -> 
     power = leveled(example.magnitude, exponent=2, floor_db=params.floor_db, by_frame=scaled)
     states = gmm.first_states(power, params.states, example.rng)
     priors = np.full(len(states), 1 / len(states), np.float32)
-    with single_threaded():
+    with single_threaded(), example.objective("Negative log-likelihood") as costs:
         for _ in range(params.iterations):
             states, priors = gmm.em_step(power, states, priors, scaled=scaled)
+            if costs is not None:
+                costs.append(gmm.negative_log_likelihood(power, states, priors, scaled=scaled))
     return {"states": states, "priors": priors}

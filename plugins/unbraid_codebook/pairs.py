@@ -31,31 +31,81 @@ FIRST_SQUARED, CROSS, SECOND_SQUARED, RATIO, LOG_RATIO, CONSTANT = range(TERMS :
 
 
 @compiled
-def linear_gains(frame: Floats, first: Floats, second: Floats) -> Floats:
+def linear_gains(
+    frame: Floats,
+    weights: Floats,
+    first: Floats,
+    second: Floats,
+    distances: Floats,
+    iterations: int,
+) -> Floats:
     """Return each pair's non-negative gains, by least squares.
 
-    They minimise Σ_f (1 − P / P_x)², which approximates a small Itakura-Saito distortion.
+    They minimise Σ_f λ_f (1 − P / P_x)² / 2, which approximates a small Itakura-Saito distortion.
+    Any reward is then taken off that cost, in `iterations` steps of `_rewarded`.
     """
     gains = np.empty((len(first), len(second), 2), np.float32)
-    ones, twos = first.astype(np.float64) / frame, second.astype(np.float64) / frame
-    b2, s22 = twos.sum(axis=1), (twos * twos).sum(axis=1)
+    roots = np.sqrt(weights.astype(np.float64))
+    ones, twos = first * roots / frame, second * roots / frame
+    b2, s22 = (twos * roots).sum(axis=1), (twos * twos).sum(axis=1)
     for i in range(len(first)):
-        b1, s11 = ones[i].sum(), (ones[i] * ones[i]).sum()
+        b1, s11 = (ones[i] * roots).sum(), (ones[i] * ones[i]).sum()
         for j in range(len(second)):
             s12 = 0.0
             for f in range(len(frame)):
                 s12 += ones[i, f] * twos[j, f]
-            a1, a2 = b1 * s22[j] - b2[j] * s12, b2[j] * s11 - b1 * s12
-            if min(a1, a2) > 1e-9 * b1 * s22[j]:
-                determinant = s11 * s22[j] - s12 * s12
-                a1, a2 = a1 / determinant, a2 / determinant
-            elif b1 * b1 * s22[j] >= b2[j] * b2[j] * s11:  # The minimum is on an edge.
-                a1, a2 = b1 / s11, 0.0
-            else:
-                a1, a2 = 0.0, b2[j] / s22[j]
-            least = _LEAST_GAIN * (a1 + a2)
-            gains[i, j, 0], gains[i, j, 1] = max(a1, least), max(a2, least)
+            products = s11, s12, s22[j]
+            a = _solved(products, b1, b2[j])
+            if distances[i, j].any():
+                a = _rewarded(a, products, b1, b2[j], distances[i, j], len(frame), iterations)
+            gains[i, j, 0], gains[i, j, 1] = a
     return gains
+
+
+@compiled
+def _solved(products: tuple[float, float, float], b1: float, b2: float) -> tuple[float, float]:
+    """Minimise aᵀSa / 2 − bᵀa over positive gains a, for S with the entries s11, s12 and s22."""
+    s11, s12, s22 = products
+    a1, a2 = b1 * s22 - b2 * s12, b2 * s11 - b1 * s12
+    if min(a1, a2) > 1e-9 * abs(b1) * s22:
+        determinant = s11 * s22 - s12 * s12
+        a1, a2 = a1 / determinant, a2 / determinant
+    elif b1 * abs(b1) * s22 >= b2 * abs(b2) * s11:  # The minimum is on an edge.
+        a1, a2 = abs(b1) / s11, 0.0
+    else:
+        a1, a2 = 0.0, abs(b2) / s22
+    least = 1e-6 * (a1 + a2)
+    return max(a1, least), max(a2, least)
+
+
+@compiled
+def _rewarded(
+    start: tuple[float, float],
+    products: tuple[float, float, float],
+    b1: float,
+    b2: float,
+    terms: Floats,
+    bins: int,
+    iterations: int,
+) -> tuple[float, float]:
+    """Lower the cost of `_solved` less the reward, from the gains `start`.
+
+    Each step solves again with the reward replaced by its tangent. If that does not lower the cost,
+    it is undone, and later steps go half as far.
+    """
+    s11, s12, s22 = products
+    x, y = best = aim = start
+    least, reach = 1e300, 1.0
+    for _ in range(1 + iterations):
+        value, up1, down1, up2, down2 = reward(terms, x, y, bins)
+        cost = (s11 * x * x + s22 * y * y) / 2 + s12 * x * y - b1 * x - b2 * y - value
+        if cost < least:
+            least, best = cost, (x, y)
+            aim = _solved(products, b1 + up1 - down1, b2 + up2 - down2)
+        else:
+            reach /= 2
+        x, y = best[0] + reach * (aim[0] - best[0]), best[1] + reach * (aim[1] - best[1])
+    return best
 
 
 @compiled

@@ -3,50 +3,19 @@
 For each frame, it fits gains to each pair of states, scores the pairs, and builds a Wiener filter.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from unbraid.numerics import Gradient, descended
-from unbraid.plugin import Floats, Frames, Grid, Masker, SourceModel, UnbraidError
+from unbraid.plugin import Floats, Frames, Masker, Task
 from unbraid_codebook import pairs
 from unbraid_codebook.ar import envelope, lsf_spectrum
-from unbraid_codebook.params import MAX_STATES, CodebookParams
+from unbraid_codebook.codebook import Codebook
+from unbraid_codebook.params import CodebookParams
 from unbraid_codebook.weights import weigh
 
 _LEVEL_SECONDS = 10  # The time constant of the mean level that fixed gains are relative to.
-_LEAST_STATE = 1e-12
 _LEAST_POSTERIOR = 1e-5  # Relative to the best pair's. Less probable pairs are skipped.
 _PRUNING_STEPS = 10
-
-
-@dataclass(frozen=True, eq=False)
-class Codebook:
-    """One source's states, (states, bins), adapted to the mixture's bins, and their priors."""
-
-    model: SourceModel
-    states: Floats
-    priors: Floats
-
-    @classmethod
-    def read(cls, model: SourceModel, grid: Grid, *, with_levels: bool) -> "Codebook":
-        """Check a model's arrays, and scale each state to a mean power of one.
-
-        With `with_levels`, the states keep their relative levels, and their prior-weighted mean is
-        scaled to one instead.
-        """
-        states, priors = model.on_grid("states", grid), model.arrays["priors"]
-        lsf = model.arrays.get("lsf", states)
-        are_matrices = states.ndim == lsf.ndim == 2
-        have_equal_counts = priors.shape == states.shape[:1] == lsf.shape[:1]
-        if not (are_matrices and have_equal_counts):
-            raise UnbraidError("A model's arrays do not fit each other; learn it again.")
-        if len(states) > MAX_STATES:
-            raise UnbraidError(f"A codebook has {len(states)} states; use {MAX_STATES} or fewer.")
-        states = np.maximum(states, _LEAST_STATE)
-        priors = np.maximum(priors, _LEAST_STATE).astype(np.float32)
-        levels = states.mean(axis=1, keepdims=True)
-        return cls(model, states / (priors @ levels if with_levels else levels), priors)
 
 
 def distance_terms(first: Floats, second: Floats, params: CodebookParams) -> Floats:
@@ -96,10 +65,12 @@ def refine_monotonically(
 class PairMasker(Masker):
     """Masks two sources one frame at a time, so that only one frame's pairs are in memory."""
 
-    def __init__(self, params: CodebookParams, models: list[SourceModel], grid: Grid) -> None:
-        self._params, self._grid = params, grid
-        with_levels = params.gains == "fixed"
-        self._books = [Codebook.read(model, grid, with_levels=with_levels) for model in models]
+    def __init__(self, params: CodebookParams, task: Task) -> None:
+        self._params, self._grid, self._objective = params, task.grid, task.objective
+        self._books = [
+            Codebook.read(model, task.grid, with_levels=params.gains == "fixed")
+            for model in task.models.values()
+        ]
         first, second = self._books
         self._distances = distance_terms(first.states, second.states, params)
         self._typical = np.add(*(book.priors @ book.states for book in self._books))
@@ -164,13 +135,19 @@ class PairMasker(Masker):
     ) -> Floats:
         params = self._params
         if params.gains == "linear":
-            return pairs.linear_gains(frame, first, second)
-        share = 1 / (1 + 10 ** (-params.balance_db / 10))
+            return pairs.linear_gains(frame, weights, first, second, distances, params.iterations)
         gains = np.empty((len(first), len(second), 2), np.float32)
-        gains[:] = share, 1 - share
+        gains[:] = params.shares
         if params.gains == "iterated":  # Eq. 2.8, or with a reward, eq. 3.18.
             refine = refine_monotonically if params.gamma else pairs.refine_gains
-            refine(frame, weights, first, second, gains, distances, params.iterations)
+            problem = frame, weights, first, second, gains, distances
+            with self._objective("Cost of the best pair") as costs:
+                if costs is None:
+                    refine(*problem, params.iterations)
+                else:
+                    for _ in range(params.iterations):
+                        refine(*problem, 1)
+                        costs.append(float(pairs.costs(*problem).min()))
         return gains
 
     def _posterior(self, costs: Floats, chosen: list[np.ndarray]) -> Floats:

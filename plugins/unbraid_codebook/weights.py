@@ -22,7 +22,7 @@ def weigh(frame: Floats, typical: Floats, params: CodebookParams) -> Floats:
         weights = (typical if params.weights == "sources" else frame) ** slope
         return np.asarray(weights / weights.mean())
     if params.weights == "mean":
-        return np.asarray(1 + slope * (frame / frame.mean() - 1))
+        return np.asarray(np.maximum(1 + slope * (frame / frame.mean() - 1), 0))
     if params.weights == "ramp":  # Eq. 3.10, in decibels.
         heights = np.maximum(10 * np.log10(frame) + params.floor_db, 0) + 1e-3
         weights = np.interp(heights / heights.max(), _RAMP_SHARES, _RAMP_WEIGHTS, left=0)

@@ -11,7 +11,7 @@ from unbraid.plugin import Cache, UnbraidError, scan_audio, warn
 from unbraid_library.tags import Tags, embedded_tags, listed_tags, tables
 from unbraid_library.words import term, words
 
-_VERSION = 1  # Raise it when tags are read, or terms are made, in another way.
+_VERSION = 2  # Raise it when tags are read, or terms are made, in another way.
 
 
 @dataclass(frozen=True)

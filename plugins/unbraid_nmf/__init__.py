@@ -6,6 +6,7 @@ Rapaport, "Codebook-based Single-Channel Blind Source Separation of Audio Signal
 from typing import Any
 
 from unbraid.plugin import Separator, hookimpl
+from unbraid_nmf.complex_separator import ComplexSeparator
 from unbraid_nmf.components import ComponentSeparator
 from unbraid_nmf.model import NmfModel
 from unbraid_nmf.separators import FrameSeparator, SpanSeparator
@@ -20,4 +21,4 @@ def unbraid_models() -> list[type[NmfModel]]:
 @hookimpl
 def unbraid_separators() -> list[type[Separator[Any]]]:
     """Register the separators."""
-    return [FrameSeparator, SpanSeparator, ComponentSeparator]
+    return [FrameSeparator, SpanSeparator, ComponentSeparator, ComplexSeparator]

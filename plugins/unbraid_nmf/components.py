@@ -42,7 +42,8 @@ class ComponentSeparator(Separator[ComponentParams]):
                 training = span.magnitude
                 if task.replay and not span.is_all:
                     training = _sample(task.replay(), 2 * frames, task.rng)
-                patterns = learn_patterns(training, params, grid, task.rng)
+                with task.objective("NMF cost, learning the components") as costs:
+                    patterns = learn_patterns(training, params, grid, task.rng, costs)
                 centroids = patterns.sum(axis=1) @ grid.frequencies / patterns.sum(axis=(1, 2))
                 bases.extend(patterns[np.argsort(centroids), None])
             return span_job(params, task, span, bases)

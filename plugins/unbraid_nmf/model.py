@@ -37,14 +37,21 @@ class NmfModel(Model[NmfModelParams]):
     provides = frozenset({"spectra", "patterns"})
 
     def learn(self, example: Example) -> dict[str, Floats]:
-        patterns = learn_patterns(example.magnitude, self.params, example.grid, example.rng)
+        with example.objective("NMF cost") as costs:
+            patterns = learn_patterns(
+                example.magnitude, self.params, example.grid, example.rng, costs
+            )
         # As magnitudes, which is what other separators expect.
         magnitudes = patterns ** np.float32(1 / self.params.exponent)
         return {"spectra": normalized(magnitudes.sum(axis=1)), "patterns": magnitudes}
 
 
 def learn_patterns(
-    magnitude: Floats, params: NmfModelParams, grid: Grid, rng: np.random.Generator
+    magnitude: Floats,
+    params: NmfModelParams,
+    grid: Grid,
+    rng: np.random.Generator,
+    costs: list[float] | None,
 ) -> Floats:
     """Learn patterns, (components, lags, bins), from magnitudes, (frames, bins)."""
     count, lags = params.components, min(grid.frames_in(params.pattern_ms / 1000), _MAX_LAGS)
@@ -52,5 +59,7 @@ def learn_patterns(
     patterns = unit(random_spectra(count * lags, magnitude.shape[1], rng).reshape(count, lags, -1))
     start = rng.random((len(magnitude), count), np.float32) + np.float32(0.1)
     start *= cost.data.sum(axis=1, keepdims=True) / patterns.sum()
-    _, patterns = fit(cost, patterns, iterations=params.iterations, learn=True, start=start)
+    _, patterns = fit(
+        cost, patterns, iterations=params.iterations, learn=True, start=start, costs=costs
+    )
     return patterns

@@ -78,19 +78,31 @@ def span_job(
 ) -> Callable[[], Floats]:
     """Return the function that computes a span's masks, on whichever thread."""
     report = functools.partial(task.report, span.start)
-    return lambda: masks(params.cost(span.magnitude, task.grid), bases, params.iterations, report)
+    return lambda: masks(
+        params.cost(span.magnitude, task.grid), bases, params.iterations, task, report
+    )
 
 
 def masks(
-    cost: Cost, bases: Sequence[Floats], iterations: int, on_step: Callable[[], None] = lambda: None
+    cost: Cost,
+    bases: Sequence[Floats],
+    iterations: int,
+    task: Task,
+    on_step: Callable[[], None] = lambda: None,
 ) -> Floats:
     """Fit each stem's fixed patterns to the data, and return the masks, (stems, frames, bins).
 
     These are eqs. 2.33, 2.34 and 2.36 of Rapaport's thesis, but divided by the sum of the stems.
     """
-    activations, _ = fit(
-        cost, np.concatenate(bases), iterations=iterations, learn=False, on_step=on_step
-    )
+    with task.objective("NMF cost") as costs:
+        activations, _ = fit(
+            cost,
+            np.concatenate(bases),
+            iterations=iterations,
+            learn=False,
+            on_step=on_step,
+            costs=costs,
+        )
     by_stem = np.split(activations, np.cumsum([len(basis) for basis in bases])[:-1], axis=1)
     with single_threaded():
         return soft_masks(np.array(list(map(reconstruct, by_stem, bases)), np.float32))
@@ -98,7 +110,7 @@ def masks(
 
 class _FrameMasker(Masker):
     def __init__(self, params: FrameParams, task: Task) -> None:
-        self._params, self._grid = params, task.grid
+        self._params, self._task = params, task
         models = task.models.values()
         spectra, _ = zip(*(model.dictionary(task.grid) for model in models), strict=True)
         # A matrix product rounds differently for different numbers of frames. Double precision
@@ -107,8 +119,9 @@ class _FrameMasker(Masker):
         self._bases: list[Any] = [basis.astype(np.float64) for basis in bases]
 
     def process(self, frames: Frames) -> Floats:
-        cost = self._params.cost(frames.magnitude.astype(np.float64), self._grid, by_frame=True)
-        return masks(cost, self._bases, self._params.iterations)
+        params, task = self._params, self._task
+        cost = params.cost(frames.magnitude.astype(np.float64), task.grid, by_frame=True)
+        return masks(cost, self._bases, params.iterations, task)
 
 
 def _patterns(model: SourceModel, grid: Grid) -> Floats:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unbraid.numerics import FLOOR, Divergence, Gradient, descended, single_threaded
+from unbraid.numerics import FLOOR, Divergence, Gradient, descended, misfit, single_threaded
 from unbraid.plugin import Floats
 
 _DEGREES = {"frobenius": 2, "kl": 1, "is": 0}  # d(wx, wy) is d(x, y) times w to this power.
@@ -30,6 +30,13 @@ class Cost:
     continuity: float = 0
     """α, the weight of the activations' changes over time."""
     weights: Floats | None = None
+
+    def value(self, activations: Floats, patterns: Floats) -> float:
+        """Return the cost, for patterns that are scaled by `unit`."""
+        estimate = reconstruct(activations, patterns)
+        cost = misfit(self.data, estimate, self.divergence, self._term_weights())
+        changes = (np.diff(activations, axis=0) ** 2 / (activations**2).mean(axis=0)).sum()
+        return float(cost + self.sparsity * activations.sum() + self.continuity * changes)
 
     def activation_gradient(self, activations: Floats, patterns: Floats) -> tuple[Floats, Floats]:
         """Return the negative and the positive part of the gradient for H."""
@@ -60,8 +67,11 @@ class Cost:
         return negative + positive_along * patterns, positive + negative_along * patterns
 
     def _gradient_at(self, activations: Floats, patterns: Floats) -> Gradient:
-        weights = None if self.weights is None else self.weights ** _DEGREES[self.divergence]
-        return Gradient(self.data, reconstruct(activations, patterns), self.divergence, weights)
+        estimate = reconstruct(activations, patterns)
+        return Gradient(self.data, estimate, self.divergence, self._term_weights())
+
+    def _term_weights(self) -> Floats | None:
+        return None if self.weights is None else self.weights ** _DEGREES[self.divergence]
 
 
 def reconstruct(activations: Floats, patterns: Floats) -> Floats:
@@ -83,6 +93,7 @@ def fit(
     learn: bool,
     start: Floats | None = None,
     on_step: Callable[[], None] = lambda: None,
+    costs: list[float] | None = None,
 ) -> tuple[Floats, Floats]:
     """Lower the cost by multiplicative updates, and return H and W.
 
@@ -93,6 +104,7 @@ def fit(
         learn: Whether W may change.
         start: The initial H. By default, each component follows the data's envelope.
         on_step: Called before each update. It may raise, to cancel.
+        costs: If given, it gets the cost after each update.
     """
     envelope = cost.data.sum(axis=1, keepdims=True) / patterns.sum()
     activations = np.tile(envelope, len(patterns)) if start is None else start
@@ -107,6 +119,8 @@ def fit(
                 patterns = unit(moved)
                 if not cost.sparsity:  # Move W's norm into H. With sparsity, the model ignores it.
                     activations *= np.sqrt((moved**2).sum(axis=(1, 2)))
+            if costs is not None:
+                costs.append(cost.value(activations, patterns))
     return activations, patterns
 
 

@@ -9,6 +9,7 @@ from pydantic import Field
 from unbraid.numerics import (
     FLOOR,
     expected_counts,
+    misfit,
     normalized,
     random_spectra,
     seeded_spectra,
@@ -71,10 +72,12 @@ class OnlinePlcaModel(Model[OnlinePlcaModelParams]):
         if params.start_from_frames:
             spectra = seeded_spectra(data, spectra, example.rng)
         activations = np.ones((len(data), params.components), np.float32)
-        with single_threaded():
+        with single_threaded(), example.objective("PLCA cost") as costs:
             for _ in range(params.iterations):
                 activations, counts = expected_counts(data, activations, spectra)
                 activations, spectra = np.maximum(activations, FLOOR), normalized(counts)
+                if costs is not None:
+                    costs.append(misfit(data, activations @ spectra, "kl"))
             steady = steadiness(example.passages, spectra, example.grid.frame_rate)
         steps = params.threshold_iterations
         fits = divergences(normalized(magnitude), spectra, steps)
@@ -103,8 +106,8 @@ class IsNmfModel(Model[DictionaryParams]):
     def learn(self, example: Example) -> dict[str, Floats]:
         data = itakura_saito.power(example.magnitude)
         start = random_spectra(self.params.components, data.shape[1], example.rng)
-        with single_threaded():
+        with single_threaded(), example.objective("NMF cost") as costs:
             spectra = itakura_saito.learn_dictionary(
-                data, start.astype(np.float64), self.params.iterations
+                data, start.astype(np.float64), self.params.iterations, costs
             )
         return {"power_spectra": spectra.astype(np.float32)}

@@ -7,7 +7,7 @@ stored: V_ft P_t(z | f) is P_t(z) P(f | z) times the ratio of the frame to its m
 
 import numpy as np
 
-from unbraid.numerics import single_threaded
+from unbraid.numerics import misfit, single_threaded
 from unbraid.plugin import Floats
 from unbraid_online.kernels import run_steps, take_frame, update_means, write_masks
 from unbraid_online.state import Buffer, Settings, State
@@ -16,16 +16,20 @@ _NONE_HELD = np.empty((3, 0), np.float32)
 
 
 @single_threaded()
-def separate(magnitude: Floats, state: State, settings: Settings) -> Floats:
+def separate(
+    magnitude: Floats, state: State, settings: Settings, costs: list[float] | None = None
+) -> Floats:
     """Algorithm 2: compute masks, (stems, frames, bins), from magnitudes, (frames, bins).
 
     `state` is updated in place. If it has no components to learn, this is the supervised method of
     section 1. A frame of digital silence cannot be normalised, so it leaves the state unchanged.
+    `costs`, if given, gets the cost of eq. 3 after each step, summed over the frames.
     """
     dictionary, levels, magnitude = state.dictionary, state.levels, np.ascontiguousarray(magnitude)
     known, learned = dictionary[: len(levels.mean)], dictionary[len(levels.mean) :]
     masks = np.empty((len(state.owners), *magnitude.shape), np.float32)
     frame, ratio, known_part = np.empty((3, magnitude.shape[1]), np.float32)
+    totals = None if costs is None else np.zeros(settings.iterations)
     for t in range(len(magnitude)):
         if not (level := take_frame(magnitude, t, frame, levels.mean, levels.held)):
             masks[:, t] = 1 / len(masks)
@@ -33,11 +37,16 @@ def separate(magnitude: Floats, state: State, settings: Settings) -> Floats:
         learns = len(learned) > 0 and _holds_a_rest(frame, known, ratio, settings)
         # Algorithm 1. The buffer's counts change with the spectra, unless they are not refitted.
         activations = state.start.copy()
-        rounds = settings.iterations if learns and settings.refit_buffer else 1
-        steps = settings.iterations // rounds
-        for _ in range(rounds):
-            counts = _buffer_counts(state.buffer, learned, settings.alpha) if learns else known[:0]
+        refits = learns and settings.refit_buffer
+        rounds = settings.iterations if refits or totals is not None else 1
+        steps, counts = settings.iterations // rounds, known[:0]
+        for index in range(rounds):
+            if refits or (learns and index == 0):
+                counts = _buffer_counts(state.buffer, learned, settings.alpha)
             run_steps(steps, frame, dictionary, activations, ratio, counts, levels.held)
+            if totals is not None:
+                totals[index] += misfit(frame, activations @ dictionary, "kl")
+                totals[index] += learns and settings.alpha * _buffer_cost(state.buffer, learned)
         if not (seen := int(levels.seen[0])):  # There is now something to hold the components to.
             levels.held[0] = levels.hold
         levels.seen[0] = seen + 1
@@ -47,6 +56,8 @@ def separate(magnitude: Floats, state: State, settings: Settings) -> Floats:
         write_masks(parts, frame, *blend, known_part, masks, t)
         if learns:
             _add_to_buffer(state.buffer, frame, known_part, activations[len(known) :])
+    if costs is not None and totals is not None:
+        costs.extend(totals)
     return masks
 
 
@@ -70,6 +81,13 @@ def _buffer_counts(buffer: Buffer, learned: Floats, alpha: float) -> Floats:
     counts: Floats = (activations.T * (alpha / max(1, size))) @ ratios
     counts *= learned
     return counts
+
+
+def _buffer_cost(buffer: Buffer, learned: Floats) -> float:
+    """Return the mean KL divergence of the buffered frames, or zero for an empty buffer."""
+    size = min(int(buffer.added[0]), len(buffer.frames))
+    models = buffer.activations[:size] @ learned + buffer.known_parts[:size]
+    return misfit(buffer.frames[:size], models, "kl") / max(1, size)
 
 
 def _add_to_buffer(buffer: Buffer, frame: Floats, known_part: Floats, activations: Floats) -> None:

@@ -1,10 +1,9 @@
-"""The streaming separators: their parameters, and the setup of each pass from the models."""
+"""The streaming separators, and the setup of each pass from the models."""
 
 import functools
 from collections.abc import Sequence
 
 import numpy as np
-from pydantic import Field
 
 from unbraid.numerics import normalized, random_spectra, soft_masks
 from unbraid.plugin import (
@@ -12,120 +11,17 @@ from unbraid.plugin import (
     Floats,
     Frames,
     Masker,
-    Params,
     Separator,
     Task,
     UnbraidError,
     at_least,
 )
 from unbraid_online import itakura_saito
+from unbraid_online.params import OnlineIsNmfParams, OnlinePlcaParams, SupervisedParams
 from unbraid_online.state import Settings, State, new_state
 
 _LEVEL_SECONDS = 0.15  # The time constant of the levels that steady components are held to.
 _MAX_THRESHOLD_ITERATIONS = 1000
-
-
-class SupervisedParams(Params):
-    """Settings for fitting known spectra to each frame."""
-
-    iterations: int = Field(
-        20,
-        ge=1,
-        le=1000,
-        description="Number of EM steps for each frame. More fit more closely, and take longer.",
-    )
-    smoothing: float = Field(
-        0,
-        ge=0,
-        le=0.95,
-        description="How strongly to hold a spectrum's level steady, if it was steady in the "
-        "example. Higher values keep hum and hiss from following the other sounds; 0 turns this "
-        "off.",
-    )
-    wiener: bool = Field(
-        False,
-        description="Compute the masks from the stems' powers (a Wiener filter) instead of their "
-        "magnitudes, which separates more sharply.",
-    )
-
-
-class OnlinePlcaParams(SupervisedParams):
-    """Settings for fitting known spectra to each frame, and for learning the rest."""
-
-    rest_components: int = Field(
-        7,
-        ge=1,
-        le=200,
-        description="Number of spectra to learn from the mixture for the rest (the sound that no "
-        "source describes). More can model a more varied rest.",
-    )
-    buffer_seconds: float = Field(
-        0.96,
-        gt=0,
-        le=10,
-        description="Length of the buffer of recent frames that the rest's spectra must also fit, "
-        "in seconds. A longer buffer adapts more slowly, and takes more time.",
-    )
-    alpha: float = Field(
-        12,
-        ge=0,
-        le=1000,
-        description="Weight of the buffer of recent frames, relative to the current frame, in "
-        "learning the rest. Higher values make the rest's spectra change more slowly.",
-    )
-    refit_buffer: bool = Field(
-        True,
-        description="Recompute the buffered frames' contribution at every EM step. If off, it is "
-        "computed once for each frame, which is faster.",
-    )
-    threshold_deviations: float = Field(
-        1,
-        ge=-10,
-        le=10,
-        description="How much worse than in the example the known spectra must fit a frame for "
-        "the rest to learn from it, in standard deviations. With higher values the rest learns "
-        "from fewer frames.",
-    )
-    rest_start: float = Field(
-        1,
-        ge=0.01,
-        le=100,
-        description="Initial activation of each of the rest's spectra in a frame, relative to a "
-        "known spectrum. Values below 1 favour the known sources.",
-    )
-    rest_gain: float = Field(
-        1,
-        ge=0.01,
-        le=100,
-        description="Factor on the rest's estimate before the masks are computed. Values below 1 "
-        "give more to the known sources.",
-    )
-    residual: float = Field(
-        0,
-        ge=0,
-        le=1,
-        description="Blend of the rest's estimate, from its learned spectra (0) to the frame "
-        "minus the known sources (1). Higher values keep more fine detail.",
-    )
-
-
-class OnlineIsNmfParams(Params):
-    """Settings for online Itakura-Saito NMF."""
-
-    iterations: int = Field(
-        20,
-        ge=1,
-        le=1000,
-        description="Number of updates of each frame's activations. More fit more closely, and "
-        "take longer.",
-    )
-    rest_components: int = Field(
-        20,
-        ge=1,
-        le=200,
-        description="Number of spectra to learn from the mixture for the rest (the sound that no "
-        "source describes). More can model a more varied rest.",
-    )
 
 
 class OnlinePlca(Separator[OnlinePlcaParams]):
@@ -159,7 +55,7 @@ class OnlinePlca(Separator[OnlinePlcaParams]):
             residual=float(params.residual),
             rest_gain=float(params.rest_gain),
         )
-        return _PlcaMasker(state, settings)
+        return _PlcaMasker(state, settings, task)
 
 
 class SupervisedPlca(Separator[SupervisedParams]):
@@ -178,7 +74,7 @@ class SupervisedPlca(Separator[SupervisedParams]):
             _hold(task, self.params.smoothing),
             memory=task.grid.frames_in(_LEVEL_SECONDS),
         )
-        return _PlcaMasker(state, Settings(self.params.iterations, self.params.wiener))
+        return _PlcaMasker(state, Settings(self.params.iterations, self.params.wiener), task)
 
 
 class OnlineIsNmf(Separator[OnlineIsNmfParams]):
@@ -192,27 +88,34 @@ class OnlineIsNmf(Separator[OnlineIsNmfParams]):
         return [*at_least(1, sources), REST]
 
     def open(self, task: Task) -> Masker:
-        rest = random_spectra(self.params.rest_components, len(task.grid.frequencies), task.rng)
-        dictionaries = [*_dictionaries(task, "power_spectra"), rest]
-        return _IsNmfMasker(itakura_saito.Online(dictionaries, self.params.iterations))
+        params, known = self.params, _dictionaries(task, "power_spectra")
+        rest = itakura_saito.first_spectra(np.concatenate(known), params.rest_components, task.rng)
+        method = itakura_saito.Online([*known, rest], params.iterations, params.forgetting_factor)
+        return _IsNmfMasker(method, task)
 
 
 class _PlcaMasker(Masker):
-    def __init__(self, state: State, settings: Settings) -> None:
+    def __init__(self, state: State, settings: Settings, task: Task) -> None:
         from unbraid_online.plca import separate  # Importing numba is slow.
 
         self._separate = functools.partial(separate, state=state, settings=settings)
+        self._objective = task.objective
 
     def process(self, frames: Frames) -> Floats:
-        return self._separate(frames.magnitude)
+        with self._objective("PLCA cost") as costs:
+            return self._separate(frames.magnitude, costs=costs)
 
 
 class _IsNmfMasker(Masker):
-    def __init__(self, method: itakura_saito.Online) -> None:
-        self._method = method
+    def __init__(self, method: itakura_saito.Online, task: Task) -> None:
+        self._method, self._objective = method, task.objective
 
     def process(self, frames: Frames) -> Floats:
-        return soft_masks(np.stack([*map(self._method.explain, frames.magnitude)], axis=1))
+        return soft_masks(np.stack([*map(self._explain, frames.magnitude)], axis=1))
+
+    def _explain(self, frame: Floats) -> Floats:
+        with self._objective("NMF cost") as costs:
+            return self._method.explain(frame, costs)
 
 
 def _dictionaries(task: Task, name: str) -> list[Floats]:

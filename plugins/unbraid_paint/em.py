@@ -61,3 +61,14 @@ def step(data: Floats, weights: Floats, sources: Sequence[Factors]) -> list[Fact
         )
         for old, h, w in zip(sources, by_frame, by_bin, strict=True)
     ]
+
+
+def cost(data: Floats, weights: Floats, sources: Sequence[Factors]) -> float:
+    """Return Σ X log(X / Γ) − X + Σ HW, which `step` cannot raise, for the same arguments.
+
+    With no penalties, it is the KL divergence.
+    """
+    first, *others = (source.activations @ source.dictionary for source in sources)
+    weighted = sum((part * weight for part, weight in zip(others, weights, strict=True)), first)
+    terms = data * np.log(data / weighted) - data + sum(others, first)
+    return float(terms.sum(dtype=np.float64))

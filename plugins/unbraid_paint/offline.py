@@ -26,7 +26,7 @@ from unbraid.plugin import (
     Task,
     UnbraidError,
 )
-from unbraid_paint.em import Factors, step
+from unbraid_paint.em import Factors, cost, step
 from unbraid_paint.guidance import GuidedParams, known_stems, masks_of, weights_of
 from unbraid_paint.spreading import Experience, Spreader
 from unbraid_paint.survey import marked_sample
@@ -257,19 +257,23 @@ class _Solver:
             position: Converts the fraction of the work that is done to the frame count to report.
         """
         task, steps, done = self._task, self._iterations, itertools.count()
+        name = "PR-PLCA cost, learning the spectra" if key == _SURVEY else "PR-PLCA cost"
 
         def fit_from(start: int) -> list[Factors]:
             fit, strength = starts[start], strengths[start]
             spread_steps = _SPREAD_STEPS if strength else 0
-            for index in range(steps):
-                task.report(position(next(done) / (steps * len(starts))))
-                # The survey's spectra have yet to learn from the spread. Then they are fixed.
-                if self._survey and index == spread_steps:
-                    fit = [source._replace(known=len(source.dictionary)) for source in fit]
-                factor = self._spread_factor if index < spread_steps else 0
-                fit = step(data, weights(factor * strength), fit)
-                if key != _SURVEY:
-                    self._hold_steady(fit)
+            with task.objective(name) as costs:
+                for index in range(steps):
+                    task.report(position(next(done) / (steps * len(starts))))
+                    # The survey's spectra have yet to learn from the spread. Then they are fixed.
+                    if self._survey and index == spread_steps:
+                        fit = [source._replace(known=len(source.dictionary)) for source in fit]
+                    factor = self._spread_factor if index < spread_steps else 0
+                    fit = step(data, weights(factor * strength), fit)
+                    if key != _SURVEY:
+                        self._hold_steady(fit)
+                    if costs is not None:
+                        costs.append(cost(data, weights(factor * strength), fit))
             return fit
 
         with single_threaded():

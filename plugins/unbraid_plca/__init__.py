@@ -6,7 +6,7 @@ Single-Channel Mixtures", 2007.
 
 from unbraid.plugin import hookimpl
 from unbraid_plca.model import PlcaModel
-from unbraid_plca.separator import PlcaSeparator
+from unbraid_plca.separator import ChannelPlcaSeparator, PlcaSeparator
 
 
 @hookimpl
@@ -16,6 +16,6 @@ def unbraid_models() -> list[type[PlcaModel]]:
 
 
 @hookimpl
-def unbraid_separators() -> list[type[PlcaSeparator]]:
-    """Register the separator."""
-    return [PlcaSeparator]
+def unbraid_separators() -> list[type[PlcaSeparator | ChannelPlcaSeparator]]:
+    """Register the separators."""
+    return [PlcaSeparator, ChannelPlcaSeparator]

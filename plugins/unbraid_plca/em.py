@@ -2,11 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from unbraid.numerics import FLOOR, expected_counts, normalized, random_spectra, single_threaded
+from unbraid.numerics import (
+    FLOOR,
+    expected_counts,
+    misfit,
+    normalized,
+    random_spectra,
+    single_threaded,
+)
 from unbraid.plugin import Floats
 from unbraid_plca.entropic import entropic_estimate
 
@@ -24,11 +30,17 @@ class Factors:
 
     def reconstruct(self, components: slice = slice(None)) -> Floats:
         """Evaluate eq. 1, over some of the components or all of them."""
-        *others, last = (marginal[components] for marginal in self.marginals)
-        product = self.weights[components]
+        activations, last = self.as_matrices(components)
+        return (activations @ last).reshape([marginal.shape[1] for marginal in self.marginals])
+
+    def as_matrices(self, components: slice = slice(None)) -> tuple[Floats, Floats]:
+        """Return the H and W of eq. 9, with all but the last dimension joined in the rows of H."""
+        first, *others, last = (marginal[components] for marginal in self.marginals)
+        product = (first * self.weights[components, None]).T
         for marginal in others:
-            product = product[..., None, :] * marginal.T
-        return product @ last
+            product = (product[:, None] * marginal.T).reshape(-1, len(last))
+            product = np.maximum(product, np.float32(_LEAST_WEIGHT * FLOOR))
+        return product, last
 
 
 def random_factors(shape: Sequence[int], components: int, rng: np.random.Generator) -> Factors:
@@ -45,6 +57,7 @@ def fit(
     known: int = 0,
     beta: Mapping[int, float | Floats] | None = None,
     adjust: Callable[[Floats], None] | None = None,
+    costs: list[float] | None = None,
 ) -> Factors:
     """Maximise Σ_x P(x) log Q(x) − Σ_jz β_jz H(Q(x_j | z)) over the factors Q.
 
@@ -59,16 +72,16 @@ def fit(
             values make a marginal sparse, and negative ones make it flat.
         adjust: Called before each M-step with the first dimension's counts, (components, size),
             which it may change in place.
+        costs: If given, it gets KL(P ‖ Q) + Σ_jz β_jz H(Q(x_j | z)) after each step.
     """
     total = data.sum(dtype=np.float64)
     # The floor makes digital silence harmless, and keeps denormals out of the products.
     target = np.maximum(data / np.float32(total or 1), np.float32(FLOOR * 1e-5))
-    expect = _counts_2d if data.ndim == 2 else _counts
     priors = {axis % data.ndim: value for axis, value in (beta or {}).items()}
     factors = start
     with single_threaded():
         for _ in range(iterations):
-            counts = expect(target, factors, known)
+            counts = _counts(target, factors, known)
             if adjust:
                 adjust(counts[0])
             weights = np.maximum(counts[0].sum(axis=1), np.float32(_LEAST_WEIGHT))  # Eq. 3.
@@ -76,31 +89,32 @@ def fit(
             if known:
                 marginals[-1] = np.concatenate([start.marginals[-1][:known], marginals[-1]])
             factors = Factors(weights / weights.sum(), marginals)
+            if costs is not None:
+                costs.append(_cost(target, factors, priors))
     return factors
 
 
 def _counts(target: Floats, factors: Factors, known: int) -> list[Floats]:
     """The E-step: return the expected counts for each dimension, each (components, size).
 
-    Eqs. 2 and 4 are combined, so that the posterior, which has one more axis, is never stored. The
-    last dimension's counts leave out the first `known` components.
+    Eqs. 2 and 4 are combined into the matrix products of eq. 9, so that the posterior, which has
+    one more axis, is never stored. The last dimension's counts leave out the first `known`
+    components.
     """
-    z = target.ndim
-    doubles: list[Any] = [marginal.astype(np.float64) for marginal in factors.marginals]
-    wide = Factors(factors.weights, doubles)  # Three floored marginals would underflow float32.
-    terms: list[Any] = [target / wide.reconstruct(), list(range(z)), wide.weights, [z]]
-    terms += [item for axis, marginal in enumerate(doubles) for item in (marginal, [z, axis])]
-    counts = [np.einsum(*[*terms, [z, axis]], optimize=True) for axis in range(z)]
-    counts[-1] = counts[-1][known:]
-    return [count.astype(np.float32) for count in counts]
+    *sizes, last = target.shape
+    by_row, by_last = expected_counts(target.reshape(-1, last), *factors.as_matrices(), known=known)
+    if len(sizes) == 1:
+        return [by_row.T, by_last]
+    cells, axes = by_row.reshape(*sizes, -1), set(range(len(sizes)))
+    return [*(cells.sum(axis=tuple(axes - {axis})).T for axis in sorted(axes)), by_last]
 
 
-def _counts_2d(target: Floats, factors: Factors, known: int) -> list[Floats]:
-    """Compute `_counts` for two dimensions, faster, as the matrix products of eq. 9."""
-    times, spectra = factors.marginals
-    activations = (times * factors.weights[:, None]).T
-    by_frame, by_bin = expected_counts(target, activations, spectra, known=known)
-    return [by_frame.T, by_bin]
+def _cost(target: Floats, factors: Factors, priors: Mapping[int, float | Floats]) -> float:
+    cost = misfit(target, factors.reconstruct(), "kl")
+    for axis, beta in priors.items():
+        marginal = factors.marginals[axis]
+        cost -= float((beta * (marginal * np.log(marginal)).sum(axis=1, dtype=np.float64)).sum())
+    return cost
 
 
 def _maximise(counts: Floats, beta: float | Floats) -> Floats:

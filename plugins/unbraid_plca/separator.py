@@ -4,75 +4,21 @@ import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from pydantic import Field
 
 from unbraid.numerics import hold_steady, normalized, single_threaded, smoothed, soft_masks
 from unbraid.plugin import (
     REST,
-    BandPercent,
     Floats,
     Masker,
-    Params,
     Separator,
     Span,
     SpanMasker,
     Task,
+    UnbraidError,
     at_least,
 )
 from unbraid_plca.em import Factors, fit, random_factors
-
-
-class PlcaParams(Params):
-    """Settings for separating."""
-
-    iterations: int = Field(
-        35,
-        ge=1,
-        le=10_000,
-        description="Number of EM steps. More fit more closely, and take longer.",
-    )
-    always_rest: bool = Field(
-        False,
-        description="Add a stem for the rest (the sound that no source describes) even with two "
-        "or more sources. A single source always gets one.",
-    )
-    rest_components: int = Field(
-        20,
-        ge=1,
-        le=1000,
-        description="Number of spectra to learn from the mixture for the rest (the sound that no "
-        "source describes). More can model a more varied rest.",
-    )
-    rest_penalty: float = Field(
-        0,
-        ge=0,
-        le=0.9,
-        description="Fraction by which the rest's activations are reduced at each EM step. Higher "
-        "values give more of the sound to the sources that have examples.",
-    )
-    time_sparsity: float = Field(
-        0,
-        ge=-100,
-        le=100,
-        description="Entropic prior on the activations P(t|z), used only when a rest is learned. "
-        "Positive values give sparser activations, and negative values flatter ones.",
-    )
-    smoothing: float = Field(
-        0,
-        ge=0,
-        le=1,
-        description="How strongly to hold a spectrum's level steady, if it was steady in the "
-        "example. Higher values keep hum and hiss from following the other sounds; 0 turns this "
-        "off.",
-    )
-    span_seconds: float = Field(
-        20,
-        ge=1,
-        le=600,
-        description="Length of audio that is solved at once, in seconds. Longer spans use more "
-        "memory.",
-    )
-    band_percent: BandPercent = 0
+from unbraid_plca.params import FitParams, PlcaParams, betas
 
 
 class PlcaSeparator(Separator[PlcaParams]):
@@ -87,18 +33,49 @@ class PlcaSeparator(Separator[PlcaParams]):
         self.band_percent = params.band_percent
 
     def stems(self, sources: Sequence[str]) -> Sequence[str]:
-        alone = len(at_least(1, sources)) == 1
-        return [*sources, REST] if self.params.always_rest or alone else sources
+        return _stems(self.params, sources)
 
     def open(self, task: Task) -> Masker:
+        solver = _Solver(self.params, task)
+        return SpanMasker(
+            lambda span: solver.begin(span.magnitude, span.start),
+            task.grid.frames_in(self.params.span_seconds),
+            workers=task.workers,
+        )
+
+
+class ChannelPlcaSeparator(Separator[FitParams]):
+    """Fits the sources' spectra by PLCA in time, frequency and channel, so each can be panned."""
+
+    name = "plca-channels"
+    needs = frozenset({"spectra"})
+    output_kind = "channel-masks"
+    learns_rest = True
+
+    def stems(self, sources: Sequence[str]) -> Sequence[str]:
+        return _stems(self.params, sources)
+
+    def open(self, task: Task) -> Masker:
+        solver = _Solver(self.params, task)
+
+        def begin(span: Span) -> Callable[[], Floats]:
+            assert span.spectra is not None
+            masks = solver.begin(np.abs(span.spectra.swapaxes(0, 1), order="C"), span.start)
+            return lambda: masks().swapaxes(1, 2)
+
         span = task.grid.frames_in(self.params.span_seconds)
-        return SpanMasker(_Solver(self.params, task).begin, span, workers=task.workers)
+        return SpanMasker(begin, span, with_spectra=True, workers=task.workers)
+
+
+def _stems(params: FitParams, sources: Sequence[str]) -> Sequence[str]:
+    alone = len(at_least(1, sources)) == 1
+    return [*sources, REST] if params.always_rest or alone else sources
 
 
 class _Solver:
     """Computes the masks of each span. The known components come first, and then the rest's."""
 
-    def __init__(self, params: PlcaParams, task: Task) -> None:
+    def __init__(self, params: FitParams, task: Task) -> None:
         self._params = params
         self._task = task
         models = task.models.values()
@@ -108,35 +85,43 @@ class _Solver:
         self._hold = np.float32(params.smoothing) * np.concatenate(steadiness)
         sizes = [*map(len, spectra), self._free][: len(task.stems)]
         self._stem_rows = list(itertools.starmap(slice, itertools.pairwise([0, *np.cumsum(sizes)])))
+        own = _by_component(params.component_time_sparsity, sizes)
+        self._beta = betas(params.time_sparsity if self._free else 0, own, sum(sizes))
 
-    def begin(self, span: Span) -> Callable[[], Floats]:
-        """Draw the start for a span's rest, and return the function that computes its masks."""
-        shape = span.magnitude.shape
-        rest = random_factors(shape, self._free, self._task.rng) if self._free else None
-        return lambda: self._masks(span, rest)
+    def begin(self, magnitude: Floats, first_frame: int) -> Callable[[], Floats]:
+        """Draw the start for a span's rest, and return the function that computes its masks.
 
-    def _masks(self, span: Span, rest: Factors | None) -> Floats:
-        params, known, magnitude = self._params, len(self._known), span.magnitude
+        `magnitude` is (frames, ..., bins), and each stem's mask has its shape.
+        """
+        rest = random_factors(magnitude.shape, self._free, self._task.rng) if self._free else None
+        return lambda: self._masks(magnitude, first_frame, rest)
+
+    def _masks(self, magnitude: Floats, first_frame: int, rest: Factors | None) -> Floats:
+        known, count = len(self._known), len(self._known) + self._free
 
         def adjust(counts: Floats) -> None:
-            self._task.report(span.start)
+            self._task.report(first_frame)
             self._adjust(counts)
 
         # Each known component starts with the mixture's envelope, so their order plays no part.
-        times = np.tile(normalized(magnitude.sum(axis=1)), (known + self._free, 1))
+        axes = set(range(magnitude.ndim))
+        envelopes = (magnitude.sum(axis=tuple(axes - {axis})) for axis in sorted(axes)[:-1])
+        marginals = [np.tile(normalized(envelope), (count, 1)) for envelope in envelopes]
         spectra = self._known
         if rest:
-            rest_times, rest_spectra = rest.marginals
-            times[known:] = normalized(times[known:] * rest_times)
-            spectra = np.concatenate([spectra, rest_spectra])
-        factors = fit(
-            magnitude,
-            Factors(normalized(np.ones(len(times), np.float32)), [times, spectra]),
-            iterations=params.iterations,
-            known=known,
-            beta={0: params.time_sparsity / len(times)} if rest else None,
-            adjust=adjust,
-        )
+            for marginal, drawn in zip(marginals, rest.marginals, strict=False):
+                marginal[known:] = normalized(marginal[known:] * drawn)
+            spectra = np.concatenate([spectra, rest.marginals[-1]])
+        with self._task.objective("PLCA cost") as costs:
+            factors = fit(
+                magnitude,
+                Factors(normalized(np.ones(count, np.float32)), [*marginals, spectra]),
+                iterations=self._params.iterations,
+                known=known,
+                beta={0: self._beta},
+                adjust=adjust,
+                costs=costs,
+            )
         with single_threaded():
             return soft_masks(np.stack([factors.reconstruct(stem) for stem in self._stem_rows]))
 
@@ -147,3 +132,15 @@ class _Solver:
             hold_steady(known, self._hold, smoothed(known, self._task.grid.frame_rate))
         # The rest's spectra can imitate known ones. The penalty gives such sound to the known ones.
         counts[len(known) :] *= np.float32(1 - self._params.rest_penalty)
+
+
+def _by_component(values: Sequence[float], sizes: Sequence[int]) -> Sequence[float]:
+    """Return a value for each component of stems of these sizes, given one for each stem too."""
+    if len(values) == len(sizes):
+        return list(np.repeat(values, sizes))
+    if len(values) not in (0, sum(sizes)):
+        raise UnbraidError(
+            f"`component_time_sparsity` has {len(values)} values; give one for each of the "
+            f"{len(sizes)} stems, or of their {sum(sizes)} components."
+        )
+    return values

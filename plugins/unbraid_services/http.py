@@ -1,6 +1,7 @@
 """HTTP requests with limits on time and size, which give a whole reply or a clear error."""
 
 import http.client
+import ssl
 import time
 import urllib.error
 import urllib.request
@@ -12,6 +13,9 @@ from unbraid.plugin import UnbraidError
 
 _TOO_MANY_REQUESTS = 429
 _LONGEST_WAIT_SECONDS = 60
+# Limits on requests are counted by the minute, and a 429 need not say how long to wait. With this
+# factor, the default pauses of 2, 4 and 8 s add up to more than a minute.
+_LIMIT_FACTOR = 5
 
 
 class StatusError(UnbraidError):
@@ -23,11 +27,14 @@ class StatusError(UnbraidError):
 
 
 class _TransientError(Exception):
-    """A failure that is worth a retry, after at least `wait` seconds. Its message is a clause."""
+    """A failure that is worth a retry, after at least `wait` seconds. Its message is a clause.
 
-    def __init__(self, message: str, wait: float = 0) -> None:
+    `factor` lengthens the client's own pause.
+    """
+
+    def __init__(self, message: str, wait: float = 0, factor: float = 1) -> None:
         super().__init__(message)
-        self.wait = wait
+        self.wait, self.factor = wait, factor
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,7 @@ class Client:
             except _TransientError as fault:
                 if attempt == self.retries or fault.wait > _LONGEST_WAIT_SECONDS:
                     raise UnbraidError(f"{what} failed: {fault}; try again later.") from None
-                time.sleep(max(fault.wait, self.pause * 2**attempt))
+                time.sleep(max(fault.wait, fault.factor * self.pause * 2**attempt))
                 attempt += 1
 
     def _try(self, url: str, what: str, most_bytes: int, authorization: str) -> bytes:
@@ -73,7 +80,14 @@ class Client:
         except (ValueError, http.client.InvalidURL):
             raise UnbraidError(f"{what} has an address that cannot be used.") from None
         except (OSError, http.client.HTTPException) as error:
-            raise _TransientError(self._cause(getattr(error, "reason", error), url)) from None
+            cause = error.reason if isinstance(error, urllib.error.URLError) else error
+            if isinstance(cause, ssl.SSLCertVerificationError):
+                raise UnbraidError(
+                    f"{what} failed: the certificate of {urlsplit(url).hostname} cannot be "
+                    f"verified ({cause.verify_message}); check this computer's clock and "
+                    "trusted certificates, and any proxy."
+                ) from None
+            raise _TransientError(self._cause(cause, url)) from None
 
     def _open(self, url: str, authorization: str) -> http.client.HTTPResponse:
         # With only these handlers, neither a reply nor a redirect can point at a local file.
@@ -112,7 +126,8 @@ def _refusal(error: urllib.error.HTTPError, what: str) -> Exception:
     after = error.headers.get("Retry-After", "")
     wait = float(after) if after.isdecimal() else 0
     if error.code == _TOO_MANY_REQUESTS:
-        return _TransientError("the limit on requests has been reached (HTTP 429)", wait)
+        factor = 1 if after.isdecimal() else _LIMIT_FACTOR
+        return _TransientError("the limit on requests has been reached (HTTP 429)", wait, factor)
     if error.code >= 500:
         return _TransientError(f"the server has a fault (HTTP {error.code})", wait)
     return StatusError(f"{what} was refused (HTTP {error.code}).", error.code)

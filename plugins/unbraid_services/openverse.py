@@ -8,6 +8,8 @@ from pydantic import Field
 from unbraid.plugin import Catalog, Match, Provider
 from unbraid_services.service import Item, Service, ServiceParams, text
 
+_SHORTEST_SECONDS = 30  # Openverse's class "shortest" holds the clips under this length.
+
 
 class OpenverseParams(ServiceParams):
     """Settings of Openverse."""
@@ -25,7 +27,8 @@ class _Openverse(Service):
     )
 
     def query(self, words: str) -> Mapping[str, object]:
-        return {"q": words, "source": "freesound", "page_size": 20}
+        length = {"length": "shortest"} if self.params.longest_seconds <= _SHORTEST_SECONDS else {}
+        return {"q": words, "source": "freesound", "page_size": 20, **length}
 
     def is_last(self, reply: Item, page: int) -> bool:
         return not isinstance(count := reply.get("page_count"), int) or page >= count

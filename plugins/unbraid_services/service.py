@@ -2,8 +2,8 @@
 
 import functools
 import json
-import re
 import time
+import unicodedata
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -11,7 +11,7 @@ from urllib.parse import urlencode
 
 from pydantic import Field
 
-from unbraid.plugin import Cache, Catalog, Match, Params, UnbraidError
+from unbraid.plugin import Cache, Catalog, Match, Params, UnbraidError, warn
 
 if TYPE_CHECKING:
     from unbraid_services.http import Client
@@ -53,7 +53,7 @@ class ServiceParams(Params):
         ge=0,
         le=60,
         description="Wait before the first retry of a request, in seconds. It doubles for each "
-        "further retry.",
+        "further retry, and is five times as long after a 429 that names no time.",
     )
 
 
@@ -84,12 +84,17 @@ class Service(Catalog):
         """Convert one search result to a `Match`. If a bad field raises an error, it is skipped."""
 
     def search(self, words: str) -> Iterator[Match]:
-        # Both services read -, + and quotes as operators, and a keyword is only words.
-        words, seen = " ".join(re.findall(r"[\w']+", words)), set()
+        words, seen = _plain(words), set[str]()
         if not words:
             return
         for page in range(1, self.pages + 1):
-            reply = self._page(words, page)
+            try:
+                reply = self._page(words, page)
+            except UnbraidError as error:
+                if not seen:
+                    raise
+                warn(f"{error} Only the first {len(seen)} results for {words!r} are used.")
+                return
             for item in reply["results"]:
                 try:
                     match = self.match(item)
@@ -117,8 +122,8 @@ class Service(Catalog):
         return Client(params.timeout_seconds, params.retries, params.pause_seconds, insecure)
 
     def _page(self, words: str, page: int) -> Item:
-        # The reply's own link to the next page is not followed: the key would go wherever it led.
         """Return one page of results, from the cache if it is less than a day old."""
+        # The reply's own link to the next page is not followed: the key would go wherever it led.
         query = urlencode({**self.query(words), "page": page}, errors="replace")
         url = f"{self.params.url}?{query}"
         cached = json.loads(self._replies.get(url) or "{}")
@@ -146,6 +151,18 @@ class Service(Catalog):
         if not (isinstance(reply, dict) and isinstance(reply.get("results"), list)):
             raise UnbraidError(f"{what} did not return a list of sounds; try again later.")
         return reply
+
+
+def _plain(keyword: str) -> str:
+    """Keep only a keyword's words, since both services read -, + and quotes as operators.
+
+    In many scripts, a word holds combining marks and joiners as well as letters.
+    """
+    kept = (
+        char if unicodedata.category(char)[0] in "LMN" or char in "_'\u200c\u200d" else " "
+        for char in unicodedata.normalize("NFC", keyword)
+    )
+    return " ".join("".join(kept).split())
 
 
 def text(item: Item, key: str) -> str:

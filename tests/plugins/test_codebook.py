@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import nnls
+from scipy.optimize import minimize, nnls
 from scipy.special import logsumexp
 
 import unbraid
 from tests.support import RATE, beeps, hiss, snr
-from unbraid.plugin import Frames, Grid, SourceModel
+from unbraid.plugin import Frames, Grid, SourceModel, Task
 from unbraid_codebook import ar, gmm, pairs
 from unbraid_codebook.params import CodebookParams
 from unbraid_codebook.scheme import PairMasker, distance_terms, refine_monotonically
@@ -22,7 +22,7 @@ EXAMPLES = {"tone": beeps(), "hiss": hiss(seed=1)}
 PRESETS = [
     path.stem
     for path in sorted((Path(__file__).parents[2] / "presets").glob("*.toml"))
-    if 'use = "codebook"' in path.read_text(encoding="utf-8")
+    if 'use = "codebook' in path.read_text(encoding="utf-8")
 ]
 
 
@@ -46,7 +46,7 @@ def literal_weights(frame, books, priors, params):
     if params.weights == "none":
         return np.ones(BINS)
     if params.weights == "mean":  # The thesis prints a sum over f, and means the mean.
-        return np.array([1 + slope * (power - sum(frame) / BINS) for power in frame])
+        return np.array([max(0, 1 + slope * (power - sum(frame) / BINS)) for power in frame])
     if params.weights == "ramp":
         # The thresholds of section 4.4 apply to dB above the floor, plus 0.001 so that a frame that
         # lies wholly on the floor still has a peak.
@@ -83,7 +83,8 @@ def literal_mask(frame, books, priors, params):
         for two, second_prior in zip(np.float64(books[1]), priors[1], strict=True):
             a = np.array([0.5, 0.5])
             if params.gains == "linear":
-                a = nnls(np.array([one, two]).T / frame[:, None], np.ones(BINS))[0] + 1e-9
+                roots = np.sqrt(weights)
+                a = nnls(np.array([one, two]).T * (roots / frame)[:, None], roots)[0] + 1e-9
             for _ in range(params.iterations if params.gains == "iterated" else 0):  # Eq. 3.8.
                 total = a[0] * one + a[1] * two
                 a *= [
@@ -99,9 +100,10 @@ def literal_mask(frame, books, priors, params):
 
 
 def fast_mask(frame, arrays, params):
-    models = [SourceModel(own, GRID, "any", {}, "stft", {}) for own in arrays]
+    models = {f"{n}": SourceModel(a, GRID, "any", {}, "stft", {}) for n, a in enumerate(arrays)}
+    task = Task(GRID, list(models), models, rng=None, transform=None)
     frames = Frames(np.sqrt(frame).astype(np.complex64)[None, None], 0, np.zeros((1, 32)))
-    return PairMasker(params, models, GRID).process(frames)[0, 0]
+    return PairMasker(params, task).process(frames)[0, 0]
 
 
 @given(
@@ -137,6 +139,26 @@ def test_the_gains_updates_lower_the_cost_that_is_reported(seed, prior):
     assert history[-1].sum() < history[0].sum() - 1
 
 
+@pytest.mark.parametrize(("distance", "gamma"), [("l2", 0.05), ("is", 0.0005)])
+def test_linear_gains_take_the_reward_into_account(distance, gamma):
+    params = CodebookParams(distance=distance, gamma=gamma)
+    one, two, weights = spectra(3, 0)
+    frame = (np.float32(0.6) * one + np.float32(0.4) * two) * (1 + spectra(1, 1)[0] / 10)
+
+    def linear_cost(a):
+        error = weights @ (1 - (a[0] * one + a[1] * two) / np.float64(frame)) ** 2 / 2
+        return error + cost(frame, 0 * weights, a[0] * one, a[1] * two, params)
+
+    def gains(params):
+        terms = distance_terms(one[None], two[None], params)
+        return pairs.linear_gains(frame, weights, one[None], two[None], terms, 30)[0, 0]
+
+    plain = gains(CodebookParams())
+    best = minimize(linear_cost, plain, method="Nelder-Mead", options={"xatol": 1e-7}).x
+    assert np.abs(best - plain).max() > 0.01
+    np.testing.assert_allclose(gains(params), best, atol=1e-4)
+
+
 @pytest.mark.parametrize("distance", ["l2", "is"])
 def test_the_rewards_gradient_matches_finite_differences(distance):
     params = CodebookParams(distance=distance, gamma=0.01)
@@ -154,6 +176,23 @@ def test_each_rule_for_the_weights_equals_its_transcription(rule):
     state = spectra(1, 0)
     expected = literal_weights(frame, [state], [[1]], params)
     np.testing.assert_allclose(weigh(frame, state[0], params), expected, atol=1e-5)
+
+
+def test_a_steep_mean_rule_leaves_out_the_quiet_bins():
+    frame = np.float32([0.1, 0.5, 0.9, 2.5])
+    found = weigh(frame, frame, CodebookParams(weights="mean", weight_slope=4))
+    np.testing.assert_allclose(found, [0, 0, 0.6, 7], atol=1e-6)
+    with pytest.raises(ValueError, match="at most 1 when `weights` is power"):
+        CodebookParams(weights="power", weight_slope=4)
+
+
+@pytest.mark.parametrize("gains", ["fixed", "iterated", "linear"])
+def test_a_frame_with_one_bin_that_counts_gets_a_mask(gains):
+    frame = np.float32(np.eye(BINS)[3] * BINS + 1e-6)
+    arrays = [{"states": spectra(2, seed), "priors": np.ones(2) / 2} for seed in (1, 2)]
+    params = CodebookParams(gains=gains, weights="mean", weight_slope=100, gamma=1e-3)
+    mask = fast_mask(frame, arrays, params)
+    assert ((mask >= 0) & (mask <= 1)).all()
 
 
 def test_the_ramp_has_the_thesiss_weights_and_never_leaves_a_frame_with_none():

@@ -4,9 +4,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import unbraid
-from tests.support import RATE, beeps, beta_divergence, hiss, recording, recordings, snr
+from tests.support import (
+    QUICK,
+    RATE,
+    beeps,
+    beta_divergence,
+    hiss,
+    recording,
+    recordings,
+    snr,
+    write_clip,
+)
 from unbraid.numerics import leveled, random_spectra
-from unbraid_keywords.sparsity import EPSILON, Penalty, fit, learn
+from unbraid_keywords import sparsity
+from unbraid_keywords.equalization import equalized
+from unbraid_keywords.preselection import preselected
+from unbraid_keywords.sparsity import BOUND, EPSILON, Penalty, fit, learn
 
 SOURCES = np.repeat([0, 1], [4, 6])
 GROUPS = {"block": np.arange(10) // 2, "component": np.arange(10)}
@@ -28,7 +41,7 @@ def penalty(groups, gamma, lambdas=(2, 3)):
 def literal(v, w, h, psi, iterations):
     """Run the paper's Algorithm 4 as printed, except that V̂ is recomputed before W_b's update.
 
-    Algorithms 1 to 3 are its special cases.
+    Algorithms 1 to 3 are its special cases. Under the relative penalty, H is bounded.
     """
     (w, wb), (h, hb) = np.split(np.float64(w.T), [10], axis=1), np.split(np.float64(h.T), [10])
     v = v.T
@@ -42,6 +55,8 @@ def literal(v, w, h, psi, iterations):
                     psi.lambdas[j] * psi.relative_weights[j] / h[j == SOURCES].sum()
                 )
         h = h * ((w.T @ (v * vhat**-2) + q) / (w.T @ vhat**-1 + p)) ** 0.5
+        if psi.relative_weights.any():
+            h = np.minimum(h, BOUND * v.sum(axis=0))
         hb = hb * ((wb.T @ (v * vhat**-2)) / (wb.T @ vhat**-1)) ** 0.5
         vhat = w @ h + wb @ hb
         wb = wb * (((v * vhat**-2) @ hb.T) / (vhat**-1 @ hb.T)) ** 0.5
@@ -86,6 +101,8 @@ def test_the_cost_falls(seed, groups, method, free):
     for _ in range(25):
         costs.append(cost(data, *factors, psi, method[0]))
         factors = fit(data, *factors, psi, method[0], iterations=1)
+    fit(data, *problem(seed, free)[1:], psi, method[0], iterations=24, costs=(reported := []))
+    np.testing.assert_allclose(reported, costs[1:], atol=1e-2)
     assert np.diff(costs).max() < 1e-3
     assert costs[-1] < costs[0] - 1
 
@@ -108,6 +125,69 @@ def test_relative_sparsity_keeps_a_source_that_plain_sparsity_loses(groups):
 
     assert least_share(0) < 1e-6
     assert least_share(1) > 0.01
+
+
+def test_the_relative_penalty_does_not_diverge(monkeypatch):
+    data, activations, spectra = problem(3)
+    psi = penalty("component", 1, (10, 10))  # λγ(G − 1) is 30 and 50, against 17 bins.
+
+    def overshoot():
+        found, _ = fit(data, activations, spectra, psi, "is", iterations=100)
+        return (found / data.sum(axis=1, keepdims=True)).max()
+
+    assert overshoot() == pytest.approx(3)
+    monkeypatch.setattr(sparsity, "BOUND", np.inf)
+    assert overshoot() > 1e6
+
+
+def test_equalization_equals_its_transcription():
+    data, activations, spectra = problem(4, free=2)
+    learned, expected = random_spectra(10, 17, np.random.default_rng(5)), []
+    for k in range(10):
+        own = np.flatnonzero(SOURCES[k] == SOURCES)
+        stem = data * (activations[:, own] @ spectra[own]) / (activations @ spectra)
+        gain = stem.sum(axis=0) / (activations[:, own] @ learned[own]).sum(axis=0)
+        expected.append(learned[k] * gain**0.7 / (learned[k] @ gain**0.7))
+    found = equalized(data, activations, spectra, learned, SOURCES, 0.7)
+    np.testing.assert_allclose(found, expected, rtol=1e-4)
+
+
+@given(st.integers(0, 99), st.sampled_from([(0.01, [1, 1]), (0.6, [1, 2]), (0.99, [2, 3])]))
+def test_preselection_equals_its_transcription(seed, case):
+    (data, _, spectra), (share, counts), clips = problem(seed), case, GROUPS["block"]
+
+    def likeness(clip):
+        return np.mean(
+            [max(np.sqrt(w * v / v.sum()).sum() for v in data) for w in spectra[clips == clip]]
+        )
+
+    expected = [
+        clip
+        for source, count in enumerate(counts)
+        for clip in sorted(set(clips[source == SOURCES]), key=likeness)[-count:]
+    ]
+    assert set(clips[preselected(data, spectra, SOURCES, clips, share)]) == set(expected)
+
+
+def test_a_clip_that_is_not_preselected_explains_nothing():
+    tones = [beeps(1, hertz=hertz) for hertz in (3000, 440)]
+    for name, audio in zip(("far", "near"), tones, strict=True):
+        write_clip(f"beeps/{name}.wav", audio)
+    examples = {"beep": "beeps", "rain": hiss(1, seed=1)}
+    options = {"examples": examples, "settings": QUICK, "sample_rate": RATE}
+    stems = unbraid.separate(beeps() + hiss(), preset="keywords-preselect", **options)
+    assert stems.clip_shares["beep"] == {"near.wav": 1, "far.wav": 0}
+
+
+def test_equalization_makes_up_for_a_clip_with_another_colour():
+    examples = {"beep": beeps(1) + hiss(1, seed=2) / 3, "rain": np.diff(hiss(1, seed=1))}
+
+    def quality(strength):
+        options = {"examples": examples, "settings": {"split.equalization": strength}}
+        stems = unbraid.separate(beeps() + hiss(), preset="keywords", sample_rate=RATE, **options)
+        return snr(beeps(), stems["beep"])
+
+    assert quality(0.9) > quality(0) + 2
 
 
 def test_consensus_disarms_a_clip_of_the_other_source():

@@ -7,7 +7,8 @@ import pytest
 
 import unbraid
 from tests.support import ffmpeg, hiss, write_clip
-from unbraid_library import index
+from unbraid_library import index, synonyms
+from unbraid_library.words import term
 
 CLIPS = [
     *("dog-bark/1.wav", "Sea_Waves/a.flac", "baby cries/1.wav", "ChainSaw02.WAV", "bells/1.wav"),
@@ -49,6 +50,40 @@ def found(words):
 )
 def test_what_people_type(clip, spellings):
     assert {words: found(words) for words in spellings} == {words: [clip] for words in spellings}
+
+
+def test_a_word_keeps_its_combining_marks():
+    names = {"dog": "कुत्ता", "shirt": "कुर्ता", "lion": "أَسَد", "glass": "ガラス", "crow": "カラス"}
+    for name in names.values():
+        write_clip(f"lib/{name}.wav", hiss(0.01))
+    assert [found(name) for name in names.values()] == [[f"{n}.wav"] for n in names.values()]
+    assert found("कुत") == []
+    assert found("أسد") == [f"{names['lion']}.wav"]  # Arabic is written with or without its vowels.
+
+
+@pytest.mark.parametrize(
+    ("words", "clip", "used"),
+    [("puppies", "dog-bark/1.wav", "dog"), ("ocean waves", "Sea_Waves/a.flac", "sea")],
+)
+def test_a_synonym_stands_in_for_a_word_that_no_clip_has(words, clip, used):
+    with pytest.warns(unbraid.UnbraidWarning, match=f"clips that match '{used}' are used"):
+        assert found(words) == [clip]
+
+
+def test_when_synonyms_are_used():
+    def search(words, when):
+        matches = unbraid.search(words, library="lib", settings={"library.synonyms": when})
+        return [match.id for match in matches]
+
+    write_clip("lib/hound.wav", hiss(0.01))
+    assert search("puppy", "never") == []
+    assert search("dog", "fallback") == ["dog-bark/1.wav"]
+    assert search("dog", "always") == ["dog-bark/1.wav", "hound.wav"]
+
+
+def test_no_word_is_in_two_groups_of_synonyms():
+    terms = [*map(term, synonyms._GROUPS.split())]
+    assert len(terms) == len(set(terms))
 
 
 def test_a_partial_match_is_announced():

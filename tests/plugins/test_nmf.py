@@ -58,6 +58,7 @@ def test_the_cost_falls(seed, divergence, lags, penalties):
     cost, history = Cost(data, divergence, *penalties, weights), []
     for _ in range(20):
         history.append(objective(cost, h, w))
+        assert cost.value(h, w) == pytest.approx(history[-1])
         h, w = fit(cost, w, iterations=1, learn=True, start=h)
     assert np.diff(history).max() < 1e-6
 

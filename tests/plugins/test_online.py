@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import unbraid
-from tests.support import RATE, beeps, hiss, snr
+from tests.support import RATE, beeps, hiss, recording, snr
 from unbraid.numerics import normalized
 from unbraid_online import itakura_saito, plca
 from unbraid_online.kernels import LEAST_SHARE
@@ -104,7 +104,11 @@ def test_each_step_lowers_equation_3():
         *past, now = map(d_kl, buffer.frames, models)
         return now + 3 * np.mean(past)
 
-    assert (np.diff([cost(steps) for steps in range(1, 12)]) < 0).all()
+    costs, state = [cost(steps) for steps in range(1, 12)], start([*KNOWN, FIRST_GUESS], 8)
+    assert (np.diff(costs) < 0).all()
+    plca.separate(mixture(7), state, Settings(5, False, 3.0))
+    plca.separate(mixture()[7:8], state, Settings(11, False, 3.0), reported := [])
+    np.testing.assert_allclose(reported, costs, rtol=1e-3)
 
 
 def test_the_threshold_is_learned_from_the_frames_of_the_example():
@@ -116,11 +120,12 @@ def test_the_threshold_is_learned_from_the_frames_of_the_example():
     np.testing.assert_allclose(arrays["divergence"], [np.mean(fits), np.std(fits), 20], rtol=1e-3)
 
 
-def test_online_is_nmf_accumulates_its_statistics():
+@pytest.mark.parametrize("rho", [1, 0.8])
+def test_online_is_nmf_accumulates_its_statistics(rho):
     epsilon = itakura_saito.EPSILON
     w = np.vstack([*KNOWN, FIRST_GUESS]).T.astype(float)
     big_a, big_b = np.zeros((2, BINS, 10))
-    fast = itakura_saito.Online([*KNOWN, FIRST_GUESS], 6)
+    fast = itakura_saito.Online([*KNOWN, FIRST_GUESS], 6, rho)
     for frame in mixture(12):
         v, h = frame.astype(float) ** 2 / np.mean(frame**2), np.full(10, BINS / 10)
         for _ in range(6):
@@ -128,8 +133,8 @@ def test_online_is_nmf_accumulates_its_statistics():
             h = h * np.sqrt(w.T @ ((epsilon + v) / model**2) / (w.T @ (1 / model)))
         np.testing.assert_allclose(fast.explain(frame)[2], w[:, 5:] @ h[5:], rtol=1e-4)
         model = epsilon + w @ h
-        big_a += np.outer((epsilon + v) / model**2, h) * w**2
-        big_b += np.outer(1 / model, h)
+        big_a = rho * big_a + np.outer((epsilon + v) / model**2, h) * w**2
+        big_b = rho * big_b + np.outer(1 / model, h)
         for k in range(5, 10):
             w[:, k] = np.sqrt(big_a[:, k] / big_b[:, k])
             s = w[:, k].sum()
@@ -141,6 +146,15 @@ def test_is_nmf_finds_the_spectra_that_made_the_data():
     data = np.repeat(truth, 5, axis=0) * BINS
     found = itakura_saito.learn_dictionary(data, spectra(2, 7).astype(float), 500)
     assert max(np.abs(found - row).sum(axis=1).min() for row in truth) < 0.1
+
+
+@pytest.mark.parametrize("name", ["rain", "waves"])
+def test_online_is_nmf_takes_speech_out_of_real_noise(name):
+    """With white spectra as its start, it gains under 1 dB on these."""
+    speech, noise = recording("speech/bdl.flac", 0, 4), recording(f"noise/{name}.flac", 20, 4)
+    options = {"examples": {"noise": recording(f"noise/{name}.flac", 14, 6)}, "sample_rate": RATE}
+    stems = unbraid.separate(speech + noise, preset="online-is-nmf", **options)
+    assert snr(speech, stems["rest"]) > 3
 
 
 @pytest.mark.parametrize("preset", ["online-plca", "plca-live"])

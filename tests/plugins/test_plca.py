@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import unbraid
-from tests.support import RATE, hiss
+from tests.support import RATE, beeps, hiss, snr
 from unbraid_plca.em import fit, random_factors
 from unbraid_plca.entropic import entropic_estimate
 
@@ -54,6 +54,8 @@ def test_each_step_raises_the_objective(shape, beta):
         factors = fit(data, factors, iterations=1, beta=beta)
         prior = sum(b * entropy(factors.marginals[axis]).sum() for axis, b in beta.items())
         objective.append((data * np.log(factors.reconstruct(), dtype=np.float64)).sum() - prior)
+    fit(*problem(shape), iterations=15, beta=beta, costs=(costs := []))
+    np.testing.assert_allclose(costs, (data * np.log(data)).sum() - np.array(objective), atol=1e-5)
     assert np.diff(objective).min() > -1e-6
     assert objective[-1] > objective[0]
 
@@ -96,3 +98,37 @@ def test_hiss_is_steady_and_clicks_are_not():
     )
     assert steady > 0.9
     assert clicking < 0.1
+
+
+def test_a_preset_can_give_each_component_its_own_prior():
+    settings = {"dictionary.components": 3, "dictionary.component_frequency_sparsity": [2, 0, -5]}
+    model = unbraid.learn((hiss(1), RATE), preset="plca", settings=settings)
+    assert np.diff(entropy(model.arrays["spectra"])).min() > 0
+    with pytest.raises(unbraid.UnbraidError, match="each of the 4 components, but has 3"):
+        unbraid.learn((hiss(1), RATE), settings=settings | {"dictionary.components": 4})
+
+
+def test_the_separator_takes_a_prior_for_each_stem_or_each_component():
+    def rest(values):
+        settings = {"dictionary.components": 2, "split.rest_components": 3, "split.iterations": 9}
+        settings |= {"split.component_time_sparsity": values}
+        options = {"examples": {"hiss": hiss(1, seed=1)}, "settings": settings, "sample_rate": RATE}
+        return unbraid.separate(beeps(1) + hiss(1), preset="plca", **options)["rest"]
+
+    def quiet_part(values):
+        return rest(values)[:, : RATE // 3].std()
+
+    np.testing.assert_array_equal(rest([0, 0.3]), rest([0, 0, 0.3, 0.3, 0.3]))
+    assert quiet_part([0, 0.3]) < quiet_part([]) / 2
+    with pytest.raises(unbraid.UnbraidError, match="each of the 2 stems, or of their 5 components"):
+        rest([0, 0, 0])
+
+
+def test_a_third_dimension_separates_by_channel():
+    tone, noise = np.float32([[1], [0.1]]) * beeps(), np.float32([[0.1], [1]]) * 4 * hiss()
+    options = {"examples": {"tone": beeps(), "hiss": hiss(seed=1)}, "sample_rate": RATE}
+    flat, panned = (
+        snr(tone, unbraid.separate(tone + noise, preset=preset, **options)["tone"])
+        for preset in ("plca", "plca-channels")
+    )
+    assert panned > flat + 3

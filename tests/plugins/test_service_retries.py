@@ -1,9 +1,16 @@
 """How long the services' HTTP client waits between attempts, against a server on this machine."""
 
+import shutil
+import ssl
+import subprocess
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import pytest
+
+import unbraid
+from tests.support import require
 from unbraid_services.http import Client
 
 
@@ -29,3 +36,24 @@ def test_the_pause_doubles_unless_the_server_asks_for_a_longer_one(monkeypatch):
         finally:
             server.shutdown()
     assert (body, pauses) == (b"ok", [1, 30, 4])
+
+
+def test_a_bad_certificate_is_not_retried(monkeypatch):
+    require(shutil.which("openssl"), "openssl")
+    command = "openssl req -x509 -nodes -subj /CN=test -keyout key.pem -out certificate.pem"
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1"
+    subprocess.run(f"{command} {key}".split(), check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain("certificate.pem", "key.pem")
+    pauses, client = [], Client(timeout=30, retries=3, pause=1, allow_http=False)
+    monkeypatch.setattr(time, "sleep", pauses.append)
+    monkeypatch.setenv("no_proxy", "*")
+    with HTTPServer(("127.0.0.1", 0), BaseHTTPRequestHandler) as server:
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        try:
+            with pytest.raises(unbraid.UnbraidError, match=r"certificate .* cannot be verified"):
+                client.get(f"https://127.0.0.1:{server.server_port}", "It", most_bytes=9)
+        finally:
+            server.shutdown()
+    assert pauses == []

@@ -137,9 +137,48 @@ def test_it_conforms(server, provider):
         check()
 
 
-def test_a_keyword_is_sent_as_plain_words(server):
-    unbraid.search('dog-bark -"far"', **options(server, "freesound"))
-    assert server.requests[0][1]["query"] == "dog bark far"
+@pytest.mark.parametrize(
+    ("typed", "sent"),
+    [
+        ('dog-bark -"far"', "dog bark far"),
+        ("कुत्ता +भौंकना", "कुत्ता भौंकना"),
+        ("cafe\u0301", "café"),
+        ("می\u200cغرد", "می\u200cغرد"),
+    ],
+)
+def test_a_keyword_is_sent_as_plain_words(server, typed, sent):
+    unbraid.search(typed, **options(server, "freesound"))
+    assert server.requests[0][1]["query"] == sent
+
+
+def test_openverse_is_asked_for_short_clips_unless_longer_ones_are_allowed(server):
+    for seconds in (10, 30, 31):
+        unbraid.search(f"beep {seconds}", **options(server, "openverse", longest_seconds=seconds))
+    assert [query.get("length") for _, query, _ in server.requests] == [
+        "shortest",
+        "shortest",
+        None,
+    ]
+
+
+@pytest.mark.parametrize(("service", "page_size"), [("openverse", 20), ("freesound", 50)])
+@pytest.mark.parametrize("code", [429, 503])
+def test_a_fault_on_a_later_page_keeps_the_results_so_far(server, service, page_size, code):
+    given = options(server, service)
+    first_page = unbraid.search("many", limit=page_size, **given)  # It is now in the cache.
+    server.faults[service] = [status(code)] * 2
+    with pytest.warns(unbraid.UnbraidWarning, match=f"HTTP {code}.*the first {page_size} results"):
+        assert unbraid.search("many", limit=99, **given) == first_page
+    assert len(unbraid.search("many", limit=99, **given)) == 99
+
+
+@pytest.mark.parametrize("service", SERVICES)
+def test_by_default_the_retries_outlast_a_limit_by_the_minute(server, service, monkeypatch):
+    monkeypatch.setattr(time, "sleep", (pauses := []).append)
+    server.faults[service] = [status(429, {"detail": "Throttled."})] * 3
+    settings = {f"{service}.url": f"{server.url}/{service}/"}
+    assert len(unbraid.search("beep", service=service, settings=settings)) == 2
+    assert 60 < sum(pauses) < 90
 
 
 def test_saved_stems_have_their_credits(server):

@@ -8,6 +8,6 @@ Objective: TypeAlias = Callable[[str], AbstractContextManager[list[float] | None
 """The type of `Task.objective` and `Example.objective`."""
 
 
-def unrecorded(_name: str) -> AbstractContextManager[None]:
+def unrecorded(_name: str, /) -> AbstractContextManager[None]:
     """The `Objective` of a run in which nobody asked for the values."""
     return nullcontext()

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import unbraid
-from tests.support import beeps, hiss, write_clip
+from tests.support import RATE, beeps, hiss, write_clip
 from unbraid._apps.compare.cases import Case
+from unbraid._apps.compare.grouping import grouped
 from unbraid._apps.compare.holdout import held_back
-from unbraid._audio.recording import from_file
+from unbraid._audio.recording import from_array, from_file
 from unbraid._sources.learner import Learner
 
 ONE = "compare cases/a/mixture.wav --example tone=cases/a/examples/tone.wav "
@@ -82,6 +83,28 @@ def test_a_method_that_fails_costs_only_its_own_rank(cli):
     assert [row.get("rank") for row in found["methods"]] == [1, None]
     assert list(found["methods"][0]["cases"]["mixture.wav"]) == ["tone"]
     assert ",'=x.toml," in Path("comparison/ranking.csv").read_text()
+
+
+def test_a_blind_method_is_ranked_once_its_stems_may_be_grouped(cli):
+    command = "compare cases/a -p isa -p nmf"
+    assert "add --group-stems" in ranking(cli, command)["methods"][1]["fault"]
+    found = ranking(cli, f"{command} --group-stems")
+    assert {row["method"] for row in found["methods"] if row["sdr"] > 8} == {"isa", "nmf"}
+    assert [note.split(",")[0] for note in found["notes"]] == [
+        "The stems of isa were grouped by the references"
+    ]
+
+
+def test_each_stem_joins_the_reference_that_it_has_most_of_and_each_reference_gets_one():
+    a, b, c = (hiss(5, seed=seed) for seed in range(3))
+    stems = [0.5 * a, 0.5 * a + 0.4 * c, 0.7 * b + 0.3 * c, 0.3 * b + 0.15 * c]
+
+    def recordings(names, signals):
+        return {n: from_array(signal, RATE, n) for n, signal in zip(names, signals, strict=True)}
+
+    found = grouped(recordings("1234", stems), recordings("abc", [a, b, c]))
+    sums = [np.hstack(list(found[name].blocks())) for name in "abc"]
+    np.testing.assert_allclose(sums, [stems[0], stems[2] + stems[3], stems[1]], atol=1e-6)
 
 
 @pytest.mark.usefixtures("sounds")

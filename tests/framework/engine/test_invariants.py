@@ -15,7 +15,7 @@ from unbraid._graph.build import load_graph
 NOISE = {"noise": (hiss(seed=1), RATE)}
 BOTH = NOISE | {"tone": (beeps(), RATE)}
 CODEBOOKS = ["codebook", "gmm-map", "gmm-mmse", "ar-ml", "ar-mmse1", "ar-mmse2"]
-CODEBOOKS += ["gsmm-map", "gsmm-mmse", "gsmm-freq", "gsmm-psd"]
+CODEBOOKS += ["gsmm-map", "gsmm-mmse", "gsmm-freq", "gsmm-psd", "gmm-adapted", "factorial-hmm"]
 PRESETS = [
     ("denoise", NOISE),
     ("plca", NOISE),
@@ -35,6 +35,10 @@ PRESETS = [
     ("keywords", BOTH),
     ("keywords-paper", BOTH),
     ("keywords-baseline", BOTH),
+    ("keywords-preselect", BOTH),
+    ("complex-nmf", BOTH),
+    ("plca-channels", NOISE),
+    ("isa", {}),
     ("nmf-components", {}),
     ("hpss", {}),
     ("spatial", BOTH),

@@ -59,6 +59,12 @@ def test_a_broken_plugin_is_reported_and_the_rest_work(install, source, cause):
         assert {"plca", "online-plca"} <= set(Registry().names("separator"))
 
 
+def test_a_parameter_keeps_a_name_that_was_reserved_after_the_first_release(install):
+    site = install("mine", CROSSOVER.replace("hertz", "binary_mask"))
+    (site / "crossover.toml").write_text(f"{PRESET}binary_mask = 4000\n")
+    assert snr(beeps(hertz=3000), crossover(beeps(hertz=3000))["low"]) > 40
+
+
 def test_two_components_with_one_name(install, cli):
     install("rival", CROSSOVER.replace('"crossover"', '"plca"'))
     with pytest.raises(unbraid.UnbraidError, match="provided by 'rival' and 'unbraid_plca'"):

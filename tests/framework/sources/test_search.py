@@ -12,6 +12,7 @@ import soundfile
 import unbraid
 from tests.support import RATE, beeps, hiss, snr, write_clip
 from unbraid._sources.learner import Learner
+from unbraid_keywords.model import UscmModel
 
 pytestmark = pytest.mark.usefixtures("sounds")
 
@@ -147,3 +148,16 @@ def test_a_clip_is_learned_again_only_if_its_content_or_the_settings_change(monk
         learned.clear()
         separate(**change)
         assert len(learned) == 6
+
+
+@pytest.mark.parametrize(("resample", "rates"), [(True, [8000, RATE]), (False, [RATE])])
+def test_a_model_may_be_learned_at_the_mixtures_rate_but_no_higher(monkeypatch, resample, rates):
+    learned, learn = set(), UscmModel.learn
+    monkeypatch.setattr(
+        UscmModel, "learn", lambda *a: learned.add(a[1].grid.sample_rate) or learn(*a)
+    )
+    options = {"keywords": "rain", "library": "sounds", "preset": "keywords"}
+    for rate in (8000, RATE, 48_000):  # The cache must tell the rates apart.
+        settings = {"dictionary.resample": resample}
+        unbraid.separate(hiss(0.5, rate), sample_rate=rate, settings=settings, **options)
+    assert sorted(learned) == rates
