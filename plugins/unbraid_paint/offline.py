@@ -272,8 +272,8 @@ class _Solver:
                     fit = step(data, weights(factor * strength), fit)
                     if key != _SURVEY:
                         self._hold_steady(fit)
-                    if costs is not None:
-                        costs.append(cost(data, weights(factor * strength), fit))
+                    if costs is not None:  # Under the marks alone, or it would jump midway.
+                        costs.append(cost(data, weights(0), fit))
             return fit
 
         with single_threaded():

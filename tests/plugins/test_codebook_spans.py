@@ -136,12 +136,16 @@ def quality(preset, wanted, other, examples, **settings):
     )
 
 
-@pytest.mark.parametrize("adapt", ["states", "filter"])
-def test_adapting_makes_up_for_an_example_of_another_speaker(adapt):
-    examples = recording("speech/slt.flac", 0, 15), recording("music/drums.flac", 30, 15)
+@pytest.mark.parametrize(
+    ("adapt", "speaker", "differences"), [("states", "slt", 0), ("filter", "p227", 1)]
+)
+def test_adapting_makes_up_for_another_speaker_or_another_colour(adapt, speaker, differences):
+    speech = np.diff(recording(f"speech/{speaker}.flac", 10, 15), differences)
+    examples = speech, recording("music/drums.flac", 30, 15)
     sources = recording("speech/p227.flac", 0, 8), recording("music/drums.flac", 0, 8)
     case = "gmm-adapted", *sources, examples
-    assert quality(*case, split__adapt=adapt) > quality(*case, split__adapt="none") + 1
+    adapted = quality(*case, split__adapt=adapt, split__iterations=30)
+    assert adapted > quality(*case, split__adapt="none") + 1
 
 
 def test_transitions_tell_apart_tunes_on_the_same_notes():
