@@ -11,6 +11,10 @@ from numpy.typing import NDArray
 from unbraid.numerics import normalized
 from unbraid.plugin import Floats
 
+# A source that is quieter than this share of the loudest is filtered less. What it is given of the
+# mixture is more and more the louder source's sound, which the filter would then learn.
+_FULL_SHARE = 0.6
+
 
 def equalized(
     data: Floats,
@@ -37,4 +41,6 @@ def equalized(
     members = np.equal.outer(np.arange(sources[-1] + 1), sources).astype(np.float32)
     shares = members @ (spectra[: len(learned)] * (known.T @ (data / (activations @ spectra))))
     unfiltered = (members * known.sum(axis=0)) @ learned
-    return normalized(learned * ((shares / unfiltered) ** np.float32(strength))[sources])
+    levels = shares.sum(axis=1, keepdims=True)
+    exponents = np.float32(strength) * np.minimum(levels / (_FULL_SHARE * levels.max()), 1)
+    return normalized(learned * ((shares / unfiltered) ** exponents)[sources])

@@ -140,14 +140,17 @@ def test_the_relative_penalty_does_not_diverge(monkeypatch):
     assert overshoot() > 1e6
 
 
-def test_equalization_equals_its_transcription():
+@pytest.mark.parametrize("first_level", [1, 0.1])
+def test_equalization_equals_its_transcription(first_level):
     data, activations, spectra = problem(4, free=2)
+    activations[:, :4] *= first_level
     learned, expected = random_spectra(10, 17, np.random.default_rng(5)), []
-    for k in range(10):
-        own = np.flatnonzero(SOURCES[k] == SOURCES)
-        stem = data * (activations[:, own] @ spectra[own]) / (activations @ spectra)
-        gain = stem.sum(axis=0) / (activations[:, own] @ learned[own]).sum(axis=0)
-        expected.append(learned[k] * gain**0.7 / (learned[k] @ gain**0.7))
+    owns = [np.flatnonzero(j == SOURCES) for j in (0, 1)]
+    stems = [data * (activations[:, own] @ spectra[own]) / (activations @ spectra) for own in owns]
+    for own, stem in zip(owns, stems, strict=True):
+        strength = 0.7 * min(1, stem.sum() / max(map(np.sum, stems)) / 0.6)
+        gain = (stem.sum(axis=0) / (activations[:, own] @ learned[own]).sum(axis=0)) ** strength
+        expected += [spectrum * gain / (spectrum @ gain) for spectrum in learned[own]]
     found = equalized(data, activations, spectra, learned, SOURCES, 0.7)
     np.testing.assert_allclose(found, expected, rtol=1e-4)
 
