@@ -32,6 +32,7 @@ nav:
       - methods/sound-class-models.md
       - methods/codebooks.md
       - methods/nmf.md
+      - methods/isa.md
       - methods/others.md
   - Extending:
       - tutorial.md

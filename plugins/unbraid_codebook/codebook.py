@@ -34,7 +34,9 @@ class Codebook:
         if not (are_matrices and have_equal_counts):
             raise UnbraidError("A model's arrays do not fit each other; learn it again.")
         if len(states) > most:
-            raise UnbraidError(f"A codebook has {len(states)} states; use {most} or fewer.")
+            raise UnbraidError(
+                f"A codebook has {len(states)} states; use {most} or fewer with this separator."
+            )
         states = np.maximum(states, _LEAST_STATE)
         priors = np.maximum(priors, _LEAST_STATE).astype(np.float32)
         levels = states.mean(axis=1, keepdims=True)

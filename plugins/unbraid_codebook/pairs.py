@@ -74,7 +74,7 @@ def _solved(products: tuple[float, float, float], b1: float, b2: float) -> tuple
         a1, a2 = abs(b1) / s11, 0.0
     else:
         a1, a2 = 0.0, abs(b2) / s22
-    least = 1e-6 * (a1 + a2)
+    least = float(_LEAST_GAIN) * (a1 + a2)
     return max(a1, least), max(a2, least)
 
 

@@ -13,6 +13,7 @@ from unbraid_codebook.params import CodebookSpanParams
 from unbraid_codebook.posteriors import Doubles
 
 _MAX_STATES = 64  # Every pair has a value in every frame of a span, and in every bin.
+_MOST_EVIDENCE = 1e9  # The best pair has all the weight by then, and more could overflow.
 
 
 class SpanSolver:
@@ -31,7 +32,7 @@ class SpanSolver:
         self._priors = [book.priors.astype(np.float64) for book in books]
         self._transitions = [_transitions(book) for book in books] if params.transitions else None
         bins = len(task.grid.frequencies)
-        self._evidence = (params.evidence or bins) / bins
+        self._evidence = min(params.evidence or bins, _MOST_EVIDENCE) / bins
 
     def begin(self, span: Span) -> Callable[[], Floats]:
         """Return the function that computes a span's masks."""

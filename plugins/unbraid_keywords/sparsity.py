@@ -90,7 +90,7 @@ def fit(
     """
     known = len(penalty.sources)
     spectra = spectra.copy()
-    is_bounded = divergence == "is" and penalty.relative_weights.any()
+    is_bounded = divergence == "is" and (penalty.lambdas * penalty.relative_weights).any()
     most = np.float32(BOUND) * data.sum(axis=1, keepdims=True)
     for step in range(iterations):
         negative, positive = Gradient(data, activations @ spectra, divergence).of_activations(

@@ -19,7 +19,7 @@ from unbraid.plugin import (
     at_least,
 )
 from unbraid_nmf import complex_updates
-from unbraid_nmf.complex_updates import Source, phases_of
+from unbraid_nmf.complex_updates import SILENT, Source, phases_of
 from unbraid_nmf.updates import Cost, fit, unit
 
 _FLOOR_DB = 80
@@ -91,14 +91,14 @@ class _Solver:
         one complex mask that comes closest to their results.
         """
         assert span.spectra is not None
-        mixture = span.spectra / np.float32(span.magnitude.mean() or 1)
+        mixture = span.spectra / np.float32(max(span.magnitude.mean(), SILENT))
         gains = self._first_gains(span)
         products = np.zeros((len(gains), *span.magnitude.shape), np.complex64)
         for channel in mixture:
-            if level := np.abs(channel).mean():
+            if (level := np.abs(channel).mean()) > SILENT:
                 products += self._solve(channel / level, gains, span) * (level * channel.conj())
         power = (np.abs(mixture) ** 2).sum(axis=0)
-        masks = np.divide(products, power, out=products, where=power > 1e-30)
+        masks = np.divide(products, power, out=products, where=power > SILENT)
         self._task.report(span.start + len(span.magnitude))
         return np.asarray(masks[:, None] * span.spectra)
 

@@ -18,6 +18,9 @@ from numpy.typing import NDArray
 
 _LEAST_GAIN = 1e-12
 
+SILENT = 1e-30
+"""Smaller values count as zero, since a complex division by them can overflow."""
+
 
 class Source(NamedTuple):
     """One source's factors."""
@@ -33,7 +36,7 @@ class Source(NamedTuple):
 def phases_of(spectra: NDArray[Any]) -> NDArray[Any]:
     """Scale complex values to a magnitude of one. Zero becomes one."""
     sizes = np.abs(spectra)
-    return np.asarray(np.divide(spectra, sizes, out=np.ones_like(spectra), where=sizes > 0))
+    return np.asarray(np.divide(spectra, sizes, out=np.ones_like(spectra), where=sizes > SILENT))
 
 
 def step(mixture: NDArray[Any], sources: Sequence[Source], sparsity: float) -> list[Source]:

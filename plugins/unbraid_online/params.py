@@ -107,7 +107,7 @@ class OnlineIsNmfParams(Params):
         "source describes). More can model a more varied rest.",
     )
     forgetting_factor: float = Field(
-        0.9,
+        1,
         ge=0.1,
         le=1,
         description="Factor (ρ) on the weight of earlier frames in the rest's spectra, applied at "

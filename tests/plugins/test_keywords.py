@@ -140,6 +140,15 @@ def test_the_relative_penalty_does_not_diverge(monkeypatch):
     assert overshoot() > 1e6
 
 
+def test_with_no_penalty_nothing_is_bounded():
+    data, activations, spectra = problem(3)
+    plain, relative = (
+        fit(data, 1e4 * activations, spectra, penalty("block", gamma, (0, 0)), "is", iterations=1)
+        for gamma in (0, 1)
+    )
+    np.testing.assert_array_equal(plain[0], relative[0])
+
+
 @pytest.mark.parametrize("first_level", [1, 0.1])
 def test_equalization_equals_its_transcription(first_level):
     data, activations, spectra = problem(4, free=2)
@@ -183,14 +192,14 @@ def test_a_clip_that_is_not_preselected_explains_nothing():
 
 
 def test_equalization_makes_up_for_a_clip_with_another_colour():
-    examples = {"beep": beeps(1) + hiss(1, seed=2) / 3, "rain": np.diff(hiss(1, seed=1))}
+    examples = {"beep": beeps(1), "rain": np.diff(hiss(1, seed=1))}
 
     def quality(strength):
         options = {"examples": examples, "settings": {"split.equalization": strength}}
         stems = unbraid.separate(beeps() + hiss(), preset="keywords", sample_rate=RATE, **options)
         return snr(beeps(), stems["beep"])
 
-    assert quality(0.9) > quality(0) + 2
+    assert quality(0.9) > quality(0) + 3
 
 
 def test_consensus_disarms_a_clip_of_the_other_source():

@@ -81,8 +81,13 @@ def test_when_synonyms_are_used():
     assert search("dog", "always") == ["dog-bark/1.wav", "hound.wav"]
 
 
+def test_only_an_action_has_synonyms_in_its_forms_as_a_verb():
+    assert "bark" in synonyms.synonyms("yapping")
+    assert [synonyms.synonyms(word) for word in ("firing", "winding", "trained")] == [[], [], []]
+
+
 def test_no_word_is_in_two_groups_of_synonyms():
-    terms = [*map(term, synonyms._GROUPS.split())]
+    terms = [*map(term, (synonyms.THINGS + synonyms.ACTIONS).split())]
     assert len(terms) == len(set(terms))
 
 

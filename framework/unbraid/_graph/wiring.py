@@ -57,8 +57,8 @@ def _check_needs(node: SeparatorNode, fallbacks: Mapping[str, SourceKeys]) -> No
         )
     if node.binary_mask and not node.gives_shared_masks:
         raise UnbraidError(
-            f"{node.name!r} does not give one mask for all the channels, so there is none to make "
-            f"binary; remove '{node.name}.binary_mask'."
+            f"{node.methods[-1].name!r} does not give one mask for all the channels, so there is "
+            f"none to make binary; remove '{node.name}.binary_mask'."
         )
     if not node.takes_waveforms:
         return

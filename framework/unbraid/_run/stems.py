@@ -31,7 +31,7 @@ class Stems(Mapping[str, Floats]):
         credits: The authors and licences of the clips that a search found. It may be empty.
         objectives: After `separate(..., objectives=True)`, for each separator node, the objectives
             of its iterative methods by name. Each is an array with a value for each step, summed
-            over the whole recording. Lower is better.
+            over the whole recording. Lower is better. A model that was loaded or cached has none.
 
     Examples:
         >>> stems = unbraid.separate("mix.wav", preset="hpss")

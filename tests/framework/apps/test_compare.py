@@ -89,7 +89,8 @@ def test_a_blind_method_is_ranked_once_its_stems_may_be_grouped(cli):
     command = "compare cases/a -p isa -p nmf"
     assert "add --group-stems" in ranking(cli, command)["methods"][1]["fault"]
     found = ranking(cli, f"{command} --group-stems")
-    assert {row["method"] for row in found["methods"] if row["sdr"] > 8} == {"isa", "nmf"}
+    good = {row["method"]: row.get("grouped") for row in found["methods"] if row["sdr"] > 8}
+    assert good == {"isa": True, "nmf": None}
     assert [note.split(",")[0] for note in found["notes"]] == [
         "The stems of isa were grouped by the references"
     ]

@@ -111,6 +111,13 @@ def test_a_louder_input_gives_the_same_stems_louder(case):
             np.testing.assert_allclose(stem / gain, plain[name], atol=tolerance, err_msg=f"{gain=}")
 
 
+@each(PRESETS)
+def test_a_sound_may_fade_through_denormal_numbers_to_silence(case):
+    audio = np.float32(hiss(1) * np.logspace(0, -50, RATE))
+    stems = separate(audio, *case, settings=quick(case[0]))
+    np.testing.assert_allclose(sum(stems.values()), audio, atol=1e-5)
+
+
 def test_the_seed_decides_the_output():
     first, again, other = (separate(beeps() + hiss(), seed=seed)["noise"] for seed in (1, 1, 2))
     assert np.array_equal(first, again)

@@ -169,6 +169,7 @@ class Comparison:
                 | means
                 | {"learning_seconds": result.learning_seconds / len(result.scores)}
                 | {"seconds_per_second": result.separating_seconds / result.audio_seconds}
+                | ({"grouped": True} if result.is_grouped else {})
                 | {"cases": result.scores}
             )
         return rows
