@@ -25,6 +25,9 @@ GROUPS = [
     (["ar-ml"], {"split.gamma": [1e-6]}),
     (["gsmm-psd"], {"split.gamma": [1e-3]}),
     (["gsmm-psd"], {"split.distance": ["is"], "split.gamma": [1e-3]}),
+    (["gsmm-map", "gmm-map"], {"dictionary.floor_db": [20], "split.floor_db": [20]}),
+    (["gsmm-map"], {"split.iterations": [40]}),
+    (["gmm-map"], {"split.balance_db": [-20]}),
     (["gsmm-map"], {"dictionary.states": [4, 8, 32, 64]}),
     (["nmf"], {"dictionary.components": [4, 8, 32, 64]}),
 ]
