@@ -31,6 +31,11 @@ GUIDANCE = {
     "codebook": SPEECH + PIANO,
     "nmf-convolutive": SPEECH + PIANO,
     "nmf-components": [],
+    "gmm-adapted": SPEECH + PIANO,
+    "factorial-hmm": SPEECH + PIANO,
+    "complex-nmf": SPEECH + PIANO,
+    "plca-channels": SPEECH + PIANO,
+    "isa": [],
     "hpss": [],
 }
 
