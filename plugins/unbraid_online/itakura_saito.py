@@ -47,8 +47,8 @@ def learn_dictionary(
 def first_spectra(known: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Draw random spectra, (count, bins), around the geometric mean of the known ones.
 
-    Itakura-Saito charges for the faintest bin as for the loudest. White spectra are so far too loud
-    in the faint bins that they are never activated, and so never learn.
+    Itakura-Saito charges for the faintest bin as for the loudest. White spectra are far too loud in
+    the faint bins, so they are hardly activated, and learn little.
     """
     return normalized(
         random_spectra(count, known.shape[1], rng) * np.exp(np.log(known).mean(axis=0))

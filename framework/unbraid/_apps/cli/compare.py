@@ -126,8 +126,8 @@ def compare(
         bool,
         typer.Option(
             "--group-stems",
-            help="Rank blind methods too, such as isa: give each of their stems to the reference "
-            "that it is most like, and score the sums.",
+            help="Rank blind methods too: give each of their stems to the reference that it is "
+            "most like, and score the sums.",
             rich_help_panel=help_layout.SCORING,
         ),
     ] = False,
