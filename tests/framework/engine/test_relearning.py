@@ -1,10 +1,13 @@
 """The swap from one masker to the next, frame by frame."""
 
+import threading
+
 import numpy as np
 import pytest
 
+from unbraid._base.errors import collecting_warnings
 from unbraid._engine.maskers.relearning import RelearningMasker
-from unbraid.plugin import Frames, Grid, Masker
+from unbraid.plugin import Frames, Grid, Masker, warn
 
 GRID = Grid(1000, 50, 100, np.zeros(1))  # 20 frames a second, each two hops long.
 
@@ -41,3 +44,21 @@ def test_it_learns_from_new_sound_only_and_every_frame_gets_its_mask(block):
     masks = np.hstack([part.ravel() for part in [*masks, masker.flush()] if part is not None])
     assert learned_from == [3, 5, 6, 7]  # Two frames overlap earlier audio, and one is silent.
     assert masks.tolist() == [*levels[:11], *-levels[11:]]  # The swap is five frames after those.
+
+
+@pytest.mark.parametrize(("frames", "expected"), [(8, []), (20, ["It is odd."])])
+def test_warnings_from_learning_reach_the_run_only_if_the_new_masker_takes_over(frames, expected):
+    has_warned = threading.Event()
+
+    def learn(_sources, _magnitude):
+        warn("It is odd.")
+        has_warned.set()
+        return {}, Late(-1)
+
+    masker = RelearningMasker(GRID, Late(1), learn)
+    masker.relearn(["noise"], 0.2)
+    audio = np.zeros((1, frames * GRID.hop), np.float32)
+    with collecting_warnings() as warnings:
+        masker.process(Frames(np.ones((1, frames, 1), np.complex64), 0, audio))
+        assert has_warned.wait(30)
+    assert warnings == expected

@@ -5,6 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
+from unbraid._base.errors import collecting_warnings, warn
 from unbraid._base.types import Floats
 from unbraid._engine.frames import cut
 from unbraid._engine.maskers.results import Result, join_masks
@@ -47,7 +48,7 @@ class RelearningMasker(Masker):
         self._sources: Sequence[str] = ()
         self._collected: list[Floats] = []
         self._frames_to_skip = self._frames_to_collect = self._frames_to_handover = 0
-        self._pending: Future[tuple[NodeModels, Masker]] | None = None
+        self._pending: Future[tuple[NodeModels, Masker, list[str]]] | None = None
         self.learned: NodeModels = {}
 
     @property
@@ -75,7 +76,9 @@ class RelearningMasker(Masker):
                 if not self._frames_to_handover:
                     parts.append(self._masker.flush())
                     pending, self._pending = self._pending, None
-                    self.learned, self._masker = pending.result()
+                    self.learned, self._masker, warnings = pending.result()
+                    for message in warnings:
+                        warn(message)
             parts.append(self._masker.process(frame))
         return join_masks(parts)
 
@@ -93,7 +96,13 @@ class RelearningMasker(Masker):
 
     def _start_learning(self) -> None:
         sources, collected, self._collected = self._sources, self._collected, []
+
+        def learn() -> tuple[NodeModels, Masker, list[str]]:
+            # Its warnings wait for the handover, which a recording that ends first never reaches.
+            with collecting_warnings() as warnings:
+                return *self._learn(sources, np.concatenate(collected)), warnings
+
         thread = ThreadPoolExecutor(1, "unbraid-learning")
-        self._pending = thread.submit(lambda: self._learn(sources, np.concatenate(collected)))
+        self._pending = thread.submit(learn)
         thread.shutdown(wait=False)
         self._frames_to_handover = self._grid.frames_in(HANDOVER_SECONDS)
