@@ -174,7 +174,7 @@ def test_the_report_draws_the_marks(cli, scene):
     stroke = Stroke(source="<b>", points=[(0.5, 440), (3, 440)], on="rest")
     unbraid.save_labels([Box(source="<b>", start=0.5, end=1), stroke], "marks.json")
     assert cli("separate mix.wav -p paint --labels marks.json --report").code == 0
-    page = Path("separated/mix/report.html").read_text("utf-8")
+    page, _ = Path("separated/mix/report.html").read_text("utf-8").split("<h2>Convergence")
     assert (page.count("<svg"), page.count("<title>&lt;b&gt;</title>")) == (2, 2)
     assert 'd="M0.2500,1.000 0.5000,1.000 0.5000,0.000 0.2500,0.000Z"' in page
 

@@ -22,15 +22,24 @@ BARK_SECONDS = 0.25
 expect.set_options(timeout=20_000)
 
 
+# Records the samples in `heard`, and counts them sooner in `played`. A script processor loses a
+# buffer if the page stalls for as long as one lasts, so those that are recorded are long.
 TAP = """
 window.heard = [];
+window.played = 0;
 const connect = GainNode.prototype.connect;
 GainNode.prototype.connect = function (destination) {
-  window.tap ??= Object.assign(this.context.createScriptProcessor(4096, 1, 1), {
-    onaudioprocess: (event) => window.heard.push(...event.inputBuffer.getChannelData(0)),
+  const tap = (size, take) => Object.assign(this.context.createScriptProcessor(size, 1, 1), {
+    onaudioprocess: (event) => take(event.inputBuffer.getChannelData(0)),
   });
-  window.tap.connect(destination);
-  connect.call(this, window.tap);
+  window.taps ??= [
+    tap(16384, (samples) => window.heard.push(...samples)),
+    tap(4096, (samples) => (window.played += samples.length)),
+  ];
+  for (const each of window.taps) {
+    each.connect(destination);
+    connect.call(this, each);
+  }
 };
 """
 

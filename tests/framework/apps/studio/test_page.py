@@ -297,7 +297,7 @@ def test_what_is_played_is_the_recording_with_no_gap_between_before_and_after(pa
     settle(page)
     page.keyboard.press("Space")
     for samples in (4000, 12_000):
-        page.wait_for_function(f"() => window.heard.length > {samples}")
+        page.wait_for_function(f"() => window.played > {samples}")
         page.keyboard.press("a")
     expect(page.locator("#play")).to_have_text("Play")
     heard = np.array(page.evaluate("window.heard"))
