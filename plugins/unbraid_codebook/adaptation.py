@@ -7,8 +7,7 @@ constant.
 
 from collections.abc import Sequence
 
-import numpy as np
-
+from unbraid.numerics import misfit
 from unbraid_codebook.posteriors import Doubles
 
 
@@ -56,7 +55,6 @@ def prior_cost(
     states: Sequence[Doubles], learned: Sequence[Doubles], prior_frames: float, *, by_filter: bool
 ) -> float:
     """Return the prior's −log p for both sources. The arguments are those of `adapted`."""
-    ratios = np.concatenate(
-        [(own / now)[: 1 if by_filter else None] for own, now in zip(learned, states, strict=True)]
-    )
-    return float(prior_frames / 2 * (ratios - np.log(ratios) - 1).sum())
+    rows = slice(1 if by_filter else None)  # Under one filter, every state has the same misfit.
+    misfits = (misfit(own[rows], now[rows], "is") for own, now in zip(learned, states, strict=True))
+    return prior_frames / 2 * sum(misfits)

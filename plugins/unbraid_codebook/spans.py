@@ -57,13 +57,13 @@ class SpanSolver:
             return states
         prior = self._learned, params.prior_seconds * task.grid.frame_rate
         by_filter = params.adapt == "filter"
-        shares, _ = self._posteriors(self._logs(power, *states))
         with task.objective("Negative log-posterior") as costs:
             for _ in range(params.iterations):
                 task.report(start)
+                shares, _ = self._posteriors(self._logs(power, *states))
                 states = adapted(power, shares, states, *prior, by_filter=by_filter)
-                shares, log_likelihood = self._posteriors(self._logs(power, *states))
                 if costs is not None:
+                    _, log_likelihood = self._posteriors(self._logs(power, *states))
                     penalty = prior_cost(states, *prior, by_filter=by_filter)
                     costs.append(self._evidence * penalty - log_likelihood)
         return states

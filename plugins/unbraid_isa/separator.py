@@ -72,6 +72,7 @@ class IsaSeparator(Separator[IsaParams]):
         assert task.sample is not None  # It does not stream.
         params, hertz = self.params, task.grid.frequencies
         sample = [frames.magnitude for frames in task.sample(params.sample_seconds)]
+        # The silent frame changes nothing, but audio shorter than a hop gives no other.
         magnitude = np.concatenate([np.zeros((1, len(hertz))), *sample])
         magnitude /= magnitude.max() or 1
         basis = principal_spectra(

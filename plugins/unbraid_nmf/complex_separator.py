@@ -20,7 +20,7 @@ from unbraid.plugin import (
 )
 from unbraid_nmf import complex_updates
 from unbraid_nmf.complex_updates import SILENT, Source, phases_of
-from unbraid_nmf.updates import Cost, fit, unit
+from unbraid_nmf.updates import Cost, fit_stems, unit
 
 _FLOOR_DB = 80
 
@@ -93,10 +93,12 @@ class _Solver:
         assert span.spectra is not None
         mixture = span.spectra / np.float32(max(span.magnitude.mean(), SILENT))
         gains = self._first_gains(span)
+        plain_masks = soft_masks(np.array([*map(np.matmul, gains, self._bases)]))
         products = np.zeros((len(gains), *span.magnitude.shape), np.complex64)
         for channel in mixture:
             if (level := np.abs(channel).mean()) > SILENT:
-                products += self._solve(channel / level, gains, span) * (level * channel.conj())
+                stems = self._solve(channel / level, gains, plain_masks, span)
+                products += stems * (level * channel.conj())
         power = (np.abs(mixture) ** 2).sum(axis=0)
         masks = np.divide(products, power, out=products, where=power > SILENT)
         self._task.report(span.start + len(span.magnitude))
@@ -104,22 +106,21 @@ class _Solver:
 
     def _first_gains(self, span: Span) -> list[Floats]:
         """Return each source's gains by plain NMF, for magnitudes with a mean of one."""
-        activations, _ = fit(
+        return fit_stems(
             Cost(leveled(span.magnitude, exponent=1, floor_db=_FLOOR_DB), "kl"),
-            np.concatenate(self._bases)[:, None],
-            iterations=self._params.start_iterations,
-            learn=False,
-            on_step=functools.partial(self._task.report, span.start),
+            [basis[:, None] for basis in self._bases],
+            self._params.start_iterations,
+            functools.partial(self._task.report, span.start),
         )
-        return np.split(activations, np.cumsum([*map(len, self._bases)])[:-1], axis=1)
 
-    def _solve(self, mixture: Spectra, gains: Sequence[Floats], span: Span) -> Spectra:
+    def _solve(
+        self, mixture: Spectra, gains: Sequence[Floats], plain_masks: Floats, span: Span
+    ) -> Spectra:
         """Return the stems, (stems, frames, bins), of a channel with a mean magnitude of one."""
         params, task = self._params, self._task
         # With the mixture's phase for all, the phases would never move: that is plain NMF. The
         # start is the phases that plain NMF's stems have as audio.
-        masks = soft_masks(np.array([*map(np.matmul, gains, self._bases)]))
-        phases = phases_of(self._reanalyzed(masks * mixture))
+        phases = phases_of(self._reanalyzed(plain_masks * mixture))
         sources = [*map(Source, self._bases, gains, phases)]
         with task.objective("Complex NMF cost") as costs:
             for _ in range(params.iterations):

@@ -22,7 +22,7 @@ from unbraid.plugin import (
     at_least,
 )
 from unbraid_nmf.settings import FrameParams, SpanParams
-from unbraid_nmf.updates import Cost, fit, reconstruct, unit
+from unbraid_nmf.updates import Cost, fit_stems, reconstruct, unit
 
 
 class NmfSpanParams(SpanParams):
@@ -95,15 +95,7 @@ def masks(
     These are eqs. 2.33, 2.34 and 2.36 of Rapaport's thesis, but divided by the sum of the stems.
     """
     with task.objective("NMF cost") as costs:
-        activations, _ = fit(
-            cost,
-            np.concatenate(bases),
-            iterations=iterations,
-            learn=False,
-            on_step=on_step,
-            costs=costs,
-        )
-    by_stem = np.split(activations, np.cumsum([len(basis) for basis in bases])[:-1], axis=1)
+        by_stem = fit_stems(cost, bases, iterations, on_step, costs)
     with single_threaded():
         return soft_masks(np.array(list(map(reconstruct, by_stem, bases)), np.float32))
 

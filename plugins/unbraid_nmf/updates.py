@@ -8,7 +8,7 @@ V is (frames, bins), H is (frames, components), and the patterns W are (componen
 in eq. 2.35. Plain NMF has one lag.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -122,6 +122,25 @@ def fit(
             if costs is not None:
                 costs.append(cost.value(activations, patterns))
     return activations, patterns
+
+
+def fit_stems(
+    cost: Cost,
+    bases: Sequence[Floats],
+    iterations: int,
+    on_step: Callable[[], None],
+    costs: list[float] | None = None,
+) -> list[Floats]:
+    """Run `fit` with each stem's patterns fixed, and return each stem's activations."""
+    activations, _ = fit(
+        cost,
+        np.concatenate(bases),
+        iterations=iterations,
+        learn=False,
+        on_step=on_step,
+        costs=costs,
+    )
+    return np.split(activations, np.cumsum([len(basis) for basis in bases])[:-1], axis=1)
 
 
 def _shifted(activations: Floats, lags: int) -> Floats:

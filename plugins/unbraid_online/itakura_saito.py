@@ -97,8 +97,7 @@ class Online:
 
 
 def _cost(data: Doubles, activations: Doubles, dictionary: Doubles) -> float:
-    estimate = EPSILON + activations @ dictionary
-    return misfit((EPSILON + data).astype(np.float32), estimate.astype(np.float32), "is")
+    return misfit(EPSILON + data, EPSILON + activations @ dictionary, "is")
 
 
 def _flat_activations(data: Doubles, dictionary: Doubles) -> Doubles:

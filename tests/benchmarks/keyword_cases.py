@@ -12,14 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from scipy.signal import resample_poly
 
-RATE = 16_000
-
-
-def read(path):
-    audio, rate = soundfile.read(path, always_2d=True)
-    return resample_poly(audio.mean(axis=1), RATE, rate)
+from tests.benchmarks.finding_cases import RATE, read
 
 
 def write_cases(out, events, first, last):

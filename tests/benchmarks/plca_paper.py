@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.plca_paper SPEECH NOISE
 
-Each folder holds mono recordings of 35 s or more, all at one rate. The first 20 s of each are its
+Each folder holds mono recordings of 30 s or more, all at one rate. The first 20 s of each are its
 example, and the next 10 s are mixed at 0 dB.
 """
 

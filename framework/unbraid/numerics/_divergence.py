@@ -3,9 +3,10 @@
 β = 2 is half the squared Frobenius distance, 1 is Kullback-Leibler, and 0 is Itakura-Saito.
 """
 
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unbraid._base.types import Floats
 
@@ -45,11 +46,14 @@ def leveled(
 
 
 def misfit(
-    data: Floats, estimate: Floats, divergence: Divergence, weights: Floats | None = None
+    data: NDArray[np.floating[Any]],
+    estimate: NDArray[np.floating[Any]],
+    divergence: Divergence,
+    weights: Floats | None = None,
 ) -> float:
     """Compute the NMF cost Σ weights ⊙ d(V | V̂), for `Task.objective`.
 
-    The arguments are those of `Gradient`, but the arrays may have any shape.
+    The arguments are those of `Gradient`, but the arrays may have any shape and precision.
 
     Examples:
         >>> data, estimate = np.float32([2, 6]), np.float32([2, 3])
