@@ -10,6 +10,7 @@ from unbraid._base.remedies import remedies
 from unbraid._base.types import StrPath
 from unbraid._graph import schema
 from unbraid._graph.effects import VST3, effect_factory
+from unbraid._graph.linking import ALL
 from unbraid._graph.nodes import (
     BlendNode,
     EffectNode,
@@ -71,7 +72,8 @@ def build_graph(
         nodes = _node_names(validated(schema.Document, other.data))
     if not (missing := _missing_package(graph)):
         return graph
-    kept = {key: value for key, value in settings.items() if key.partition(".")[0] in nodes}
+    known = {*nodes, schema.LINK}
+    kept = {key: value for key, value in settings.items() if key.partition(".")[0] in known}
     try:
         substitute = _build(other, registry, kept, seed, allow_vst3)
     except UnbraidError as error:
@@ -151,10 +153,11 @@ class _Builder:
             for name, table in document.sources.items()
         }
         evaluators = list(self._plain_components("evaluator", document.evaluators).values())
-        return Graph(
+        graph = Graph(
             name=self._preset.name,
             description=document.description,
             seed=document.seed,
+            link=document.link,
             steps=in_running_order(steps, document.outputs, fallbacks),
             fallbacks=fallbacks,
             evaluators=evaluators,
@@ -163,12 +166,17 @@ class _Builder:
             params=self._params,
             document=self._resolved_document(),
         )
+        if graph.link != ALL and graph.channels_matter:
+            raise UnbraidError(f"It must see all its channels together; set 'link' to {ALL!r}.")
+        return graph
 
     def _resolved_document(self) -> dict[str, Any]:
-        # Stored settings must always sound the same, so they have no substitute. Newer sections
-        # are left out when empty, so that releases without them can read this.
+        # Stored settings must always sound the same, so they have no substitute. Newer keys are
+        # left out where they do nothing, so that releases without them can read this.
         empty = [name for name in ("postfilters", "blends") if not getattr(self._document, name)]
         unused = {"evaluators", "substitute", *empty}
+        if self._document.link == ALL:
+            unused.add(schema.LINK)
         return self._document.model_dump(exclude=unused) | {
             section: {name: self._settings[name] for name in getattr(self._document, section)}
             for section in schema.SECTIONS

@@ -45,7 +45,7 @@ class SeparatorNode:
     rest: str
     """The name that users see for the separator's `REST` stem."""
     link_channels: bool
-    """Whether all channels share one mask. If not, each channel is separated on its own."""
+    """Whether linked channels share one mask. If not, each channel is separated on its own."""
     binary_mask: bool
     """Whether each bin goes wholly to the stem that has the largest share of it."""
     guide: str | None
@@ -138,6 +138,8 @@ class Graph:
     name: str
     description: str
     seed: int
+    link: str
+    """Which channels the separators process together. See `linking.py`."""
     steps: Mapping[str, Step]
     """The nodes that audio flows through, each after those that feed it."""
     fallbacks: Mapping[str, SourceKeys]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from unbraid._base.errors import UnbraidError, suggest
-from unbraid._graph.schema import SECTIONS
+from unbraid._graph.schema import LINK, SECTIONS
 from unbraid._graph.toml import parse_toml
 
 
@@ -40,14 +40,22 @@ def _value(text: str) -> object:
         return text.strip()
 
 
+def with_link(settings: Mapping[str, object] | None, link: str | None) -> dict[str, object]:
+    """Add the option `link` to some settings, if it was given."""
+    return dict(settings or {}) | ({} if link is None else {LINK: link})
+
+
 def apply_settings(data: Mapping[str, Any], settings: Mapping[str, object]) -> dict[str, Any]:
     """Return a copy of a preset's data with these values set.
 
-    A key is `NODE.PARAM`, or `NODE.PARAM.KEY` for one entry of a table.
+    A key is `NODE.PARAM`, or `NODE.PARAM.KEY` for one entry of a table, or `link`.
     """
     changed = copy.deepcopy(dict(data))
     nodes = {name: node for part in SECTIONS for name, node in changed.get(part, {}).items()}
     for key, value in settings.items():
+        if key == LINK:
+            changed[key] = value
+            continue
         name, _, path = key.partition(".")
         if not path:
             raise UnbraidError(

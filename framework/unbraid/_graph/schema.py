@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, field_validator
 
 from unbraid._base.errors import UnbraidError, suggest
+from unbraid._graph.linking import ALL, parse_link
 from unbraid.plugin import REST, Params
 
 INPUT = "input"
@@ -13,6 +14,9 @@ INPUT = "input"
 
 NOISE = "noise"
 """The source and the stem that make a preset a denoiser."""
+
+LINK = "link"
+"""The one key outside any node that a setting can change."""
 
 SECTIONS = (
     "sources",
@@ -38,6 +42,7 @@ class Document(Params):
     format: Literal[1] = 1
     description: str = ""
     seed: int = Field(0, ge=0)
+    link: Annotated[str, BeforeValidator(parse_link)] = ALL
     substitute: Name | None = None
     sources: Tables = Field({})
     analyzers: Tables = Field({})
