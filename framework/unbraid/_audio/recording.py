@@ -56,6 +56,15 @@ class Recording:
             return skipped(self.blocks(), start)
         return _read(self.file, self.name, self.format, range(start, self.length), exact=exact)
 
+    def channel(self, index: int) -> "Recording":
+        """Return one channel of this recording. It keeps the whole recording's `peak`."""
+        return dataclasses.replace(
+            self,
+            format=dataclasses.replace(self.format, channels=1, speakers=0),
+            blocks=lambda: (block[index, None] for block in self.blocks()),
+            file=None,
+        )
+
     def excerpt(self, times: TimeRange) -> "Recording":
         """Return a time range of this recording. It keeps the whole recording's `peak`."""
         end = self.seconds if times.end is None else times.end

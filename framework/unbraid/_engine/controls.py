@@ -20,11 +20,13 @@ class Controls:
         strength: In percent. See `strength.py`.
         hear_removed: Whether to play the noise alone, in place of the mix.
         is_denoiser: Whether those two do anything.
+        link: Which channels are linked. See `_graph/linking.py`.
     """
 
     def __init__(self, plan: Plan, level: float = 0) -> None:
         self.gains_db = Gains(plan.outputs, level)
         self.strength, self.hear_removed = DEFAULT_PERCENT, False
+        self.link = plan.graph.link
         self._outputs, self._noise = dict(plan.outputs), _HIDDEN_OUTPUT
         split = find_split(plan)
         self.is_denoiser = split is not None

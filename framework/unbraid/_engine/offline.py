@@ -6,11 +6,12 @@ from typing import Any, TypeAlias
 
 from unbraid._base.types import Floats
 from unbraid._engine.objectives import Objectives
+from unbraid._graph.linking import Group, Groups
 from unbraid._marks.shapes import Mark
 from unbraid.numerics import Workers
 
-Memories: TypeAlias = MutableMapping[tuple[str, int | None], dict[Any, Any]]
-"""Each separator's `Task.memory`. A key is a node's name and a channel, or None for all."""
+Memories: TypeAlias = MutableMapping[tuple[str, Group], dict[Any, Any]]
+"""Each separator's `Task.memory`. A key is a node's name and a group of channels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,3 +37,5 @@ class OfflineContext:
     """Whether no stem is made by subtraction, which would hide a fault from the test kit."""
     objectives: Objectives | None = None
     """Collects the separators' objectives, if the user wants them."""
+    groups: Groups | None = None
+    """How the channels are grouped, if an earlier pass has found that out."""

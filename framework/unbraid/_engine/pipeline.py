@@ -10,18 +10,24 @@ from unbraid._audio.blocks import silence
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
 from unbraid._engine.alignment import Aligner
-from unbraid._engine.maskers.relearning import RelearningMasker
+from unbraid._engine.channels.following import Change, Follower
+from unbraid._engine.channels.grouping import survey
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.prepared import Models, PreparedPlan
+from unbraid._engine.relearners import Relearners
 from unbraid._engine.separators import SeparatorStages
 from unbraid._engine.stages.base import Stage
 from unbraid._engine.stages.blend import BlendStage
 from unbraid._engine.stages.effect import effect_stage
 from unbraid._engine.stages.mix import MixStage
+from unbraid._engine.stages.regrouping import RegroupingStage
 from unbraid._engine.strength import Strength
 from unbraid._engine.tasks import TaskFactory
+from unbraid._graph.linking import Groups, fixed_groups
 from unbraid._graph.nodes import BlendNode, EffectNode, MixNode, Step
-from unbraid._graph.schema import INPUT, SourceKeys
+from unbraid._graph.plan import Plan
+from unbraid._graph.schema import INPUT
+from unbraid._graph.streaming import can_stream
 
 
 class Pipeline:
@@ -34,6 +40,7 @@ class Pipeline:
         offline: What is known about the whole recording, unless the input is a live stream.
         watch: Called after each block with the latest samples of every signal, by name.
         strength: For a denoiser, its strength. Without one, the separator's result stands.
+        link: Replaces the preset's key of that name.
     """
 
     def __init__(
@@ -45,19 +52,23 @@ class Pipeline:
         offline: OfflineContext | None = None,
         watch: Callable[[Mapping[str, Floats]], None] | None = None,
         strength: Strength | None = None,
+        link: str | None = None,
     ) -> None:
         self._plan = plan = prepared.plan
         plan.check_channels(format.channels, "The audio")
         self._watch = watch
+        self._groups = _initial_groups(plan, format, offline, link or plan.graph.link, live=live)
+        if offline and not isinstance(self._groups, Follower):
+            offline = dataclasses.replace(offline, groups=self._groups)
+        self._relearners = Relearners(prepared, format)
         replay = functools.partial(_replay, prepared, format, offline, strength)
         tasks = TaskFactory(plan, format, offline, replay)
-        self._separators = SeparatorStages(prepared, format, tasks, strength)
+        self._separators = SeparatorStages(prepared, format, tasks, strength, self._relearners)
         self._format = format
         self._live = live
         self._samples_held = 0
         self._stages = {step: self._stage(step) for step in plan.needed_steps}
         self._outputs = Aligner(len(plan.outputs), format.channels)
-        self._start_fallbacks(prepared.models)
 
     @property
     def latency(self) -> int:
@@ -71,25 +82,37 @@ class Pipeline:
     @property
     def learning(self) -> bool:
         """Whether a source is being learned from the signal."""
-        return any(masker.learning for masker, _ in self._separators.relearners)
+        return self._relearners.learning
 
     @property
     def learned(self) -> Models:
-        """The latest models learned from the signal. With unlinked channels, the last channel's."""
-        return {
-            (node.name, source): model
-            for masker, node in self._separators.relearners
-            for source, model in masker.learned.items()
-        }
+        """The latest models learned from the signal."""
+        return self._relearners.learned
+
+    @property
+    def grouping(self) -> Change:
+        """Which channels are linked now, and since which sample."""
+        groups = self._groups
+        return groups.latest if isinstance(groups, Follower) else Change(0, groups)
+
+    def set_link(self, link: str) -> None:
+        """Group the channels of a live stream by another value of `link`, from the next sample."""
+        if isinstance(self._groups, Follower):
+            self._groups.set_link(link)
 
     def relearn(self, seconds: float | None = None) -> None:
         """Learn sources again from the next `seconds` of sound, or as long as the preset says."""
-        for masker, node in self._separators.relearners:
-            self._relearn(masker, self._plan.stream_learned_sources(node), seconds)
+        for stage in self._stages.values():
+            if isinstance(stage, RegroupingStage):
+                stage.catch_up()
+        self._relearners.relearn(seconds)
 
     def push(self, audio: Floats, *, last: bool = False) -> dict[str, Floats]:
         """Take a block, and return the same number of samples, possibly none, of each output."""
         self._samples_held += audio.shape[1]
+        self._relearners.watch(audio)
+        if isinstance(self._groups, Follower):
+            self._groups.push(audio)
         if last and len(self._stages) > 1:
             # As in a DAW, silence enters at the first stage, so that an effect's tail reaches the
             # stages after it.
@@ -111,22 +134,6 @@ class Pipeline:
         yield from map(self.push, blocks)
         yield self.push(silence(self._format.channels), last=True)
 
-    def _start_fallbacks(self, models: Models) -> None:
-        """Learn from the start of the signal each source with no model and the fallback "first"."""
-        for masker, node in self._separators.relearners:
-            lacking = {
-                source: keys
-                for source, keys in self._plan.stream_learned_sources(node).items()
-                if keys.fallback == "first" and (node.name, source) not in models
-            }
-            self._relearn(masker, lacking, None)
-
-    def _relearn(
-        self, masker: RelearningMasker, sources: Mapping[str, SourceKeys], seconds: float | None
-    ) -> None:
-        if sources:
-            masker.relearn(list(sources), seconds or max(keys.seconds for keys in sources.values()))
-
     def _stage(self, step: Step) -> Stage:
         channels = self._format.channels
         if isinstance(step, MixNode):
@@ -135,7 +142,21 @@ class Pipeline:
             return effect_stage(step, self._format, live=self._live)
         if isinstance(step, BlendNode):
             return BlendStage(step.weights, len(self._plan.signals[step.name]), channels)
-        return self._separators.open(step)
+        return self._separators.open(step, self._groups)
+
+
+def _initial_groups(
+    plan: Plan, format: Format, offline: OfflineContext | None, link: str, *, live: bool
+) -> Groups | Follower:
+    """Return the groups of channels for the whole pass, or a follower if they may change."""
+    if live and format.channels > 1 and not plan.graph.channels_matter:
+        return Follower(format, link)
+    if groups := (offline and offline.groups) or fixed_groups(link, format.channels):
+        return groups
+    # A preset that streams gives a file the sound that it would give the same audio live.
+    if offline is None or (can_stream(plan.graph, plan.given) and not offline.marks):
+        return Follower(format, link)
+    return survey(offline, format)
 
 
 def _replay(

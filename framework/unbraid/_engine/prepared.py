@@ -1,10 +1,12 @@
 """All that the engine needs in order to run a graph."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
 from unbraid._base.types import Floats
+from unbraid._graph.linking import Group
 from unbraid._graph.nodes import SeparatorNode
 from unbraid._graph.plan import Plan
 from unbraid.plugin import Grid, SourceModel
@@ -27,3 +29,15 @@ class PreparedPlan:
     learn_from_stream: Callable[[SeparatorNode, Grid, Floats], SourceModel]
     """Learns a model from magnitudes, (frames, bins), that a node has taken from its own input.
     The engine decides when to learn, and leaves the learning itself to this function."""
+
+
+def model_for(model: SourceModel, group: Group, channels: int) -> SourceModel:
+    """Return the model for some of a signal's channels: their own, if its example had as many.
+
+    Linked channels have much the same noise, so the first one's arrays serve them all.
+    """
+    if not model.channel_arrays:
+        return model
+    has_own = len(group) < channels == len(model.channel_arrays)
+    arrays = model.channel_arrays[group[0]] if has_own else model.arrays
+    return dataclasses.replace(model, arrays=arrays, channel_arrays=())

@@ -1,10 +1,12 @@
 """Building the stage of a separator node, from its models, marks, guide and postfilter."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
+from unbraid._engine.channels.following import Follower
 from unbraid._engine.invertibility import is_exact, warn_unless_invertible
 from unbraid._engine.maskers.binary import BinaryMasker
 from unbraid._engine.maskers.checked import known_band
@@ -14,15 +16,18 @@ from unbraid._engine.maskers.pooled import BandGrid, PooledMasker
 from unbraid._engine.maskers.relearning import RelearningMasker
 from unbraid._engine.maskers.shared import SharedMasker
 from unbraid._engine.maskers.spectra import SpectraMasker
-from unbraid._engine.prepared import NodeModels, PreparedPlan
+from unbraid._engine.prepared import NodeModels, PreparedPlan, model_for
+from unbraid._engine.relearners import Relearners
 from unbraid._engine.stages.base import Stage
-from unbraid._engine.stages.channel_groups import ChannelGroupsStage
+from unbraid._engine.stages.channel_groups import side_by_side
+from unbraid._engine.stages.regrouping import RegroupingStage
 from unbraid._engine.stages.resampled import ResampledStage
 from unbraid._engine.stages.separation import SeparationStage
 from unbraid._engine.stages.waveform import WaveformStage
 from unbraid._engine.strength import Strength, StrengthMasker, StrengthStage
 from unbraid._engine.tasks import TaskFactory
 from unbraid._graph.denoisers import noise_places
+from unbraid._graph.linking import Group, Groups, all_apart
 from unbraid._graph.nodes import SeparatorNode
 from unbraid.plugin import Grid, Masker, Separator, WaveformSeparator
 
@@ -35,37 +40,50 @@ class SeparatorStages:
         format: The signal's sample rate and channel count.
         tasks: Makes what each separator is opened with.
         strength: The strength to apply where the noise is split off, if any.
-
-    Attributes:
-        relearners: Each masker opened so far that can learn from its input, with its node.
+        relearners: Is told of each masker that can learn from its input.
     """
 
     def __init__(
-        self, prepared: PreparedPlan, format: Format, tasks: TaskFactory, strength: Strength | None
+        self,
+        prepared: PreparedPlan,
+        format: Format,
+        tasks: TaskFactory,
+        strength: Strength | None,
+        relearners: Relearners,
     ) -> None:
         self._prepared, self._plan = prepared, prepared.plan
         self._format, self._tasks, self._strength = format, tasks, strength
-        self.relearners: list[tuple[RelearningMasker, SeparatorNode]] = []
+        self._relearners = relearners
 
-    def open(self, node: SeparatorNode) -> Stage:
+    def open(self, node: SeparatorNode, groups: Groups | Follower) -> Stage:
         """Return a node's stage. Its inputs and outputs are at the signal's own sample rate."""
-        if node.link_channels:
-            return self._open_for(node, None)
-        channels = range(self._format.channels)
-        return ChannelGroupsStage([self._open_for(node, channel) for channel in channels], 1)
+        if not node.link_channels:
+            groups = all_apart(self._format.channels)
+        if not isinstance(groups, Follower):
+            return side_by_side({group: self._open_for(node, group) for group in groups})
+        inside = [node]
+        while guide := self._plan.graph.inner_guide_of(inside[-1]):
+            inside.append(guide)
+        return RegroupingStage(
+            functools.partial(self._open_for, node),
+            self._format,
+            (len(self._plan.inputs[node.name]), len(self._plan.stems[node.name])),
+            groups.latest.groups,
+            groups.listen(),
+            functools.partial(self._relearners.learning_seconds, inside),
+        )
 
-    def _open_for(self, node: SeparatorNode, channel: int | None) -> Stage:
-        """Open a stage for one channel or, with None, for all the channels together."""
+    def _open_for(self, node: SeparatorNode, group: Group) -> Stage:
         rate = node.required_rate or self._format.sample_rate
-        channels = self._format.channels if channel is None else 1
+        channels = len(group)
         stems = len(self._plan.stems[node.name])
         inputs = len(self._plan.inputs[node.name])
         transform = node.analyzer.open(rate)
         noise = noise_places(self._plan).get(node.name)
         stage: Stage
         if isinstance(node.separator, WaveformSeparator):
-            models, lacks_a_model = self._models(node, {})
-            task = self._tasks.make(node, channel, transform.grid, models)
+            models, lacks_a_model = self._models(node, group, {})
+            task = self._tasks.make(node, group, transform.grid, models)
             stage = WaveformStage(node.separator, task, lacks_a_model=lacks_a_model)
             if self._strength and noise is not None:
                 stage = StrengthStage(stage, self._strength, noise, rate)
@@ -73,7 +91,7 @@ class SeparatorStages:
             warn_unless_invertible(node, rate)
             offline = self._tasks.offline
             subtracts = is_exact(node, rate) and not (offline and offline.synthesizes_all)
-            masker = self._masker(node, channel, transform.grid)
+            masker = self._masker(node, group, transform.grid)
             if self._strength and noise is not None:
                 masker = StrengthMasker(masker, self._strength, noise)
             stage = SeparationStage(
@@ -84,7 +102,7 @@ class SeparatorStages:
                 lookahead=self._lookahead(node, transform.grid),
                 guide_transform=node.analyzer.open(rate) if inputs > 1 else None,
                 remainder=receiver(self._plan.stems[node.name]) if subtracts else None,
-                workers=self._tasks.workers(node, channel),
+                workers=self._tasks.workers(node, group),
             )
         if rate == self._format.sample_rate:
             return stage
@@ -93,28 +111,30 @@ class SeparatorStages:
             stage, outside, rate, inputs=inputs, stems=stems, linked=node.gives_shared_masks
         )
 
-    def _masker(self, node: SeparatorNode, channel: int | None, grid: Grid) -> Masker:
+    def _masker(self, node: SeparatorNode, group: Group, grid: Grid) -> Masker:
         """Make a node's masker, with any guide that runs on the same frames inside it."""
 
         def learn(sources: Sequence[str], magnitude: Floats) -> tuple[NodeModels, Masker]:
             models = dict.fromkeys(sources, self._prepared.learn_from_stream(node, grid, magnitude))
-            return models, self._masker_with_models(node, channel, grid, models)
+            return models, self._masker_with_models(node, group, grid, models)
 
-        masker = self._masker_with_models(node, channel, grid, {})
+        masker = self._masker_with_models(
+            node, group, grid, self._relearners.learned_for(node, group)
+        )
         if self._may_relearn(node):
             masker = RelearningMasker(grid, masker, learn)
-            self.relearners.append((masker, node))
+            self._relearners.add(node, group, masker)
         if node.binary_mask:
             masker = BinaryMasker(masker)
         if guide := self._plan.graph.inner_guide_of(node):
-            return GuidedMasker(self._masker(guide, channel, grid), masker)
+            return GuidedMasker(self._masker(guide, group, grid), masker)
         return masker
 
     def _masker_with_models(
-        self, node: SeparatorNode, channel: int | None, grid: Grid, relearned: NodeModels
+        self, node: SeparatorNode, group: Group, grid: Grid, relearned: NodeModels
     ) -> Masker:
         """Open the separator and its postfilter."""
-        models, lacks_a_model = self._models(node, relearned)
+        models, lacks_a_model = self._models(node, group, relearned)
 
         def open_on(full: Grid, separator: Separator[Any], *, within_models: bool) -> Masker:
             """Open a separator on a grid, or on just the part of it that the models cover."""
@@ -124,7 +144,7 @@ class SeparatorStages:
             kind = SharedMasker if separator.output_kind == "masks" else SpectraMasker
             own = known_band(full, models) if within_models else full
             return kind(
-                separator, self._tasks.make(node, channel, own, models), len(full.frequencies)
+                separator, self._tasks.make(node, group, own, models), len(full.frequencies)
             )
 
         def open_both(full: Grid, postfilter: Separator[Any]) -> Masker:
@@ -148,7 +168,9 @@ class SeparatorStages:
         sources = self._plan.stream_learned_sources(node).values()
         return any(not self._tasks.offline or keys.fallback == "first" for keys in sources)
 
-    def _models(self, node: SeparatorNode, relearned: NodeModels) -> tuple[NodeModels, bool]:
+    def _models(
+        self, node: SeparatorNode, group: Group, relearned: NodeModels
+    ) -> tuple[NodeModels, bool]:
         """Return a node's models, and whether it lacks one that it cannot do without.
 
         Those in `relearned` replace the plan's own.
@@ -156,7 +178,8 @@ class SeparatorStages:
         sources = self._plan.sources[node.name] if node.model else ()
         known = {s: m for (name, s), m in self._prepared.models.items() if name == node.name}
         known |= relearned
-        models = {source: known[source] for source in sources if source in known}
+        channels = self._format.channels
+        models = {s: model_for(known[s], group, channels) for s in sources if s in known}
         return models, len(models) < len(sources) and not node.models_are_optional
 
     def _lookahead(self, node: SeparatorNode, grid: Grid) -> int:

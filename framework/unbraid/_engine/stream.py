@@ -23,7 +23,8 @@ class Stream:
     def __init__(self, prepared: PreparedPlan, format: Format, controls: Controls) -> None:
         prepared = controls.for_mixing(prepared)
         self._controls, self._strength = controls, Strength(controls.strength)
-        self.pipeline = Pipeline(prepared, format, live=True, strength=self._strength)
+        self._link = link = controls.link
+        self.pipeline = Pipeline(prepared, format, live=True, strength=self._strength, link=link)
         self.latency = self.pipeline.latency
         self._names = list(prepared.plan.outputs)
         self._waiting = Queue(silence(format.channels))
@@ -38,10 +39,12 @@ class Stream:
 
     def push(self, audio: Floats, *, last: bool = False) -> Floats:
         """Take a block, and return the mix up to `latency` samples ago. The block is not copied."""
-        if self._controls.strength != self._strength.percent:
+        controls = self._controls
+        if controls.strength != self._strength.percent or controls.link != self._link:
             if self._waiting:
                 self._catch_up(last=False)
-            self._strength.percent = self._controls.strength
+            self.pipeline.set_link(controls.link)
+            self._strength.percent, self._link = controls.strength, controls.link
         self._waiting.put(audio)
         # Most short blocks complete no frame, so the pipeline runs only when its output is needed.
         if last or not self._delay.has_enough(audio.shape[1]):

@@ -12,6 +12,7 @@ from unbraid._engine.excerpt_painting import ExcerptPainting
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.prepared import NodeModels
 from unbraid._engine.replaying import replayed, sampled
+from unbraid._graph.linking import Group
 from unbraid._graph.nodes import SeparatorNode
 from unbraid._graph.plan import Plan
 from unbraid.numerics import Resampler, Workers
@@ -42,29 +43,27 @@ class TaskFactory:
     ) -> None:
         self._plan, self._format, self.offline, self._replay = plan, format, offline, replay
 
-    def workers(self, node: SeparatorNode, channel: int | None) -> Workers:
-        """Return the threads for a node's work on one channel or, with None, on all of them."""
+    def workers(self, node: SeparatorNode, group: Group) -> Workers:
+        """Return the threads for a node's work on a group of channels."""
         # A separator with threads holds several spans. That takes too much memory if each of many
         # channels has one, or if the spans hold a guide's stems too.
-        has_threads = node.guide is None and (channel is None or self._format.channels <= 2)
+        has_threads = node.guide is None and self._format.channels in (len(group), 2)
         return self.offline.workers if self.offline and has_threads else Workers()
 
-    def make(
-        self, node: SeparatorNode, channel: int | None, grid: Grid, models: NodeModels
-    ) -> Task:
-        """Return a node's task for one channel or, with None, for all the channels together."""
+    def make(self, node: SeparatorNode, group: Group, grid: Grid, models: NodeModels) -> Task:
+        """Return a node's task for a group of channels."""
         task = Task(
             grid=grid,
             stems=self._plan.stems[node.name],
             models=models,
             rng=np.random.default_rng(self._plan.graph.seed),
             transform=lambda: node.analyzer.open(grid.sample_rate),
-            channels=self._format.channels if channel is None else 1,
+            channels=len(group),
         )
-        return self._offline_task(task, node, channel, self.offline) if self.offline else task
+        return self._offline_task(task, node, group, self.offline) if self.offline else task
 
     def _offline_task(
-        self, task: Task, node: SeparatorNode, channel: int | None, offline: OfflineContext
+        self, task: Task, node: SeparatorNode, group: Group, offline: OfflineContext
     ) -> Task:
         """Fill in the fields of a task that a live stream leaves empty."""
         names, grid = self._plan.stem_names(node), task.grid
@@ -73,7 +72,7 @@ class TaskFactory:
         def blocks() -> Iterator[Floats]:
             resampler = Resampler(self._format.sample_rate, grid.sample_rate)
             for block in self._replay(node.inputs[0]):
-                yield resampler.push(block if channel is None else block[channel, None])
+                yield resampler.push(block if len(group) == len(block) else block[list(group)])
 
         def report(frames: float) -> None:
             offline.workers.check()
@@ -90,13 +89,13 @@ class TaskFactory:
             painting = ExcerptPainting(marks, names, grid, offline.pieces)
         if offline.objectives:
             task = dataclasses.replace(task, objective=offline.objectives.recorder(node.name))
-        memories, workers = offline.memories, self.workers(node, channel)
+        memories, workers = offline.memories, self.workers(node, group)
         return dataclasses.replace(
             task,
             painting=painting,
             replay=lambda: replayed(blocks(), task, workers),
             sample=lambda seconds: sampled(blocks(), task, workers, seconds, offline.seconds),
-            memory=None if memories is None else memories.setdefault((node.name, channel), {}),
+            memory=None if memories is None else memories.setdefault((node.name, group), {}),
             report=report,
             count_use=count_use,
             workers=workers,

@@ -45,6 +45,19 @@ def all_linked(channels: int) -> Groups:
     return (tuple(range(channels)),)
 
 
+def all_apart(channels: int) -> Groups:
+    """Return a group for each channel."""
+    return tuple((channel,) for channel in range(channels))
+
+
+def as_link(groups: Groups) -> str:
+    """Return the value of `link` that gives these groups."""
+    if len(groups) == 1:
+        return ALL
+    linked = ("+".join(str(channel + 1) for channel in group) for group in groups if len(group) > 1)
+    return ",".join(linked) or NONE
+
+
 def fixed_groups(link: str, channels: int) -> Groups | None:
     """Return the groups that a checked `link` stands for, or None if the audio must decide.
 

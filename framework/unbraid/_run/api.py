@@ -10,6 +10,7 @@ from unbraid._base.remedies import remedies
 from unbraid._base.types import StrPath
 from unbraid._graph.build import load_graph
 from unbraid._graph.nodes import Graph
+from unbraid._graph.overrides import with_link
 from unbraid._graph.registry import Registry
 from unbraid._marks.files import MarksLike, as_marks
 from unbraid._marks.shapes import Mark
@@ -40,6 +41,7 @@ def separate(
     allow_vst3: bool = False,
     track: int | None = None,
     objectives: bool = False,
+    link: str | None = None,
 ) -> Stems:
     """Split a recording into stems, and return them in memory.
 
@@ -66,6 +68,8 @@ def separate(
         track: Which of a video's audio tracks to use, from 1. By default, the one a player would.
         objectives: Whether to fill in `Stems.objectives`, which shows how the methods converged.
             It takes longer, and does not change the stems.
+        link: Which channels share their masks, and so keep their image: `"auto"`, `"all"`,
+            `"none"`, or a list such as `"1+2"`. By default, the preset decides.
 
     Raises:
         UnbraidError: If an argument or a file is not usable.
@@ -77,7 +81,9 @@ def separate(
         (['speech', 'piano'], (1, 32000))
     """
     searcher = Searcher(library, service, settings)
-    graph = load_graph(preset, searcher.other_settings, seed, allow_vst3=allow_vst3)
+    graph = load_graph(
+        preset, with_link(searcher.other_settings, link), seed, allow_vst3=allow_vst3
+    )
     job = Job(graph, examples, models, as_marks(labels, audio), found=searcher.find(keywords))
     recording = open_audio(audio, sample_rate, "The input", track)
     return _run_in_memory(job, recording, objectives=objectives)
@@ -96,6 +102,7 @@ def denoise(
     seed: int | None = None,
     allow_vst3: bool = False,
     track: int | None = None,
+    link: str | None = None,
 ) -> Stems:
     """Take the noise out of a recording, as `unbraid denoise` does.
 
@@ -112,10 +119,14 @@ def denoise(
         seed: A random seed to use in place of the preset's.
         allow_vst3: Whether the preset may load VST3 plugins, which runs their code.
         track: Which of a video's audio tracks to use, from 1. By default, the one a player would.
+        link: Which channels share their masks, and so keep their image: `"auto"`, `"all"`,
+            `"none"`, or a list such as `"1+2"`. By default, the shipped presets tell separate
+            microphones from one scene by the audio.
 
     Returns:
         The stems `speech`, which is the cleaned sound of whatever kind, and `noise`, which is what
-        was removed. Their `notes` give the noise's level, and how far it was lowered.
+        was removed. Their `notes` give the noise's level, how far it was lowered, and which
+        channels were linked.
 
     Raises:
         UnbraidError: If an argument or a file is not usable.
@@ -127,7 +138,7 @@ def denoise(
         >>> print(stems.notes[0])
         Noise found at about -26 dBFS, and lowered by ...
     """
-    graph = load_graph(preset, settings, seed, allow_vst3=allow_vst3)
+    graph = load_graph(preset, with_link(settings, link), seed, allow_vst3=allow_vst3)
     job = denoising_job(graph, noise, model, reduce, loudness)
     return _run_in_memory(job, open_audio(audio, sample_rate, "The input", track))
 

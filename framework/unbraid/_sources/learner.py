@@ -2,15 +2,17 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unbraid._audio.recording import Recording
-from unbraid._base.errors import UnbraidError, warn
+from unbraid._base.errors import UnbraidError, collecting_warnings, warn
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._engine.prepared import Models, PreparedPlan
+from unbraid._graph.linking import ALL
 from unbraid._graph.nodes import Graph, SeparatorNode
 from unbraid._graph.plan import Plan
 from unbraid._sources.clip_models import ClipModelCache, join_clip_models
@@ -87,14 +89,28 @@ class Learner:
         return join_clip_models(_for_usable_clips(source, clips, learn_alone, progress))
 
     def from_recordings(self, recordings: Sequence[Recording]) -> SourceModel:
-        """Learn one model from all of these."""
+        """Learn one model from all of these, and each channel's if channels may be unlinked."""
         example = sample_example(self._graph, self._node, recordings, self._highest_rate)
-        return self._from_example(dataclasses.replace(example, objective=self._objective))
+        model = self._from_example(dataclasses.replace(example, objective=self._objective))
+        channels, *other_counts = {recording.format.channels for recording in recordings}
+        if self._graph.link == ALL or self._model.per_clip or channels == 1 or other_counts:
+            return model
+        each = (self._from_channel(recordings, channel) or model for channel in range(channels))
+        return dataclasses.replace(model, channel_arrays=tuple(own.arrays for own in each))
 
     def from_stream(self, grid: Grid, magnitude: Floats) -> SourceModel:
         """Learn from consecutive frames, (frames, bins), of the separator's own input."""
         rng = np.random.default_rng(self._graph.seed)
         return self._from_example(Example(grid, [magnitude], rng))
+
+    def _from_channel(self, recordings: Sequence[Recording], channel: int) -> SourceModel | None:
+        """Return None if that channel is silent."""
+        own = [recording.channel(channel) for recording in recordings]
+        # The whole example has given any warnings already.
+        with suppress(NothingToLearnError), collecting_warnings():
+            example = sample_example(self._graph, self._node, own, self._highest_rate)
+            return self._from_example(example)
+        return None
 
     @single_threaded()  # Other numbers of BLAS threads round differently.
     def _from_example(self, example: Example) -> SourceModel:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-from unbraid._audio.pcm import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
+from unbraid._audio.pcm import MAX_CHANNELS, MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 from unbraid._audio.recording import require_file
 from unbraid._base.errors import UnbraidError, listing, warn
 from unbraid._base.files import Transaction
@@ -38,6 +38,8 @@ class _Manifest(BaseModel):
     span: int = Field(ge=1, le=2**31)
     arrays: list[str]
     clips: tuple[str, ...] = ()
+    channels: int = Field(0, ge=0, le=MAX_CHANNELS)
+    """How many channels have arrays of their own. A reader that ignores them still has a model."""
 
     model_config = {"protected_namespaces": ()}
 
@@ -70,10 +72,13 @@ def write_model(model: SourceModel, file: Path | IO[bytes]) -> None:
         span=model.grid.span,
         arrays=list(model.arrays),
         clips=tuple(name.encode(errors="replace").decode() for name in model.clips),
+        channels=len(model.channel_arrays),
     )
-    arrays = {f"arrays/{name}.npy": array for name, array in model.arrays.items()}
+    folders = zip(_folders(manifest), (model.arrays, *model.channel_arrays), strict=True)
+    arrays = {f"{folder}/{name}.npy": own[name] for folder, own in folders for name in model.arrays}
+    text = manifest.model_dump_json(indent=2, exclude=set() if manifest.channels else {"channels"})
     with zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(_MANIFEST), manifest.model_dump_json(indent=2))
+        archive.writestr(zipfile.ZipInfo(_MANIFEST), text)
         for name, array in ({_FREQUENCIES: model.grid.frequencies} | arrays).items():
             with archive.open(zipfile.ZipInfo(name), "w") as member:
                 np.save(member, array, allow_pickle=False)
@@ -168,17 +173,25 @@ def _unpack(archive: zipfile.ZipFile, name: str) -> SourceModel:
         raise ValueError("the frequencies do not rise")
     if frequencies[0] < 0 or not _LOWEST_TOP_HZ <= frequencies[-1] <= manifest.sample_rate:
         raise ValueError("the frequencies are no audio's")
+    arrays, *channel_arrays = (
+        {name: _array(archive, f"{folder}/{name}.npy") for name in dict.fromkeys(manifest.arrays)}
+        for folder in _folders(manifest)
+    )
     return SourceModel(
-        arrays={
-            name: _array(archive, f"arrays/{name}.npy") for name in dict.fromkeys(manifest.arrays)
-        },
+        arrays=arrays,
         grid=Grid(manifest.sample_rate, manifest.hop, manifest.span, frequencies),
         model=manifest.model,
         model_params=manifest.model_params,
         analyzer=manifest.analyzer,
         analyzer_params=manifest.analyzer_params,
         clips=manifest.clips,
+        channel_arrays=tuple(channel_arrays),
     )
+
+
+def _folders(manifest: _Manifest) -> list[str]:
+    """Name the folder of the whole model's arrays, and then that of each channel's."""
+    return ["arrays", *(f"channel-{number + 1}" for number in range(manifest.channels))]
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:

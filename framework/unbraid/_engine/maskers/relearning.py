@@ -1,5 +1,6 @@
 """Replacing a source's model while a stream runs, with one learned from the stream itself."""
 
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -46,6 +47,7 @@ class RelearningMasker(Masker):
         self._masker = masker
         self._learn = learn
         self._sources: Sequence[str] = ()
+        self._seconds, self._frames_since_request, self._patience = 0.0, 0, math.inf
         self._collected: list[Floats] = []
         self._frames_to_skip = self._frames_to_collect = self._frames_to_handover = 0
         self._pending: Future[tuple[NodeModels, Masker, list[str]]] | None = None
@@ -56,12 +58,29 @@ class RelearningMasker(Masker):
         """Whether it is collecting frames, or waiting for a new model to take over."""
         return bool(self._frames_to_collect or self._pending)
 
+    @property
+    def seconds_since_request(self) -> float:
+        """For how long it has been learning."""
+        return self._frames_since_request / self._grid.frame_rate
+
     def relearn(self, sources: Sequence[str], seconds: float) -> None:
         """Learn sources from the next `seconds` of sound. Digital silence does not count."""
         self._sources, self._collected, self._pending = sources, [], None
+        self._seconds, self._frames_since_request, self._patience = seconds, 0, math.inf
         self._frames_to_collect = max(MIN_FRAMES, self._grid.frames_in(seconds))
         # The first frames overlap audio from before this request.
         self._frames_to_skip = self._grid.span // self._grid.hop
+
+    def give_up_if_silent(self, start_seconds: float) -> None:
+        """Drop the request if there is no sound by the time that learning from here would end."""
+        self._patience = start_seconds + self._seconds
+
+    def continue_from(self, other: "RelearningMasker") -> None:
+        """Keep the models of a masker that this one replaces, and take up its request afresh."""
+        self.learned = other.learned
+        if other.learning:
+            self.relearn(other._sources, other._seconds)
+            self._patience = HANDOVER_SECONDS + other._seconds + other.seconds_since_request
 
     def process(self, frames: Frames) -> Result | None:
         if not self.learning:
@@ -69,6 +88,7 @@ class RelearningMasker(Masker):
         parts = []
         for index in range(frames.spectra.shape[1]):
             frame = cut(frames, index, index + 1)
+            self._frames_since_request += 1
             if self._frames_to_collect:
                 self._collect(frame.magnitude)
             elif self._pending:
@@ -91,6 +111,9 @@ class RelearningMasker(Masker):
         elif magnitude.any():
             self._collected.append(magnitude)
             self._frames_to_collect -= 1
+        elif not self._collected and self.seconds_since_request > self._patience:
+            self._frames_to_collect = 0
+            return
         if not self._frames_to_collect:
             self._start_learning()
 

@@ -11,7 +11,7 @@ from unbraid._audio.pcm import Format
 from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
 from unbraid._engine.stages.base import Stage
-from unbraid._engine.stages.channel_groups import ChannelGroupsStage
+from unbraid._engine.stages.channel_groups import side_by_side
 from unbraid._graph.effects import check_runs_in_blocks, nested_effects
 from unbraid._graph.nodes import EffectNode
 
@@ -28,14 +28,13 @@ def effect_stage(node: EffectNode, format: Format, *, live: bool) -> Stage:
 
     Some of pedalboard's effects ignore every channel after the second.
     """
-    rate, channels = format.sample_rate, format.channels
-    pairs = [Format(rate, min(2, channels - first)) for first in range(0, channels, 2)]
-    stages = []
-    for pair in pairs:
-        effect = node.effect.make()
-        stages.append(PedalboardStage(effect, node.name, pair, live=live))
-        weakref.finalize(stages[-1], node.effect.release, effect)
-    return ChannelGroupsStage(stages, 2)
+    stages = {}
+    for first in range(0, format.channels, 2):
+        pair, effect = tuple(range(format.channels)[first : first + 2]), node.effect.make()
+        own = Format(format.sample_rate, len(pair))
+        stages[pair] = PedalboardStage(effect, node.name, own, live=live)
+        weakref.finalize(stages[pair], node.effect.release, effect)
+    return side_by_side(stages)
 
 
 class PedalboardStage:

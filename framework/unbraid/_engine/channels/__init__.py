@@ -1,0 +1,1 @@
+"""Telling from the audio which channels carry one scene, and which are separate microphones."""

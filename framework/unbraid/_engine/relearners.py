@@ -1,0 +1,100 @@
+"""The maskers of one pass that can learn a source from their own input."""
+
+import dataclasses
+from collections.abc import Collection, Iterator, Mapping
+
+import numpy as np
+
+from unbraid._audio.pcm import Format
+from unbraid._base.types import Floats
+from unbraid._engine.maskers.relearning import RelearningMasker
+from unbraid._engine.prepared import Models, NodeModels, PreparedPlan
+from unbraid._graph.linking import Group
+from unbraid._graph.nodes import SeparatorNode
+from unbraid._graph.schema import SourceKeys
+
+
+class Relearners:
+    """Knows the masker that serves each channel of each such node."""
+
+    def __init__(self, prepared: PreparedPlan, format: Format) -> None:
+        self._plan, self._given, self._format = prepared.plan, prepared.models, format
+        self._maskers: dict[SeparatorNode, dict[int, RelearningMasker]] = {}
+        self._silent_samples: int | None = None  # Since a request, until there is sound.
+
+    @property
+    def learning(self) -> bool:
+        """Whether a source is being learned."""
+        return any(masker.learning for _, masker in self._each())
+
+    @property
+    def learned(self) -> Models:
+        """The latest models. Where channels have learned apart, a model has arrays for each."""
+        models = {}
+        for node, maskers in self._maskers.items():
+            for source in self._plan.stream_learned_sources(node):
+                own = [maskers[c].learned.get(source) for c in range(self._format.channels)]
+                if model := next(filter(None, own), None):
+                    if any(other is not model for other in own):
+                        arrays = tuple((other or model).arrays for other in own)
+                        model = dataclasses.replace(model, channel_arrays=arrays)
+                    models[node.name, source] = model
+        return models
+
+    def learning_seconds(self, nodes: Collection[SeparatorNode]) -> float | None:
+        """Return for how long any of these nodes has been learning, or None if none is."""
+        busy = (masker for node, masker in self._each() if node in nodes and masker.learning)
+        return max((masker.seconds_since_request for masker in busy), default=None)
+
+    def learned_for(self, node: SeparatorNode, group: Group) -> NodeModels:
+        """Return the models that a new masker for a group takes over."""
+        masker = self._maskers.get(node, {}).get(group[0])
+        return masker.learned if masker else {}
+
+    def add(self, node: SeparatorNode, group: Group, masker: RelearningMasker) -> None:
+        """Register a group's masker, and have it learn what its predecessor was learning.
+
+        The first one learns the sources that have no model and the fallback "first".
+        """
+        maskers = self._maskers.setdefault(node, {})
+        if before := maskers.get(group[0]):
+            masker.continue_from(before)
+        else:
+            sources = self._plan.stream_learned_sources(node).items()
+            lacking = {
+                source: keys
+                for source, keys in sources
+                if keys.fallback == "first" and (node.name, source) not in self._given
+            }
+            _request(masker, lacking, None)
+        maskers.update(dict.fromkeys(group, masker))
+
+    def relearn(self, seconds: float | None) -> None:
+        """Learn sources again from the next `seconds` of sound, or as long as the preset says."""
+        for node, masker in self._each():
+            _request(masker, self._plan.stream_learned_sources(node), seconds)
+        self._silent_samples = 0
+
+    def watch(self, audio: Floats) -> None:
+        """Take a block of the input, so that an unused channel cannot keep the learning going."""
+        if self._silent_samples is None:
+            return
+        if not audio.any():
+            self._silent_samples += audio.shape[1]
+            return
+        first_sound = self._silent_samples + int(np.argmax(audio.any(axis=0)))
+        for node, masker in self._each():
+            if len(set(self._maskers[node].values())) > 1:
+                masker.give_up_if_silent(first_sound / self._format.sample_rate)
+        self._silent_samples = None
+
+    def _each(self) -> Iterator[tuple[SeparatorNode, RelearningMasker]]:
+        for node, maskers in self._maskers.items():
+            yield from ((node, masker) for masker in dict.fromkeys(maskers.values()))
+
+
+def _request(
+    masker: RelearningMasker, sources: Mapping[str, SourceKeys], seconds: float | None
+) -> None:
+    if sources:
+        masker.relearn(list(sources), seconds or max(keys.seconds for keys in sources.values()))

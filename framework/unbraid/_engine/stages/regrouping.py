@@ -1,0 +1,163 @@
+"""The stage of a streaming separator whose channels may be linked or parted while it runs."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from unbraid._audio.blocks import Queue, silence
+from unbraid._audio.pcm import Format
+from unbraid._base.types import Floats
+from unbraid._engine.alignment import Aligner
+from unbraid._engine.channels.following import Change
+from unbraid._engine.stages.base import Stage
+from unbraid._graph.linking import Group, Groups
+
+_HISTORY_SECONDS = 1.0
+_CATCH_UP = 2  # The samples of history that a new stage takes with each new sample.
+_FADE_SECONDS = 0.02
+
+
+class _Lane:
+    """The stage of one group, with the samples that wait on either side of it.
+
+    Positions count samples from the start of the signal.
+    """
+
+    def __init__(self, group: Group, stage: Stage, outputs: int, start: int) -> None:
+        self.group, self.stage = group, stage
+        self.rows = list(group)
+        self.backlog = Queue(silence(0))
+        self.outputs = [Queue(silence(len(group))) for _ in range(outputs)]
+        self.done = start
+        """The position up to which the stage has returned its outputs."""
+        self.fade_in = self.fade_out = range(0)
+        self.end = math.inf
+        """The position from which it is no longer heard."""
+
+    def push(self, inputs: Sequence[Floats], *, last: bool) -> None:
+        blocks = self.stage.push(inputs, last=last)
+        unheard = max(0, self.fade_in.start - self.done)
+        for queue, block in zip(self.outputs, blocks, strict=True):
+            queue.put(block[:, unheard:])
+        self.done += blocks[0].shape[1]
+
+    def add_to(self, outputs: Floats, position: int) -> None:
+        """Add the next samples to `outputs`, (outputs, channels, samples), which start there."""
+        first, stop = max(position, self.fade_in.start), min(position + outputs.shape[2], self.end)
+        if first < stop:
+            times = np.arange(first, stop)
+            gain = _rise(times, self.fade_in) - (self.end < math.inf) * _rise(times, self.fade_out)
+            taken = np.array([queue.take(len(times)) for queue in self.outputs])
+            outputs[:, self.rows, first - position : int(stop) - position] += gain * taken
+
+
+class RegroupingStage:
+    """Runs a stage for each group of channels, and replaces those whose group changes.
+
+    A new stage first hears the last second again, so that it knows the noise when it is faded in.
+    It does so at three times the speed of the input, and so no block has to wait for all of that.
+
+    Args:
+        open_for: Opens the stage of a group.
+        format: The signal's sample rate and channel count.
+        shape: The number of inputs and of outputs.
+        groups: The groups at the start.
+        changes: Later changes, in order. Each must be added before its sample comes in.
+        learning_seconds: Tells for how long the stages have been learning a source, if they are.
+    """
+
+    def __init__(
+        self,
+        open_for: Callable[[Group], Stage],
+        format: Format,
+        shape: tuple[int, int],
+        groups: Groups,
+        changes: deque[Change],
+        learning_seconds: Callable[[], float | None],
+    ) -> None:
+        self._open_for, self._changes, self._learning_seconds = open_for, changes, learning_seconds
+        self._rate, self._channels = format.sample_rate, format.channels
+        self._input_count, self._output_count = shape
+        self._inputs = Aligner(self._input_count, format.channels)
+        self._lanes = [_Lane(group, open_for(group), self._output_count, 0) for group in groups]
+        self._history = Queue(silence(self._input_count * format.channels))
+        self._fed = self._returned = self._next_change = 0
+        self.latency = self._lanes[0].stage.latency
+
+    def push(self, inputs: Sequence[Floats], *, last: bool) -> Sequence[Floats]:
+        audio = np.concatenate(self._inputs.push(inputs))
+        while self._changes:
+            due = max(self._changes[0].sample, self._next_change, self._fed) - self._fed
+            if due > audio.shape[1]:
+                break
+            self._feed(audio[:, :due])
+            audio = audio[:, due:]
+            self._regroup()
+        self._feed(audio, last=last)
+        return self._take()
+
+    def catch_up(self) -> None:
+        """Give new stages the rest of their history at once."""
+        for lane in self._lanes:
+            self._feed_lane(lane, lane.backlog.take(len(lane.backlog)), last=False)
+
+    def _feed(self, audio: Floats, *, last: bool = False) -> None:
+        count = audio.shape[1]
+        self._fed += count
+        self._history.put(audio)
+        self._history.take(max(0, len(self._history) - round(_HISTORY_SECONDS * self._rate)))
+        for lane in self._lanes:
+            lane.backlog.put(audio)
+            most = len(lane.backlog) if last else (1 + _CATCH_UP) * count
+            self._feed_lane(lane, lane.backlog.take(most), last=last)
+
+    def _feed_lane(self, lane: _Lane, audio: Floats, *, last: bool) -> None:
+        if (audio.shape[1] or last) and lane.done < lane.end:
+            inputs = audio.reshape(self._input_count, self._channels, audio.shape[1])
+            lane.push(list(inputs[:, lane.rows]), last=last)
+
+    def _regroup(self) -> None:
+        history = self._history.take(len(self._history))
+        self._history.put(history)
+        if (seconds := self._learning_seconds()) is not None:
+            # A new stage learns afresh, so it must start where the learning did, or else wait.
+            if seconds > _HISTORY_SECONDS:
+                self._next_change = self._fed + round(_FADE_SECONDS * self._rate)
+                return
+            history = history[:, max(0, history.shape[1] - round(seconds * self._rate)) :]
+        while self._changes and self._changes[0].sample <= self._fed:
+            groups = self._changes.popleft().groups
+        start = self._fed + -(-history.shape[1] // _CATCH_UP)
+        fade = range(start, start + min(self._fed, round(_FADE_SECONDS * self._rate)))
+        current = {lane.group: lane for lane in self._lanes if lane.end == math.inf}
+        for group in current.keys() - groups:
+            current[group].fade_out, current[group].end = fade, fade.stop
+        for group in (group for group in groups if group not in current):
+            origin = self._fed - history.shape[1]
+            self._lanes.append(
+                lane := _Lane(group, self._open_for(group), self._output_count, origin)
+            )
+            lane.backlog.put(history)
+            lane.fade_in = fade
+        self._next_change = fade.stop
+
+    def _take(self) -> list[Floats]:
+        """Return the samples for which every lane that is heard has its part."""
+        waited_for = (lane for lane in self._lanes if lane.done < lane.end)
+        ready = min(self._fed, *(max(lane.done, lane.fade_in.start) for lane in waited_for))
+        position, count, self._returned = self._returned, ready - self._returned, ready
+        first, *others = self._lanes
+        if not others and position >= first.fade_in.stop:
+            return [queue.take(count) for queue in first.outputs]
+        outputs = np.zeros((self._output_count, self._channels, count), np.float32)
+        for lane in self._lanes:
+            lane.add_to(outputs, position)
+        self._lanes = [lane for lane in self._lanes if ready < lane.end]
+        return list(outputs)
+
+
+def _rise(times: np.ndarray[tuple[int], np.dtype[np.int64]], fade: range) -> Floats:
+    """Return a gain that is 0 before a fade, and 1 after it."""
+    return np.clip((times - fade.start + 1) / (len(fade) + 1), 0, 1).astype(np.float32)
