@@ -261,6 +261,12 @@ def test_bundle_2():
     assert snr(-TONE, audio) > snr(TONE, mixture) + 1
 
 
+def test_bundle_3():
+    _, chain, parameters = read_contents(HERE / "bundle-3")
+    assert [(p.id, p.default) for p in parameters if p.kind == "link"] == [(103, 0), (1103, 0)]
+    assert [member.prepared.plan.graph.link for member in chain] == ["all", "auto", "auto"]
+
+
 def test_state_2():
     values, packed = split_state((HERE / "state-2.bin").read_bytes())
     assert [values[id] for id in (0, 101, 1003, 1101)] == [0.875, 0.25, 0.75, 0.5]

@@ -12,6 +12,7 @@ from unbraid._engine.maskers.relearning import HANDOVER_SECONDS
 from unbraid._engine.pipeline import Pipeline
 from unbraid._engine.prepared import PreparedPlan
 from unbraid._engine.strength import DEFAULT_PERCENT, Strength
+from unbraid._graph.linking import ALL, AUTO
 from unbraid.numerics import single_threaded
 
 _WARM_UP_SECONDS = 0.25
@@ -60,7 +61,9 @@ class Stream:
 
 def warm_up(prepared: PreparedPlan, format: Format) -> None:
     """Run noise through a spare pipeline, which imports and compiles all that a stream will use."""
-    pipeline = Pipeline(prepared, format, live=True, strength=Strength(DEFAULT_PERCENT + 1))
+    link = ALL if prepared.plan.graph.link == ALL else AUTO
+    strength = Strength(DEFAULT_PERCENT + 1)
+    pipeline = Pipeline(prepared, format, live=True, strength=strength, link=link)
     pipeline.relearn(_WARM_UP_SECONDS)
     seconds = 2 * _WARM_UP_SECONDS + (2 * HANDOVER_SECONDS if pipeline.learning else 0)
     shape = (format.channels, pipeline.latency + round(seconds * format.sample_rate))

@@ -5,7 +5,8 @@ from typing import TypeAlias
 
 from unbraid._base.errors import UnbraidError
 
-AUTO, ALL, NONE = "auto", "all", "none"
+LINKS = AUTO, ALL, NONE = "auto", "all", "none"
+"""The values that fit any number of channels. Exported plugins depend on their order."""
 
 Group: TypeAlias = tuple[int, ...]
 """Channels that share their masks and models, and so keep their image. They count from 0."""
@@ -25,7 +26,7 @@ def parse_link(value: object) -> str:
     if isinstance(value, bool):
         return ALL if value else NONE
     text = value.strip().lower() if isinstance(value, str) else ""
-    if text in (AUTO, ALL, NONE):
+    if text in LINKS:
         return text
     parts = [part.strip() for part in text.split(",")]
     if "+" not in text or not all(map(_LISTED_GROUP.fullmatch, parts)):
@@ -54,8 +55,7 @@ def as_link(groups: Groups) -> str:
     """Return the value of `link` that gives these groups."""
     if len(groups) == 1:
         return ALL
-    linked = ("+".join(str(channel + 1) for channel in group) for group in groups if len(group) > 1)
-    return ",".join(linked) or NONE
+    return ",".join(_numbered(group) for group in groups if len(group) > 1) or NONE
 
 
 def fixed_groups(link: str, channels: int) -> Groups | None:
@@ -75,3 +75,25 @@ def fixed_groups(link: str, channels: int) -> Groups | None:
             f"Channels {link} are to be linked, but the audio has no channel {highest}."
         )
     return tuple(sorted([*listed, *((c,) for c in range(channels) if c not in named)]))
+
+
+def describe_groups(groups: Groups) -> str:
+    """Tell the user what the audio was taken for, in a sentence."""
+    if len(groups) == 1:
+        return "The channels were taken for one scene, and are linked to keep its image."
+    if (link := as_link(groups)) == NONE:
+        return "The channels were taken for separate microphones, and each is treated on its own."
+    linked = f"Channels {link.replace(',', ' and ')} were taken for"
+    scenes = "a scene each" if "," in link else "one scene"
+    alone = ", ".join(str(group[0] + 1) for group in groups if len(group) == 1)
+    others = f" Each of the others ({alone}) is treated on its own." if alone else ""
+    return f"{linked} {scenes}, and are linked.{others}"
+
+
+def name_channels(group: Group) -> str:
+    """Name a group for a message, as in "channel 3" or "channels 1+2"."""
+    return f"channel{'s' * (len(group) > 1)} {_numbered(group)}"
+
+
+def _numbered(group: Group) -> str:
+    return "+".join(str(channel + 1) for channel in group)

@@ -22,6 +22,8 @@ from unbraid._engine.prepared import PreparedPlan
 from unbraid._engine.stream import Stream, warm_up
 from unbraid._engine.strength import DEFAULT_PERCENT, Strength
 from unbraid._graph.build import load_graph
+from unbraid._graph.linking import ALL, LINKS, Groups, as_link, fixed_groups, parse_link
+from unbraid._graph.overrides import with_link
 from unbraid._graph.streaming import can_stream, check_streams
 from unbraid._live.processor import TRIAL_FORMAT, Processor
 from unbraid._run.job import Job
@@ -51,6 +53,7 @@ class Effect(Processor):
         settings: Changes to the preset, as in `{"split.iterations": 10}`.
         seed: A random seed to use in place of the preset's.
         allow_vst3: Whether the preset may load VST3 plugins, which runs their code.
+        link: Which channels share their masks, as for `separate`. By default, the preset decides.
 
     Raises:
         UnbraidError: If an argument or a file is not usable.
@@ -78,9 +81,10 @@ class Effect(Processor):
         settings: Mapping[str, object] | None = None,
         seed: int | None = None,
         allow_vst3: bool = False,
+        link: str | None = None,
     ) -> None:
         super().__init__()
-        graph = load_graph(preset, settings, seed, allow_vst3=allow_vst3)
+        graph = load_graph(preset, with_link(settings, link), seed, allow_vst3=allow_vst3)
         given = [*(examples or ()), *(models or ())]
         if self._must_stream:
             check_streams(graph, given)
@@ -93,6 +97,7 @@ class Effect(Processor):
             self._job.sources.learn_from_files()  # So that a bad example fails here.
         self._stream: Stream | None = None
         self._warmed_up = self._relearn_asked = False
+        self._groups: Groups | None = None  # Those of the last whole recording or stream.
 
     def __repr__(self) -> str:
         return f"<Effect {self._job.plan.graph.name!r} gains_db={self.gains_db}>"
@@ -128,6 +133,35 @@ class Effect(Processor):
         self._controls.hear_removed = bool(on)
 
     @property
+    def link(self) -> str:
+        """Which channels share their masks: `"auto"`, `"all"`, `"none"`, or a list as in `"1+2"`.
+
+        It can be set between blocks, and then takes effect within about half a second.
+        """
+        return self._controls.link
+
+    @link.setter
+    def link(self, value: str) -> None:
+        try:
+            link = parse_link(value)
+        except ValueError as error:
+            raise UnbraidError(f"'link' cannot be {value!r}; {error}.") from None
+        if link != ALL and (graph := self._job.plan.graph).channels_matter:
+            raise UnbraidError(f"The preset {graph.name!r} must see all its channels together.")
+        if self._format:
+            fixed_groups(link, self._format.channels)  # It refuses a channel that is not there.
+        self._controls.link = link
+
+    @property
+    def linked(self) -> str | None:
+        """The channels that were linked in the latest audio, as a value for `link`.
+
+        With `link="auto"`, this tells what was chosen. It is None before there is any audio.
+        """
+        groups = self._stream.pipeline.grouping.groups if self._stream else self._groups
+        return as_link(groups) if groups else None
+
+    @property
     def learning(self) -> bool:
         """Whether a source is being learned from the stream."""
         return self._relearn_asked or (self._stream is not None and self._stream.pipeline.learning)
@@ -161,6 +195,7 @@ class Effect(Processor):
         """Most are the exported plugin's parameters, as pedalboard spells them."""
         remedies = dict.fromkeys(["learn", "learn_noise"], "call relearn().")
         remedies |= dict.fromkeys(["gains_db", "gain", "wet", "bypass"], "set gains_db[STEM].")
+        remedies["link_channels"] = "set link."
         remedies |= dict.fromkeys(["stem", "seed", "settings"], "pass it when making the Effect.")
         for stem in self.gains_db:
             names = (f"{stem.lower()}{end}" for end in ("_gain_db", "_gain", "_db"))
@@ -191,9 +226,10 @@ class Effect(Processor):
         self, audio: Floats, format: Format, strength: Strength | None
     ) -> Iterator[Mapping[str, Floats]]:
         prepared = self._controls.for_mixing(self._prepare(format.sample_rate))
-        pipeline = Pipeline(prepared, format, strength=strength)
+        pipeline = Pipeline(prepared, format, strength=strength, link=self.link)
         self._relearn_if_asked(pipeline)
-        return pipeline.run(regroup([audio], BLOCK))
+        yield from pipeline.run(regroup([audio], BLOCK))
+        self._groups = pipeline.grouping.groups
 
     def _run_offline(
         self, audio: Floats, format: Format, strength: Strength | None
@@ -203,18 +239,24 @@ class Effect(Processor):
         prepared = self._controls.for_mixing(prepare(self._job.plan, models))
         with Workers(thread_count()) as workers:
             offline = OfflineContext(recording.blocks, workers=workers, seconds=recording.seconds)
-            pipeline = Pipeline(prepared, format, offline=offline, strength=strength)
+            pipeline = Pipeline(
+                prepared, format, offline=offline, strength=strength, link=self.link
+            )
             yield from pipeline.run(recording.blocks())
+        self._groups = pipeline.grouping.groups
 
     def _latency(self, sample_rate: int) -> int:
         if self._stream and self._format and self._format.sample_rate == sample_rate:
             return self._stream.latency
         self._check_streams()
         format = Format(sample_rate, self._job.plan.channels)
-        return Stream(prepare(self._job.plan, {}), format, self._controls).latency
+        prepared = self._controls.for_mixing(prepare(self._job.plan, {}))
+        return Pipeline(prepared, format, live=True, link=ALL).latency
 
     def _close(self) -> None:
         super()._close()
+        if self._stream:
+            self._groups = self._stream.pipeline.grouping.groups
         self._stream = None
 
     def _check_streams(self) -> None:
@@ -247,6 +289,11 @@ class Effect(Processor):
             raise UnbraidError(
                 f"The preset {plan.graph.name!r} needs {plan.channels} channels, and a VST3 plugin "
                 "has at most 2; use it as an Effect, or on files."
+            )
+        if self.link not in LINKS:
+            raise UnbraidError(
+                f"A VST3 plugin has at most 2 channels, so 'link' cannot list {self.link}; give "
+                "auto, all or none."
             )
         if plan.graph.channels_matter:
             warn(

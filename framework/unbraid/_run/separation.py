@@ -12,6 +12,7 @@ from unbraid._engine.objectives import Objectives
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.pipeline import Pipeline
 from unbraid._graph.denoisers import find_kept_output
+from unbraid._graph.linking import AUTO, describe_groups
 from unbraid._run.denoising.meter import noise_meter, share_lost
 from unbraid._run.job import Job
 from unbraid._sources.fallbacks import LearnedSources
@@ -76,7 +77,19 @@ class Separation:
                     self._energies[name] += _energy(block)
                 yield outputs
         if self._meter:
-            self.notes += self._meter.report()
+            self.notes += self._meter.report(self._pipeline.grouping.groups)
+        if self.grouping_note:
+            self.notes.append(self.grouping_note)
+
+    @property
+    def grouping_note(self) -> str:
+        """Says which channels were linked, if the audio decided that."""
+        format, (sample, groups) = self._recording.format, self._pipeline.grouping
+        if self._job.plan.graph.link != AUTO or format.channels == 1:
+            return ""
+        seconds = sample / format.sample_rate
+        since = f" That holds from {seconds:.0f} s on." if seconds >= 1 else ""
+        return describe_groups(groups) + since
 
     @property
     def clip_shares(self) -> dict[str, dict[str, float]]:

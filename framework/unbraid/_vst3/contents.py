@@ -21,11 +21,11 @@ from unbraid._vst3.chain import Chain, Member, effects_of, join_models, models_o
 from unbraid._vst3.models import pack_models, unpack_models
 from unbraid._vst3.parameters import Parameter, list_parameters
 
-FORMAT = 2
+FORMAT = 3
 """The bundle format's version. It covers the files, and the protocol of the bundle's bridge.
 
 Format 1 has one graph, in place of the chain. Its bridge sends only that graph's gains, and takes
-no word of learning.
+no word of learning. Format 2 has no parameter of the kind "link".
 """
 
 RESOURCES = Path("Contents/Resources")

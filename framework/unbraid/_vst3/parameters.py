@@ -4,14 +4,15 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from unbraid._base.errors import UnbraidError
+from unbraid._graph.linking import ALL, LINKS
 from unbraid._vst3.chain import Chain, Member, effects_of
 
-Kind = Literal["gain", "strength", "hear_removed", "learn", "wet", "bypass", "status"]
+Kind = Literal["gain", "strength", "hear_removed", "learn", "wet", "bypass", "status", "link"]
 
 # Hosts' projects store the IDs, so they must never change. Each effect after the first has the
 # same ones, plus a multiple of `_IDS_PER_EFFECT`.
 _WET, _BYPASS, _LEARN, _FIRST_GAIN = range(4)
-_STATUS, _STRENGTH, _HEAR_REMOVED = range(100, 103)
+_STATUS, _STRENGTH, _HEAR_REMOVED, _LINK = range(100, 104)
 _IDS_PER_EFFECT = 1000
 
 _MAX_EFFECTS, _MAX_STEMS = 16, 64
@@ -46,7 +47,9 @@ def list_parameters(chain: Chain) -> list[Parameter]:
     # Some hosts store a parameter's place, so these two stay after the first effect's gains.
     place = len(effects[0].controls.gains_db) if effects else 0
     listed[place:place] = Parameter(_WET, "wet", "Wet", 100), Parameter(_BYPASS, "bypass", "Bypass")
-    return [*listed, Parameter(_STATUS, "status", "Status")]
+    # For the same reason, the newest kind goes last.
+    listed.append(Parameter(_STATUS, "status", "Status"))
+    return sorted(listed, key=lambda parameter: parameter.kind == "link")
 
 
 def _parameters_of(effect: Member) -> Iterator[Parameter]:
@@ -58,6 +61,9 @@ def _parameters_of(effect: Member) -> Iterator[Parameter]:
     if controls.is_denoiser:
         yield Parameter(_STRENGTH, "strength", "Strength", controls.strength)
         yield Parameter(_HEAR_REMOVED, "hear_removed", "Hear removed", controls.hear_removed)
+    graph = effect.prepared.plan.graph
+    if (controls.is_denoiser or {graph.link, controls.link} != {ALL}) and not graph.channels_matter:
+        yield Parameter(_LINK, "link", "Link channels", LINKS.index(controls.link))
 
 
 def _check(effects: Chain) -> None:

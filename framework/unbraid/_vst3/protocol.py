@@ -27,7 +27,7 @@ class Block(NamedTuple):
     learn: int
     """A bit for each "Learn noise", from the lowest, which is set if it was just switched on."""
     values: list[float]
-    """The value of each control: a gain in dB, a strength in percent, or 0 or 1 for a switch."""
+    """The value of each control: a gain in dB, a strength in percent, or a choice's number."""
     audio: Floats
     """The input, (channels, samples)."""
 

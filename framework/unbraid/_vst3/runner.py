@@ -2,12 +2,14 @@
 
 import dataclasses
 import gc
+import sys
 
 import numpy as np
 
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
 from unbraid._engine.stream import Stream, warm_up
+from unbraid._graph.linking import AUTO, LINKS, Groups, describe_groups
 from unbraid._vst3.chain import effects_of
 from unbraid._vst3.contents import Contents
 from unbraid._vst3.protocol import Block
@@ -28,6 +30,10 @@ class Runner:
         self.controls = [each for each in own if each.kind != "learn"]
         self._learners = [each.effect or 0 for each in own if each.kind == "learn"]
         self._is_told_of_loads = contents.format > 1
+        for each in own:
+            if each.kind == "link":
+                self._effects[each.effect or 0].controls.link = LINKS[round(each.default)]
+        self._logged: dict[int, Groups] = {}  # By effect, the last groups that the audio decided.
         self._format: Format | None = None
         self._values: list[float] = []
         self._streams: list[Stream] = []
@@ -64,6 +70,7 @@ class Runner:
         output = block.audio
         for stream in self._streams:
             output = stream.push(output)
+        self._log_groups()
         if self._asked:
             self._has_heard = self._has_heard or bool(block.audio.any())
             self._save_learned()
@@ -80,8 +87,19 @@ class Runner:
                 controls.gains_db[parameter.stem] = value
             elif parameter.kind == "strength":
                 controls.strength = value
+            elif parameter.kind == "link":
+                controls.link = LINKS[round(value)]
             else:
                 controls.hear_removed = bool(value)
+
+    def _log_groups(self) -> None:
+        """Note in the plugin's log when an effect finds that the channels have changed in kind."""
+        for number, stream in enumerate(self._effect_streams):
+            sample, groups = stream.pipeline.grouping
+            is_found = sample and self._effects[number].controls.link == AUTO
+            if is_found and groups != self._logged.get(number):
+                self._logged[number] = groups
+                print(describe_groups(groups), file=sys.stderr, flush=True)
 
     def _learn(self, effects: set[int]) -> None:
         for effect in effects:

@@ -18,7 +18,7 @@ from unbraid._vst3.manifest import MANIFEST
 SANITIZERS = "-g -fsanitize=address,undefined -fno-sanitize-recover=all"
 WET, BYPASS, LEARN, FIRST_GAIN = range(4)
 """The IDs of the parameters. Each effect of a chain adds 1000 to those of the one before."""
-STATUS, STRENGTH, HEAR_REMOVED = range(100, 103)
+STATUS, STRENGTH, HEAR_REMOVED, LINK = range(100, 104)
 STATUSES = ["Running", "Learning", "Late", "Failed"]
 HERE = Path(__file__).parent
 

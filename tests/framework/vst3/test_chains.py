@@ -8,8 +8,9 @@ import pytest
 import soundfile
 from pedalboard import Chain, Compressor, Convolution, Gain, HighpassFilter, Mix
 
-from tests.framework.vst3.support import FIRST_GAIN, HEAR_REMOVED, LEARN, STRENGTH, log
+from tests.framework.vst3.support import FIRST_GAIN, HEAR_REMOVED, LEARN, LINK, STRENGTH, log
 from tests.support import RATE, beeps, hiss, in_blocks
+from tests.takes import INTERVIEW
 from unbraid import Board, Effect, UnbraidError
 from unbraid._graph.effects import settings_of
 from unbraid._vst3.loading import load_bundle
@@ -179,3 +180,14 @@ def test_what_cannot_be_exported_is_named_and_nothing_is_written():
         with pytest.raises(UnbraidError, match=message):
             Board(members).export("New.vst3")
     assert not Path("New.vst3").exists()
+
+
+def test_a_host_can_link_or_part_the_channels(open_host):
+    Effect("denoise-live", link="none").export("Clean.vst3")
+    host = open_host("Clean.vst3")
+    assert host.parameters()["Link channels"] == "None"
+    for link, value in {"none": 1, "all": 0.5, "auto": 0}.items():
+        host.ask("set", LINK, value)
+        host.start()
+        expected = Effect("denoise-live", link=link)(INTERVIEW, RATE)
+        np.testing.assert_allclose(host.render(INTERVIEW), expected, atol=1e-5)

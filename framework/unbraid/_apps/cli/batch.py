@@ -11,7 +11,6 @@ from unbraid._apps.batch import coordinator
 from unbraid._apps.batch.run import BatchResult
 from unbraid._apps.batch.summary import SUMMARIES
 from unbraid._apps.cli import console, help_layout, options
-from unbraid._graph.overrides import parse_settings
 
 # The summary files list them all. A dry run writes no summary, and so prints them all.
 _MAX_LISTED_FAILURES, _MAX_LISTED_SKIPS = 50, 20
@@ -46,6 +45,7 @@ def batch(
     library: options.Library = None,
     service: options.Service = None,
     settings: options.Settings = None,
+    link: options.Link = None,
     stem: Annotated[
         str | None,
         typer.Option(
@@ -117,7 +117,7 @@ def batch(
             keywords=options.words_by_source(keyword),
             library=library,
             service=service,
-            settings=parse_settings(settings or ()),
+            settings=options.preset_changes(settings, link),
             seed=seed,
             allow_vst3=allow_vst3,
             format=format,

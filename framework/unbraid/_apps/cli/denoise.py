@@ -13,7 +13,6 @@ from unbraid._base.errors import UnbraidError
 from unbraid._base.files import check_targets
 from unbraid._graph.build import load_graph
 from unbraid._graph.denoisers import kept_output
-from unbraid._graph.overrides import parse_settings
 from unbraid._graph.schema import NOISE
 from unbraid._run.job import denoising_job
 from unbraid._run.outputs import OutputPaths
@@ -72,6 +71,7 @@ def denoise(
     no_metadata: options.NoMetadata = False,
     preset: options.Preset = "denoise",
     settings: options.Settings = None,
+    link: options.Link = None,
     report: options.Report = False,
     references: options.References = None,
     seed: options.Seed = None,
@@ -79,7 +79,7 @@ def denoise(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Take the noise out of a recording."""
-    graph = load_graph(preset, parse_settings(settings or ()), seed, allow_vst3=allow_vst3)
+    graph = load_graph(preset, options.preset_changes(settings, link), seed, allow_vst3=allow_vst3)
     job = denoising_job(graph, noise or None, model, reduce, loudness)
     if keep_noise and NOISE not in job.plan.outputs:
         raise UnbraidError(

@@ -38,6 +38,7 @@ def export(
     gain: options.Gains = None,
     strength: options.Strength = None,
     settings: options.Settings = None,
+    link: options.Link = None,
     slack_ms: Annotated[
         float,
         typer.Option(
@@ -61,8 +62,9 @@ def export(
     check_target(output, overwrite=overwrite)
     with console.progress_bar() as progress:
         progress("Learning", None)
+        changes = options.preset_changes(settings, link)
         effect = options.make_effect(
-            preset, example, model, stem, gain, strength, settings, seed, allow_vst3
+            preset, example, model, stem, gain, strength, changes, seed, allow_vst3
         )
         progress("Building", None)
         effect.export(output, slack_ms=slack_ms, overwrite=overwrite)

@@ -60,6 +60,11 @@ class Meter:
             self._samples, self._busy_seconds = 0, 0.0
             self._input_peak = self._output_peak = 0.0
 
+    def erase(self) -> None:
+        """Clear the line for a message. The next reading is drawn below that."""
+        if self._shown:
+            sys.stderr.write("\x1b[K")
+
     def close(self) -> None:
         """End the line, so that the last reading stays on the screen."""
         if self._position:

@@ -1,6 +1,6 @@
 """The options that several commands share, and parsers for their `NAME=VALUE` arguments."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +8,7 @@ import typer
 
 from unbraid._apps.cli.help_layout import KEYWORD_SEARCH, OUTPUT, SCORING, SETTINGS, SOURCES
 from unbraid._base.errors import UnbraidError
-from unbraid._graph.overrides import parse_settings
+from unbraid._graph.overrides import parse_settings, with_link
 
 if TYPE_CHECKING:
     from unbraid._live.effect import Effect
@@ -160,6 +160,16 @@ Settings = Annotated[
         rich_help_panel=SETTINGS,
     ),
 ]
+Link = Annotated[
+    str | None,
+    typer.Option(
+        metavar="WHICH",
+        help="Which channels are treated as one scene, and keep their image: all, none for "
+        "separate microphones, a list such as 1+2, or auto to tell from the audio. The cleaning "
+        "presets use auto, and the others all.",
+        rich_help_panel=SETTINGS,
+    ),
+]
 Extension = Annotated[
     str,
     typer.Option(
@@ -251,6 +261,11 @@ EvaluatorSettings = Annotated[
 ]
 
 
+def preset_changes(settings: Iterable[str] | None, link: str | None) -> dict[str, object]:
+    """Parse `--set` and `--link`, which both change the preset."""
+    return with_link(parse_settings(settings or ()), link)
+
+
 def by_name(assignments: Iterable[str] | None, option: str) -> dict[str, list[str]]:
     """Group the values of `NAME=VALUE` arguments by name. `option` is the flag, for errors.
 
@@ -294,7 +309,7 @@ def make_effect(
     stem: str | None,
     gains: Iterable[str] | None,
     strength: float | None,
-    settings: Iterable[str] | None,
+    settings: Mapping[str, object],
     seed: int | None,
     allow_vst3: bool,
 ) -> "Effect":
@@ -307,7 +322,7 @@ def make_effect(
         models=models_by_source(models),
         stem=stem,
         gains_db=_gains_by_stem(gains),
-        settings=parse_settings(settings or ()),
+        settings=settings,
         seed=seed,
         allow_vst3=allow_vst3,
     )

@@ -55,7 +55,8 @@ class UnpackedProject:
         request = restoration_request(self.project, self.media, settings)
         if settings and request.cleaning is None:
             raise UnbraidError(
-                f"{self.path} does not clean up noise, so it has nothing to set; leave out --set."
+                f"{self.path} does not clean up noise, so it has nothing to set; "
+                "leave out --set and --link."
             )
         recording = self.recording()
         targets = stem_paths(folder, [CLEANED, REMOVED], extension_for(format, recording.file))
@@ -65,11 +66,14 @@ class UnpackedProject:
                 track = Track(recording.format, self.media)
                 for block in recording.blocks():
                     track.append(block)
-                signals, notes = Restorer(track, self.media).restore(request, progress)
+                restorer = Restorer(track, self.media)
+                signals, notes = restorer.restore(request, progress)
             except OSError as error:
                 raise UnbraidError(
                     f"Cannot write to {self.media.parent}: {reason(error)}; free some space there."
                 ) from error
+            if grouping := restorer.grouping_note(request):
+                console.tell(grouping)
             for note in notes:
                 warn(f"A repair was left out. {note.text}" if note.failed else note.text)
             progress("Writing", None)

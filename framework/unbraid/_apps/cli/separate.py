@@ -19,7 +19,6 @@ from unbraid._audio.recording import Recording, count_channels, from_file, requi
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import check_targets, numbered, track_name
 from unbraid._graph.build import load_graph
-from unbraid._graph.overrides import parse_settings
 from unbraid._marks.files import labels_for_each
 from unbraid._run.job import Job
 from unbraid._run.outputs import OutputPaths
@@ -68,6 +67,7 @@ def separate(
     keep: options.Keep = None,
     drop: options.Drop = None,
     settings: options.Settings = None,
+    link: options.Link = None,
     format: options.Extension = "wav",
     bitrate: options.Bitrate = None,
     no_metadata: options.NoMetadata = False,
@@ -80,7 +80,7 @@ def separate(
     """Split recordings into stems, or run a project that the studio saved."""
     if references and len(inputs) > 1:
         raise UnbraidError("References belong to one recording; give one input with them.")
-    changes = parse_settings(settings or ())
+    changes = options.preset_changes(settings, link)
     for path in inputs:
         require_file(path)
     write_options = WriteOptions(not no_metadata, bitrate)

@@ -24,6 +24,7 @@ from unbraid._audio.devices import device_names
 from unbraid._audio.encoding import WriteOptions
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.types import Floats
+from unbraid._graph.linking import ALL, AUTO, describe_groups, fixed_groups
 from unbraid._live.effect import Effect
 
 
@@ -70,6 +71,7 @@ def stream(
     bitrate: options.Bitrate = None,
     no_metadata: options.NoMetadata = False,
     settings: options.Settings = None,
+    link: options.Link = None,
     in_format: Annotated[
         PipeFormat,
         typer.Option(
@@ -138,8 +140,9 @@ def stream(
     check_output(output, out_format, write_options, [Path(input)], overwrite=overwrite)
     with console.progress_bar() as progress:
         progress("Learning", None)
+        changes = options.preset_changes(settings, link)
         effect = options.make_effect(
-            preset, example, model, stem, gain, strength, settings, seed, allow_vst3
+            preset, example, model, stem, gain, strength, changes, seed, allow_vst3
         )
     with ExitStack() as cleanup:
         stream_input = open_input(input, in_format, rate, channels, track, block, cleanup)
@@ -167,6 +170,7 @@ class _StreamRun:
         self._effect = effect
         self._stopper = stopper
         self._error: UnbraidError | None = None
+        self._linked, self._has_told = ALL, False
         rate = stream_input.format.sample_rate
         self.meter = Meter(rate, effect.latency(rate))
 
@@ -183,6 +187,8 @@ class _StreamRun:
                 self.meter.update(
                     block, processed, time.perf_counter() - start, learning=effect.learning
                 )
+                if effect.linked != self._linked:
+                    self._tell_groups()
                 yield processed
             if not length:
                 raise UnbraidError(
@@ -192,6 +198,8 @@ class _StreamRun:
             self._error = error
         finally:
             self.meter.close()
+        if length and not self._has_told:
+            self._tell_groups()
         if effect.learning and not self._error:
             warn("The stream ended before anything was learned from it; give an example.")
         try:
@@ -199,6 +207,14 @@ class _StreamRun:
         except UnbraidError as error:
             self._error = self._error or error
         self._stopper.finishing = True
+
+    def _tell_groups(self) -> None:
+        """Say which channels are linked now, if the audio decides that."""
+        self._linked, self._has_told = self._effect.linked or ALL, True
+        channels = self._input.format.channels
+        if self._effect.link == AUTO and channels > 1:
+            self.meter.erase()
+            console.tell(describe_groups(fixed_groups(self._linked, channels) or ()))
 
     def report_problems(self) -> None:
         """Warn of any dropouts, and raise the error that ended the stream, if one did."""

@@ -11,6 +11,7 @@ from unbraid._base.errors import collecting_warnings
 from unbraid._graph.build import load_graph
 from unbraid._graph.denoisers import kept_output
 from unbraid._graph.nodes import Graph
+from unbraid._graph.overrides import with_link
 from unbraid._graph.schema import NOISE
 from unbraid._run.denoising.options import Denoising
 from unbraid._run.job import denoising_job
@@ -53,7 +54,7 @@ def cleaning_request(
         [clip_argument(clip, media) for clip in cleaning.noise],
         preset,
         cleaning.recipe,
-        settings or {},
+        with_link({}, cleaning.link) | dict(settings or {}),
     )
 
 
@@ -67,13 +68,14 @@ class Cleaner:
 
     Attributes:
         warnings: What the user should know of the result. It is complete once `run` has returned.
+        grouping_note: By then, which channels were linked, if the audio decided that.
     """
 
     def __init__(self, request: CleaningRequest, recording: Track, folder: Path) -> None:
-        self.request, self.warnings = request, list[str]()
+        self.request, self.warnings, self.grouping_note = request, list[str](), ""
         self._recording = recording
         self._sound, self._noise = Track(recording.format, folder), Track(recording.format, folder)
-        self._steps = _split(request, recording, self._sound, self._noise)
+        self._steps = self._split()
 
     def run(self, progress: Callable[[float], None]) -> None:
         """Do what is left of the work. If `progress` raises, a later call goes on from there."""
@@ -88,14 +90,15 @@ class Cleaner:
         """Return the recording with its noise turned down, as `denoise` does with `reduce`."""
         return Mix([self._sound, self._noise], [1, Denoising(reduce_db).share_left])
 
-
-def _split(request: CleaningRequest, noisy: Track, sound: Track, noise: Track) -> Iterator[None]:
-    """Fill the tracks `sound` and `noise`, and yield after each block."""
-    job = denoising_job(request.graph(), list(request.noise) or None, None, None, None)
-    recording = noisy.recording(request.name)
-    job.check_recording(recording)
-    learned = job.sources.learn_from_recording(recording)
-    for stems in Separation(job, recording, learned).blocks():
-        sound.append(kept := stems[kept_output(job.plan)])
-        noise.append(stems.get(NOISE, 0 * kept))
-        yield
+    def _split(self) -> Iterator[None]:
+        """Fill the tracks of the sound and the noise, and yield after each block."""
+        request = self.request
+        job = denoising_job(request.graph(), list(request.noise) or None, None, None, None)
+        recording = self._recording.recording(request.name)
+        job.check_recording(recording)
+        separation = Separation(job, recording, job.sources.learn_from_recording(recording))
+        for stems in separation.blocks():
+            self._sound.append(kept := stems[kept_output(job.plan)])
+            self._noise.append(stems.get(NOISE, 0 * kept))
+            yield
+        self.grouping_note = separation.grouping_note

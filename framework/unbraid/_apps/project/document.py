@@ -5,10 +5,17 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, JsonValue
+from pydantic import (
+    BeforeValidator,
+    Field,
+    JsonValue,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+)
 
 from unbraid._base.errors import UnbraidError
-from unbraid._graph.schema import validated
+from unbraid._graph.linking import parse_link
+from unbraid._graph.schema import LINK, validated
 from unbraid._marks.native import read_mark
 from unbraid._marks.shapes import Mark, check_count
 from unbraid.plugin import Params
@@ -61,6 +68,13 @@ class Cleaning(Params):
     """How far to turn the noise down. None takes out all that is found."""
     recipe: str | None = None
     """The denoiser's TOML text. If it is set, it is used instead of the installed preset."""
+    link: Annotated[str, BeforeValidator(parse_link)] | None = None
+    """Which channels are linked. With None, the preset decides."""
+
+    @model_serializer(mode="wrap")
+    def _without_unset_link(self, dump: SerializerFunctionWrapHandler) -> dict[str, object]:
+        """Releases without that field can then read the project."""
+        return {key: v for key, v in dump(self).items() if key != LINK or self.link is not None}
 
 
 class Project(Params):

@@ -72,6 +72,10 @@ class Restorer:
         cleaned, notes = self._repairer.apply(request.repairs, partial(progress, "Repairing"))
         return self._stems(cleaned), notes
 
+    def grouping_note(self, request: RestorationRequest) -> str:
+        """Say which channels were linked in the cleaning of a request that has been restored."""
+        return self._cleaner.grouping_note if self._cleaner and request.cleaning else ""
+
     def preview(self, request: RestorationRequest) -> dict[str, Signal] | None:
         """Return rough stems at once, if the request adds a mark near others. `restore` is next."""
         if dataclasses.replace(request, repairs=[]) != self._repairer_is_for:

@@ -19,6 +19,7 @@ from unbraid._audio.writer import stem_paths, write_stems
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import Transaction, track_name
 from unbraid._graph.denoisers import SPEECH
+from unbraid._graph.linking import LINKS
 from unbraid._graph.schema import NOISE
 from unbraid._live.effect import Effect, StreamingEffect
 from unbraid._marks.files import save_labels
@@ -150,11 +151,13 @@ def _cleaning_effect(current: OpenProject) -> Effect:
     if request.cleaning is None:
         raise UnbraidError("A plugin cleans up noise and makes no repairs; switch cleaning on.")
     noise = list(request.cleaning.noise)
+    link = current.project.cleaning.link if current.project.cleaning else None
     noise_db = -math.inf if request.reduce_db is None else -request.reduce_db
     return Effect(
         LIVE_PRESET,
         examples={NOISE: noise} if noise else None,
         gains_db={SPEECH: 0, NOISE: noise_db},
+        link=link if link in LINKS else None,
     )
 
 

@@ -106,6 +106,7 @@ class OpenProject:
             "progress": status.progress,
             "activity": status.activity,
             "repairNotes": [dataclasses.asdict(n) for n in (result.repair_notes if result else ())],
+            "grouping": result.grouping_note if result else "",
             "fault": self.with_display_names(status.error),
             "notes": [
                 self.with_display_names(note)

@@ -44,6 +44,8 @@ class Result:
     repair_notes: Sequence[RepairNote] = ()
     change: tuple[int, float, float] | None = None
     """For a split's preview, the number of the result before, and the times where they differ."""
+    grouping_note: str = ""
+    """Which channels the cleaning linked, if the audio decided that."""
 
 
 @dataclass(frozen=True)
@@ -183,7 +185,10 @@ class Solver:
                     self._publish(Status(preview, progress=0, activity="Repairing"), cancel)
                     cancel.wait(_PREVIEW_SECONDS)
                 restored, repair_notes = self._restorer.restore(request, progress)
-                return Result(next(_numbers), request, restored, notes, True, repair_notes)
+                result = Result(next(_numbers), request, restored, notes, True, repair_notes)
+                return dataclasses.replace(
+                    result, grouping_note=self._restorer.grouping_note(request)
+                )
             stems, exact = self._split(request, progress, cancel, exact=exact)
         return Result(next(_numbers), request, stems, notes, exact)
 

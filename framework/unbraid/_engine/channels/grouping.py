@@ -24,7 +24,8 @@ _UNRELATED, _IMAGE = 0.28, 0.6
 # Floors are alike if they are closer than the first, and differ if they are beyond the second.
 _ALIKE_DB, _DIFFERENT_DB = 4, 6
 _FAR_DB = 10
-_SWING_DB = 23  # Between two talkers' level differences. It is twice the bleed's attenuation.
+# The swing from one talker's level difference to the other's is twice the bleed's attenuation.
+_SWING_DB, _WIDEST_PAN_DB = 23, 36
 
 _LFE, _BEDS = 3, (6, 8)
 _LFE_TREBLE_SHARE = 0.01
@@ -56,6 +57,7 @@ def group_channels(snapshots: Snapshots, format: Format, before: Groups | None =
     apart = _are_apart(pairs)
     if format.speakers:  # Many programs name speakers for any file, so this is only a hint.
         apart &= pairs.floor_gap_db > _ALIKE_DB
+    apart |= _are_mixed_into(pairs, apart)
     if before:
         apart |= ~_in_one_group(before, format.channels) & ~_are_one_scene(pairs)
     return _merged(apart | apart.T, snapshots.coherence.mean(axis=0))
@@ -65,19 +67,26 @@ def _are_apart(pairs: Pairs) -> NDArray[np.bool]:
     has_own_noise = pairs.floor_coherence < _UNRELATED
     is_image = _either(pairs.usual_coherence > _IMAGE)
     # Each has a talker of its own. Adding the two leads cancels the microphones' gains.
-    swings = pairs.lead_db + pairs.lead_db.T > _SWING_DB
-    is_panned = _either(pairs.lead_coherence > _IMAGE)
+    swing_db = pairs.lead_db + pairs.lead_db.T
+    # A steady pitch is coherent at any delay, so coherence cannot vouch for the widest swings.
+    is_panned = _either(pairs.lead_coherence > _IMAGE) & (swing_db < _WIDEST_PAN_DB)
     is_shared = _either(
         (pairs.usual_coherence > _IMAGE) & (np.abs(pairs.usual_lead_db) < _ALIKE_DB)
     )
     floors_differ = pairs.floor_gap_db > np.where(has_own_noise, _ALIKE_DB, 2 * _FAR_DB)
-    two_talkers = swings & (floors_differ | ~(is_panned | is_shared))
+    two_talkers = (swing_db > _SWING_DB) & (floors_differ | ~(is_panned | is_shared))
     # An image is given up only for a channel that is far noisier, and not merely louder.
     is_noisier = (pairs.floor_gap_db > _FAR_DB) & _either(
         np.abs(pairs.usual_lead_db - pairs.floor_lead_db) > _FAR_DB
     )
     two_noises = has_own_noise & (pairs.floor_gap_db > _DIFFERENT_DB) & (~is_image | is_noisier)
     return np.asarray(two_talkers | two_noises)
+
+
+def _are_mixed_into(pairs: Pairs, apart: NDArray[np.bool]) -> NDArray[np.bool]:
+    """Pair each microphone with any mix track: one that also holds a microphone apart from it."""
+    holds = np.fmax(pairs.usual_coherence, pairs.lead_coherence) > _IMAGE
+    return np.asarray(holds & (apart @ holds))
 
 
 def _are_one_scene(pairs: Pairs) -> NDArray[np.bool]:

@@ -41,7 +41,7 @@ class Pairs(NamedTuple):
 
 def compare_pairs(snapshots: Snapshots) -> Pairs:
     """Compare the channels, on snapshots of which at least one holds sound."""
-    sounding = snapshots.power.any(axis=2)
+    sounding = snapshots.power.sum(axis=2) > 0
     # The bass is left out: wind and handling make it differ even within a stereo pair.
     power = snapshots.power[..., 1:] / snapshots.power.max() + _RANGE
     by_channel = zip(power.swapaxes(0, 1), sounding.T, strict=True)
@@ -90,4 +90,4 @@ def _median(values: NDArray[np.floating]) -> Matrix:
 
 
 def _decibels(power: Matrix) -> Matrix:
-    return 10 * np.log10(power)
+    return np.asarray(10 * np.log10(power))

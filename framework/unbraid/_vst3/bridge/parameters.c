@@ -10,6 +10,7 @@
 #include "text.h"
 
 static const char *const SWITCH_WORDS[] = {"Off", "On"};
+static const char *const LINK_WORDS[] = {"Auto", "All", "None"};
 static const char *const STATUS_WORDS[] = {"Running", "Learning", "Late", "Failed"};
 
 static const struct {
@@ -21,6 +22,7 @@ static const struct {
     [GAIN] = {"gain", "dB", -80, 20, CAN_AUTOMATE, NULL},
     [STRENGTH] = {"strength", "%", 0, 100, CAN_AUTOMATE, NULL},
     [HEAR_REMOVED] = {"hear_removed", "", 0, 1, CAN_AUTOMATE, SWITCH_WORDS},
+    [LINK] = {"link", "", 0, 2, CAN_AUTOMATE | IS_LIST, LINK_WORDS},
     [LEARN] = {"learn", "", 0, 1, CAN_AUTOMATE, SWITCH_WORDS},
     [WET] = {"wet", "%", 0, 100, CAN_AUTOMATE, NULL},
     [BYPASS] = {"bypass", "", 0, 1, CAN_AUTOMATE | IS_BYPASS, SWITCH_WORDS},
@@ -34,7 +36,7 @@ bool parameter_kind_named(const char *name, Kind *kind) {
 }
 
 bool parameter_is_control(Kind kind) {
-    return kind == GAIN || kind == STRENGTH || kind == HEAR_REMOVED;
+    return kind == GAIN || kind == STRENGTH || kind == HEAR_REMOVED || kind == LINK;
 }
 
 static int32_t steps(Kind kind) { return KINDS[kind].words ? (int32_t)KINDS[kind].most : 0; }

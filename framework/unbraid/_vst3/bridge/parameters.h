@@ -8,7 +8,7 @@
 
 #include "vst3.h"
 
-typedef enum { GAIN, STRENGTH, HEAR_REMOVED, LEARN, WET, BYPASS, STATUS } Kind;
+typedef enum { GAIN, STRENGTH, HEAR_REMOVED, LINK, LEARN, WET, BYPASS, STATUS } Kind;
 
 /* The plain values of the STATUS parameter. */
 typedef enum { STATUS_RUNNING, STATUS_LEARNING, STATUS_LATE, STATUS_FAILED } Status;

@@ -20,6 +20,7 @@ from tests.framework.apps.studio.support import (
     visit,
 )
 from tests.support import RATE, hiss, snr, write_clip
+from tests.takes import INTERVIEW
 from unbraid._vst3.contents import read_contents
 
 SECONDS = 8
@@ -165,3 +166,18 @@ def test_a_repair_that_cannot_be_made_says_why_and_the_others_stay(page):
     expect(page.locator("#status")).to_contain_text("1 not repaired")
     export(page, "mix")
     expect(page.get_by_role("alert")).to_contain_text("1 of the repairs could not be made")
+
+
+def test_the_page_says_how_the_channels_were_taken_and_that_can_be_changed(page, cli):
+    write_clip("talk.wav", INTERVIEW)
+    visit(page, "talk.wav", "clean")
+    settle(page)
+    expect(page.locator("#grouping")).to_contain_text("separate microphones")
+    apart = exported(page)
+    page.get_by_label("Channels").select_option("all")
+    linked = exported(page)
+    expect(page.locator("#grouping")).to_be_empty()
+    assert saved()["cleaning"]["link"] == "all"
+    for option, heard in (("auto", apart), ("all", linked)):
+        assert cli(f"denoise talk.wav --link {option} --overwrite").code == 0
+        np.testing.assert_array_equal(heard, soundfile.read("talk.denoised.wav")[0])

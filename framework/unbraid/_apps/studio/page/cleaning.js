@@ -1,14 +1,15 @@
-// The panel for cleaning up noise: the examples of the noise, and the amount.
+// The panel for cleaning up noise: the examples of the noise, the amount, and the channels.
 
 import { clipRow } from "./clips.js";
 import { byId } from "./dom.js";
 import { edit } from "./edits.js";
 import { addClipFiles } from "./files.js";
 import { attempt, tell } from "./messages.js";
-import { choice, choose, onField, session } from "./store.js";
+import { choice, choose, on, onField, session } from "./store.js";
 
 const amount = byId("amount", "input");
 const enabled = byId("cleaning-on", "input");
+const link = byId("link", "select");
 
 export function setUpCleaning() {
   enabled.onchange = () => change({ enabled: enabled.checked });
@@ -16,7 +17,9 @@ export function setUpCleaning() {
   amount.onchange = () => change({ reduce_db: chosenAmount() });
   byId("noise-selection").onclick = addSelection;
   byId("noise-file").onclick = () => attempt(() => addClipFiles(addNoise));
+  link.onchange = () => change({ link: link.value });
   onField("cleaning", show);
+  on(["project", "status"], showChannels);
 }
 
 /** Describe an amount, as in "turned down by 12 dB". @param {number | null} decibels */
@@ -55,6 +58,15 @@ function show(cleaning) {
   byId("no-noise", "p").hidden = noise.length > 0;
   amount.valueAsNumber = reduce_db ?? Number(amount.max);
   showAmount(reduce_db);
+}
+
+function showChannels() {
+  const { cleaning } = session.project;
+  byId("channels", "div").hidden = session.channels < 2;
+  // A saved project has its own recipe, and one that does not say links all the channels.
+  const inRecipe = cleaning?.recipe && (cleaning.recipe.match(/^link = "(.*)"/m)?.[1] ?? "all");
+  link.value = cleaning?.link || inRecipe || "auto";
+  byId("grouping", "p").textContent = session.status.grouping;
 }
 
 /** @param {number | null} decibels */

@@ -45,6 +45,7 @@ interface Cleaning {
   noise: Clip[];
   reduce_db: number | null;
   recipe: string | null;
+  link?: string;
 }
 type Task = "clean" | "repair" | "split";
 interface Project {
@@ -83,6 +84,8 @@ interface Status {
   progress: number | null;
   activity: string;
   repairNotes: RepairNote[];
+  /** Which channels the cleaning linked, if the audio decided that. */
+  grouping: string;
   fault: string;
   notes: string[];
 }
