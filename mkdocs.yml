@@ -10,6 +10,7 @@ nav:
   - index.md
   - Guides:
       - usage.md
+      - channels.md
       - repair.md
       - files.md
       - choosing.md
