@@ -21,6 +21,7 @@ nav:
       - daw.md
       - batch.md
       - presets.md
+      - weights.md
   - Methods:
       - methods/denoising.md
       - methods/voice.md

@@ -1,4 +1,5 @@
 import importlib
+import os
 import signal
 import sys
 import textwrap
@@ -10,6 +11,12 @@ from hypothesis import Phase, settings
 
 from tests.support import RATE, beeps, hiss, write_clip
 from unbraid._apps.cli import main
+
+# No test may download weights from their makers. This is set here, and not in a fixture, so that it
+# holds for fixtures of every scope. Only `tests.weights_server` lifts it, for a mirror on loopback.
+os.environ["UNBRAID_OFFLINE"] = "1"
+for variable in ("UNBRAID_WEIGHTS_DIR", "UNBRAID_WEIGHTS_MIRROR"):
+    os.environ.pop(variable, None)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.register_profile(

@@ -23,6 +23,8 @@ from pathlib import Path
 import soundfile
 
 from tests.support import beeps, hiss, snippets, snr, write_clip
+from tests.weights_server import WeightsServer
+from unbraid_deepfilternet.package import ARCHIVE
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 ROLES = ["separator", "model", "analyzer", "evaluator", "provider"]
@@ -38,6 +40,7 @@ class Environment:
         self.variables["PATH"] = f"{self.folder / 'bin'}{os.pathsep}{os.environ['PATH']}"
         for kind in ("CONFIG", "CACHE", "DATA"):
             self.variables[f"UNBRAID_{kind}_DIR"] = str(Path(kind).resolve())
+        self.variables["UNBRAID_OFFLINE"] = "1"  # Only `first_use` lifts it, for a stand-in.
         self.run("pip install --quiet --no-compile", *requirements)
 
     def run(self, command, *more):
@@ -145,11 +148,23 @@ def packaging(wheel):
         environment = Environment("packaging", f"{wheel}[{extra}]")
         use(environment)
         environment.run(command)
+    first_use(environment)
     at_home = f"env HOME={Path('home').resolve()} unbraid"
     environment.run(f"{at_home} export -p voice-live --install")
+    assert [*Path("home").rglob(ARCHIVE.file_name)]
+    environment.run("unbraid cache --clear")  # The plugin has a copy of its own.
     assert re.search(r"ok .*unbraid-voice-live.vst3", environment.run(f"{at_home} doctor"))
     for source in (next(Path("dist").glob("*.tar.gz")), f"git+{CHECKOUT.as_uri()}"):
         use(Environment("packaging", source))
+
+
+def first_use(environment):
+    """The extras bring no weights. The first use downloads them, and later ones need no network."""
+    assert re.search(r"note +Weights DeepFilterNet3", environment.run("unbraid doctor"))
+    with WeightsServer(ARCHIVE.path().read_bytes()) as server:
+        online = f"env UNBRAID_OFFLINE=0 UNBRAID_WEIGHTS_MIRROR={server.url} no_proxy=*"
+        environment.run(f"{online} unbraid denoise mix.wav -p deepfilternet -o use/first.wav")
+    environment.run("unbraid stream mix.wav -p deepfilternet-live -o use/later.wav")
 
 
 def read_only(environment):

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from unbraid._marks.files import load_labels, save_labels
     from unbraid._marks.shapes import Box, Stroke
     from unbraid._run.api import denoise, evaluate, learn, repair, search, separate
+    from unbraid._run.fetching import fetch
     from unbraid._run.refiner import Refiner
     from unbraid._run.stems import Stems
     from unbraid._sources.model_file import load_model, save_model
@@ -38,6 +39,7 @@ __all__ = [
     "batch",
     "denoise",
     "evaluate",
+    "fetch",
     "learn",
     "load_labels",
     "load_model",
@@ -58,6 +60,7 @@ _NAMES_BY_MODULE = {
     "_marks.files": ["load_labels", "save_labels"],
     "_marks.shapes": ["Box", "Stroke"],
     "_run.api": ["denoise", "evaluate", "learn", "repair", "search", "separate"],
+    "_run.fetching": ["fetch"],
     "_run.refiner": ["Refiner"],
     "_run.stems": ["Stems"],
     "_sources.model_file": ["load_model", "save_model"],

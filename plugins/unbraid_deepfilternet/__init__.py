@@ -3,8 +3,8 @@
 Schröter, Rosenkranz, Escalante-B. and Maier, "DeepFilterNet: Perceptually Motivated Real-Time
 Speech Enhancement", 2023.
 
-`package` finds the network's ONNX graphs, and `graphs` runs them on a stream. `features` computes
-their inputs, and `network` applies the filter that they give.
+`package` says where the network's ONNX graphs come from, and `graphs` runs them on a stream.
+`features` computes their inputs, and `network` applies the filter that they give.
 """
 
 from typing import Any

@@ -9,7 +9,7 @@ from pydantic import Field
 from unbraid.plugin import Floats, Params, SpanSplitter, Splitter, Task, WaveformSeparator
 from unbraid_deepfilternet.features import RATE
 from unbraid_deepfilternet.network import DELAY, Denoiser, speech_in
-from unbraid_deepfilternet.package import require_archive
+from unbraid_deepfilternet.package import ARCHIVE, require_runtime
 
 P = TypeVar("P", bound=Params)
 
@@ -58,9 +58,10 @@ class OnlineDeepFilterNetParams(Params):
 
 class _Network(WaveformSeparator[P]):
     required_rate = RATE
+    weight_files = (ARCHIVE,)
 
     def check_installed(self) -> None:
-        require_archive()
+        require_runtime()
 
     def stems(self, sources: Sequence[str]) -> Sequence[str]:
         return ["speech", "noise"]

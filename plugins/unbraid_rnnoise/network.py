@@ -4,6 +4,7 @@ import ctypes
 import functools
 import importlib.util
 import math
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ _DELAY_FRAMES = 2
 _PEAK = 2.0**14  # RNNoise expects the scale of 16-bit samples.
 _FALL = 10 ** (-1 / 20 * FRAME / RATE)  # The tracked peak's decay per frame: 1 dB a second.
 _SILENCE = 1e-30
+_ON_A_MAC = ", which brings it only to Macs with Apple silicon and macOS 15 or later"
 
 
 @functools.cache
@@ -27,7 +29,8 @@ def require_library() -> ctypes.CDLL:
     paths = (path for folder in folders for path in Path(folder).glob("*rnnoise.*"))
     path = next((path for path in paths if path.suffix in (".so", ".dylib", ".dll")), None)
     if path is None:
-        raise UnbraidError("RNNoise is not installed; run `pip install 'unbraid[neural]'`.")
+        limit = _ON_A_MAC if sys.platform == "darwin" else ""
+        raise UnbraidError(f"RNNoise is not installed; run `pip install 'unbraid[neural]'`{limit}.")
     try:
         library = ctypes.CDLL(str(path))
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Checking an installation: the Python, the libraries, the extras, ffmpeg and the bundles."""
+"""Checking an installation: the Python, the libraries, the extras, weights, ffmpeg and bundles."""
 
 import importlib
 import platform
@@ -13,8 +13,11 @@ from packaging.requirements import Requirement
 
 from unbraid._audio.devices import load_portaudio
 from unbraid._audio.ffmpeg.programs import INSTALL_FFMPEG, is_installed, output_of
+from unbraid._base.downloading import OFFLINE_VARIABLE, address, is_offline
 from unbraid._base.errors import UnbraidError, collecting_warnings, in_words
+from unbraid._base.weights import FOLDER_VARIABLE, WeightFile, find_copy
 from unbraid._graph.registry import Registry
+from unbraid._graph.weights import declared_weights
 from unbraid._vst3.checking import check_bundle, installed_bundles
 from unbraid._vst3.compiler import compilers
 from unbraid._vst3.contents import FORMAT, read_format
@@ -43,8 +46,12 @@ def examine() -> Iterator[Finding]:
     yield _dependencies()
     yield _attempt("Effects", "fault", _pedalboard)
     yield _attempt("Audio devices", "note", lambda: load_portaudio().get_portaudio_version()[1])
-    yield from _plugins()
+    with collecting_warnings():  # `_plugins` reports each failure.
+        registry = Registry()
+        weight_files = declared_weights(registry)
+    yield from _plugins(registry)
     yield from map(_extra, _PURPOSES_BY_EXTRA)
+    yield from map(_weights, weight_files)
     yield from map(_program, ("ffmpeg", "ffprobe"))
     yield _attempt("C compiler", "note", _compiler)
     yield from _bundles()
@@ -111,14 +118,34 @@ def _pedalboard() -> str:
         ) from error
 
 
-def _plugins() -> Iterator[Finding]:
-    with collecting_warnings():  # Each failure is reported below.
-        registry = Registry()
-        failures = registry.failures
+def _plugins(registry: Registry) -> Iterator[Finding]:
+    failures = registry.failures
     for module, error in failures.items():
         yield Finding("fault", module, f"It failed to load ({error}); repair or uninstall it.")
     if not failures:
         yield Finding("ok", "unbraid plugins", f"{len(registry.components)} components load")
+
+
+def _weights(weights: WeightFile) -> Finding:
+    """Say where a file of weights comes from, or would. Nothing is downloaded."""
+    subject = f"Weights {weights.name}"
+    try:
+        if copy := find_copy(weights):
+            return Finding("ok", subject, f"from {copy.origin}: {copy.path}")
+        origin = f"{weights.size / 1e6:.1f} MB from {address(weights)}"
+    except UnbraidError as error:
+        return Finding("fault", subject, str(error))
+    if is_offline():
+        text = (
+            f"They are not here, and {OFFLINE_VARIABLE} forbids their download ({origin}); unset "
+            f"it, or set {FOLDER_VARIABLE} to a folder that holds that file."
+        )
+    else:
+        text = (
+            f"Their first use downloads {origin}. A stream never does, so run "
+            f"`unbraid fetch {weights.name}` before one."
+        )
+    return Finding("note", subject, text)
 
 
 def _program(name: str) -> Finding:

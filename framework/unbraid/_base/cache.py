@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 import secrets
+import shutil
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -26,6 +27,14 @@ def cache_folder() -> Path:
     return Path(
         os.environ.get("UNBRAID_CACHE_DIR") or platformdirs.user_cache_dir("unbraid", False)
     )
+
+
+def weights_folder() -> Path:
+    """Return the folder of downloaded weights, which has a folder for each, named by its SHA-256.
+
+    They do not count towards the limit and are never evicted, since work offline depends on them.
+    """
+    return cache_folder() / "weights"
 
 
 def cache_limit() -> float:
@@ -106,12 +115,30 @@ def cache_sizes() -> dict[str, int]:
     return dict(sorted(sizes.items()))
 
 
+def weights_size() -> int:
+    """Return the bytes that downloaded weights take."""
+    size = 0
+    for folder in _folders_of_weights():
+        with suppress(OSError):
+            size += sum(path.stat().st_size for path in folder.iterdir())
+    return size
+
+
 def clear_cache() -> None:
-    """Remove every entry, and nothing else that the folder may hold."""
+    """Remove every entry and all the weights, and nothing else that the folder may hold."""
     try:
         _trim(-1)
+        for folder in _folders_of_weights():
+            with suppress(FileNotFoundError):
+                shutil.rmtree(folder)
     except OSError as error:
         raise UnbraidError(f"Cannot clear {cache_folder()}: {reason(error)}.") from error
+
+
+def _folders_of_weights() -> list[Path]:
+    with suppress(OSError):
+        return [p for p in weights_folder().iterdir() if re.fullmatch(r"[0-9a-f]{64}", p.name)]
+    return []
 
 
 def _touch(path: Path) -> None:

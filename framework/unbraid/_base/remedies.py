@@ -45,6 +45,8 @@ class Remedies:
     """The user has asked to denoise with a preset that does something else."""
     upgrade: str
     """A batch holds files that an earlier version of its preset made."""
+    fetch_weights: str
+    """The pretrained weights called `{name}` are not on this computer."""
 
 
 PYTHON = Remedies(
@@ -63,6 +65,7 @@ PYTHON = Remedies(
     allow_vst3="if you trust it, pass allow_vst3=True",
     separate_instead="use unbraid.separate",
     upgrade="pass upgrade=True",
+    fetch_weights="call unbraid.fetch({name!r}) while online",
 )
 
 _current = ContextVar("remedies", default=PYTHON)

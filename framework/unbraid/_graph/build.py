@@ -26,6 +26,7 @@ from unbraid._graph.presets import Preset, find_preset
 from unbraid._graph.registry import Registry
 from unbraid._graph.samples import SampleAnalyzer
 from unbraid._graph.schema import INPUT, validated
+from unbraid._graph.weights import require_weights
 from unbraid._graph.wiring import in_running_order
 from unbraid.plugin import Analyzer, Model, Params, WaveformSeparator
 
@@ -59,18 +60,23 @@ def build_graph(
 ) -> Graph:
     """Apply settings to a preset, make its components, and check how its nodes are connected.
 
-    This finds every mistake that can be found without knowing the user's sources. If the preset
-    needs a package that is missing, and names a `substitute`, that preset's graph is returned.
+    This finds every mistake that can be found without knowing the user's sources. It also finds
+    or downloads any pretrained weights; see `on_missing_weights`. If those or a package cannot be
+    had, and the preset names a `substitute`, that preset's graph is returned.
     """
     settings = settings or {}
     graph = _build(preset, registry, settings, seed, allow_vst3)
     if "substitute" not in preset.data:
+        if not _missing_package(graph):  # Otherwise making its plan will say what to install.
+            with in_preset(preset.name):
+                require_weights(graph)
         return graph
     with in_preset(preset.name):  # Looked up in any case, so that its author sees a misspelling.
         name = preset.data["substitute"]
         other = find_preset(preset.folder / name if name.endswith(".toml") else name, registry)
         nodes = _node_names(validated(schema.Document, other.data))
-    if not (missing := _missing_package(graph)):
+    lacks_package = _missing_package(graph)
+    if not (missing := lacks_package or _missing_weights(graph)):
         return graph
     known = {*nodes, schema.LINK}
     kept = {key: value for key, value in settings.items() if key.partition(".")[0] in known}
@@ -78,8 +84,11 @@ def build_graph(
         substitute = _build(other, registry, kept, seed, allow_vst3)
     except UnbraidError as error:
         raise UnbraidError(f"{missing} Its substitute cannot run either. {error}") from error
-    if _missing_package(substitute):
-        return graph  # Making its plan will say what to install.
+    if _missing_package(substitute) or _missing_weights(substitute):
+        if lacks_package:
+            return graph
+        with in_preset(preset.name):
+            raise UnbraidError(missing)
     dropped = [key for key in settings if key not in kept]
     without = f", without {listing(dropped, 'or')}" if dropped else ""
     warn(f"{missing} Until then, {other.name!r} runs in place of {preset.name!r}{without}.")
@@ -93,6 +102,21 @@ def _missing_package(graph: Graph) -> str | None:
     except UnbraidError as error:
         return str(error)
     return None
+
+
+def _missing_weights(graph: Graph) -> str | None:
+    """Find or download a graph's weights. If that fails, return the cause and the remedy."""
+    try:
+        require_weights(graph)
+    except UnbraidError as error:
+        return str(error)
+    return None
+
+
+def without_substitute(preset: Preset) -> Preset:
+    """Return a copy of a preset that gives its own graph, or else an error."""
+    data = {key: value for key, value in preset.data.items() if key != "substitute"}
+    return dataclasses.replace(preset, data=data)
 
 
 def _build(

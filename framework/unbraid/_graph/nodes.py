@@ -10,7 +10,15 @@ from unbraid._base.errors import UnbraidError, suggest
 from unbraid._base.remedies import remedies
 from unbraid._graph.effects import EffectFactory
 from unbraid._graph.schema import SeparatorKeys, SourceKeys
-from unbraid.plugin import Analyzer, Evaluator, Model, Params, Separator, WaveformSeparator
+from unbraid.plugin import (
+    Analyzer,
+    Evaluator,
+    Model,
+    Params,
+    Separator,
+    WaveformSeparator,
+    WeightFile,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,6 +194,12 @@ class Graph:
     def channels_matter(self) -> bool:
         """Whether the number of channels decides if the graph can run, or what its stems are."""
         return self.min_channels > 1 or self.stems_depend_on_channels
+
+    @property
+    def weight_files(self) -> list[WeightFile]:
+        """The pretrained weights that the graph would load, each once."""
+        methods = (method for node in self.used_separators for method in node.methods)
+        return list(dict.fromkeys(file for method in methods for file in method.weight_files))
 
     def check_installed(self) -> None:
         """Refuse a graph that would run a separator whose optional package is missing."""

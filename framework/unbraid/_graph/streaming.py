@@ -11,6 +11,7 @@ from unbraid._graph.nodes import Graph
 from unbraid._graph.plan import Plan, make_plan
 from unbraid._graph.presets import catalog, find_preset
 from unbraid._graph.registry import Registry
+from unbraid._graph.weights import on_missing_weights
 
 
 def can_stream(graph: Graph, given: Collection[str]) -> bool:
@@ -59,7 +60,8 @@ def _nearest(graph: Graph, given: Collection[str]) -> str | None:
             difflib.SequenceMatcher(None, twin, plan.graph.name).ratio(),
         )
 
-    with collecting_warnings():  # They would be about presets that the user has not asked for.
+    # Warnings and downloads would be for presets that the user has not asked for.
+    with collecting_warnings(), on_missing_weights("ignore"):
         nearest = max(_streaming_plans(given), key=likeness, default=None)
     return nearest.graph.name if nearest else None
 

@@ -1,4 +1,4 @@
-"""Writing and reading the graphs and the models in a bundle's folder `Contents/Resources`."""
+"""Writing and reading the graphs, models and weights in a bundle's folder `Contents/Resources`."""
 
 import copy
 import json
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from unbraid._base.errors import UnbraidError
+from unbraid._base.weights import look_first_in
 from unbraid._engine.controls import Controls
 from unbraid._graph.build import build_graph
 from unbraid._graph.effects import VST3
@@ -16,6 +17,7 @@ from unbraid._graph.plan import Plan, make_plan
 from unbraid._graph.presets import Preset
 from unbraid._graph.registry import Registry
 from unbraid._graph.streaming import check_streams
+from unbraid._graph.weights import on_missing_weights
 from unbraid._sources.learner import prepare
 from unbraid._vst3.chain import Chain, Member, effects_of, join_models, models_of
 from unbraid._vst3.models import pack_models, unpack_models
@@ -29,7 +31,7 @@ no word of learning. Format 2 has no parameter of the kind "link".
 """
 
 RESOURCES = Path("Contents/Resources")
-_GRAPH, _MODELS = "graph.json", "models.zip"
+_GRAPH, _MODELS, _WEIGHTS = "graph.json", "models.zip", "weights"
 
 
 class Contents(NamedTuple):
@@ -42,9 +44,10 @@ class Contents(NamedTuple):
 
 
 def write_contents(chain: Chain, parameters: Sequence[Parameter], bundle: Path) -> None:
-    """Write the graphs, their models, and any files that their effects load.
+    """Write the graphs, their models and weights, and any files that their effects load.
 
-    Settings at their defaults are written too, so that later releases give the same sound.
+    Settings at their defaults are written too, so that later releases give the same sound. The
+    weights are copied because a host may lack this environment, and the cache may be cleared.
     """
     folder = bundle / RESOURCES
     saved = {
@@ -55,6 +58,9 @@ def write_contents(chain: Chain, parameters: Sequence[Parameter], bundle: Path) 
     (folder / _GRAPH).write_text(json.dumps(saved, indent=2), encoding="ascii")
     models = join_models([effect.prepared.models for effect in effects_of(chain)])
     (folder / _MODELS).write_bytes(pack_models(models))
+    for weights in {file for member in chain for file in member.prepared.plan.graph.weight_files}:
+        (own := folder / _WEIGHTS / weights.sha256).mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(weights.path(), own / weights.file_name)
 
 
 def _saved_member(member: Member, place: int, folder: Path) -> dict[str, object]:
@@ -89,6 +95,7 @@ def read_contents(bundle: Path) -> Contents:
     except (OSError, ValueError, TypeError, KeyError) as error:
         raise UnbraidError(f"{bundle} is damaged ({error}); export it again.") from error
     models, chain = unpack_models(packed, str(folder / _MODELS)), list[Member]()
+    look_first_in(folder / _WEIGHTS)
     for preset, given, is_effect in members:
         plan = _plan_of(preset, given)
         own = models_of(len(effects_of(chain)), models) if is_effect else {}
@@ -114,6 +121,7 @@ def _preset_of(saved: Mapping[str, Any], folder: Path) -> tuple[Preset, list[str
 
 def _plan_of(preset: Preset, given: Sequence[str]) -> Plan:
     # Allowing VST3 plugins adds no risk: the host has already run this bundle's own code.
-    graph = build_graph(preset, Registry(), allow_vst3=True)
+    with on_missing_weights("refuse"):
+        graph = build_graph(preset, Registry(), allow_vst3=True)
     check_streams(graph, given)
     return make_plan(graph, given)

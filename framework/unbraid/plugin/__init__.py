@@ -5,6 +5,7 @@ from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.folders import scan_audio
 from unbraid._base.table import Table, read_table
 from unbraid._base.types import Floats, Spectra
+from unbraid._base.weights import WeightFile
 from unbraid.plugin._analyzer import Analyzer, Frames, Grid, Transform
 from unbraid.plugin._bands import BandPercent
 from unbraid.plugin._component import Params
@@ -51,6 +52,7 @@ __all__ = [
     "Trial",
     "UnbraidError",
     "WaveformSeparator",
+    "WeightFile",
     "at_least",
     "hookimpl",
     "read_table",

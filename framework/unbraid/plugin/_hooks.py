@@ -14,7 +14,7 @@ from unbraid.plugin._separator import Separator
 
 PROJECT = "unbraid"
 
-API_VERSION = 2
+API_VERSION = 3
 """The version of the plugin API, which rises when the hooks or their classes gain something.
 
 A plugin states the version that it needs as `UNBRAID_API` in its module, and an older unbraid then

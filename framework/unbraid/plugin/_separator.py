@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from unbraid._base.errors import UnbraidError
 from unbraid._base.remedies import remedies
 from unbraid._base.types import Floats
+from unbraid._base.weights import WeightFile
 from unbraid.numerics import Workers
 from unbraid.plugin._analyzer import Frames, Grid, Transform
 from unbraid.plugin._component import Component, P
@@ -223,6 +224,13 @@ class Separator(Component[P], ABC):
     It can also be a postfilter, which has its guide's sources and whose masks replace the guide's.
     A postfilter that `needs` no array also runs alone, with no guide, when a source has no example
     and the fallback `none`.
+    """
+
+    weight_files: ClassVar[Sequence[WeightFile]] = ()
+    """The pretrained weights that it loads, if its package does not ship them.
+
+    The framework finds or downloads them before `open`, which calls `WeightFile.path`. If they
+    cannot be had, the preset's `substitute` runs.
     """
 
     def check_installed(self) -> None:

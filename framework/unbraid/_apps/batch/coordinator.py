@@ -147,6 +147,7 @@ def batch(
         denoising=None if reduce is None else Denoising(float(reduce)),
         track=track,
         write_options=WriteOptions(metadata=metadata, bitrate=bitrate),
+        missing_weights="ignore" if dry_run else "download",
     )
     if base.extension != SAME:
         base.write_options.check_use([base.extension])

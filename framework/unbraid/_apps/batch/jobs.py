@@ -20,11 +20,12 @@ from unbraid._base.errors import UnbraidError, collecting_warnings, suggest
 from unbraid._base.folders import audio_files
 from unbraid._base.remedies import remedies, using_remedies
 from unbraid._base.types import StrPath
-from unbraid._graph.build import build_graph
+from unbraid._graph.build import build_graph, without_substitute
 from unbraid._graph.nodes import EffectNode, Graph
 from unbraid._graph.overrides import parse_settings
 from unbraid._graph.presets import Preset, superseded_versions
 from unbraid._graph.registry import Registry
+from unbraid._graph.weights import MissingWeights, on_missing_weights
 from unbraid._marks.native import to_json
 from unbraid._marks.shapes import Mark
 from unbraid._run.denoising.options import Denoising
@@ -70,12 +71,14 @@ class JobSpec:
     references: Path | None = None
     shared_models: ModelCache = field(default_factory=dict)
     """The models that the coordinator has learned for all the files, so that no worker has to."""
+    missing_weights: MissingWeights = "download"
 
     def graph(self, registry: Registry) -> Graph:
         """Build the preset's graph with these settings."""
-        return build_graph(
-            self.preset, registry, self.settings, self.seed, allow_vst3=self.allow_vst3
-        )
+        with on_missing_weights(self.missing_weights):
+            return build_graph(
+                self.preset, registry, self.settings, self.seed, allow_vst3=self.allow_vst3
+            )
 
     def job(self, registry: Registry, cache: ModelCache) -> Job:
         """Make the job, which checks the options and reads no audio. Its models go in `cache`."""
@@ -102,6 +105,18 @@ class CheckedJob:
     recipe: Recipe
     superseded_recipes: Callable[[], list[Recipe]]
     """Returns the recipe that the same spec has with each earlier version of its preset."""
+
+    @property
+    def spec_for_workers(self) -> JobSpec:
+        """The spec, changed so that a worker runs the graph that the recipe records.
+
+        A worker on another computer may lack weights. It must then download them or fail, and not
+        run a substitute. If the substitute is what was recorded, it downloads nothing.
+        """
+        spec = self.spec
+        if self.job.plan.graph.name != spec.preset.name:
+            return dataclasses.replace(spec, missing_weights="refuse")
+        return dataclasses.replace(spec, preset=without_substitute(spec.preset))
 
 
 @dataclass(frozen=True)
@@ -165,7 +180,7 @@ class JobPlanner:
         """
         shared = {*self._base.examples, *self._keywords} - _sources_named_in(row)
         models = checked.job.sources.learn_shared(shared)
-        return dataclasses.replace(checked.spec, shared_models=models)
+        return dataclasses.replace(checked.spec_for_workers, shared_models=models)
 
     def _job_or_error(self, row: RowOptions, marks: _Marks) -> CheckedJob | UnknownStemError:
         """Return this error so that it is cached too, as it may be the same for every file."""
@@ -217,7 +232,8 @@ class JobPlanner:
             # Skip a version that refuses these options: it cannot have finished a file with them.
             # These jobs are never run, so their warnings are dropped.
             with contextlib.suppress(UnbraidError), collecting_warnings():
-                job = dataclasses.replace(spec, preset=preset).job(self._registry, {})
+                earlier = dataclasses.replace(spec, preset=preset, missing_weights="ignore")
+                job = earlier.job(self._registry, {})
                 recipes.append(self._recipe(spec, job.plan.graph))
         return recipes
 

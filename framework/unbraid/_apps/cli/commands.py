@@ -36,6 +36,7 @@ SUMMARIES_BY_PANEL = {
         "presets": "List the presets by task, or check and print one.",
         "plugins": "List the installed components and their parameters.",
         "new-plugin": "Create a small working plugin, as a start for your own.",
+        "fetch": "Download a preset's pretrained weights now, for a stream or for use offline.",
         "cache": "Show or clear the cache of library indexes, downloads and clip models.",
         "doctor": "Check the Python, the extras, ffmpeg and each installed VST3 plugin.",
     },

@@ -12,6 +12,7 @@ from unbraid._graph.build import build_graph
 from unbraid._graph.listing import ListedPreset, presets_by_group
 from unbraid._graph.presets import find_preset
 from unbraid._graph.registry import Registry
+from unbraid._graph.weights import on_missing_weights
 
 _BOUNDS = {"minimum": ">=", "exclusiveMinimum": ">", "maximum": "<=", "exclusiveMaximum": "<"}
 
@@ -32,7 +33,8 @@ def presets(
     registry = Registry()
     if name is not None:
         preset = find_preset(name, registry)
-        graph = build_graph(preset, registry, allow_vst3=allow_vst3)
+        with on_missing_weights("ignore"):
+            graph = build_graph(preset, registry, allow_vst3=allow_vst3)
         about = {"name": graph.name, "description": graph.description, "seed": graph.seed}
         resolved = about | {"nodes": graph.settings, "outputs": graph.outputs}
         console.print_file(json.dumps(resolved, indent=2) if as_json else preset.text.rstrip())

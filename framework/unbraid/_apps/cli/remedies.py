@@ -40,4 +40,5 @@ def remedies_for(flags: Collection[str]) -> Remedies:
         allow_vst3="if you trust it, pass --allow-vst3",
         separate_instead="use `unbraid separate`",
         upgrade="pass --upgrade",
+        fetch_weights="run `unbraid fetch {name}` while online",
     )

@@ -25,6 +25,7 @@ from unbraid._audio.encoding import WriteOptions
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.types import Floats
 from unbraid._graph.linking import ALL, AUTO, describe_groups, fixed_groups
+from unbraid._graph.weights import on_missing_weights
 from unbraid._live.effect import Effect
 
 
@@ -138,7 +139,7 @@ def stream(
     """Run a preset live, between files, pipes and audio devices."""
     write_options = WriteOptions(not no_metadata, bitrate)
     check_output(output, out_format, write_options, [Path(input)], overwrite=overwrite)
-    with console.progress_bar() as progress:
+    with console.progress_bar() as progress, on_missing_weights("refuse"):  # Audio may be flowing.
         progress("Learning", None)
         changes = options.preset_changes(settings, link)
         effect = options.make_effect(

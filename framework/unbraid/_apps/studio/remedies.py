@@ -20,4 +20,5 @@ STUDIO = dataclasses.replace(
     name_recording="open one of them, under the name that it has in the table",
     name_encoding="save it as UTF-8",
     allow_vst3="the studio never does that, so choose another method",
+    fetch_weights="run `unbraid fetch {name}` in a terminal while online",
 )
