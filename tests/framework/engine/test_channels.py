@@ -54,7 +54,7 @@ TAKES = {
     "panned, with the noise to one side": (IMAGE + [[1], [0.2]] * noise(-35), "all"),
     "a copy 20 dB down": ([[1], [0.1]] * INTERVIEW[0], "all"),
     "one side 12 dB down": ([[1], [0.25]] * (FIRST + noise(-45, -45)), "all"),
-    "spaced": ([FIRST, np.roll(FIRST, 12)] + noise(-45, -45), "all"),
+    "spaced": (np.array([FIRST, np.roll(FIRST, 12)]) + noise(-45, -45), "all"),
     "noise alone": (noise(-40, -41), "all"),
     "silence": (np.zeros((2, RATE)), "all"),
     "too short to tell": (INTERVIEW[:, :500], "all"),
@@ -208,6 +208,7 @@ def test_a_batch_takes_the_option_and_notes_the_choice(cli):
     assert cli("batch take.wav -p denoise -o auto -j 1").code == 0
     assert "separate microphones" in Path("auto/summary.csv").read_text(encoding="utf-8")
     assert cli("batch take.wav -p denoise -o all -j 1 --link all").code == 0
+    assert unbraid.batch("take.wav", preset="denoise", output="all", link="all").unchanged == 1
     speech = soundfile.read("all/take/speech.wav", dtype="float32")[0].T
     np.testing.assert_allclose(speech, cleaned(INTERVIEW, link="all"), atol=1e-6)
 

@@ -120,6 +120,7 @@ def test_a_state_that_a_release_saved_is_restored_whole(open_host):
         "Strength": "50.0",
         "Hear removed": "Off",
         "Status": "Running",
+        "Link channels": "Auto",
     }
 
     def mixed(**options):

@@ -93,7 +93,8 @@ def test_each_denoiser_has_its_own_controls_and_noise_which_a_project_keeps(open
     host = open_host("Two.vst3")
     titles = ["speech gain", "noise gain", "Learn noise", "Strength", "Hear removed"]
     one, two = ([f"denoise-live {number}: {title}" for title in titles] for number in (1, 2))
-    assert list(host.parameters()) == [*one[:2], "Wet", "Bypass", *one[2:], *two, "Status"]
+    last = ["Status", "denoise-live 1: Link channels", "denoise-live 2: Link channels"]
+    assert list(host.parameters()) == [*one[:2], "Wet", "Bypass", *one[2:], *two, *last]
     host.start()
     ours, theirs = [], []
 
@@ -154,7 +155,7 @@ def test_learning_waits_for_playback_to_start_but_ends_when_that_stops_or_a_stat
 def test_the_class_id_and_the_parameters_of_the_first_release_are_kept(open_host):
     Board([HighpassFilter(), Effect("denoise-live")]).export("Old.vst3")
     assert read_manifest(Path("Old.vst3"))["id"] == "2ce7ac04199556d3aee596f657944668"
-    automated, bypass, read_only_list = 1, 1 << 16, 2 + 8
+    automated, bypass, is_list, read_only_list = 1, 1 << 16, 8, 2 + 8
     assert list(open_host("Old.vst3").described().items()) == [
         ("speech gain", ("0.0", 3, automated)),
         ("noise gain", ("-inf", 4, automated)),
@@ -164,6 +165,7 @@ def test_the_class_id_and_the_parameters_of_the_first_release_are_kept(open_host
         ("Strength", ("50.0", 101, automated)),
         ("Hear removed", ("Off", 102, automated)),
         ("Status", ("Running", 100, read_only_list)),
+        ("Link channels", ("Auto", 103, automated + is_list)),
     ]
 
 

@@ -49,7 +49,7 @@ def test_the_command_writes_a_plugin_with_parameters_and_a_state(cli):
     effect = Effect("denoise-live", examples={"noise": "hiss.wav"}, gains_db={"noise": -12})
     plugin = pedalboard.load_plugin("C.vst3", {"noise_gain_db": -12})
     names = ["speech_gain_db", "noise_gain_db", "wet", "bypass", "learn_noise"]
-    names += ["strength", "hear_removed", "status"]
+    names += ["strength", "hear_removed", "status", "link_channels"]
     assert (plugin.name, list(plugin.parameters)) == ("C", names)
     plugin.reset()
     blocks = [plugin(block, RATE, reset=False) for block in np.split(AUDIO, [9, 700, 5000], axis=1)]
@@ -146,7 +146,7 @@ def test_a_class_id_is_stable_and_a_bundle_holds_every_setting():
     assert export("A.vst3") == export("A.vst3", examples=NOISE) != export("B.vst3")
     saved = json.loads(Path("A.vst3/Contents/Resources/graph.json").read_text())
     (member,) = saved["chain"]
-    assert (saved["format"], member["preset"]["separators"]["split"]["link_channels"]) == (2, True)
+    assert (saved["format"], member["preset"]["separators"]["split"]["link_channels"]) == (3, True)
     assert not list(Path().glob(".unbraid*"))
 
 

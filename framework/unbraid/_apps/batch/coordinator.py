@@ -26,6 +26,7 @@ from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import check_targets, writing
 from unbraid._base.remedies import remedies
 from unbraid._base.types import StrPath
+from unbraid._graph.overrides import with_link
 from unbraid._graph.presets import Preset, find_preset
 from unbraid._graph.registry import Registry
 from unbraid._run.denoising.options import Denoising
@@ -63,6 +64,7 @@ def batch(
     labels: StrPath | None = None,
     label_column: str | None = None,
     encoding: str | None = None,
+    link: str | None = None,
 ) -> BatchResult:
     """Separate many recordings in worker processes, into a folder that mirrors their folders.
 
@@ -109,6 +111,7 @@ def batch(
             skipped. A manifest's row can name another label file.
         label_column: The column that names the sources in Raven tables.
         encoding: The code page of label files and manifests that are not Unicode, as `"cp932"`.
+        link: Which channels share their masks, as for `separate`.
 
     Returns:
         The numbers of done and unchanged files, and the files that failed or were skipped.
@@ -138,7 +141,7 @@ def batch(
     searcher = Searcher(libraries, service, settings)
     base = JobSpec(
         preset=_with_absolute_folder(find_preset(preset, Registry())),
-        settings=searcher.other_settings,
+        settings=with_link(searcher.other_settings, link),
         seed=seed,
         allow_vst3=allow_vst3,
         extension=SAME if format.lower() == SAME else checked_extension(format),

@@ -30,7 +30,7 @@ _SWING_DB, _WIDEST_PAN_DB = 23, 36
 _LFE, _BEDS = 3, (6, 8)
 _LFE_TREBLE_SHARE = 0.01
 _AMBISONIC_CHANNELS = (4, 9, 16)
-_AMBISONIC_RATIOS_DB, _AMBISONIC_TOLERANCE_DB = (-7, 4), 2.5
+_AMBISONIC_RATIOS_DB, _AMBISONIC_SPREAD_DB = (-7, 4), 6.5
 
 
 def survey(offline: OfflineContext, format: Format) -> Groups:
@@ -86,7 +86,8 @@ def _are_apart(pairs: Pairs) -> NDArray[np.bool]:
 def _are_mixed_into(pairs: Pairs, apart: NDArray[np.bool]) -> NDArray[np.bool]:
     """Pair each microphone with any mix track: one that also holds a microphone apart from it."""
     holds = np.fmax(pairs.usual_coherence, pairs.lead_coherence) > _IMAGE
-    return np.asarray(holds & (apart @ holds))
+    mixed = holds & (apart @ holds)
+    return np.asarray(mixed & ~mixed.any(axis=0)[:, None])  # The sides of a stereo mix stay a pair.
 
 
 def _are_one_scene(pairs: Pairs) -> NDArray[np.bool]:
@@ -107,20 +108,19 @@ def _is_ambisonic(snapshots: Snapshots, format: Format, pairs: Pairs) -> bool:
     """In B-format, W always has the power of X, Y and Z together, times a constant."""
     if format.speakers == AMBISONIC or format.channels not in _AMBISONIC_CHANNELS:
         return format.speakers == AMBISONIC
-    omni, others = (
-        snapshots.power[:, 0, 1:].sum(axis=1),
-        snapshots.power[:, 1:4, 1:].sum(axis=(1, 2)),
-    )
+    power = snapshots.power[..., 1:].sum(axis=2)
+    omni, others = power[:, 0], power[:, 1:4].sum(axis=1)
     if not (both := (omni > 0) & (others > 0)).any():
         return False
     low, high = np.quantile(10 * np.log10(omni[both] / others[both]), [0.1, 0.9])
     lowest, highest = _AMBISONIC_RATIOS_DB
-    # So has a recorder's mix of three microphones, but that shares its noise with them.
-    floors = pairs.floor_coherence
-    is_mix = floors[0, 1:4].max() > _IMAGE and floors[1:4, 1:4].max() < _UNRELATED
-    return bool(
-        lowest < low and high < min(highest, low + 2 * _AMBISONIC_TOLERANCE_DB) and not is_mix
-    )
+    if not lowest < low <= high < min(highest, low + _AMBISONIC_SPREAD_DB):
+        return False
+    # A mix of three microphones has too, as may a fourth by chance. But where X, Y and Z share no
+    # noise, the noise is diffuse, and so W shares none with them, and has about as much.
+    coherence, gaps_db = pairs.floor_coherence, pairs.floor_gap_db[0, 1:4]
+    is_diffuse = coherence[0, 1:4].max() < _IMAGE and gaps_db.max() < _FAR_DB
+    return bool(is_diffuse or coherence[1:4, 1:4].max() > _UNRELATED)
 
 
 def _merged(apart: NDArray[np.bool], closeness: NDArray[np.float32]) -> Groups:
