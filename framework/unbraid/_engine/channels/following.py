@@ -57,8 +57,8 @@ class Follower:
             return
         self._unmeasured.put(audio)
         while len(self._unmeasured) >= self._meter.size:
-            snapshot = self._meter.measure(self._unmeasured.take(self._meter.size))
-            if snapshot.power.any():
+            snapshot = self._meter.measure(self._unmeasured.take(self._meter.size)[None])
+            if len(snapshot.power):
                 self._snapshots.append(snapshot)
                 self._count += 1
                 if self._count <= _FIRST_DECISIONS or self._count % _DECISION_INTERVAL == 0:

@@ -4,6 +4,7 @@ One mask harms a channel if the other has another noise or another talker. A mas
 the image of a sound that is in both. docs/channels.md gives the rules in words.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -17,7 +18,7 @@ from unbraid._engine.channels.snapshots import SECONDS, SnapshotMeter, Snapshots
 from unbraid._engine.offline import OfflineContext
 from unbraid._graph.linking import Groups, all_linked
 
-_MOST_SNAPSHOTS = 1000
+_MOST_SNAPSHOTS, _CHANNELS_AT_ONCE = 600, 32
 
 # Two signals are unrelated under the first coherence, and are one sound's image over the second.
 _UNRELATED, _IMAGE = 0.28, 0.6
@@ -36,13 +37,17 @@ _AMBISONIC_RATIOS_DB, _AMBISONIC_SPREAD_DB = (-7, 4), 6.5
 def survey(offline: OfflineContext, format: Format) -> Groups:
     """Group a recording's channels, from snapshots that are spread over all of it."""
     meter, parts = SnapshotMeter(format), []
-    step = max(1, math.ceil(offline.seconds / (SECONDS * _MOST_SNAPSHOTS)))
-    for stretch in regroup(offline.blocks(), step * meter.size):
+    stride = meter.size * max(1, math.ceil(offline.seconds / (SECONDS * _MOST_SNAPSHOTS)))
+    stretches = (
+        block[:, : meter.size].copy()
+        for block in regroup(offline.blocks(), stride)
+        if block.shape[1] >= meter.size
+    )
+    while some := list(itertools.islice(stretches, max(1, _CHANNELS_AT_ONCE // format.channels))):
         offline.workers.check()
-        if stretch.shape[1] >= meter.size:
-            parts.append(meter.measure(stretch[:, : meter.size]))
-    if sounding := [part for part in parts if part.power.any()]:
-        return group_channels(joined(sounding), format)
+        parts.append(meter.measure(np.array(some)))
+    if any(len(part.power) for part in parts):
+        return group_channels(joined(parts), format)
     return all_linked(format.channels)
 
 
