@@ -27,12 +27,12 @@ def figures(line):
 
 
 def with_pauses(speech):
-    """Put a second of silence before, amid and after some speech, and say where those are."""
+    """Put a second of silence before, amid and after some speech, and list their tenths."""
     first, second = np.array_split(speech[0], 2)
     parts = [np.zeros(RATE), first, np.zeros(RATE), second, np.zeros(RATE)]
     starts = np.cumsum([0, *map(len, parts)])[::2]
-    middles = np.concatenate([start + np.arange(RATE // 4, 3 * RATE // 4) for start in starts])
-    return np.float32(np.concatenate(parts)), middles
+    tenths = (starts[:, None] + np.arange(RATE)).reshape(-1, RATE // 10)
+    return np.float32(np.concatenate(parts)), tenths
 
 
 @pytest.mark.parametrize("preset", ["denoise", "voice"])
@@ -44,7 +44,7 @@ def test_the_level_and_both_reductions_are_true_of_real_speech(preset, noise_nam
     stems = unbraid.denoise(speech + noise, sample_rate=RATE, preset=preset)
     (kept,), (level, in_pauses, overall) = stems["speech"], figures(stems.notes[0])
     assert level == pytest.approx(decibels(noise), abs=LEVEL_DB)
-    fall = decibels(noise[pauses]) - decibels(kept[pauses])
+    fall = np.median([decibels(noise[window]) - decibels(kept[window]) for window in pauses])
     assert min(in_pauses, 40) == pytest.approx(min(fall, 40), abs=PAUSES_DB)
     assert overall == pytest.approx(decibels(noise) - decibels(kept - speech), abs=OVERALL_DB)
 
@@ -63,7 +63,8 @@ def test_a_microphone_with_no_noise_is_named():
 def test_the_warning_and_the_summary_say_how_much_was_removed(cli):
     mixture = talk(4) / 20 + hiss(4)
     soundfile.write("take.wav", mixture.T, RATE, "FLOAT")
-    assert cli("batch take.wav -p denoise -o out -j 1").code == 0
+    soundfile.write("room.wav", hiss(seed=1).T, RATE, "FLOAT")
+    assert cli("batch take.wav -p denoise --example noise=room.wav -o out -j 1").code == 0
     fall = decibels(mixture) - decibels(soundfile.read("out/take/speech.wav")[0])
     (row,) = csv.DictReader(Path("out/summary.csv").read_text(encoding="utf-8-sig").splitlines())
     said = re.search(r"what is left is (\d+) dB quieter", row["warnings"])

@@ -13,7 +13,7 @@ from unbraid._graph.linking import Group, Groups, name_channels
 from unbraid._graph.plan import Plan
 from unbraid._graph.schema import NOISE
 from unbraid._run.denoising.options import Denoising
-from unbraid._run.denoising.tally import Energies, Tally, decibels, total, typical_pause
+from unbraid._run.denoising.tally import Energies, Tally, decibels, median_pause, total
 from unbraid._sources.fallbacks import warn_not_found
 
 _WINDOW_SECONDS = 0.1
@@ -71,7 +71,7 @@ class NoiseMeter:
         """Return None if no noise was found in these channels."""
         tallies = [self._tallies[channel] for channel in group]
         cells = [cell for tally in tallies for cell in tally.cells]
-        whole, pause = total(cells), typical_pause(cells, len(group))
+        whole, pause = total(cells), median_pause(cells, len(group))
         remaining = max(whole.shared, 0)  # The noise that stays under the sound.
         if whole.noise <= 0 or (decibels(whole.noise, remaining) < _LEAST_GAIN_DB and not pause):
             return None
@@ -79,7 +79,7 @@ class NoiseMeter:
         if whole.kept < _LEAST_KEPT_SHARE * whole.input and recording.seconds >= _LEAST_SECONDS:
             warn(
                 f"Most of {_in_a_sentence(recording.name)}{place} was taken for noise, and what is "
-                f"left is {decibels(whole.input, whole.kept):.0f} dB quieter; listen to what was "
+                f"left is {whole.fall_db:.0f} dB quieter; listen to what was "
                 "removed."
             )
         power = sum(tally.noise() for tally in tallies) / (recording.length * len(group))

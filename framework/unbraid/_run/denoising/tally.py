@@ -12,8 +12,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 _PAUSE_SHARE = 0.25  # A window that keeps less of its energy than this is mostly noise.
-# Many such windows hold the edge of a word. The true pauses are those that fell the most.
-_PAUSE_QUANTILE = 0.75
+_DEEP_QUANTILE = 0.75
 _LEAST_WINDOWS = 3
 _FLOOR_QUANTILE, _FLOOR_RANGE = 0.03, 2
 _SOUND_TAKEN = 0.1  # The most that a denoiser takes from the sound, as a share of what it keeps.
@@ -48,6 +47,11 @@ class Energies:
         """The noise's energy, if the mask is right."""
         return self.removed + max(self.shared, 0)
 
+    @property
+    def fall_db(self) -> float:
+        """How much quieter the kept stem is than the input."""
+        return decibels(self.input, self.kept)
+
     def of_mix(self, gain: float) -> float:
         """Return the energy of kept + gain × removed."""
         return self.kept + gain**2 * self.removed + 2 * gain * self.shared
@@ -62,8 +66,7 @@ class Tally:
     def add(self, window: Energies) -> None:
         """Count a window, unless it is digital silence."""
         if window.input > 0:
-            level, fall = 10 * math.log10(window.input), decibels(window.input, window.kept)
-            self._cells[round(level), round(fall)] += window
+            self._cells[round(10 * math.log10(window.input)), round(window.fall_db)] += window
 
     @property
     def cells(self) -> list[Energies]:
@@ -88,12 +91,15 @@ def total(cells: Iterable[Energies]) -> Energies:
     return sum(cells, Energies())
 
 
-def typical_pause(cells: Iterable[Energies], channels: int) -> Energies | None:
-    """Return the cell that stands for the pauses of some channels, or None if they have too few."""
-    pauses = [cell for cell in cells if cell.kept < _PAUSE_SHARE * cell.input]
-    if (count := total(pauses).windows) < _LEAST_WINDOWS * channels:
+def median_pause(cells: Iterable[Energies], channels: int) -> Energies | None:
+    """Return the pause with the median fall in some channels, or None if they have too few."""
+    noisy = sorted((c for c in cells if c.kept < _PAUSE_SHARE * c.input), key=lambda c: c.fall_db)
+    if (count := total(noisy).windows) < _LEAST_WINDOWS * channels:
         return None
-    return _ranked(sorted(pauses, key=lambda c: -c.kept / c.input), _PAUSE_QUANTILE * (count - 1))
+    # Many of those hold the edge of a word, and so fell by far less than the true pauses did.
+    deep = _ranked(noisy, _DEEP_QUANTILE * (count - 1))
+    pauses = [cell for cell in noisy if cell.fall_db >= deep.fall_db / 2]
+    return _ranked(pauses, total(pauses).windows // 2)
 
 
 def decibels(larger: float, smaller: float) -> float:
