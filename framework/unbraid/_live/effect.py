@@ -136,7 +136,7 @@ class Effect(Processor):
     def link(self) -> str:
         """Which channels share their masks: `"auto"`, `"all"`, `"none"`, or a list as in `"1+2"`.
 
-        It can be set between blocks, and then takes effect within about half a second.
+        It can be set between blocks, and then takes effect after about half a second.
         """
         return self._controls.link
 

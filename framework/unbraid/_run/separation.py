@@ -12,7 +12,7 @@ from unbraid._engine.objectives import Objectives
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.pipeline import Pipeline
 from unbraid._graph.denoisers import find_kept_output
-from unbraid._graph.linking import AUTO, describe_groups
+from unbraid._graph.linking import AUTO, Groups, describe_groups
 from unbraid._run.denoising.meter import noise_meter, share_lost
 from unbraid._run.job import Job
 from unbraid._sources.fallbacks import LearnedSources
@@ -48,6 +48,7 @@ class Separation:
         objectives: Objectives | None = None,
     ) -> None:
         self._job, self._recording, self._progress = job, recording, progress
+        self._models = learned.models
         context = context or OfflineContext(recording.blocks, job.marks)
         self._workers = Workers(thread_count(), functools.partial(context.on_solved, 0))
         self._context = dataclasses.replace(
@@ -89,7 +90,21 @@ class Separation:
             return ""
         seconds = sample / format.sample_rate
         since = f" That holds from {seconds:.0f} s on." if seconds >= 1 else ""
-        return describe_groups(groups) + since
+        return describe_groups(groups) + since + self._shared_examples(groups)
+
+    def _shared_examples(self, groups: Groups) -> str:
+        """Point out any example that has to serve for microphones which may not all hear it."""
+        channels, given = self._recording.format.channels, self._job.plan.given
+        shared = {
+            source: None
+            for (_, source), model in self._models.items()
+            if source in given and len(groups) > 1 and len(model.channel_arrays) != channels
+        }
+        return "".join(
+            f" They share the example of {source!r}; one with {channels} channels would give each "
+            "its own."
+            for source in shared
+        )
 
     @property
     def clip_shares(self) -> dict[str, dict[str, float]]:

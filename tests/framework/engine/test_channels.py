@@ -132,6 +132,12 @@ def test_a_saved_model_keeps_each_channels_noise():
     assert cleaned(INTERVIEW[0], model="room.model").any()
 
 
+def test_the_note_points_out_an_example_that_the_microphones_share():
+    for example, is_shared in ((noise(-32, seconds=1), True), ("0:0.35", False)):
+        note = unbraid.denoise(INTERVIEW, sample_rate=RATE, noise=example).notes[-1]
+        assert ("They share the example of 'noise'" in note) == is_shared
+
+
 def test_a_silent_channel_of_an_example_is_no_error():
     example = noise(-32, -62, seconds=2, seed=2) * np.float32([[1], [0]])
     alone = cleaned(INTERVIEW[0], noise=example[0])
@@ -150,12 +156,30 @@ def test_a_stream_that_changes_its_groups_is_the_same_in_any_blocks(sizes, prese
     np.testing.assert_allclose(in_blocks(effect, QUIET_ROOM, sizes), whole, atol=1e-5)
 
 
-@pytest.mark.parametrize("length", [1024, 1100, 1536, 1700, 2000, len(TIME)])
-def test_the_stems_add_up_wherever_a_change_of_groups_ends(length):
-    audio = INTERVIEW[:, :length]
+@settings(max_examples=25, deadline=None)
+@given(
+    steps=st.lists(
+        st.tuples(st.sampled_from(["auto", "all", "none", "1+3"]), st.integers(4, 6000)),
+        min_size=1,
+        max_size=6,
+    )
+)
+def test_the_stems_add_up_and_keep_their_latency_however_the_groups_change(steps):
     effect = unbraid.Effect("denoise-live", gains_db={"speech": 0, "noise": 0})
-    np.testing.assert_allclose(in_blocks(effect, audio, [300]), audio, atol=1e-5)
-    assert effect.linked == "none"
+    audio, parts, fed = np.vstack([INTERVIEW, STEREO[:1]]), [], 0
+    for link, size in steps:
+        effect.link = link
+        parts.append(effect(audio[:, fed : (fed := fed + size)], RATE, reset=False))
+        assert np.hstack(parts).shape[1] == max(0, fed - effect.latency(RATE))
+    np.testing.assert_allclose(np.hstack([*parts, effect.flush()]), audio[:, :fed], atol=1e-5)
+
+
+def test_a_streams_first_decision_reaches_back_into_its_latency():
+    apart = cleaned(INTERVIEW, preset="denoise-live", link="none")
+    after = np.s_[:, round(0.07 * RATE) :]
+    np.testing.assert_allclose(
+        cleaned(INTERVIEW, preset="denoise-live")[after], apart[after], atol=1e-6
+    )
 
 
 def test_link_can_be_set_between_blocks_and_the_new_groups_know_the_noise():

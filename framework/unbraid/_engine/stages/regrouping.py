@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unbraid._audio.blocks import Queue, silence
 from unbraid._audio.pcm import Format
@@ -14,8 +15,8 @@ from unbraid._engine.channels.following import Change
 from unbraid._engine.stages.base import Stage
 from unbraid._graph.linking import Group, Groups
 
-_HISTORY_SECONDS = 1.0
-_CATCH_UP = 2  # The samples of history that a new stage takes with each new sample.
+_HISTORY_SECONDS = 0.5
+_AT_ONCE_SECONDS = 0.1
 _FADE_SECONDS = 0.02
 
 
@@ -56,8 +57,8 @@ class _Lane:
 class RegroupingStage:
     """Runs a stage for each group of channels, and replaces those whose group changes.
 
-    A new stage first hears the last second again, so that it knows the noise when it is faded in.
-    It does so at three times the speed of the input, and so no block has to wait for all of that.
+    A new stage first hears the last half second again, so that it knows the noise when it is faded
+    in. It does so at twice the speed of the input, and so no block has to wait for all of that.
 
     Args:
         open_for: Opens the stage of a group.
@@ -110,7 +111,7 @@ class RegroupingStage:
         self._history.take(max(0, len(self._history) - round(_HISTORY_SECONDS * self._rate)))
         for lane in self._lanes:
             lane.backlog.put(audio)
-            most = len(lane.backlog) if last else (1 + _CATCH_UP) * count
+            most = len(lane.backlog) if last else 2 * count
             self._feed_lane(lane, lane.backlog.take(most), last=last)
 
     def _feed_lane(self, lane: _Lane, audio: Floats, *, last: bool) -> None:
@@ -129,18 +130,22 @@ class RegroupingStage:
             history = history[:, max(0, history.shape[1] - round(seconds * self._rate)) :]
         while self._changes and self._changes[0].sample <= self._fed:
             groups = self._changes.popleft().groups
-        start = self._fed + -(-history.shape[1] // _CATCH_UP)
-        fade = range(start, start + min(self._fed, round(_FADE_SECONDS * self._rate)))
         current = {lane.group: lane for lane in self._lanes if lane.end == math.inf}
+        # At a stream's first decision there is little to catch up on, and less has been returned.
+        is_at_once = self._fed <= _AT_ONCE_SECONDS * self._rate and history.shape[1] == self._fed
+        done = max(lane.done for lane in current.values())
+        start = done if is_at_once else self._fed + history.shape[1]
+        fade = range(start, start + min(start, round(_FADE_SECONDS * self._rate)))
         for group in current.keys() - groups:
             current[group].fade_out, current[group].end = fade, fade.stop
+        origin = self._fed - history.shape[1]
         for group in (group for group in groups if group not in current):
-            origin = self._fed - history.shape[1]
-            self._lanes.append(
-                lane := _Lane(group, self._open_for(group), self._output_count, origin)
-            )
+            lane = _Lane(group, self._open_for(group), self._output_count, origin)
             lane.backlog.put(history)
             lane.fade_in = fade
+            self._lanes.append(lane)
+        if is_at_once:
+            self.catch_up()
         self._next_change = fade.stop
 
     def _take(self) -> list[Floats]:
@@ -158,6 +163,6 @@ class RegroupingStage:
         return list(outputs)
 
 
-def _rise(times: np.ndarray[tuple[int], np.dtype[np.int64]], fade: range) -> Floats:
+def _rise(times: NDArray[np.int64], fade: range) -> Floats:
     """Return a gain that is 0 before a fade, and 1 after it."""
     return np.clip((times - fade.start + 1) / (len(fade) + 1), 0, 1).astype(np.float32)
