@@ -29,6 +29,7 @@ from unbraid._engine.tasks import TaskFactory
 from unbraid._graph.denoisers import noise_places
 from unbraid._graph.linking import Group, Groups, all_apart
 from unbraid._graph.nodes import SeparatorNode
+from unbraid.numerics import Workers
 from unbraid.plugin import Grid, Masker, Separator, WaveformSeparator
 
 
@@ -102,7 +103,8 @@ class SeparatorStages:
                 lookahead=self._lookahead(node, transform.grid),
                 guide_transform=node.analyzer.open(rate) if inputs > 1 else None,
                 remainder=receiver(self._plan.stems[node.name]) if subtracts else None,
-                workers=self._tasks.workers(node, group),
+                # How far it has learned must not depend on the threads: a change of groups asks.
+                workers=Workers() if self._may_relearn(node) else self._tasks.workers(node, group),
             )
         if rate == self._format.sample_rate:
             return stage

@@ -176,10 +176,24 @@ def test_the_stems_add_up_and_keep_their_latency_however_the_groups_change(steps
 
 def test_a_streams_first_decision_reaches_back_into_its_latency():
     apart = cleaned(INTERVIEW, preset="denoise-live", link="none")
-    after = np.s_[:, round(0.07 * RATE) :]
+    after = np.s_[:, round(0.055 * RATE) :]
     np.testing.assert_allclose(
         cleaned(INTERVIEW, preset="denoise-live")[after], apart[after], atol=1e-6
     )
+
+
+@pytest.mark.parametrize("settings", [{}, {"noise.fallback": "first"}])
+@pytest.mark.parametrize("audio", [INTERVIEW, QUIET_ROOM])
+def test_a_file_is_grouped_as_its_stream_is(audio, settings):
+    stream = in_blocks(unbraid.Effect("denoise-live", settings=settings), audio, [500])
+    file = cleaned(audio, preset="denoise-live", settings=settings)
+    np.testing.assert_allclose(file, stream, atol=1e-5)
+
+
+def test_a_guide_at_another_rate_changes_its_groups_with_the_rest():
+    effect, audio = unbraid.Effect("voice-live"), INTERVIEW[:, : 2 * RATE]
+    np.testing.assert_allclose(in_blocks(effect, audio, [333]), effect(audio, RATE), atol=1e-4)
+    assert effect.linked == "none"
 
 
 def test_link_can_be_set_between_blocks_and_the_new_groups_know_the_noise():

@@ -16,7 +16,7 @@ from unbraid._engine.stages.base import Stage
 from unbraid._graph.linking import Group, Groups
 
 _HISTORY_SECONDS = 0.5
-_AT_ONCE_SECONDS = 0.1
+_START_SECONDS = 0.1
 _FADE_SECONDS = 0.02
 
 
@@ -97,12 +97,17 @@ class RegroupingStage:
             audio = audio[:, due:]
             self._regroup()
         self._feed(audio, last=last)
-        return self._take()
+        return self._take(last=last)
 
     def catch_up(self) -> None:
         """Give new stages the rest of their history at once."""
         for lane in self._lanes:
             self._feed_lane(lane, lane.backlog.take(len(lane.backlog)), last=False)
+
+    @property
+    def _is_starting(self) -> bool:
+        """Whether there is so little history that a change can replace all that is held back."""
+        return self._fed <= _START_SECONDS * self._rate
 
     def _feed(self, audio: Floats, *, last: bool = False) -> None:
         count = audio.shape[1]
@@ -131,10 +136,8 @@ class RegroupingStage:
         while self._changes and self._changes[0].sample <= self._fed:
             groups = self._changes.popleft().groups
         current = {lane.group: lane for lane in self._lanes if lane.end == math.inf}
-        # At a stream's first decision there is little to catch up on, and less has been returned.
-        is_at_once = self._fed <= _AT_ONCE_SECONDS * self._rate and history.shape[1] == self._fed
-        done = max(lane.done for lane in current.values())
-        start = done if is_at_once else self._fed + history.shape[1]
+        is_at_once = self._is_starting and history.shape[1] == self._fed
+        start = max(0, self._fed - self.latency) if is_at_once else self._fed + history.shape[1]
         fade = range(start, start + min(start, round(_FADE_SECONDS * self._rate)))
         for group in current.keys() - groups:
             current[group].fade_out, current[group].end = fade, fade.stop
@@ -148,10 +151,11 @@ class RegroupingStage:
             self.catch_up()
         self._next_change = fade.stop
 
-    def _take(self) -> list[Floats]:
+    def _take(self, *, last: bool) -> list[Floats]:
         """Return the samples for which every lane that is heard has its part."""
         waited_for = (lane for lane in self._lanes if lane.done < lane.end)
-        ready = min(self._fed, *(max(lane.done, lane.fade_in.start) for lane in waited_for))
+        most = max(0, self._fed - self.latency) if self._is_starting and not last else self._fed
+        ready = min(most, *(max(lane.done, lane.fade_in.start) for lane in waited_for))
         position, count, self._returned = self._returned, ready - self._returned, ready
         first, *others = self._lanes
         if not others and position >= first.fade_in.stop:
