@@ -182,6 +182,7 @@ def test_a_streams_first_decision_reaches_back_into_its_latency():
     )
 
 
+@pytest.mark.filterwarnings("ignore:The example of the noise seems to hold")
 @pytest.mark.parametrize("settings", [{}, {"noise.fallback": "first"}])
 @pytest.mark.parametrize("audio", [INTERVIEW, QUIET_ROOM])
 def test_a_file_is_grouped_as_its_stream_is(audio, settings):
