@@ -28,6 +28,7 @@ from tests.formats.make import (
     write_sounds,
 )
 from tests.support import SHIPPED_PRESETS, beeps, hiss, snr
+from tests.takes import HEARD, INTERVIEW, noise
 from unbraid._apps.cli import app
 from unbraid._apps.project.archive import read_project
 from unbraid._apps.studio.routes import api
@@ -212,6 +213,36 @@ def test_a_shipped_voice_preset_takes_the_settings_and_models_of_its_release(nam
     options = {"sample_rate": 16_000, "preset": name, "models": {"noise": model}}
     for given in ({}, settings):
         assert list(unbraid.separate(hiss(0.3), settings=given, **options)) == ["speech", "noise"]
+
+
+RELEASED_INTERVIEW_SNRS = {  # From release 9297a89, which linked all channels.
+    "denoise.2": 16.909,
+    "denoise-live.2": 16.224,
+    "denoise-low-latency.2": 15.779,
+    "podcast.2": 7.186,
+    "podcast-live.1": 7.152,
+    "voice.2": 2.273,
+    "voice-live.2": 2.968,
+    "voice-rnnoise.1": 8.154,
+    "voice-rnnoise-live.1": 7.669,
+    "rnnoise.1": 5.391,
+    "deepfilternet.1": 1.501,
+    "deepfilternet-live.1": 2.920,
+}
+
+
+@pytest.mark.filterwarnings("ignore::unbraid.UnbraidWarning")  # A buzz is not speech to a network.
+@pytest.mark.parametrize("name", RELEASED_INTERVIEW_SNRS)
+def test_a_copy_of_a_released_cleaner_sounds_as_it_did_on_two_microphones(name):
+    takes_example = not name.startswith(("rnnoise", "deepfilternet"))
+    stems = unbraid.denoise(
+        INTERVIEW[:, :40_000],
+        sample_rate=16_000,
+        noise=noise(-32, -62, seconds=1, seed=2) if takes_example else None,
+        preset=SUPERSEDED / f"{name}.toml",
+    )
+    released = RELEASED_INTERVIEW_SNRS[name]
+    assert snr(HEARD[:, :40_000], stems["speech"]) == pytest.approx(released, abs=0.02)
 
 
 def test_marks_1():
