@@ -31,13 +31,14 @@ class PreparedPlan:
     The engine decides when to learn, and leaves the learning itself to this function."""
 
 
-def model_for(model: SourceModel, group: Group, channels: int) -> SourceModel:
+def model_for(model: SourceModel, group: Group, channels: int) -> SourceModel | None:
     """Return the model for some of a signal's channels: their own, if its example had as many.
 
-    Linked channels have much the same noise, so the first one's arrays serve them all.
+    Linked channels have much the same noise, so the first one's arrays serve them all. The
+    result is None if that channel of the example was silent.
     """
     if not model.channel_arrays:
         return model
     has_own = len(group) < channels == len(model.channel_arrays)
     arrays = model.channel_arrays[group[0]] if has_own else model.arrays
-    return dataclasses.replace(model, arrays=arrays, channel_arrays=())
+    return dataclasses.replace(model, arrays=arrays, channel_arrays=()) if arrays else None

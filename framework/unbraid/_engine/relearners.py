@@ -20,6 +20,7 @@ class Relearners:
     def __init__(self, prepared: PreparedPlan, format: Format) -> None:
         self._plan, self._given, self._format = prepared.plan, prepared.models, format
         self._maskers: dict[SeparatorNode, dict[int, RelearningMasker]] = {}
+        self._earlier: dict[tuple[SeparatorNode, int], NodeModels] = {}  # From replaced maskers.
         self._silent_samples: int | None = None  # Since a request, until there is sound.
 
     @property
@@ -31,12 +32,12 @@ class Relearners:
     def learned(self) -> Models:
         """The latest models. Where channels have learned apart, a model has arrays for each."""
         models = {}
-        for node, maskers in self._maskers.items():
+        for node in self._maskers:
             for source in self._plan.stream_learned_sources(node):
-                own = [maskers[c].learned.get(source) for c in range(self._format.channels)]
+                own = [self.learned_by(node, c).get(source) for c in range(self._format.channels)]
                 if model := next(filter(None, own), None):
                     if any(other is not model for other in own):
-                        arrays = tuple((other or model).arrays for other in own)
+                        arrays = tuple(other.arrays if other else {} for other in own)
                         model = dataclasses.replace(model, channel_arrays=arrays)
                     models[node.name, source] = model
         return models
@@ -46,10 +47,10 @@ class Relearners:
         busy = (masker for node, masker in self._each() if node in nodes and masker.learning)
         return max((masker.seconds_since_request for masker in busy), default=None)
 
-    def learned_for(self, node: SeparatorNode, group: Group) -> NodeModels:
-        """Return the models that a new masker for a group takes over."""
-        masker = self._maskers.get(node, {}).get(group[0])
-        return masker.learned if masker else {}
+    def learned_by(self, node: SeparatorNode, channel: int) -> NodeModels:
+        """Return the last models that were learned from a channel, in whatever group."""
+        masker = self._maskers.get(node, {}).get(channel)
+        return (masker and masker.learned) or self._earlier.get((node, channel), {})
 
     def add(self, node: SeparatorNode, group: Group, masker: RelearningMasker) -> None:
         """Register a group's masker, and have it learn what its predecessor was learning.
@@ -67,6 +68,7 @@ class Relearners:
                 if keys.fallback == "first" and (node.name, source) not in self._given
             }
             _request(masker, lacking, None)
+        self._earlier |= {(node, channel): self.learned_by(node, channel) for channel in group}
         maskers.update(dict.fromkeys(group, masker))
 
     def relearn(self, seconds: float | None) -> None:

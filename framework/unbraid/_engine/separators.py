@@ -121,7 +121,7 @@ class SeparatorStages:
             return models, self._masker_with_models(node, group, grid, models)
 
         masker = self._masker_with_models(
-            node, group, grid, self._relearners.learned_for(node, group)
+            node, group, grid, self._relearners.learned_by(node, group[0])
         )
         if self._may_relearn(node):
             masker = RelearningMasker(grid, masker, learn)
@@ -180,8 +180,12 @@ class SeparatorStages:
         sources = self._plan.sources[node.name] if node.model else ()
         known = {s: m for (name, s), m in self._prepared.models.items() if name == node.name}
         known |= relearned
-        channels = self._format.channels
-        models = {s: model_for(known[s], group, channels) for s in sources if s in known}
+        models = {}
+        for source in filter(known.__contains__, sources):
+            if own := model_for(known[source], group, self._format.channels):
+                models[source] = own
+            elif not (node.models_are_optional or source in self._plan.graph.fallbacks):
+                models[source] = known[source]
         return models, len(models) < len(sources) and not node.models_are_optional
 
     def _lookahead(self, node: SeparatorNode, grid: Grid) -> int:

@@ -86,7 +86,9 @@ class Separation:
     def grouping_note(self) -> str:
         """Says which channels were linked, if the audio decided that."""
         format, (sample, groups) = self._recording.format, self._pipeline.grouping
-        if self._job.plan.graph.link != AUTO or format.channels == 1:
+        graph = self._job.plan.graph
+        is_followed = all(node.link_channels for node in graph.used_separators)
+        if graph.link != AUTO or format.channels == 1 or not is_followed:
             return ""
         seconds = sample / format.sample_rate
         since = f" That holds from {seconds:.0f} s on." if seconds >= 1 else ""

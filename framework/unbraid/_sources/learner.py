@@ -1,7 +1,7 @@
 """The learner. Every model is made here, whether from files, a recording or a live stream."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -95,22 +95,24 @@ class Learner:
         channels, *other_counts = {recording.format.channels for recording in recordings}
         if self._graph.link == ALL or self._model.per_clip or channels == 1 or other_counts:
             return model
-        each = (self._from_channel(recordings, channel) or model for channel in range(channels))
-        return dataclasses.replace(model, channel_arrays=tuple(own.arrays for own in each))
+        each = tuple(self._channel_arrays(recordings, channel) for channel in range(channels))
+        return dataclasses.replace(model, channel_arrays=each)
 
     def from_stream(self, grid: Grid, magnitude: Floats) -> SourceModel:
         """Learn from consecutive frames, (frames, bins), of the separator's own input."""
         rng = np.random.default_rng(self._graph.seed)
         return self._from_example(Example(grid, [magnitude], rng))
 
-    def _from_channel(self, recordings: Sequence[Recording], channel: int) -> SourceModel | None:
-        """Return None if that channel is silent."""
+    def _channel_arrays(
+        self, recordings: Sequence[Recording], channel: int
+    ) -> Mapping[str, NDArray[Any]]:
+        """Learn from one channel. A silent one gives no arrays."""
         own = [recording.channel(channel) for recording in recordings]
         # The whole example has given any warnings already.
         with suppress(NothingToLearnError), collecting_warnings():
             example = sample_example(self._graph, self._node, own, self._highest_rate)
-            return self._from_example(example)
-        return None
+            return self._from_example(example).arrays
+        return {}
 
     @single_threaded()  # Other numbers of BLAS threads round differently.
     def _from_example(self, example: Example) -> SourceModel:

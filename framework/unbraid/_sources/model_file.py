@@ -38,8 +38,8 @@ class _Manifest(BaseModel):
     span: int = Field(ge=1, le=2**31)
     arrays: list[str]
     clips: tuple[str, ...] = ()
-    channels: int = Field(0, ge=0, le=MAX_CHANNELS)
-    """How many channels have arrays of their own. A reader that ignores them still has a model."""
+    channels: tuple[bool, ...] = Field((), max_length=MAX_CHANNELS)
+    """Whether each channel has arrays of its own. A reader that ignores them still has a model."""
 
     model_config = {"protected_namespaces": ()}
 
@@ -72,10 +72,10 @@ def write_model(model: SourceModel, file: Path | IO[bytes]) -> None:
         span=model.grid.span,
         arrays=list(model.arrays),
         clips=tuple(name.encode(errors="replace").decode() for name in model.clips),
-        channels=len(model.channel_arrays),
+        channels=tuple(map(bool, model.channel_arrays)),
     )
     folders = zip(_folders(manifest), (model.arrays, *model.channel_arrays), strict=True)
-    arrays = {f"{folder}/{name}.npy": own[name] for folder, own in folders for name in model.arrays}
+    arrays = {f"{folder}/{name}.npy": own[name] for folder, own in folders for name in own}
     text = manifest.model_dump_json(indent=2, exclude=set() if manifest.channels else {"channels"})
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_MANIFEST), text)
@@ -173,9 +173,10 @@ def _unpack(archive: zipfile.ZipFile, name: str) -> SourceModel:
         raise ValueError("the frequencies do not rise")
     if frequencies[0] < 0 or not _LOWEST_TOP_HZ <= frequencies[-1] <= manifest.sample_rate:
         raise ValueError("the frequencies are no audio's")
+    names = dict.fromkeys(manifest.arrays)
     arrays, *channel_arrays = (
-        {name: _array(archive, f"{folder}/{name}.npy") for name in dict.fromkeys(manifest.arrays)}
-        for folder in _folders(manifest)
+        {name: _array(archive, f"{folder}/{name}.npy") for name in names if is_stored}
+        for folder, is_stored in zip(_folders(manifest), (True, *manifest.channels), strict=True)
     )
     return SourceModel(
         arrays=arrays,
@@ -191,7 +192,7 @@ def _unpack(archive: zipfile.ZipFile, name: str) -> SourceModel:
 
 def _folders(manifest: _Manifest) -> list[str]:
     """Name the folder of the whole model's arrays, and then that of each channel's."""
-    return ["arrays", *(f"channel-{number + 1}" for number in range(manifest.channels))]
+    return ["arrays", *(f"channel-{number + 1}" for number in range(len(manifest.channels)))]
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:

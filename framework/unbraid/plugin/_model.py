@@ -115,7 +115,7 @@ class SourceModel:
     """The names of the clips, in the order of the arrays, if each was learned alone."""
     channel_arrays: Sequence[Mapping[str, NDArray[Any]]] = field(default=(), repr=False)
     """The arrays of each channel of the example, if the preset may treat channels apart. A
-    separator need not look here: it finds those of its own channels in `arrays`."""
+    silent channel has none. A separator finds those of its own channels in `arrays`."""
 
     def dictionary(self, grid: Grid) -> tuple[Floats, Floats]:
         """Return the two arrays that dictionary methods use, checked and adapted to a grid.

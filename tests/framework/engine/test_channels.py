@@ -45,6 +45,7 @@ def b_format(gains):
 
 
 BASS = 0.05 * np.sin(2 * np.pi * 60 * TIME)
+BREATH = np.abs(FIRST) * noise(0, seed=5)[0]  # With no pitch, a delayed copy of it is incoherent.
 TAKES = {
     "two noises": (INTERVIEW, "none"),
     "two talkers": (QUIET_ROOM, "none"),
@@ -61,6 +62,14 @@ TAKES = {
     "B-format": (b_format([[1, 1], [0, 1], [0, 0], [1, 0]]), "all"),
     "5.1": ([*STEREO[:2], talker(160, 1), BASS, *noise(-60, -60)], "all"),
     "a mix beside its microphones": ([QUIET_ROOM.sum(axis=0), *QUIET_ROOM], "none"),
+    "a stereo mix and its microphones": ([*[INTERVIEW.sum(axis=0)] * 2, *INTERVIEW], "1+2"),
+    "a lavalier and a boom in one noise": (
+        np.array([BREATH, np.roll(BREATH, 50)]) + [[0.2], [1]] * noise(-35),
+        "none",
+    ),
+    "two unused tracks": ([*STEREO, 0 * TIME, 0 * TIME], "1+2"),
+    "5.1 in film order": ([STEREO[0], talker(160, 1), STEREO[1], *noise(-60, -60), BASS], "all"),
+    "hum on the fourth of six tracks": ([*INTERVIEW, 0 * TIME, BASS, 0 * TIME, 0 * TIME], "none"),
     "a pair between two microphones": ([INTERVIEW[0], *STEREO, INTERVIEW[1]], "2+3"),
 }
 
@@ -85,6 +94,12 @@ def test_a_file_that_names_speakers_needs_two_noises_to_be_parted():
     assert link_of(QUIET_ROOM, front_and_centre) == "all"
     assert link_of(INTERVIEW, front_and_centre) == "none"
     assert link_of([*INTERVIEW, *STEREO], AMBISONIC) == "all"
+
+
+def test_named_speakers_are_believed_if_they_make_pairs():
+    five_one, unused = 0b111111, 0 * TIME
+    assert link_of([*STEREO, talker(160, 1), unused, *noise(-60, -60)], five_one) == "all"
+    assert link_of([*STEREO, talker(160, 1), unused, *INTERVIEW], five_one) == "1+2"
 
 
 @pytest.mark.parametrize("kind", [*channel_cases.SCENES, *channel_cases.MICROPHONES[:3]])
@@ -138,10 +153,16 @@ def test_the_note_points_out_an_example_that_the_microphones_share():
         assert ("They share the example of 'noise'" in note) == is_shared
 
 
-def test_a_silent_channel_of_an_example_is_no_error():
+def test_a_channel_that_is_silent_in_the_example_goes_without_one():
     example = noise(-32, -62, seconds=2, seed=2) * np.float32([[1], [0]])
-    alone = cleaned(INTERVIEW[0], noise=example[0])
-    np.testing.assert_allclose(cleaned(INTERVIEW, noise=example)[:1], alone, atol=1e-6)
+    unbraid.save_model(unbraid.learn((example, RATE), preset="denoise"), "room.model")
+    alone = np.vstack([cleaned(INTERVIEW[0], noise=example[0]), cleaned(INTERVIEW[1])])
+    np.testing.assert_allclose(cleaned(INTERVIEW, model="room.model"), alone, atol=1e-6)
+
+
+def test_no_choice_is_claimed_for_a_separator_that_ignores_it():
+    stems = unbraid.denoise(STEREO, sample_rate=RATE, settings={"split.link_channels": False})
+    assert "taken for" not in " ".join(stems.notes)
 
 
 @settings(max_examples=6, deadline=None)
@@ -219,6 +240,8 @@ def test_each_microphone_learns_its_own_noise_from_a_stream(sizes):
     for start in range(0, room.shape[1], sizes[0]):
         effect(room[:, start : start + sizes[0]], RATE, reset=False)
     assert not effect.learning
+    for effect.link in ("all", "none"):  # What each has learned outlasts a time of being linked.
+        effect(room[:, :RATE], RATE, reset=False)
     (model,) = effect._stream.pipeline.learned.values()
     loud, faint = (arrays["noise_levels"].mean() for arrays in model.channel_arrays)
     assert 20 * np.log10(loud / faint) == pytest.approx(30, abs=1)
@@ -232,6 +255,8 @@ def test_an_unused_channel_does_not_keep_a_stream_learning():
     assert effect.learning
     effect(room, RATE, reset=False)
     assert (effect.linked, effect.learning) == ("none", False)
+    (model,) = effect._stream.pipeline.learned.values()
+    assert [bool(arrays) for arrays in model.channel_arrays] == [True, False]
 
 
 @pytest.mark.parametrize(

@@ -70,3 +70,9 @@ def test_the_warning_and_the_summary_say_how_much_was_removed(cli):
     said = re.search(r"what is left is (\d+) dB quieter", row["warnings"])
     assert float(said[1]) == pytest.approx(fall, abs=0.5)
     assert float(row["removed_percent"]) == pytest.approx(100 * (1 - 10 ** (-fall / 10)), abs=0.1)
+
+
+def test_a_faint_noise_with_no_pauses_is_given_as_an_upper_bound():
+    audio = recording("music/piano.flac", 20, 8) + hiss(8) * 10 ** (-29 / 20)
+    (line,) = unbraid.denoise(np.float32(audio), sample_rate=RATE).notes
+    assert float(re.match(r"Noise found at about (\S+) dBFS or less", line)[1]) > -55 - LEVEL_DB

@@ -12,6 +12,7 @@ from unbraid._graph.linking import Groups, all_linked, fixed_groups
 
 _MEMORY = 500  # In snapshots: 32 s.
 _FIRST_DECISIONS, _DECISION_INTERVAL = 4, 8  # It decides after each snapshot, and then less often.
+_UNSURE_SNAPSHOTS = 24  # A decision on so few is not held to.
 
 
 class Change(NamedTuple):
@@ -62,8 +63,8 @@ class Follower:
                 self._snapshots.append(snapshot)
                 self._count += 1
                 if self._count <= _FIRST_DECISIONS or self._count % _DECISION_INTERVAL == 0:
-                    heard, before = joined(self._snapshots), self.latest.groups
-                    groups = group_channels(heard, self._format, before)
+                    before = self.latest.groups if self._count > _UNSURE_SNAPSHOTS else None
+                    groups = group_channels(joined(self._snapshots), self._format, before)
                     self._change(self._position - len(self._unmeasured), groups)
 
     def _change(self, sample: int, groups: Groups) -> None:

@@ -12,26 +12,19 @@ from numpy.typing import NDArray
 
 from unbraid._audio.blocks import regroup
 from unbraid._audio.pcm import Format
-from unbraid._audio.speakers import AMBISONIC
-from unbraid._engine.channels.pairs import Pairs, compare_pairs
+from unbraid._engine.channels.layouts import is_ambisonic, is_surround_bed
+from unbraid._engine.channels.pairs import FAR_DB, IMAGE, UNRELATED, Pairs, compare_pairs
 from unbraid._engine.channels.snapshots import SECONDS, SnapshotMeter, Snapshots, joined
 from unbraid._engine.offline import OfflineContext
 from unbraid._graph.linking import Groups, all_linked
 
 _MOST_SNAPSHOTS, _CHANNELS_AT_ONCE = 600, 32
 
-# Two signals are unrelated under the first coherence, and are one sound's image over the second.
-_UNRELATED, _IMAGE = 0.28, 0.6
 # Floors are alike if they are closer than the first, and differ if they are beyond the second.
 _ALIKE_DB, _DIFFERENT_DB = 4, 6
-_FAR_DB = 10
+_ONE_SIDED_DB = 18
 # The swing from one talker's level difference to the other's is twice the bleed's attenuation.
 _SWING_DB, _WIDEST_PAN_DB = 23, 36
-
-_LFE, _BEDS = 3, (6, 8)
-_LFE_TREBLE_SHARE = 0.01
-_AMBISONIC_CHANNELS = (4, 9, 16)
-_AMBISONIC_RATIOS_DB, _AMBISONIC_SPREAD_DB = (-7, 4), 6.5
 
 
 def survey(offline: OfflineContext, format: Format) -> Groups:
@@ -57,75 +50,49 @@ def group_channels(snapshots: Snapshots, format: Format, before: Groups | None =
     Channels that were apart `before` stay so until they are plainly one scene.
     """
     pairs = compare_pairs(snapshots)
-    if _is_surround_bed(snapshots, format) or _is_ambisonic(snapshots, format, pairs):
-        return all_linked(format.channels)
     apart = _are_apart(pairs)
-    if format.speakers:  # Many programs name speakers for any file, so this is only a hint.
+    if format.speakers:
         apart &= pairs.floor_gap_db > _ALIKE_DB
+    if is_ambisonic(snapshots, format, pairs) or is_surround_bed(snapshots, format, apart):
+        return all_linked(format.channels)
     apart |= _are_mixed_into(pairs, apart)
+    apart[~snapshots.power.any(axis=(0, 2))] = True  # An unused track belongs to no scene.
     if before:
         apart |= ~_in_one_group(before, format.channels) & ~_are_one_scene(pairs)
     return _merged(apart | apart.T, snapshots.coherence.mean(axis=0))
 
 
 def _are_apart(pairs: Pairs) -> NDArray[np.bool]:
-    has_own_noise = pairs.floor_coherence < _UNRELATED
-    is_image = _either(pairs.usual_coherence > _IMAGE)
+    has_own_noise = pairs.floor_coherence < UNRELATED
+    is_image = _either(pairs.usual_coherence > IMAGE)
     # Each has a talker of its own. Adding the two leads cancels the microphones' gains.
     swing_db = pairs.lead_db + pairs.lead_db.T
     # A steady pitch is coherent at any delay, so coherence cannot vouch for the widest swings.
-    is_panned = _either(pairs.lead_coherence > _IMAGE) & (swing_db < _WIDEST_PAN_DB)
-    is_shared = _either(
-        (pairs.usual_coherence > _IMAGE) & (np.abs(pairs.usual_lead_db) < _ALIKE_DB)
-    )
-    floors_differ = pairs.floor_gap_db > np.where(has_own_noise, _ALIKE_DB, 2 * _FAR_DB)
+    is_panned = _either(pairs.lead_coherence > IMAGE) & (swing_db < _WIDEST_PAN_DB)
+    is_shared = _either((pairs.usual_coherence > IMAGE) & (np.abs(pairs.usual_lead_db) < _ALIKE_DB))
+    floors_differ = pairs.floor_gap_db > np.where(has_own_noise, _ALIKE_DB, _ONE_SIDED_DB)
     two_talkers = (swing_db > _SWING_DB) & (floors_differ | ~(is_panned | is_shared))
     # An image is given up only for a channel that is far noisier, and not merely louder.
-    is_noisier = (pairs.floor_gap_db > _FAR_DB) & _either(
-        np.abs(pairs.usual_lead_db - pairs.floor_lead_db) > _FAR_DB
-    )
+    snr_gap_db = np.abs(pairs.usual_lead_db - pairs.floor_lead_db)
+    is_noisier = (pairs.floor_gap_db > FAR_DB) & _either(snr_gap_db > FAR_DB)
     two_noises = has_own_noise & (pairs.floor_gap_db > _DIFFERENT_DB) & (~is_image | is_noisier)
-    return np.asarray(two_talkers | two_noises)
+    # Microphones may also share a noise, such as hum, at very different levels.
+    is_one_sided = pairs.floor_gap_db > _ONE_SIDED_DB
+    one_noise = np.where(is_one_sided, is_noisier | ~is_image, is_noisier & ~is_image)
+    return np.asarray(two_talkers | two_noises | one_noise)
 
 
 def _are_mixed_into(pairs: Pairs, apart: NDArray[np.bool]) -> NDArray[np.bool]:
     """Pair each microphone with any mix track: one that also holds a microphone apart from it."""
-    holds = np.fmax(pairs.usual_coherence, pairs.lead_coherence) > _IMAGE
+    holds = np.fmax(pairs.usual_coherence, pairs.lead_coherence) > IMAGE
     mixed = holds & (apart @ holds)
     return np.asarray(mixed & ~mixed.any(axis=0)[:, None])  # The sides of a stereo mix stay a pair.
 
 
 def _are_one_scene(pairs: Pairs) -> NDArray[np.bool]:
-    is_level = (pairs.floor_gap_db < _ALIKE_DB) & ~_either(np.abs(pairs.usual_lead_db) > _FAR_DB)
-    is_image = _either(pairs.usual_coherence > _IMAGE) & (pairs.floor_coherence > _UNRELATED)
+    is_level = (pairs.floor_gap_db < _ALIKE_DB) & ~_either(np.abs(pairs.usual_lead_db) > FAR_DB)
+    is_image = _either(pairs.usual_coherence > IMAGE) & (pairs.floor_coherence > UNRELATED)
     return np.asarray(is_level | is_image)
-
-
-def _is_surround_bed(snapshots: Snapshots, format: Format) -> bool:
-    """Look for the LFE channel of 5.1 or 7.1. A silent one counts if the file names speakers."""
-    if format.channels not in _BEDS:
-        return False
-    bass, *treble = snapshots.power[:, _LFE].sum(axis=0)
-    return bool(sum(treble) <= _LFE_TREBLE_SHARE * bass and (bass or format.speakers))
-
-
-def _is_ambisonic(snapshots: Snapshots, format: Format, pairs: Pairs) -> bool:
-    """In B-format, W always has the power of X, Y and Z together, times a constant."""
-    if format.speakers == AMBISONIC or format.channels not in _AMBISONIC_CHANNELS:
-        return format.speakers == AMBISONIC
-    power = snapshots.power[..., 1:].sum(axis=2)
-    omni, others = power[:, 0], power[:, 1:4].sum(axis=1)
-    if not (both := (omni > 0) & (others > 0)).any():
-        return False
-    low, high = np.quantile(10 * np.log10(omni[both] / others[both]), [0.1, 0.9])
-    lowest, highest = _AMBISONIC_RATIOS_DB
-    if not lowest < low <= high < min(highest, low + _AMBISONIC_SPREAD_DB):
-        return False
-    # A mix of three microphones has too, as may a fourth by chance. But where X, Y and Z share no
-    # noise, the noise is diffuse, and so W shares none with them, and has about as much.
-    coherence, gaps_db = pairs.floor_coherence, pairs.floor_gap_db[0, 1:4]
-    is_diffuse = coherence[0, 1:4].max() < _IMAGE and gaps_db.max() < _FAR_DB
-    return bool(is_diffuse or coherence[1:4, 1:4].max() > _UNRELATED)
 
 
 def _merged(apart: NDArray[np.bool], closeness: NDArray[np.float32]) -> Groups:

@@ -9,6 +9,12 @@ from unbraid._engine.channels.snapshots import Snapshots
 
 Matrix: TypeAlias = NDArray[np.float64]
 
+UNRELATED, IMAGE = 0.28, 0.6
+"""Two signals are unrelated under the first coherence, and one sound's image over the second."""
+
+FAR_DB = 10
+"""Two levels that differ by more are far apart."""
+
 _FLOOR_QUANTILE = 0.15
 _PAUSE_QUANTILE = 0.25
 _ABOVE_FLOOR = 10.0  # A band holds a sound if it has this many times the power of its floor.

@@ -76,8 +76,7 @@ class RelearningMasker(Masker):
         self._patience = start_seconds + self._seconds
 
     def continue_from(self, other: "RelearningMasker") -> None:
-        """Keep the models of a masker that this one replaces, and take up its request afresh."""
-        self.learned = other.learned
+        """Take up afresh any request of a masker that this one replaces."""
         if other.learning:
             self.relearn(other._sources, other._seconds)
             self._patience = HANDOVER_SECONDS + other._seconds + other.seconds_since_request

@@ -19,6 +19,8 @@ from unbraid._sources.fallbacks import warn_not_found
 _WINDOW_SECONDS = 0.1
 _LEAST_SECONDS = 0.25  # A shorter recording is too short to judge.
 _LEAST_GAIN_DB = 0.2  # With less than this, and no pauses, no noise has been found.
+# With no pauses, a noise this faint cannot be told from the part of the sound that goes with it.
+_FAINT_SHARE = 0.03
 _LEAST_KEPT_SHARE = 0.3  # With less of the energy kept, the user is warned.
 
 
@@ -83,7 +85,10 @@ class NoiseMeter:
                 "removed."
             )
         power = sum(tally.noise() for tally in tallies) / (recording.length * len(group))
-        line = f"Noise found at about {10 * math.log10(power):.0f} dBFS{place}, and lowered by"
+        level = f"{10 * math.log10(power):.0f} dBFS"
+        if not pause and whole.noise < _FAINT_SHARE * whole.input:
+            level += " or less"
+        line = f"Noise found at about {level}{place}, and lowered by"
         if pause:
             fall = decibels(pause.input, pause.of_mix(self._share_left))
             line += f" {fall:.0f} dB in the pauses and"
