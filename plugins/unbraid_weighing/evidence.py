@@ -4,6 +4,8 @@ They are ratios of powers in the present and the past. So they depend neither on
 nor on the example's, and need no look ahead.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy
 from numpy.typing import NDArray
@@ -17,7 +19,7 @@ _NEIGHBOURS = 13  # The number of bands around each that make its surroundings.
 _FAST_SECONDS, _SLOW_SECONDS = 0.05, 2.0
 _SPEECH_HZ = (100, 4000)
 _RANGE = 1e-5  # No estimate counts as further under the mixture than this.
-_SILENCE = 1e-60
+SILENCE = 1e-60
 
 
 class Bands:
@@ -30,6 +32,7 @@ class Bands:
         numbers = np.floor(places / _RELATIVE_WIDTH + 0.5)
         _, self._starts, self.widths = np.unique(numbers, return_index=True, return_counts=True)
         self.centres = self.pool(hertz) / self.widths
+        self._speech_bands = slice(*np.searchsorted(self.centres, _SPEECH_HZ))
 
     def pool(self, values: Doubles) -> Doubles:
         """Sum (..., bins) into (..., bands)."""
@@ -38,6 +41,10 @@ class Bands:
     def spread(self, values: Floats) -> Floats:
         """Repeat (..., bands) into (..., bins)."""
         return values.repeat(self.widths, axis=-1)
+
+    def in_speech_band(self, powers: Doubles) -> Doubles:
+        """Sum (..., bands) over the bands that carry most of a voice, giving (..., 1)."""
+        return np.asarray(powers[..., self._speech_bands].sum(axis=-1, keepdims=True) + SILENCE)
 
 
 class _RunningMean:
@@ -67,7 +74,6 @@ class Evidence:
         self.bands = Bands(grid)
         centres = self.bands.centres
         self._fixed = np.array([centres <= example_hz, np.log(centres.clip(30, 8000) / 1000) / 2])
-        self._speech_bands = slice(*np.searchsorted(centres, _SPEECH_HZ))
         self._fast, self._slow = (_RunningMean(grid, s) for s in (_FAST_SECONDS, _SLOW_SECONDS))
 
     def push(self, mixture: Spectra, estimate: Spectra, mask: Floats) -> Floats:
@@ -78,30 +84,30 @@ class Evidence:
             estimate: The network's estimate of the speech in them.
             mask: The dictionary method's mask for the speech, (frames, bins).
         """
-        mixed = _power(mixture)
-        bins = [mixed, _power(estimate), _power(mixture - estimate)]
+        mixed = power(mixture)
+        bins = [mixed, power(estimate), power(mixture - estimate)]
         bins += [mixed * mask**2, mixed * (1 - mask) ** 2]
         # The mixture; what the network kept and removed; what the dictionaries kept and removed.
-        now = self.bands.pool(np.array(bins)) + _SILENCE
+        now = self.bands.pool(np.array(bins)) + SILENCE
         now[1:] += _RANGE * now[0]
         total, kept, removed = now[:3]
         in_phase = (total + kept - removed) / (2 * total)  # The real part of the network's gain.
 
         # The noise is measured where the network hears no speech, since it takes some speech too.
-        heard = total > 2 * _SILENCE
+        heard = total > 2 * SILENCE
         pause = heard * (removed / (kept + removed)) ** 2
         extra = [heard, pause, pause * total, pause * np.log(total)]
-        means = self._slow.push(np.concatenate([now, extra])) + _SILENCE
+        means = self._slow.push(np.concatenate([now, extra])) + SILENCE
         slow, (age, pauses, pause_power, pause_level) = means[:5] / means[5], means[5:]
         noise, floor = pause_power / pauses, np.exp(pause_level / pauses)
         fast = self._fast.push(now[:3])
 
         *_, dictionaries_kept, _ = now
         slow_total, *slow_parts = slow
-        near_total, *near_parts = _surroundings(np.array([*now, noise, floor]))
-        wide_total, *wide_parts = self._in_speech_band(now)
-        wide_slow_total, *wide_slow_parts = self._in_speech_band(slow)
-        wide_noises = self._in_speech_band(np.array([noise, floor]))
+        near_total, *near_parts = surroundings(np.array([*now, noise, floor]))
+        wide_total, *wide_parts = self.bands.in_speech_band(now)
+        wide_slow_total, *wide_slow_parts = self.bands.in_speech_band(slow)
+        wide_noises = self.bands.in_speech_band(np.array([noise, floor]))
         # The perceptron's weights depend on the order of these.
         ratios = [
             *((part, total) for part in (*now[1:], *fast, noise, floor, slow_total)),
@@ -114,27 +120,30 @@ class Evidence:
         ]
         mask_gain = np.sqrt(dictionaries_kept / total)
         plain = [in_phase, mask_gain, pauses / age, np.exp(-8 * age), *self._fixed]
-        features = np.empty((len(total), len(ratios) + len(plain), total.shape[1]), np.float32)
-        for row, (above, below) in enumerate(ratios):
-            features[:, row] = np.clip(above / below, 1e-7, 1e7)
-        logarithms = features[:, : len(ratios)]
-        np.log(logarithms, out=logarithms)
-        logarithms /= 4
-        for row, values in enumerate(plain, len(ratios)):
-            features[:, row] = np.clip(values, -2, 2)
-        return features
-
-    def _in_speech_band(self, powers: Doubles) -> Doubles:
-        """Sum (..., bands) over the bands that carry most of a voice, giving (..., 1)."""
-        return np.asarray(powers[..., self._speech_bands].sum(axis=-1, keepdims=True) + _SILENCE)
+        return as_features(ratios, plain, total.shape)
 
 
-def _power(spectra: Spectra) -> Doubles:
+def as_features(
+    ratios: Sequence[tuple[Doubles, Doubles]], plain: Sequence[Doubles], shape: tuple[int, ...]
+) -> Floats:
+    """Stack bounded log ratios and plain values, each broadcast to `shape`, (frames, bands)."""
+    features = np.empty((shape[0], len(ratios) + len(plain), shape[1]), np.float32)
+    for row, (above, below) in enumerate(ratios):
+        features[:, row] = np.clip(above / below, 1e-7, 1e7)
+    logarithms = features[:, : len(ratios)]
+    np.log(logarithms, out=logarithms)
+    logarithms /= 4
+    for row, values in enumerate(plain, len(ratios)):
+        features[:, row] = np.clip(values, -2, 2)
+    return features
+
+
+def power(spectra: Spectra) -> Doubles:
     """Sum the power of the channels: (frames, bins)."""
     return np.asarray(np.square(np.abs(spectra), dtype=np.float64).sum(axis=0))
 
 
-def _surroundings(values: Doubles) -> Doubles:
+def surroundings(values: Doubles) -> Doubles:
     """Take (..., bands), and return the mean of the `_NEIGHBOURS` bands around each."""
     kernel = np.full(_NEIGHBOURS, 1 / _NEIGHBOURS)
     return np.asarray(scipy.ndimage.correlate1d(values, kernel, mode="nearest"))

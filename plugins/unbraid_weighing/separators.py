@@ -1,19 +1,30 @@
 """The postfilters: the weighing for recordings and for streams, and the check for speech alone."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
-from unbraid.numerics import single_threaded
-from unbraid.plugin import Floats, Frames, Masker, Params, Separator, Spectra, Task, UnbraidError
-from unbraid_weighing.evidence import Evidence
+from unbraid.plugin import (
+    Floats,
+    Frames,
+    Masker,
+    Params,
+    Separator,
+    Spectra,
+    Task,
+    UnbraidError,
+)
+from unbraid_weighing.evidence import Bands
+from unbraid_weighing.giveback import Context, Weighed, given_back
 from unbraid_weighing.perceptron import load_perceptron
 from unbraid_weighing.presence import SpeechWatch
-from unbraid_weighing.restraint import Restraint
+from unbraid_weighing.weighing import Weighing
 
 
 class _Postfilter(Separator[Params]):
-    streams = takes_guide = True
+    streams: ClassVar[bool] = True
+    takes_guide = True
 
     def stems(self, sources: Sequence[str]) -> Sequence[str]:
         if len(sources) != 2:
@@ -43,6 +54,27 @@ class OnlineWeigh(_Postfilter):
         return Weigher(task, "online")
 
 
+class WeighAndGiveBack(_Postfilter):
+    """As `weigh`, but then gives back removed speech where the recording shows no such noise."""
+
+    name = "weigh-give-back"
+    output_kind = "spectra"
+    streams = False
+
+    def open(self, task: Task) -> Masker:
+        return Weigher(task, "offline", give_back=True)
+
+
+class OnlineWeighAndGiveBack(_Postfilter):
+    """As `online-weigh`, but then gives back removed speech where the past shows no such noise."""
+
+    name = "online-weigh-give-back"
+    output_kind = "spectra"
+
+    def open(self, task: Task) -> Masker:
+        return Weigher(task, "online", give_back=True)
+
+
 class SpeechCheck(_Postfilter):
     """Leaves its guide's masks as they are, and warns if a recording holds no speech."""
 
@@ -53,31 +85,36 @@ class SpeechCheck(_Postfilter):
 
 
 class Weigher(Masker):
-    """Moves the network's speech towards the candidates' weighted sum. The rest is the noise."""
+    """Weighs the estimates of the speech, and may then give some back. The rest is the noise."""
 
-    def __init__(self, task: Task, weights: str) -> None:
+    def __init__(self, task: Task, weights: str, *, give_back: bool = False) -> None:
         noise = task.models.get(task.stems[1])
-        self._evidence = Evidence(task.grid, noise.grid.frequencies[-1] if noise else 0)
-        self._perceptron = load_perceptron(weights)
-        self._restraint = Restraint(task.grid)
+        self._weighing = Weighing(task.grid, noise.grid.frequencies[-1] if noise else 0, weights)
+        self._context = Context(task.grid, looks_ahead=weights == "offline") if give_back else None
+        self._bands = Bands(task.grid)
+        self._giveback_weights = f"{weights}-giveback"
         self._watch = SpeechWatch(task, "For speech far under its noise, try `voice-rnnoise`.")
 
-    def process(self, frames: Frames) -> Spectra:
+    def process(self, frames: Frames) -> Spectra | None:
         mixture, mask = frames.spectra, _guide_of(frames)[0]
         # A guide that gives only masks, such as RNNoise, has no estimate of its own here.
         estimate = mixture * mask if frames.estimates is None else frames.estimates[0]
-        magnitudes = frames.magnitude, np.abs(estimate).mean(axis=0)
-        self._watch.push(*magnitudes)
-        features = self._evidence.push(mixture, estimate, mask)
-        with single_threaded():
-            shares = self._perceptron.layers(features)[-1].swapaxes(0, 1)
-        network, dictionaries, untouched = self._evidence.bands.spread(shares[:-1])
-        weighed = network * estimate + (dictionaries * mask + untouched) * mixture
-        speech = estimate + self._restraint.push(*magnitudes) * (weighed - estimate)
-        return np.stack([speech, mixture - speech])
+        self._watch.push(frames.magnitude, np.abs(estimate).mean(axis=0))
+        speech, evidence = self._weighing.push(mixture, estimate, mask)
+        if self._context is None:
+            return np.stack([speech, mixture - speech])
+        return self._stems(self._context.push(mixture, estimate, speech, evidence))
 
-    def flush(self) -> None:
+    def flush(self) -> Spectra | None:
         self._watch.finish()
+        return self._stems(self._context.flush()) if self._context else None
+
+    def _stems(self, runs: Sequence[Weighed]) -> Spectra | None:
+        stems = []
+        for run in runs:
+            speech = given_back(load_perceptron(self._giveback_weights), self._bands, run)
+            stems.append(np.stack([speech, run.mixture - speech]))
+        return np.concatenate(stems, axis=2) if stems else None
 
 
 class _Checker(Masker):

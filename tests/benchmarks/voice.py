@@ -56,6 +56,7 @@ TABLES = {
     "0dB": (functools.partial(in_noise, 0), EXAMPLES),
     "10dB": (functools.partial(in_noise, 10), EXAMPLES),
     "20dB": (functools.partial(in_noise, 20), EXAMPLES),
+    "30dB": (functools.partial(in_noise, 30), EXAMPLES),
     "music": (over_music, EXAMPLES),
     "everyday": (everyday, (*EXAMPLES, "loud", "wrong", "speech")),
     "clean": (clean, ("none",)),

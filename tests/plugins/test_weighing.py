@@ -10,7 +10,7 @@ import unbraid
 from tests.support import RATE, beeps, hiss, recording, snr
 from unbraid._base.errors import collecting_warnings
 from unbraid.plugin import Grid, Task
-from unbraid_weighing import separators
+from unbraid_weighing import weighing
 from unbraid_weighing.evidence import Bands, Evidence
 from unbraid_weighing.presence import SpeechWatch
 from unbraid_weighing.restraint import Restraint
@@ -61,7 +61,7 @@ def test_in_steady_sound_each_feature_has_the_value_that_the_weights_were_traine
 
 def test_the_weighing_is_told_how_high_the_example_reaches(monkeypatch):
     told = []
-    monkeypatch.setattr(separators, "Evidence", lambda *a: told.append(a[1]) or Evidence(*a))
+    monkeypatch.setattr(weighing, "Evidence", lambda *a: told.append(a[1]) or Evidence(*a))
     for examples in (None, {"noise": (hiss(1, 8000), 8000)}):
         speech_of(hiss(0.2), "voice", examples=examples)
     assert told == [0, 4000]
@@ -79,9 +79,11 @@ def test_pauses_and_rumble_keep_the_networks_estimate():
 def test_it_beats_the_network_alone_over_music_and_on_clean_speech(preset, alone):
     speech, piano = recording("speech/slt.flac", 30, 3), recording("music/piano.flac", 40, 8)
     example, music = piano[:, 3 * RATE :], piano[:, : 3 * RATE] * speech.std() / piano.std()
+    only_weighing = {"weigh.use": "online-weigh" if alone else "weigh"}
     for audio, examples in [(speech + music, {"noise": example}), (speech, None)]:
         network = speech_of(audio, f"deepfilternet{alone}")
-        assert snr(speech, speech_of(audio, preset, examples=examples)) > snr(speech, network) + 0.3
+        weighed = speech_of(audio, preset, examples=examples, settings=only_weighing)
+        assert snr(speech, weighed) > snr(speech, network) + 0.3
 
 
 def test_it_takes_examples_of_both_sources_at_any_level_and_rnnoise_as_its_guide():

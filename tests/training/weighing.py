@@ -110,7 +110,7 @@ def observe(preset, mixture):
     tasks, blocks = [], []
 
     class Recorder(Masker):
-        def __init__(self, task, weights):
+        def __init__(self, task, weights, **options):
             tasks.append(task)
 
         def process(self, frames):
@@ -184,13 +184,18 @@ def losses(points, shares):
 
 def gradient(perceptron, points):
     """Return the gradient of the points' mean loss, in the shape of a perceptron."""
-    first, second, shares = perceptron.layers(points.features)
-    _, slopes = losses(points, shares)
+    layers = perceptron.layers(points.features)
+    return backpropagate(perceptron, points.features, layers, losses(points, layers[2])[1])
+
+
+def backpropagate(perceptron, features, layers, slopes):
+    """Turn each point's slopes with respect to the shares into the gradient of the mean loss."""
+    first, second, shares = layers
     at_output = shares * (slopes - (shares * slopes).sum(axis=0)) / shares.shape[1]
     at_second = perceptron.output.T @ at_output * (second > 0)
     at_first = perceptron.second.T @ at_second * (first > 0)
     arrays = []
-    for slope, inputs in [(at_first, points.features), (at_second, first), (at_output, second)]:
+    for slope, inputs in [(at_first, features), (at_second, first), (at_output, second)]:
         arrays += [slope @ inputs.T, slope.sum(axis=1, keepdims=True)]
     return Perceptron(*arrays)
 

@@ -1,0 +1,127 @@
+"""Giving back wrongly removed speech, which `voice` and `voice-live` do after the weighing."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import unbraid
+from tests.support import RATE, beeps, hiss, recording, snr, write_clip
+from tests.training import giveback as training
+from unbraid.plugin import Grid
+from unbraid_weighing.caution import Caution
+from unbraid_weighing.evidence import Bands
+from unbraid_weighing.giveback import Context, lookahead
+from unbraid_weighing.history import History
+from unbraid_weighing.perceptron import load_perceptron
+from unbraid_weighing.voicing import Voicing
+
+GRID = Grid(RATE, 1600, 64, np.fft.rfftfreq(64, 1 / RATE))  # Ten frames a second.
+PRESETS = ["voice", "voice-live"]
+
+
+def speech_of(audio, preset, *, give_back=True):
+    settings = {} if give_back else {"weigh.use": "weigh" if preset == "voice" else "online-weigh"}
+    return unbraid.separate(audio, sample_rate=RATE, preset=preset, settings=settings)["speech"]
+
+
+def talker(name, seconds=5):
+    speech = recording(f"speech/{name}.flac", 50, seconds)
+    return 0.05 * speech / speech.std()
+
+
+@pytest.mark.parametrize("looks_ahead", [False, True])
+def test_the_features_depend_on_neither_level_nor_blocks_and_come_in_time(looks_ahead):
+    rng = np.random.default_rng(0)
+    mixture = np.float32(rng.normal(size=(2, 200, 33, 2))).view(np.complex64)[..., 0]
+    mixture[:, :3] = mixture[:, 90:100] = 0
+    gains = rng.random((200, 33), np.float32)
+
+    def features(level, edges):
+        context, runs = Context(GRID, looks_ahead=looks_ahead), []
+        for start, stop in itertools.pairwise(edges):
+            part, gain = level * mixture[:, start:stop], gains[start:stop]
+            evidence = np.zeros((stop - start, 1, 33), np.float32)
+            runs += context.push(part, gain * part, gain**2 * part, evidence)
+            assert stop - sum(run.speech.shape[1] for run in runs) <= looks_ahead * lookahead(GRID)
+        return np.concatenate([run.features for run in runs + context.flush()], axis=1)
+
+    whole, sound = features(1, [0, 200]), np.r_[3:90, 100:200]
+    assert np.abs(whole).max() < 5
+    np.testing.assert_allclose(features(1e-9, range(201))[:, sound], whole[:, sound], atol=1e-4)
+
+
+def test_the_floors_ignore_digital_silence_and_forget_a_quiet_past():
+    total = np.repeat([1, 1e-60, 100], [20, 20, 100])[:, None] * np.ones(33)
+    features = History(GRID, Bands(GRID)).push(np.array([total, *[total / 2] * 3]))
+    floors = np.exp(4 * features[:, [0, 2], 0]) * total[:, :1]
+    np.testing.assert_allclose(floors[[42, 65, 139]], [[1, 1], [100, 1], [100, 100]], rtol=0.01)
+
+
+def test_a_stream_gives_nothing_back_at_first_nor_during_a_loud_call_that_is_removed():
+    total, kept = np.repeat([[1e-60, 1, 100, 100], [1e-60, 0.5, 1e-4, 50]], [9, 30, 2, 2], axis=1)
+    factors = Caution(GRID).push(total, kept)
+    np.testing.assert_allclose(factors[[11, 16, 40, 42]], [0, 1, 0, 1], atol=0.01)
+
+
+def test_a_vowel_is_voiced_and_noise_is_not():
+    grid = Grid(RATE, 320, 1280, np.fft.rfftfreq(1280, 1 / RATE))
+    frames = np.array([signal.sawtooth(2 * np.pi * 137 / RATE * np.arange(1280)), hiss(0.08)[0]])
+    vowel, noise = Voicing(grid)(np.abs(np.fft.rfft(frames * np.hanning(1280))) ** 2)[:, 0]
+    assert vowel > 0.5
+    assert noise < 0.2
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_two_talkers_at_once_are_both_kept(preset):
+    both = talker("slt") + talker("p227")
+    without = snr(both, speech_of(both, preset, give_back=False))
+    assert snr(both, speech_of(both, preset)) > without + 6
+
+
+def test_overdriven_radio_speech_keeps_more_of_its_syllables():
+    band = signal.butter(6, [300, 3000], "band", fs=RATE, output="sos")
+    clean = signal.sosfilt(band, np.tanh(15 * signal.sosfilt(band, talker("p227"))))
+    noise = signal.sosfilt(band, hiss(5))
+    noisy = np.float32(clean + noise * clean.std() / noise.std() / 10 ** (15 / 20))
+    without = snr(clean, speech_of(noisy, "voice", give_back=False))
+    assert snr(clean, speech_of(noisy, "voice")) > without + 3
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("name", ["noise/dishes.flac", "music/piano.flac"])
+def test_real_noise_is_not_given_back(preset, name):
+    speech, noise = talker("slt"), recording(name, 40, 5)
+    noisy = speech + noise * speech.std() / noise.std()
+    without = snr(speech, speech_of(noisy, preset, give_back=False))
+    assert snr(speech, speech_of(noisy, preset)) > without - 0.5
+
+
+def test_the_gradient_is_the_slope_of_the_loss():
+    rng = np.random.default_rng(0)
+    shapes = [(5, 50), (3, 50), (3, 50), 50, (2, 50)]
+    points = training.Points(*map(rng.random, shapes))
+    start = training.starting_perceptron(5, rng)
+    perceptron = start._make(array + rng.normal(0, 0.1, array.shape) for array in start)
+
+    def loss(name, step):
+        moved = perceptron._replace(**{name: getattr(perceptron, name) + step})
+        return training.losses(points, moved.layers(points.features)[2][1])[0].sum(axis=0).mean()
+
+    for name, slope in training.gradient(perceptron, points)._asdict().items():
+        step = rng.normal(0, 1e-7, slope.shape)
+        rise = loss(name, step) - loss(name, -step)
+        assert rise == pytest.approx(2 * (slope * step).sum(), rel=1e-4)
+
+
+def test_it_trains_weights_of_the_shipped_shapes_from_any_folders():
+    write_clip("speech/beeps.wav", beeps())
+    write_clip("noises/hiss.wav", hiss())
+    folders = "--speech speech --noises noises --music speech"
+    training.main([*folders.split(), "-o", "out", "--scale", "0.001"])
+    for name in ("offline-giveback", "online-giveback"):
+        with np.load(f"out/{name}.npz") as trained:
+            for field, shipped in load_perceptron(name)._asdict().items():
+                assert trained[field].shape == shipped.shape
+                assert np.isfinite(trained[field]).all()
