@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from tests.support import beeps, hiss, write_clip
-from tests.training import fitting, repair, train, weighing
+from tests.training import fitting, refine, repair, scenes, train, weighing
+from tests.training.mixtures import Folders
 from tests.training.points import Points
 from unbraid_denoise.network import Network, load_network
 from unbraid_repair.network import WEIGHTS
@@ -38,6 +39,27 @@ def test_it_trains_weights_of_the_shipped_shapes_from_any_folders(monkeypatch):
                     shipped.dtype,
                 )
                 assert np.isfinite(trained[field]).all()
+
+
+def test_it_refines_weights_of_the_shipped_shapes():
+    write_clip("sounds/beeps.wav", beeps())
+    write_clip("noises/hiss.wav", hiss())
+    folders = "--sounds sounds --speech sounds --animals sounds --noises noises"
+    refine.main(f"{folders} -o out --scale 0.001".split())
+    for name in train.PRESETS:
+        with np.load(f"out/{name}-changing.npz") as trained:
+            for field, shipped in load_network(f"{name}-changing")._asdict().items():
+                assert trained[field].shape == shipped.shape
+                assert np.isfinite(trained[field]).all()
+
+
+@pytest.mark.parametrize("kind", refine.DRAWS)
+def test_each_kind_of_mixture_can_be_drawn(kind):
+    write_clip("clips/beeps.wav", beeps())
+    recordings = scenes.Recordings(*4 * [Folders([Path("clips")])])
+    mixture = refine.DRAWS[kind](np.random.default_rng(0), recordings)
+    assert mixture.sound.shape == mixture.noise.shape
+    assert all(np.isfinite(x).all() for x in (mixture.sound, mixture.noise, mixture.example))
 
 
 def test_the_weighings_gradient_is_the_slope_of_its_loss():

@@ -2,8 +2,9 @@
 
 A filter pools the spectrogram into `bands`, and measures their `levels` over stretches of time that
 `tracking` chooses. Those levels and the noise's `example`, after `calibration`, give slowly
-changing features (`context`). Each frame adds features of its own (`frames`). A small `network`
-turns both into gains, which `limits` constrains. `maskers` runs these steps in order for a
+changing features (`context`), as does a comparison of the `guide` with the example. Each frame adds
+features of its own (`frames`). A small `network` turns both into gains, which `limits` constrains.
+In loud noise, `following` moves them towards the guide's. `maskers` runs these steps in order for a
 recording, and `streaming` for a stream.
 
 Levels are in bels: the base-10 logarithm of power, so that 1 bel is 10 dB. A band's floor is the

@@ -12,7 +12,7 @@ import numpy as np
 
 from unbraid_denoise.bands import Bands, Doubles, across_bands
 from unbraid_denoise.example import NoiseExample
-from unbraid_denoise.levels import FLOOR, MEAN, QUARTILE
+from unbraid_denoise.levels import FLOOR, MEAN, PEAK, QUARTILE
 
 _HALF_OCTAVES_HZ = 60 * 2 ** np.arange(0, 8.5, 0.5)
 _MATCH_BELS = 0.3  # Two floors agree in a band if they differ by about this much or less.
@@ -22,6 +22,8 @@ _MATCH_NEEDED = (0.42, 0.74)
 _MATCH_RAMP = 0.1  # The further match that gives full trust.
 _MODERATE_RISK = 0.4
 _REPLACED_BELS = 0.6  # A floor this far above the calibrated example is another noise.
+# An example is no excerpt if this share of it peaks this far above the recording.
+_EXCEEDING_SHARE, _EXCEEDING_BELS = 0.25, 0.3
 
 
 def ramp(value: float, start: float, end: float) -> float:
@@ -150,3 +152,13 @@ def holds_the_sound(example: NoiseExample, recording: Doubles, bands: Bands) -> 
     is_most_of_it = misfit_db < 0.6 and covered > 0.85 and own_rise_db > 4
     is_a_loud_moment = misfit_db < 4.5 and covered > 0.55 and own_rise_db > 6.5 and rise_db > 10.5
     return bool(is_most_of_it or is_a_loud_moment)
+
+
+def exceeds(example: NoiseExample, recording: Doubles, bands: Bands) -> bool:
+    """Tell whether an example's peaks are too loud for it to have been cut from the recording.
+
+    The arguments are as for `holds_the_sound`. Louder bands count for more.
+    """
+    weights = np.sqrt(10 ** example.levels[MEAN] * bands.widths)
+    is_above = example.levels[PEAK] > recording[PEAK] + _EXCEEDING_BELS
+    return bool(weights @ is_above > _EXCEEDING_SHARE * weights.sum())

@@ -14,6 +14,8 @@ from unbraid.plugin import Floats, Grid
 from unbraid_denoise.bands import Bands, Doubles, across_bands, stacked_rows, total_level
 from unbraid_denoise.calibration import Calibrated, Fit, fit_example, ramp
 from unbraid_denoise.example import NoiseExample
+from unbraid_denoise.following import Following, make_following
+from unbraid_denoise.guide import GUIDE_ROWS, compare_guide
 from unbraid_denoise.levels import FLOOR, LOWEST, MEAN, PEAK, QUARTILE, STATISTICS, cells_in
 from unbraid_denoise.limits import Limits, make_limits
 
@@ -37,6 +39,7 @@ class Context:
     """(runs, features, bands)."""
     limits: Limits
     uses_example: Sequence[bool]
+    following: Following | None
 
 
 class ContextMaker:
@@ -64,13 +67,16 @@ class ContextMaker:
             ]
         )
 
-    def describe(self, floors: Doubles, levels: Doubles, cells: int) -> Context:
+    def describe(
+        self, floors: Doubles, levels: Doubles, cells: int, guided: Floats | None
+    ) -> Context:
         """Compute the context of the next runs of frames.
 
         Args:
             floors: An estimate of the noise's floor in bels, (runs, bands).
             levels: The levels over windows of time, the longest first: (runs, windows, 7, bands).
             cells: The number of cells in the longest window.
+            guided: Each run's `GuideHistory.means`, or None for a network that does not read them.
         """
         bands, runs = self._bands, len(floors)
         whole = levels[:, 0, (MEAN, FLOOR, QUARTILE, PEAK)]
@@ -104,13 +110,17 @@ class ContextMaker:
             np.hstack(overall)[..., None],
             self._example_rows(examples, floors, total),
         ]
+        following = None
+        if guided is not None:
+            guide_rows, following = self._weigh_guide(examples, guided)
+            rows.append(guide_rows)
         features = stacked_rows(rows, (runs,), len(bands))
         np.clip(features, -_LARGEST_FEATURE, _LARGEST_FEATURE, out=features)
         is_hum = np.interp(mains.max(axis=1, keepdims=True), _CLEAR_MAINS, (0, 1))
         hum = self._fundamentals[mains.argmax(axis=1)] * is_hum
         limits = make_limits(bands, floors, hum, examples)
         uses_example = [example is not None for example in examples]
-        return Context(limits.floor[:, 0], features, limits, uses_example)
+        return Context(limits.floor[:, 0], features, limits, uses_example, following)
 
     def _calibrated(
         self, floors: Doubles, cells: int, floor_totals: Doubles, totals: Doubles
@@ -136,6 +146,18 @@ class ContextMaker:
             # If a louder noise has replaced a steady one, the example would only limit the filter.
             examples.append(None if is_steady and example.is_replaced else example)
         return examples
+
+    def _weigh_guide(
+        self, examples: Sequence[Calibrated | None], guided: Floats
+    ) -> tuple[Floats, Following | None]:
+        """Return the features that describe the guide, and how far to follow it."""
+        if not self._example or not any(examples):
+            return np.zeros((len(examples), GUIDE_ROWS, len(self._bands)), np.float32), None
+        used = np.array([example is not None for example in examples])[:, None, None, None]
+        corrections = np.array([example.correction if example else 0 for example in examples])
+        arguments = self._example, corrections, self._bands
+        agreement = compare_guide(used * guided, *arguments)
+        return agreement.features, make_following(agreement, *arguments)
 
     def _example_rows(
         self, examples: Sequence[Calibrated | None], floors: Doubles, total: Doubles

@@ -44,7 +44,7 @@ class FilterMasker(Masker):
     ) -> None:
         self._bands, self._tracker, self._example = bands, tracker, example
         self._least_gain = least_gain
-        self._network = load_network("offline")
+        self._network = load_network(tracker.network)
         self._jobs: JobQueue[Floats] = workers.queue(min(workers.count, _MOST_JOBS))
 
     def process(self, frames: Frames) -> Floats | None:
@@ -65,8 +65,10 @@ class FilterMasker(Masker):
             runs.measured, context.floor, context.uses_example
         )
         gains = self._network.gains(features, self._network.thresholds(context.features))
-        gains = context.limits.apply(gains, runs.power).reshape(-1, len(self._bands))
-        return masks_of(gains[: runs.frames], self._least_gain)
+        gains = context.limits.apply(gains, runs.power)
+        if context.following:
+            gains = context.following.apply(gains, runs.power, runs.share)
+        return masks_of(gains.reshape(-1, len(self._bands))[: runs.frames], self._least_gain)
 
 
 def _joined(masks: list[Floats]) -> Floats | None:

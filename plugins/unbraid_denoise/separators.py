@@ -17,7 +17,7 @@ from unbraid.plugin import (
     warn,
 )
 from unbraid_denoise.bands import PERCENT, Bands
-from unbraid_denoise.calibration import holds_the_sound
+from unbraid_denoise.calibration import exceeds, holds_the_sound
 from unbraid_denoise.example import NoiseExample, read_example
 from unbraid_denoise.levels import cells_in
 from unbraid_denoise.maskers import FilterMasker, PassThroughMasker
@@ -48,6 +48,12 @@ class FilterParams(Params):
         True,
         description="Warn if the example of the noise seems to hold the wanted sound too. "
         "`noise-filter` then also ignores the example.",
+    )
+    changing_noise: bool = Field(
+        False,
+        description="Also remove loud noise that keeps changing, such as crowds, traffic and "
+        "animals: use a network that was trained on it, and follow the guide where that agrees "
+        "with the example.",
     )
 
 
@@ -83,10 +89,13 @@ class NoiseFilter(_Filter):
             example
             and self.params.check_example
             and holds_the_sound(example, surveyed.levels, bands)
+            and not (self.params.changing_noise and exceeds(example, surveyed.levels, bands))
         ):
             warn(_HOLDS_THE_SOUND.format("it is set aside, and the noise is estimated instead"))
             example = None
-        tracker = OfflineTracker(task.grid, bands, example, surveyed)
+        tracker = OfflineTracker(
+            task.grid, bands, example, surveyed, changing=self.params.changing_noise
+        )
         return FilterMasker(bands, tracker, example, self._least_gain, task.workers)
 
 
@@ -108,7 +117,7 @@ class OnlineNoiseFilter(_Filter):
             surveyed = _run_survey(head, task, bands, None)
             if surveyed and holds_the_sound(example, surveyed.levels, bands):
                 warn(_HOLDS_THE_SOUND.format("some of that sound may go with the noise"))
-        tracker = OnlineTracker(task.grid, bands, example)
+        tracker = OnlineTracker(task.grid, bands, example, changing=self.params.changing_noise)
         return StreamMasker(bands, tracker, example, self._least_gain)
 
 

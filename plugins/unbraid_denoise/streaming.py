@@ -22,7 +22,7 @@ class StreamMasker(Masker):
     ) -> None:
         self._bands, self._tracker, self._example = bands, tracker, example
         self._least_gain = least_gain
-        self._network = load_network("online")
+        self._network = load_network(tracker.network)
         self._regions = np.ascontiguousarray(bands.regions.T, np.float32)
         self._frames = tracker.features.behind + np.array([0, *tracker.features.lags])
         self._features = np.empty((tracker.features.count, len(bands)), np.float32)
@@ -61,6 +61,8 @@ class StreamMasker(Masker):
             np.maximum(second, self._second_least, out=second)
             power = run.power[0, frame]
             write_gains(second, network.output, self._bias, power, self._limits, gains[frame])
+        if following := run.context.following:
+            gains = following.apply(gains[None], run.power, run.share)[0]
         return gains
 
     def _take_up(self, context: Context) -> None:

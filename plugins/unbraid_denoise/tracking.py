@@ -1,7 +1,7 @@
 """Trackers, which choose the stretches of time from which each frame's noise is estimated."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from unbraid_denoise.calibration import Fit
 from unbraid_denoise.context import Context, ContextMaker
 from unbraid_denoise.example import NoiseExample
 from unbraid_denoise.frames import POWER, SHARE, FrameFeatures
+from unbraid_denoise.guide import GuideHistory
 from unbraid_denoise.levels import FLOOR, CellHistory, cells_in, summarize_each
 from unbraid_denoise.survey import Survey
 
@@ -24,6 +25,8 @@ class Runs(NamedTuple):
     """The input of `FrameFeatures.compute`: these frames, with those just before and after them."""
     power: Floats
     """The power of these frames alone: (runs, frames, bands)."""
+    share: Floats
+    """The guide's share of that power."""
     frames: int
     """The number of frames in all, less any that only fill up the signal's last run."""
 
@@ -33,10 +36,15 @@ class Tracker(ABC):
 
     Attributes:
         features: Computes the features of the runs' frames.
+        network: The name of the weights that read these features and contexts.
     """
 
-    def __init__(self, grid: Grid, bands: Bands, maker: ContextMaker, *, looks_ahead: bool) -> None:
+    def __init__(
+        self, grid: Grid, bands: Bands, maker: ContextMaker, *, looks_ahead: bool, changing: bool
+    ) -> None:
+        self.network = ("offline" if looks_ahead else "online") + "-changing" * changing
         self._maker = maker
+        self._guide = GuideHistory(grid, len(bands)) if changing else None
         self._history = CellHistory(grid, len(bands))
         self.features = FrameFeatures(grid, bands, looks_ahead=looks_ahead)
         # The frames that are held back, preceded by the `features.behind` frames before them.
@@ -54,6 +62,8 @@ class Tracker(ABC):
         measured[:held] = self._measured if self._seen else measured[held]
         self._measured = measured
         self._history.add(power)
+        if self._guide:
+            self._guide.add(power, share)
         self._seen += len(power)
         return self._ready()
 
@@ -74,10 +84,14 @@ class Tracker(ABC):
         )
         self._measured = self._measured[count:]
         self._done += count
-        power = measured[behind : behind + count, POWER]
-        return Runs(
-            context, measured, power.reshape(len(context.floor), -1, power.shape[1]), frames
-        )
+        own = measured[behind : behind + count].reshape(len(context.floor), -1, *measured.shape[1:])
+        return Runs(context, measured, own[:, :, POWER], own[:, :, SHARE], frames)
+
+    def _guided(self, frames: Iterable[int], *windows: tuple[int, int]) -> Floats | None:
+        """Return `GuideHistory.means` for each of some frames, if the network reads them."""
+        if not self._guide:
+            return None
+        return np.array([self._guide.means(frame, windows) for frame in frames])
 
     def _power_of(self, frame: int) -> Floats:
         """Return a waiting frame's power, (1, bands), which stands in while there are no cells."""
@@ -95,10 +109,16 @@ class OfflineTracker(Tracker):
     _RUNS = 8  # So many are computed at once, since numpy takes its time for each call.
 
     def __init__(
-        self, grid: Grid, bands: Bands, example: NoiseExample | None, survey: Survey
+        self,
+        grid: Grid,
+        bands: Bands,
+        example: NoiseExample | None,
+        survey: Survey,
+        *,
+        changing: bool = False,
     ) -> None:
         maker = ContextMaker(grid, bands, example, survey.best_fit)
-        super().__init__(grid, bands, maker, looks_ahead=True)
+        super().__init__(grid, bands, maker, looks_ahead=True, changing=changing)
         self._survey = survey
         self._length = self._STEP * self._history.size
         self._wait = max((self._SIDE + self._STEP) * self._history.size, self.features.ahead)
@@ -120,7 +140,9 @@ class OfflineTracker(Tracker):
         # Near a change in the noise, only one side has this frame's floor. Take the louder side.
         floors = local[:, :2, FLOOR].max(axis=1)
         whole = np.broadcast_to(self._survey.levels, local[:, :1].shape)
-        context = self._maker.describe(floors, np.hstack([whole, local]), self._survey.cells)
+        guided = self._guided(starts, (2 * self._SIDE, self._wait), (self._NEAR, 2 * self._length))
+        levels = np.hstack([whole, local])
+        context = self._maker.describe(floors, levels, self._survey.cells, guided)
         return self._take(context, runs * self._length)
 
     def _windows(self, start: int) -> list[Floats]:
@@ -146,8 +168,16 @@ class OnlineTracker(Tracker):
     _EARLY = cells_in(0.6)  # Until there are this many cells, a run is only one cell long.
     _FALL = 4  # The ratio of powers that counts as a fall in level.
 
-    def __init__(self, grid: Grid, bands: Bands, example: NoiseExample | None) -> None:
-        super().__init__(grid, bands, ContextMaker(grid, bands, example, Fit()), looks_ahead=False)
+    def __init__(
+        self, grid: Grid, bands: Bands, example: NoiseExample | None, *, changing: bool = False
+    ) -> None:
+        super().__init__(
+            grid,
+            bands,
+            ContextMaker(grid, bands, example, Fit()),
+            looks_ahead=False,
+            changing=changing,
+        )
         self._widths = bands.widths.astype(np.float32)
         self._runs = self._plan_runs()
         self._run_end = 0  # The frame at which the current context ends.
@@ -175,7 +205,8 @@ class OnlineTracker(Tracker):
             # and the work is spread over three.
             if is_settled:
                 yield self._context, 1
-            context = self._maker.describe(levels[:, 1, FLOOR], levels, max(1, count))
+            guided = self._guided([self._done], (self._LONG, 0), (self._MEDIUM // 2, 0))
+            context = self._maker.describe(levels[:, 1, FLOOR], levels, max(1, count), guided)
             if is_settled:
                 yield self._context, 1
             # With no cell yet, each frame has a context of its own.

@@ -158,15 +158,16 @@ def test_features_do_not_depend_on_the_blocks(cuts, live):
         np.testing.assert_array_equal(parts, whole)
 
 
-def tracked(live):
+def tracked(live, changing=False):
     """Return a tracker and its runs, for a signal with silence, an example and a guide."""
     power = power_of(np.hstack([hiss(1), np.zeros((1, RATE)), melody(3) + hiss(3) / 3]))
     share = np.random.default_rng(0).random(power.shape, np.float32).round(1)
     example = read_example(unbraid.learn((hiss() / 3, RATE), preset="denoise"), GRID, BANDS)
     if live:
-        tracker = OnlineTracker(GRID, BANDS, example)
+        tracker = OnlineTracker(GRID, BANDS, example, changing=changing)
     else:
-        tracker = OfflineTracker(GRID, BANDS, example, survey([power], GRID, BANDS, example))
+        found = survey([power], GRID, BANDS, example)
+        tracker = OfflineTracker(GRID, BANDS, example, found, changing=changing)
     return tracker, example, [*tracker.push(power, share), *tracker.flush()]
 
 
@@ -185,9 +186,10 @@ def test_the_features_are_as_defined(live):
 
 
 @pytest.mark.parametrize("live", [False, True])
-def test_the_fast_code_gives_the_networks_gains(live):
-    tracker, example, batches = tracked(live)
-    network = load_network("online" if live else "offline")
+@pytest.mark.parametrize("changing", [False, True])
+def test_the_fast_code_gives_the_networks_gains(live, changing):
+    tracker, example, batches = tracked(live, changing)
+    network = load_network(tracker.network)
     masker = StreamMasker(BANDS, tracker, example, 0) if live else None
     for runs in batches:
         context, features = runs.context, features_of(tracker, runs)
@@ -197,6 +199,8 @@ def test_the_fast_code_gives_the_networks_gains(live):
         np.testing.assert_allclose(fast, slow, atol=1e-5)
         if live:
             (limited,) = context.limits.apply(slow, runs.power)
+            if context.following:
+                (limited,) = context.following.apply(limited, runs.power, runs.share)
             np.testing.assert_allclose(masker.gains(runs), limited, atol=1e-5)
 
 

@@ -10,8 +10,8 @@ _LEARNING_RATE, _WARM_UP_STEPS = 3e-3, 200
 class Adam:
     """Adam with a weight decay for each array. Its rate warms up, and then falls as a cosine."""
 
-    def __init__(self, arrays, decays, steps):
-        self._steps = steps
+    def __init__(self, arrays, decays, steps, pace=1):
+        self._steps, self._rate = steps, pace * _LEARNING_RATE
         self._state = [
             (array, decay, np.zeros_like(array), np.zeros_like(array))
             for array, decay in zip(arrays, decays, strict=True)
@@ -20,7 +20,7 @@ class Adam:
     def descend(self, slopes, step):
         """Move the arrays in place. Steps count from 1."""
         cosine = (1 + math.cos(math.pi * step / self._steps)) / 2
-        rate = _LEARNING_RATE * min(step / _WARM_UP_STEPS, cosine)
+        rate = self._rate * min(step / _WARM_UP_STEPS, cosine)
         for (array, decay, mean, square), slope in zip(self._state, slopes, strict=True):
             mean += 0.1 * (slope - mean)
             square += 0.005 * (slope**2 - square)

@@ -63,30 +63,36 @@ def gradient(network, points):
     )
 
 
-def fit(sets, steps, rng, name):
-    """Train a network on each mixture's `Points`. One mixture in twenty is held out for reports."""
+def _thinned(points):
+    """Take enough of a mixture's points to tell its loss, in single precision."""
+    return Points(*(np.float32(part[..., :: len(points.target) // POINTS]) for part in points))
+
+
+def fit(sets, steps, rng, name, start=None, pace=1):
+    """Train a network on each mixture's `Points`. One mixture in twenty is held out for reports.
+
+    Given a trained network as `start`, it goes on from there. `pace` scales the learning rate.
+    """
     held_out = [Points(*map(np.float32, points)) for points in sets[::20]]
     sets = [points for index, points in enumerate(sets) if index % 20]
     # One row for each point: its context features, its frame features, its target and its weight.
     rows = np.concatenate([np.vstack(points, dtype=np.float16).T for points in sets])
     emphasis = np.ones(len(sets), np.float32)
     split = len(sets[0].context)
-    network = starting_network(sets[0], rng)
+    network = Network(*map(np.copy, start)) if start else starting_network(sets[0], rng)
     # Without this jitter, the network memorises each mixture by its context.
     jitter = rng.normal(0, _JITTER, (50 * _BATCH, split)).astype(np.float32)
-    adam = Adam(network, [_DECAY * (array.shape[1] > 1) for array in network], steps)
+    adam = Adam(network, [_DECAY * (array.shape[1] > 1) for array in network], steps, pace)
     usual_size = None
     for step in range(1, steps + 1):
-        if step % max(1, steps // _REWEIGHTINGS) == 0:
+        if step % max(1, steps // _REWEIGHTINGS) == 0 or (start and step == 1):
             # Scores are in dB, so a mixture counts for less the larger its error already is.
-            losses = np.array(
-                [loss(network, Points(*map(np.float32, p))) for p in sets], np.float32
-            )
+            losses = np.array([loss(network, _thinned(p)) for p in sets], np.float32)
             emphasis = (losses + _LEAST_LOSS) ** -_COMPRESSION
         places = rng.integers(len(rows), size=_BATCH)
         drawn = rows[places].astype(np.float32).T
         context, frames, (target, weight) = np.split(drawn, [split, -2])
-        weight *= emphasis[places // POINTS]
+        weight *= emphasis[places // len(sets[0].target)]
         context += jitter[rng.integers(49 * _BATCH) :][:_BATCH].T
         slopes = gradient(network, Points(context, frames, target, weight))
         # Clip the gradient, so that a rare point with a huge weight cannot upset the network.

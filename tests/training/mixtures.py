@@ -180,6 +180,8 @@ class Mixture:
     noise: np.ndarray
     example: np.ndarray
     example_kind: str
+    envelope: np.ndarray | None = None
+    """The sound's gain at each sample. The loss undoes it, so that a quiet passage counts fully."""
 
 
 def draw_mixture(rng, sounds, noises, *, live):

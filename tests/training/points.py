@@ -64,7 +64,7 @@ def guide_masks(node, model, grid, frames, rng):
     return join_masks([masker.process(frames), masker.flush()])
 
 
-def observe(graph, mixture, rng):
+def observe(graph, mixture, rng, count=POINTS):
     """Return the filter's inputs for a mixture, and the points that `draw_points` draws from it."""
     node, model = graph.separators[0], learn(graph, mixture)
     grid = BandGrid.of(node.analyzer.open(mixture.rate).grid, PERCENT)
@@ -80,11 +80,14 @@ def observe(graph, mixture, rng):
     energies = [
         grid.bands.sum((np.abs(x) ** 2).sum(axis=0)) for x in (sound, noise, frames.spectra)
     ]
+    if mixture.envelope is not None:
+        samples = np.linspace(0, len(mixture.envelope) - 1, len(energies[0])).astype(int)
+        energies = [energy / mixture.envelope[samples, None] ** 2 for energy in energies]
     measured = measure(grid.pooled(frames), bands, example)
-    return (grid, example, *measured), draw_points(*energies, rng)
+    return (grid, example, *measured), draw_points(*energies, rng, count)
 
 
-def draw_points(sound, noise, mixed, rng):
+def draw_points(sound, noise, mixed, rng, count):
     """Take energies, each (frames, bands), and return some points' places, targets and weights.
 
     A point's weight is its part in the mixture's gain in SNR, plus a little for its loudness.
@@ -99,19 +102,20 @@ def draw_points(sound, noise, mixed, rng):
     nearby_noise = uniform_filter(noise, 3).clip(0) + 1e-30
     shares = [(0.35, nearby_noise), (0.1, mixed), (0.35, np.sqrt(mixed)), (0.2, loudness)]
     chance = sum(share * part.ravel() / part.sum() for share, part in shares)
-    drawn = np.sort(rng.choice(len(chance), POINTS, p=chance / chance.sum()))
+    drawn = np.sort(rng.choice(len(chance), count, p=chance / chance.sum()))
     places = np.unravel_index(drawn, mixed.shape)
     return places, target[places].clip(-1, 2), weight[places] / chance[drawn]
 
 
-def describe(signal, drawn, *, live):
+def describe(signal, drawn, *, live, changing=False):
     """Compute the features of the points that `observe` drew."""
     (grid, example, power, share), ((times, columns), target, weight) = signal, drawn
     bands = Bands(grid)
     if live:
-        tracker = OnlineTracker(grid, bands, example)
+        tracker = OnlineTracker(grid, bands, example, changing=changing)
     else:
-        tracker = OfflineTracker(grid, bands, example, survey([power], grid, bands, example))
+        surveyed = survey([power], grid, bands, example)
+        tracker = OfflineTracker(grid, bands, example, surveyed, changing=changing)
     contexts, frames, start = [], [], 0
     for context, measured, *_ in [*tracker.push(power, share), *tracker.flush()]:
         computed = tracker.features.compute(measured, context.floor, context.uses_example)
