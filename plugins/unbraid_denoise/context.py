@@ -14,7 +14,7 @@ from unbraid.plugin import Floats, Grid
 from unbraid_denoise.bands import Bands, Doubles, across_bands, stacked_rows, total_level
 from unbraid_denoise.calibration import Calibrated, Fit, fit_example, ramp
 from unbraid_denoise.example import NoiseExample
-from unbraid_denoise.following import Following, make_following
+from unbraid_denoise.following import Following, finds_light_noise, make_following
 from unbraid_denoise.guide import GUIDE_ROWS, compare_guide
 from unbraid_denoise.levels import FLOOR, LOWEST, MEAN, PEAK, QUARTILE, STATISTICS, cells_in
 from unbraid_denoise.limits import Limits, make_limits
@@ -40,12 +40,25 @@ class Context:
     limits: Limits
     uses_example: Sequence[bool]
     following: Following | None
+    is_light: Sequence[bool]
+    """Whether an example is in use, and the guide shows the noise to be light."""
 
 
 class ContextMaker:
-    """Computes each `Context` of one signal, and remembers the example's best fit to its floor."""
+    """Computes each `Context` of one signal, and remembers the example's best fit to its floor.
 
-    def __init__(self, grid: Grid, bands: Bands, example: NoiseExample | None, best: Fit) -> None:
+    The noise counts as light where the guide takes less than `light_share` of the energy.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        bands: Bands,
+        example: NoiseExample | None,
+        best: Fit,
+        light_share: float = 0,
+    ) -> None:
+        self._light_share = light_share
         self._bands, self._example, self._best = bands, example, best
         if example:
             self._example_totals = total_level(example.levels[(FLOOR, MEAN, PEAK), :], bands)
@@ -110,9 +123,9 @@ class ContextMaker:
             np.hstack(overall)[..., None],
             self._example_rows(examples, floors, total),
         ]
-        following = None
+        following, is_light = None, [False] * runs
         if guided is not None:
-            guide_rows, following = self._weigh_guide(examples, guided)
+            guide_rows, following, is_light = self._weigh_guide(examples, guided)
             rows.append(guide_rows)
         features = stacked_rows(rows, (runs,), len(bands))
         np.clip(features, -_LARGEST_FEATURE, _LARGEST_FEATURE, out=features)
@@ -120,7 +133,7 @@ class ContextMaker:
         hum = self._fundamentals[mains.argmax(axis=1)] * is_hum
         limits = make_limits(bands, floors, hum, examples)
         uses_example = [example is not None for example in examples]
-        return Context(limits.floor[:, 0], features, limits, uses_example, following)
+        return Context(limits.floor[:, 0], features, limits, uses_example, following, is_light)
 
     def _calibrated(
         self, floors: Doubles, cells: int, floor_totals: Doubles, totals: Doubles
@@ -149,15 +162,17 @@ class ContextMaker:
 
     def _weigh_guide(
         self, examples: Sequence[Calibrated | None], guided: Floats
-    ) -> tuple[Floats, Following | None]:
-        """Return the features that describe the guide, and how far to follow it."""
+    ) -> tuple[Floats, Following | None, list[bool]]:
+        """Return the guide's features, how far to follow it, and where it finds light noise."""
         if not self._example or not any(examples):
-            return np.zeros((len(examples), GUIDE_ROWS, len(self._bands)), np.float32), None
+            features = np.zeros((len(examples), GUIDE_ROWS, len(self._bands)), np.float32)
+            return features, None, [False] * len(examples)
         used = np.array([example is not None for example in examples])[:, None, None, None]
         corrections = np.array([example.correction if example else 0 for example in examples])
         arguments = self._example, corrections, self._bands
         agreement = compare_guide(used * guided, *arguments)
-        return agreement.features, make_following(agreement, *arguments)
+        is_light = used.ravel() & finds_light_noise(agreement, self._light_share)
+        return agreement.features, make_following(agreement, *arguments), is_light.tolist()
 
     def _example_rows(
         self, examples: Sequence[Calibrated | None], floors: Doubles, total: Doubles

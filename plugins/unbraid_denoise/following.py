@@ -7,6 +7,7 @@ Where the noise is about as loud as the wanted sound, the guide tells the two ap
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unbraid.plugin import Floats
 from unbraid_denoise.bands import Bands, Doubles, power_of, total_level
@@ -14,15 +15,15 @@ from unbraid_denoise.example import NoiseExample
 from unbraid_denoise.guide import Agreement
 from unbraid_denoise.levels import FLOOR, MEAN, PEAK
 
-_MOST_WEIGHT = 0.8
+_MOST_WEIGHT = 0.9
 # Each pair holds the value at which the guide is not followed, and that at which it fully is.
 _SHARE = (0.3, 0.425)  # The guide takes much of the signal,
 _EXCESS_BELS = (0.65, 0.48)  # but not far more than the example's level.
 _CORRECTION_BELS = (-1.3, -0.8)  # The example is not far too loud,
 _MISFIT_BELS = (0.125, 0.225)  # nor so like the signal that it may be an excerpt of it,
-_UNSTEADY_BELS = (0.1, 0.6)  # and its mean level is above its floor.
-_PEAK_BELS = 0.6  # The rule removes no more than this above the example's peak level.
-_MOST_ODDS = 60  # The rule divides the network's odds of keeping a band by no more than this.
+_UNSTEADY_BELS = (0.05, 0.3)  # and its mean level is above its floor.
+_PEAK_BELS = 0.9  # The rule removes no more than this above the example's peak level.
+_MOST_ODDS = 300  # The rule divides the network's odds of keeping a band by no more than this.
 _MOST_BELS = 30  # Powers must fit single precision.
 
 
@@ -40,6 +41,11 @@ class Following(NamedTuple):
         least_gain = gain / (_MOST_ODDS - (_MOST_ODDS - 1) * gain)
         guided = np.maximum(1 - np.minimum(share, most_share), least_gain)
         return np.asarray(gain - self.weight * np.maximum(gain - guided, 0))
+
+
+def finds_light_noise(agreement: Agreement, least_share: float) -> NDArray[np.bool]:
+    """Tell for each run whether the guide takes little, or far more than the example explains."""
+    return (agreement.share < least_share) | (agreement.excess > _EXCESS_BELS[0])
 
 
 def make_following(

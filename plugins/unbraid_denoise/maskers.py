@@ -1,5 +1,6 @@
 """The filter's masker for recordings: from frames, through the network and the limits, to masks."""
 
+import itertools
 from collections.abc import Iterable
 from functools import partial
 
@@ -44,7 +45,6 @@ class FilterMasker(Masker):
     ) -> None:
         self._bands, self._tracker, self._example = bands, tracker, example
         self._least_gain = least_gain
-        self._network = load_network(tracker.network)
         self._jobs: JobQueue[Floats] = workers.queue(min(workers.count, _MOST_JOBS))
 
     def process(self, frames: Frames) -> Floats | None:
@@ -64,7 +64,10 @@ class FilterMasker(Masker):
         features = self._tracker.features.compute(
             runs.measured, context.floor, context.uses_example
         )
-        gains = self._network.gains(features, self._network.thresholds(context.features))
+        gains, done = np.empty(runs.power.shape, np.float32), 0
+        for name, same in itertools.groupby(self._tracker.networks(context)):
+            network, own = load_network(name), slice(done, done := done + len(list(same)))
+            gains[own] = network.gains(features[own], network.thresholds(context.features[own]))
         gains = context.limits.apply(gains, runs.power)
         if context.following:
             gains = context.following.apply(gains, runs.power, runs.share)

@@ -62,7 +62,8 @@ class Network(NamedTuple):
 
     def thresholds(self, context: Floats) -> Thresholds:
         """Take the context of some runs, (runs, features, bands), and prepare `gains` for them."""
-        _, bias = self.read_context(context)
+        # A network that does not read the guide's features takes only those before them.
+        _, bias = self.read_context(context[..., : self.context.shape[1], :])
         second_bias = self.second @ bias + self.second_bias
         return Thresholds(-bias, -second_bias, self.output @ second_bias + self.output_bias)
 

@@ -22,7 +22,6 @@ class StreamMasker(Masker):
     ) -> None:
         self._bands, self._tracker, self._example = bands, tracker, example
         self._least_gain = least_gain
-        self._network = load_network(tracker.network)
         self._regions = np.ascontiguousarray(bands.regions.T, np.float32)
         self._frames = tracker.features.behind + np.array([0, *tracker.features.lags])
         self._features = np.empty((tracker.features.count, len(bands)), np.float32)
@@ -67,6 +66,7 @@ class StreamMasker(Masker):
 
     def _take_up(self, context: Context) -> None:
         self._context, self._floor = context, context.floor[0]
+        self._network = load_network(*self._tracker.networks(context))
         thresholds = self._network.thresholds(context.features[0])
         self._first_least, self._second_least, self._bias = thresholds
         self._limits = np.concatenate(context.limits)[:, 0]

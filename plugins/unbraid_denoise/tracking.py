@@ -36,13 +36,12 @@ class Tracker(ABC):
 
     Attributes:
         features: Computes the features of the runs' frames.
-        network: The name of the weights that read these features and contexts.
     """
 
     def __init__(
         self, grid: Grid, bands: Bands, maker: ContextMaker, *, looks_ahead: bool, changing: bool
     ) -> None:
-        self.network = ("offline" if looks_ahead else "online") + "-changing" * changing
+        self._plain_network = "offline" if looks_ahead else "online"
         self._maker = maker
         self._guide = GuideHistory(grid, len(bands)) if changing else None
         self._history = CellHistory(grid, len(bands))
@@ -86,6 +85,12 @@ class Tracker(ABC):
         self._done += count
         own = measured[behind : behind + count].reshape(len(context.floor), -1, *measured.shape[1:])
         return Runs(context, measured, own[:, :, POWER], own[:, :, SHARE], frames)
+
+    def networks(self, context: Context) -> list[str]:
+        """Name the weights for each run. In light noise, the plain ones do less harm."""
+        plain = self._plain_network
+        other = f"{plain}-changing" if self._guide else plain
+        return [plain if is_light else other for is_light in context.is_light]
 
     def _guided(self, frames: Iterable[int], *windows: tuple[int, int]) -> Floats | None:
         """Return `GuideHistory.means` for each of some frames, if the network reads them."""
@@ -166,6 +171,7 @@ class OnlineTracker(Tracker):
     _LONG, _MEDIUM, _SHORT = cells_in(10), cells_in(2.5), cells_in(0.7)
     _STEP = cells_in(0.48)  # The length of a run.
     _EARLY = cells_in(0.6)  # Until there are this many cells, a run is only one cell long.
+    _LIGHT_SHARE = 0.25  # In a recording, the other network does as well under such a share.
     _FALL = 4  # The ratio of powers that counts as a fall in level.
 
     def __init__(
@@ -174,7 +180,7 @@ class OnlineTracker(Tracker):
         super().__init__(
             grid,
             bands,
-            ContextMaker(grid, bands, example, Fit()),
+            ContextMaker(grid, bands, example, Fit(), self._LIGHT_SHARE),
             looks_ahead=False,
             changing=changing,
         )

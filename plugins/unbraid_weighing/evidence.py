@@ -19,6 +19,9 @@ _NEIGHBOURS = 13  # The number of bands around each that make its surroundings.
 _FAST_SECONDS, _SLOW_SECONDS = 0.05, 2.0
 _SPEECH_HZ = (100, 4000)
 _RANGE = 1e-5  # No estimate counts as further under the mixture than this.
+EXAMPLE_FEATURE = 37
+"""The place of the feature that is 1 in the bands which an example covers."""
+
 SILENCE = 1e-60
 
 

@@ -11,12 +11,21 @@ import numpy as np
 from unbraid.numerics import single_threaded
 from unbraid.plugin import Floats, Grid, Spectra
 from unbraid_weighing.caution import Caution
-from unbraid_weighing.evidence import SILENCE, Bands, Doubles, as_features, power, surroundings
+from unbraid_weighing.evidence import (
+    EXAMPLE_FEATURE,
+    SILENCE,
+    Bands,
+    Doubles,
+    as_features,
+    power,
+    surroundings,
+)
 from unbraid_weighing.history import History
 from unbraid_weighing.perceptron import Perceptron
 from unbraid_weighing.voicing import Voicing
 
 _CHUNK_SECONDS, _AHEAD_SECONDS = 3, 5
+_EXAMPLE_RELUCTANCE = 2.1  # Taken off the log odds of giving back.
 _RANGE = 1e-6  # No estimate counts as further under the mixture than this.
 
 
@@ -103,6 +112,18 @@ class Context:
             self._count = waiting.mixture.shape[1]
         self._waiting = [waiting]
         return ready
+
+
+def with_example(perceptron: Perceptron) -> Perceptron:
+    """Return the perceptron for a recording whose noise has an example: it gives back less.
+
+    The weighing has then used the example, and much of what it removed on that ground looks like
+    mistaken speech. Being told of the example would only make this worse, so it is not told.
+    """
+    first, bias = perceptron.first.copy(), perceptron.output_bias.copy()
+    first[:, EXAMPLE_FEATURE] = 0
+    bias[1] -= _EXAMPLE_RELUCTANCE
+    return perceptron._replace(first=first, output_bias=bias)
 
 
 def given_back(perceptron: Perceptron, bands: Bands, run: Weighed) -> Spectra:

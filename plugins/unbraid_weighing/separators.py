@@ -16,7 +16,7 @@ from unbraid.plugin import (
     UnbraidError,
 )
 from unbraid_weighing.evidence import Bands
-from unbraid_weighing.giveback import Context, Weighed, given_back
+from unbraid_weighing.giveback import Context, Weighed, given_back, with_example
 from unbraid_weighing.perceptron import load_perceptron
 from unbraid_weighing.presence import SpeechWatch
 from unbraid_weighing.weighing import Weighing
@@ -92,7 +92,9 @@ class Weigher(Masker):
         self._weighing = Weighing(task.grid, noise.grid.frequencies[-1] if noise else 0, weights)
         self._context = Context(task.grid, looks_ahead=weights == "offline") if give_back else None
         self._bands = Bands(task.grid)
-        self._giveback_weights = f"{weights}-giveback"
+        self._giving = load_perceptron(f"{weights}-giveback")
+        if noise and weights == "offline":  # A stream's perceptron is reluctant already.
+            self._giving = with_example(self._giving)
         self._watch = SpeechWatch(task, "For speech far under its noise, try `voice-rnnoise`.")
 
     def process(self, frames: Frames) -> Spectra | None:
@@ -112,7 +114,7 @@ class Weigher(Masker):
     def _stems(self, runs: Sequence[Weighed]) -> Spectra | None:
         stems = []
         for run in runs:
-            speech = given_back(load_perceptron(self._giveback_weights), self._bands, run)
+            speech = given_back(self._giving, self._bands, run)
             stems.append(np.stack([speech, run.mixture - speech]))
         return np.concatenate(stems, axis=2) if stems else None
 

@@ -189,11 +189,11 @@ def test_the_features_are_as_defined(live):
 @pytest.mark.parametrize("changing", [False, True])
 def test_the_fast_code_gives_the_networks_gains(live, changing):
     tracker, example, batches = tracked(live, changing)
-    network = load_network(tracker.network)
     masker = StreamMasker(BANDS, tracker, example, 0) if live else None
     for runs in batches:
         context, features = runs.context, features_of(tracker, runs)
-        _, bias = network.read_context(context.features)
+        network = load_network(tracker.networks(context)[0])
+        _, bias = network.read_context(context.features[:, : network.context.shape[1]])
         slow = network.read_frames(features, bias[:, None])[-1]
         fast = network.gains(features, network.thresholds(context.features))
         np.testing.assert_allclose(fast, slow, atol=1e-5)

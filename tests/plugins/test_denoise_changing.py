@@ -37,7 +37,17 @@ def engine(seconds, seed):
 
 def test_a_filter_uses_the_plain_network_unless_it_is_asked():
     assert not FilterParams().changing_noise
-    assert OnlineTracker(GRID, BANDS, None).network == "online"
+    tracker = OnlineTracker(GRID, BANDS, None)
+    first, *_ = tracker.push(power := power_of(hiss()), np.zeros_like(power))
+    assert tracker.networks(first.context) == ["online"]
+
+
+@pytest.mark.parametrize("preset", PRESETS[1:])
+def test_a_streams_light_noise_with_an_example_is_left_to_the_plain_network(preset):
+    audio, example = melody(4) + hiss(4) / 30, hiss(seed=1) / 30
+    later = np.s_[:, 2 * RATE :]
+    plain = kept(audio, preset, noise=example, settings=PLAIN)
+    np.testing.assert_allclose(kept(audio, preset, noise=example)[later], plain[later], atol=1e-6)
 
 
 def test_the_history_averages_the_cells_around_a_frame_and_forgets_older_ones():
@@ -85,7 +95,7 @@ def test_any_one_doubt_stops_the_guide_from_being_followed(doubt):
 @pytest.mark.parametrize(
     ("gain", "power", "share", "expected"),
     [
-        (0.6, 1, 0.9, 0.2),
+        (0.6, 1, 0.9, 0.15),
         (0.3, 1, 0.1, 0.3),  # No gain is raised.
         (1, 1, 0.9, 1),  # The network is sure.
         (0.6, 1000, 0.9, 0.6),  # The sound is far louder than the example ever is.

@@ -11,7 +11,7 @@ from tests.support import RATE, beeps, hiss, recording, snr, write_clip
 from tests.training import giveback as training
 from unbraid.plugin import Grid
 from unbraid_weighing.caution import Caution
-from unbraid_weighing.evidence import Bands
+from unbraid_weighing.evidence import EXAMPLE_FEATURE, Bands, Evidence
 from unbraid_weighing.giveback import Context, lookahead
 from unbraid_weighing.history import History
 from unbraid_weighing.perceptron import load_perceptron
@@ -96,6 +96,14 @@ def test_real_noise_is_not_given_back(preset, name):
     noisy = speech + noise * speech.std() / noise.std()
     without = snr(speech, speech_of(noisy, preset, give_back=False))
     assert snr(speech, speech_of(noisy, preset)) > without - 0.5
+
+
+def test_one_feature_tells_of_the_example():
+    spectra = np.ones((1, 1, 33), np.complex64)
+    told, untold = (
+        Evidence(GRID, hertz).push(spectra, spectra, spectra[0].real) for hertz in (RATE, -1)
+    )
+    assert np.flatnonzero((told != untold).any(axis=(0, 2))).tolist() == [EXAMPLE_FEATURE]
 
 
 def test_the_gradient_is_the_slope_of_the_loss():

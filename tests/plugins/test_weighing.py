@@ -79,11 +79,9 @@ def test_pauses_and_rumble_keep_the_networks_estimate():
 def test_it_beats_the_network_alone_over_music_and_on_clean_speech(preset, alone):
     speech, piano = recording("speech/slt.flac", 30, 3), recording("music/piano.flac", 40, 8)
     example, music = piano[:, 3 * RATE :], piano[:, : 3 * RATE] * speech.std() / piano.std()
-    only_weighing = {"weigh.use": "online-weigh" if alone else "weigh"}
     for audio, examples in [(speech + music, {"noise": example}), (speech, None)]:
         network = speech_of(audio, f"deepfilternet{alone}")
-        weighed = speech_of(audio, preset, examples=examples, settings=only_weighing)
-        assert snr(speech, weighed) > snr(speech, network) + 0.3
+        assert snr(speech, speech_of(audio, preset, examples=examples)) > snr(speech, network) + 0.3
 
 
 def test_it_takes_examples_of_both_sources_at_any_level_and_rnnoise_as_its_guide():

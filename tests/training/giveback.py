@@ -27,8 +27,9 @@ KINDS = (draw_mixture, draw_loud_mixture, draw_interview)
 MIXTURES = {"offline": (420, 90, 60), "online": (250, 60, 40)}  # Of each kind.
 POINTS, STEPS = 4000, 8000
 _UNITS, _BATCH = (64, 32), 1024
-# Taken off the log odds of giving back. Without it, a stream lets too much music through.
-_RELUCTANCE = {"offline": 0, "online": 2}
+# The trained log odds of giving back are multiplied by the first, and the second is added. Without
+# that, a recording loses too much overlapping talk, and a stream lets too much music through.
+_CALIBRATION = {"offline": (1.5, 0.6), "online": (1, -2)}
 _DECAY, _JITTER = 0.05, 0.05
 _LOUDNESS_POWER, _LOUDNESS_WEIGHT = 0.2, 1.5
 _EXCESS_WEIGHT = 4  # Noise that is left is more annoying than speech that is lost.
@@ -176,7 +177,9 @@ def main(arguments=None):
                     draw_points(name, observe(preset, mixture), np.random.default_rng(seed))
                 )
         perceptron = fit(sets, math.ceil(options.scale * STEPS), np.random.default_rng(0))
-        perceptron.output_bias[0] += _RELUCTANCE[name]
+        slope, offset = _CALIBRATION[name]
+        perceptron.output[:] *= slope
+        perceptron.output_bias[:] = slope * perceptron.output_bias + [[0], [offset]]
         np.savez(options.output / f"{name}-giveback.npz", **perceptron._asdict())
 
 
