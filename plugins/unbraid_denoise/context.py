@@ -25,6 +25,7 @@ _SETTLED_CELLS = cells_in(0.6)  # A fit to the floor of fewer cells is not remem
 _AMPLE_CELLS = cells_in(10)  # More cells than this make the levels no more reliable.
 _RISKY_BELS = (-1.8, -0.7)  # Levels relative to the whole recording that give a risk of 0 and of 1.
 _STEADY_BELS = 0.6  # An example is steady if its mean level is within this of its floor.
+_CONSTANT_BELS = 0.3  # Within this, it is as constant as hiss.
 _EXAMPLE_ROWS = 2 * STATISTICS + 10
 _LARGEST_FEATURE = 6
 
@@ -41,7 +42,7 @@ class Context:
     uses_example: Sequence[bool]
     following: Following | None
     is_light: Sequence[bool]
-    """Whether an example is in use, and the guide shows the noise to be light."""
+    """Whether an example is in use, and the noise is constant, or light by the guide."""
 
 
 class ContextMaker:
@@ -62,6 +63,9 @@ class ContextMaker:
         self._bands, self._example, self._best = bands, example, best
         if example:
             self._example_totals = total_level(example.levels[(FLOOR, MEAN, PEAK), :], bands)
+            floor, mean, _ = self._example_totals.tolist()
+            self._is_steady = example.has_level and mean - floor < _STEADY_BELS
+            self._is_constant = example.has_level and mean - floor < _CONSTANT_BELS
             self._smoothed_example = across_bands(example.levels[:, : example.known_bands], 4)
         hertz = bands.hertz
         self._hum_bands = bands.between(40, 1000)
@@ -145,8 +149,7 @@ class ContextMaker:
         """
         if not self._example:
             return [None] * len(floors)
-        own_floor, own_mean, _ = self._example_totals.tolist()
-        is_steady = self._example.has_level and own_mean - own_floor < _STEADY_BELS
+        _, own_mean, _ = self._example_totals.tolist()
         examples = []
         fits = fit_example(self._example, floors)
         for fit, floor_total, total in zip(
@@ -157,7 +160,7 @@ class ContextMaker:
             risks = (ramp(x - total, *_RISKY_BELS) for x in (floor_total, own_mean + fit.offset))
             example = Calibrated(self._example, fit, max(self._best, fit), *risks)
             # If a louder noise has replaced a steady one, the example would only limit the filter.
-            examples.append(None if is_steady and example.is_replaced else example)
+            examples.append(None if self._is_steady and example.is_replaced else example)
         return examples
 
     def _weigh_guide(
@@ -171,7 +174,9 @@ class ContextMaker:
         corrections = np.array([example.correction if example else 0 for example in examples])
         arguments = self._example, corrections, self._bands
         agreement = compare_guide(used * guided, *arguments)
-        is_light = used.ravel() & finds_light_noise(agreement, self._light_share)
+        is_light = used.ravel() & (
+            self._is_constant | finds_light_noise(agreement, self._light_share)
+        )
         return agreement.features, make_following(agreement, *arguments), is_light.tolist()
 
     def _example_rows(

@@ -171,7 +171,7 @@ class OnlineTracker(Tracker):
     _LONG, _MEDIUM, _SHORT = cells_in(10), cells_in(2.5), cells_in(0.7)
     _STEP = cells_in(0.48)  # The length of a run.
     _EARLY = cells_in(0.6)  # Until there are this many cells, a run is only one cell long.
-    _LIGHT_SHARE = 0.25  # In a recording, the other network does as well under such a share.
+    _LIGHT_SHARE = 0.15  # In a recording, the other network does as well under such a share.
     _FALL = 4  # The ratio of powers that counts as a fall in level.
 
     def __init__(

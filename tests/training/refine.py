@@ -50,6 +50,8 @@ _ROUNDS = (
     (12, {"pauses": 23}),
     (10, {"hiss": 23}),
 )
+# How far the weights move. All the way, a stream removes too little noise from music.
+_SHARES = {"offline": 1, "online": 0.6}
 _ROUND_LENGTH = 23
 KINDS = [k for times, counts in _ROUNDS for k in times * list(Counter(counts).elements())]
 _ANCHORS = {"general": 0.5, "rare": 0.3, "loud": 0.3, "misleading": 0.5, "ambience": 0.5}
@@ -134,6 +136,11 @@ def refine(name, mixtures, scale):
     return fit(sets, math.ceil(scale * steps), np.random.default_rng(0), name, start, PACE)
 
 
+def part_way(start, refined, share):
+    pairs = zip(start, refined, strict=True)
+    return refined._make(np.float32(share * new + (1 - share) * old) for old, new in pairs)
+
+
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--sounds", type=Path, nargs="+", required=True)
@@ -151,7 +158,9 @@ def main(arguments=None):
     drawn = [(KINDS[number], points_of(recordings, number)) for number in numbers]
     for name in PRESETS:
         mixtures = [(kind, points[name]) for kind, points in drawn]
-        network = refine(name, mixtures, options.scale)
+        network = part_way(
+            starting_point(name), refine(name, mixtures, options.scale), _SHARES[name]
+        )
         np.savez(options.output / f"{name}-changing.npz", **network._asdict())
 
 

@@ -82,11 +82,9 @@ def test_the_channels_are_grouped_by_their_audio_at_any_level(name, gain):
 
 
 @pytest.mark.parametrize("rate", [1000, 4000, 8000, 8200, 44_100])
-def test_equal_noises_are_linked_at_any_rate_and_unequal_ones_where_coherence_cannot_tell(rate):
+def test_equal_noises_are_linked_and_unequal_ones_are_not_at_any_rate(rate):
     audio, format = hiss(3, rate, channels=3) * np.float32([[1], [1], [0.1]]), Format(rate, 3)
-    assert as_link(survey(OfflineContext([audio].__iter__), format)) == (
-        "1+2" if rate > 1000 else "all"
-    )
+    assert as_link(survey(OfflineContext([audio].__iter__), format)) == "1+2"
 
 
 def test_a_file_that_names_speakers_needs_two_noises_to_be_parted():

@@ -9,6 +9,7 @@ import pytest
 
 import unbraid
 from tests.support import RATE, snippets, snr
+from unbraid._graph.presets import shipped_folder
 from unbraid._graph.registry import Registry
 from unbraid.numerics import soft_masks
 from unbraid.plugin import Evaluator, Masker, Model, Params, Scores, Separator
@@ -18,13 +19,17 @@ from unbraid_library import LibraryProvider
 from unbraid_rnnoise import network
 from unbraid_stft import StftAnalyzer
 
+SUPERSEDED = shipped_folder() / "superseded"
 PRESETS = {"online-pr-plca": "voice-rnnoise-live", "pr-plca": "paint-paper", "plca": "plca"}
 PRESETS |= {"noise-filter": "denoise", "online-noise-filter": "denoise-live"}
-PRESETS |= {"weigh": "voice", "online-weigh": "voice-live", "speech-check": "voice-rnnoise"}
-PRESETS |= {"spatial": "spatial"}
+PRESETS |= {"weigh-give-back": "voice", "online-weigh-give-back": "voice-live"}
+PRESETS |= {"weigh": str(SUPERSEDED / "voice.2.toml")}
+PRESETS |= {"online-weigh": str(SUPERSEDED / "voice-live.2.toml")}
+PRESETS |= {"speech-check": "voice-rnnoise", "spatial": "spatial"}
 LIGHT = {"iterations": 3, "components": 3, "states": 3}
 WITH_A_NETWORK = ["rnnoise", "online-pr-plca", "speech-check"]
 WITH_A_NETWORK += ["deepfilternet", "online-deepfilternet", "weigh", "online-weigh"]
+WITH_A_NETWORK += ["weigh-give-back", "online-weigh-give-back"]
 MEMORY_CHECKS_WITH_A_NETWORK = [f"separator-{n}-its_memory_does_not_grow" for n in WITH_A_NETWORK]
 
 

@@ -17,6 +17,7 @@ from tests.framework.vst3.support import (
     FIRST_GAIN,
     HEAR_REMOVED,
     LEARN,
+    LINK,
     STRENGTH,
     WET,
     delayed,
@@ -133,7 +134,7 @@ def test_a_state_that_a_release_saved_is_restored_whole(open_host):
     host.start(rate, channels=1)
     np.testing.assert_allclose(host.render(audio), expected, atol=1e-6)
     assert host.ask("save") == ["0"]
-    newer = {STRENGTH: 0.5, HEAR_REMOVED: 0}
+    newer = {STRENGTH: 0.5, HEAR_REMOVED: 0, LINK: 0}
     assert formats.split_state(Path("state").read_bytes()) == (values | newer, packed)
     assert not log()
 
