@@ -26,6 +26,7 @@ from unbraid_weighing.voicing import Voicing
 
 _CHUNK_SECONDS, _AHEAD_SECONDS = 3, 5
 _EXAMPLE_RELUCTANCE = 2.1  # Taken off the log odds of giving back.
+_KEPT_SHARES, _MEMORY = (0.03, 0.12), 0.8  # The second is the share left after each chunk.
 _RANGE = 1e-6  # No estimate counts as further under the mixture than this.
 
 
@@ -58,6 +59,9 @@ class Context:
         self._caution = None if looks_ahead else Caution(grid)
         self._waiting: list[Weighed] = []
         self._count = 0
+        self._earlier = np.zeros(
+            2
+        )  # The energy before the waiting frames, and what was kept of it.
 
     def push(
         self, mixture: Spectra, estimate: Spectra, speech: Spectra, evidence: Floats
@@ -107,11 +111,22 @@ class Context:
             future = History(self._grid, self.bands).push(ahead[:, ::-1], beyond)[::-1]
             chunk = Weighed._make(array[:, :size] for array in waiting)
             features = np.concatenate([chunk.features, future.swapaxes(0, 1)])
-            ready.append(chunk._replace(features=features))
+            limits = chunk.limits * self._trust(ahead, size)
+            ready.append(chunk._replace(features=features, limits=limits))
             waiting = Weighed._make(array[:, size:] for array in waiting)
             self._count = waiting.mixture.shape[1]
         self._waiting = [waiting]
         return ready
+
+    def _trust(self, powers: Doubles, size: int) -> np.float32:
+        """Return 0 for the first `size` frames if the network keeps next to nothing around them.
+
+        The noise is then far louder than any speech, which the perceptron has never met.
+        """
+        sums = self.bands.in_speech_band(powers[:2])[..., 0]
+        total, kept = self._earlier + sums.sum(axis=1)
+        self._earlier = _MEMORY * self._earlier + sums[:, :size].sum(axis=1)
+        return np.float32(np.interp(kept / total, _KEPT_SHARES, (0, 1)))
 
 
 def with_example(perceptron: Perceptron) -> Perceptron:

@@ -1,6 +1,7 @@
 """Giving back wrongly removed speech, which `voice` and `voice-live` do after the weighing."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -96,6 +97,13 @@ def test_real_noise_is_not_given_back(preset, name):
     noisy = speech + noise * speech.std() / noise.std()
     without = snr(speech, speech_of(noisy, preset, give_back=False))
     assert snr(speech, speech_of(noisy, preset)) > without - 0.5
+
+
+def test_nothing_is_given_back_where_the_noise_is_far_louder_than_the_speech():
+    noisy = talker("slt") / 30 + recording("noise/farm.flac", 40, 5)
+    with warnings.catch_warnings(action="ignore"):
+        with_it, without = (speech_of(noisy, "voice", give_back=each) for each in (True, False))
+    np.testing.assert_allclose(with_it, without, atol=1e-6)
 
 
 def test_one_feature_tells_of_the_example():
