@@ -86,7 +86,7 @@ def _are_mixed_into(pairs: Pairs, apart: NDArray[np.bool]) -> NDArray[np.bool]:
     """Pair each microphone with any mix track: one that also holds a microphone apart from it."""
     holds = np.fmax(pairs.usual_coherence, pairs.lead_coherence) > IMAGE
     mixed = holds & (apart @ holds)
-    return np.asarray(mixed & ~mixed.any(axis=0)[:, None])  # The sides of a stereo mix stay a pair.
+    return np.asarray(mixed & ~mixed.T.any(axis=1, keepdims=True))  # A stereo mix stays a pair.
 
 
 def _are_one_scene(pairs: Pairs) -> NDArray[np.bool]:

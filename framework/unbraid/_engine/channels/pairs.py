@@ -92,7 +92,7 @@ def _sounds(power: Matrix, a: int, floor: Matrix, coherence: NDArray[np.float32]
 
 
 def _median(values: NDArray[np.floating]) -> Matrix:
-    return np.sort(values, axis=0)[len(values) // 2].astype(np.float64)
+    return np.asarray(np.sort(values, axis=0)[len(values) // 2], np.float64)
 
 
 def _decibels(power: Matrix) -> Matrix:
