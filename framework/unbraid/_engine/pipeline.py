@@ -14,7 +14,6 @@ from unbraid._engine.channels.following import Change, Follower
 from unbraid._engine.channels.grouping import survey
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.prepared import Models, PreparedPlan
-from unbraid._engine.relearners import Relearners
 from unbraid._engine.separators import SeparatorStages
 from unbraid._engine.stages.base import Stage
 from unbraid._engine.stages.blend import BlendStage
@@ -60,14 +59,14 @@ class Pipeline:
         self._groups = _initial_groups(plan, format, offline, link or plan.graph.link, live=live)
         if offline and not isinstance(self._groups, Follower):
             offline = dataclasses.replace(offline, groups=self._groups)
-        self._relearners = Relearners(prepared, format)
         replay = functools.partial(_replay, prepared, format, offline, strength)
         tasks = TaskFactory(plan, format, offline, replay)
-        self._separators = SeparatorStages(prepared, format, tasks, strength, self._relearners)
+        self._separators = SeparatorStages(prepared, format, tasks, strength)
         self._format = format
         self._live = live
         self._samples_held = 0
         self._stages = {step: self._stage(step) for step in plan.needed_steps}
+        self._relearners = list(self._separators.relearners.values())
         self._outputs = Aligner(len(plan.outputs), format.channels)
 
     @property
@@ -82,12 +81,12 @@ class Pipeline:
     @property
     def learning(self) -> bool:
         """Whether a source is being learned from the signal."""
-        return self._relearners.learning
+        return any(each.learning for each in self._relearners)
 
     @property
     def learned(self) -> Models:
         """The latest models learned from the signal."""
-        return self._relearners.learned
+        return {key: model for each in self._relearners for key, model in each.learned.items()}
 
     @property
     def grouping(self) -> Change:
@@ -105,12 +104,14 @@ class Pipeline:
         for stage in self._stages.values():
             if isinstance(stage, RegroupingStage):
                 stage.catch_up()
-        self._relearners.relearn(seconds)
+        for each in self._relearners:
+            each.relearn(seconds)
 
     def push(self, audio: Floats, *, last: bool = False) -> dict[str, Floats]:
         """Take a block, and return the same number of samples, possibly none, of each output."""
         self._samples_held += audio.shape[1]
-        self._relearners.watch(audio)
+        for each in self._relearners:
+            each.watch(audio)
         if isinstance(self._groups, Follower):
             self._groups.push(audio)
         if last and len(self._stages) > 1:

@@ -1,7 +1,7 @@
-"""The maskers of one pass that can learn a source from their own input."""
+"""The maskers of one stage that can learn a source from their own input."""
 
 import dataclasses
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from unbraid._graph.schema import SourceKeys
 
 
 class Relearners:
-    """Knows the masker that serves each channel of each such node."""
+    """Knows the masker that serves each channel, for the stage's node and any guide inside it."""
 
     def __init__(self, prepared: PreparedPlan, format: Format) -> None:
         self._plan, self._given, self._format = prepared.plan, prepared.models, format
@@ -42,9 +42,9 @@ class Relearners:
                     models[node.name, source] = model
         return models
 
-    def learning_seconds(self, nodes: Collection[SeparatorNode]) -> float | None:
-        """Return for how long any of these nodes has been learning, or None if none is."""
-        busy = (masker for node, masker in self._each() if node in nodes and masker.learning)
+    def learning_seconds(self) -> float | None:
+        """Return for how long a source has been learned, or None if none is being learned."""
+        busy = (masker for _, masker in self._each() if masker.learning)
         return max((masker.seconds_since_request for masker in busy), default=None)
 
     def learned_by(self, node: SeparatorNode, channel: int) -> NodeModels:

@@ -41,37 +41,32 @@ class SeparatorStages:
         format: The signal's sample rate and channel count.
         tasks: Makes what each separator is opened with.
         strength: The strength to apply where the noise is split off, if any.
-        relearners: Is told of each masker that can learn from its input.
+
+    Attributes:
+        relearners: For each stage opened so far, its maskers that can learn from their input.
     """
 
     def __init__(
-        self,
-        prepared: PreparedPlan,
-        format: Format,
-        tasks: TaskFactory,
-        strength: Strength | None,
-        relearners: Relearners,
+        self, prepared: PreparedPlan, format: Format, tasks: TaskFactory, strength: Strength | None
     ) -> None:
         self._prepared, self._plan = prepared, prepared.plan
         self._format, self._tasks, self._strength = format, tasks, strength
-        self._relearners = relearners
+        self.relearners: dict[SeparatorNode, Relearners] = {}
 
     def open(self, node: SeparatorNode, groups: Groups | Follower) -> Stage:
         """Return a node's stage. Its inputs and outputs are at the signal's own sample rate."""
+        relearners = self.relearners[node] = Relearners(self._prepared, self._format)
         if not node.link_channels:
             groups = all_apart(self._format.channels)
         if not isinstance(groups, Follower):
             return side_by_side({group: self._open_for(node, group) for group in groups})
-        inside = [node]
-        while guide := self._plan.graph.inner_guide_of(inside[-1]):
-            inside.append(guide)
         return RegroupingStage(
             functools.partial(self._open_for, node),
             self._format,
             (len(self._plan.inputs[node.name]), len(self._plan.stems[node.name])),
             groups.latest.groups,
             groups.listen(),
-            functools.partial(self._relearners.learning_seconds, inside),
+            relearners.learning_seconds,
         )
 
     def _open_for(self, node: SeparatorNode, group: Group) -> Stage:
@@ -92,7 +87,7 @@ class SeparatorStages:
             warn_unless_invertible(node, rate)
             offline = self._tasks.offline
             subtracts = is_exact(node, rate) and not (offline and offline.synthesizes_all)
-            masker = self._masker(node, group, transform.grid)
+            masker = self._masker(node, group, transform.grid, self.relearners[node])
             if self._strength and noise is not None:
                 masker = StrengthMasker(masker, self._strength, noise)
             stage = SeparationStage(
@@ -113,23 +108,23 @@ class SeparatorStages:
             stage, outside, rate, inputs=inputs, stems=stems, linked=node.gives_shared_masks
         )
 
-    def _masker(self, node: SeparatorNode, group: Group, grid: Grid) -> Masker:
+    def _masker(
+        self, node: SeparatorNode, group: Group, grid: Grid, relearners: Relearners
+    ) -> Masker:
         """Make a node's masker, with any guide that runs on the same frames inside it."""
 
         def learn(sources: Sequence[str], magnitude: Floats) -> tuple[NodeModels, Masker]:
             models = dict.fromkeys(sources, self._prepared.learn_from_stream(node, grid, magnitude))
             return models, self._masker_with_models(node, group, grid, models)
 
-        masker = self._masker_with_models(
-            node, group, grid, self._relearners.learned_by(node, group[0])
-        )
+        masker = self._masker_with_models(node, group, grid, relearners.learned_by(node, group[0]))
         if self._may_relearn(node):
             masker = RelearningMasker(grid, masker, learn)
-            self._relearners.add(node, group, masker)
+            relearners.add(node, group, masker)
         if node.binary_mask:
             masker = BinaryMasker(masker)
         if guide := self._plan.graph.inner_guide_of(node):
-            return GuidedMasker(self._masker(guide, group, grid), masker)
+            return GuidedMasker(self._masker(guide, group, grid, relearners), masker)
         return masker
 
     def _masker_with_models(

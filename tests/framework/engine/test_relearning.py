@@ -1,10 +1,13 @@
 """The swap from one masker to the next, frame by frame."""
 
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import unbraid
+from tests.support import RATE, hiss
 from unbraid._base.errors import collecting_warnings
 from unbraid._engine.maskers.relearning import RelearningMasker
 from unbraid.plugin import Frames, Grid, Masker, warn
@@ -62,3 +65,30 @@ def test_warnings_from_learning_reach_the_run_only_if_the_new_masker_takes_over(
         masker.process(Frames(np.ones((1, frames, 1), np.complex64), 0, audio))
         assert has_warned.wait(30)
     assert warnings == expected
+
+
+GUIDE_THAT_IS_AN_OUTPUT = """
+[sources.noise]
+fallback = "none"
+seconds = 0.5
+[analyzers.stft]
+[models.dictionary]
+use = "online-plca"
+[separators.first]
+use = "online-plca"
+sources = ["noise"]
+[separators.second]
+use = "online-pr-plca"
+guide = "first"
+[outputs]
+alone = "first.noise"
+guided = "second.noise"
+"""
+
+
+@pytest.mark.parametrize("stem", ["alone", "guided"])
+def test_a_guide_that_runs_twice_learns_in_both_places(stem):
+    Path("twice.toml").write_text(GUIDE_THAT_IS_AN_OUTPUT)
+    effect = unbraid.Effect("twice.toml", stem=stem)
+    effect.relearn()
+    assert effect(hiss(2), RATE)[:, -RATE // 2 :].std() > hiss().std() / 2
