@@ -15,7 +15,6 @@ from unbraid.plugin import (
     Task,
     UnbraidError,
 )
-from unbraid_weighing.evidence import Bands
 from unbraid_weighing.giveback import Context, Weighed, given_back, with_example
 from unbraid_weighing.perceptron import load_perceptron
 from unbraid_weighing.presence import SpeechWatch
@@ -91,7 +90,6 @@ class Weigher(Masker):
         noise = task.models.get(task.stems[1])
         self._weighing = Weighing(task.grid, noise.grid.frequencies[-1] if noise else 0, weights)
         self._context = Context(task.grid, looks_ahead=weights == "offline") if give_back else None
-        self._bands = Bands(task.grid)
         self._giving = load_perceptron(f"{weights}-giveback")
         if noise and weights == "offline":  # A stream's perceptron is reluctant already.
             self._giving = with_example(self._giving)
@@ -105,16 +103,16 @@ class Weigher(Masker):
         speech, evidence = self._weighing.push(mixture, estimate, mask)
         if self._context is None:
             return np.stack([speech, mixture - speech])
-        return self._stems(self._context.push(mixture, estimate, speech, evidence))
+        return self._stems(self._context.push(mixture, estimate, speech, evidence), self._context)
 
     def flush(self) -> Spectra | None:
         self._watch.finish()
-        return self._stems(self._context.flush()) if self._context else None
+        return self._stems(self._context.flush(), self._context) if self._context else None
 
-    def _stems(self, runs: Sequence[Weighed]) -> Spectra | None:
+    def _stems(self, runs: Sequence[Weighed], context: Context) -> Spectra | None:
         stems = []
         for run in runs:
-            speech = given_back(self._giving, self._bands, run)
+            speech = given_back(self._giving, context.bands, run)
             stems.append(np.stack([speech, run.mixture - speech]))
         return np.concatenate(stems, axis=2) if stems else None
 

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from unbraid._audio.blocks import Queue, silence
+from unbraid._audio.blocks import silence
 from unbraid._base.types import Floats
+from unbraid._engine.alignment import Aligner
 from unbraid._engine.stages.base import Stage
 from unbraid._graph.linking import Group
 
@@ -16,8 +17,7 @@ class ChannelGroupsStage:
     def __init__(self, stages: Mapping[Group, Stage]) -> None:
         self._stages = stages
         self._order = np.argsort(np.concatenate(list(stages)))
-        # By output and then group. Offline stages need not keep pace with each other.
-        self._queues: list[list[Queue[np.float32]]] = []
+        self._aligners: list[Aligner] = []  # Offline stages need not keep pace with each other.
         self.latency = max(stage.latency for stage in stages.values())
 
     def push(self, inputs: Sequence[Floats], *, last: bool) -> Sequence[Floats]:
@@ -25,15 +25,11 @@ class ChannelGroupsStage:
             stage.push([block[list(group)] for block in inputs], last=last)
             for group, stage in self._stages.items()
         ]
-        if not self._queues:
-            self._queues = [[Queue(silence(len(g))) for g in self._stages] for _ in by_group[0]]
-        return [*map(self._joined, self._queues, zip(*by_group, strict=True))]
-
-    def _joined(self, queues: Sequence[Queue[np.float32]], blocks: Sequence[Floats]) -> Floats:
-        for queue, block in zip(queues, blocks, strict=True):
-            queue.put(block)
-        ready = min(map(len, queues))
-        return np.concatenate([queue.take(ready) for queue in queues])[self._order]
+        if not self._aligners:
+            self._aligners = [Aligner(len(self._stages), 0) for _ in by_group[0]]
+        pairs = zip(self._aligners, zip(*by_group, strict=True), strict=True)
+        joined = (np.concatenate(aligner.push(blocks)) for aligner, blocks in pairs)
+        return [block[self._order] if block.size else silence(len(self._order)) for block in joined]
 
 
 def side_by_side(stages: Mapping[Group, Stage]) -> Stage:

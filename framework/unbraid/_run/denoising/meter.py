@@ -81,8 +81,7 @@ class NoiseMeter:
         if whole.kept < _LEAST_KEPT_SHARE * whole.input and recording.seconds >= _LEAST_SECONDS:
             warn(
                 f"Most of {_in_a_sentence(recording.name)}{place} was taken for noise, and what is "
-                f"left is {whole.fall_db:.0f} dB quieter; listen to what was "
-                "removed."
+                f"left is {whole.fall_db:.0f} dB quieter; listen to what was removed."
             )
         power = sum(tally.noise() for tally in tallies) / (recording.length * len(group))
         level = f"{10 * math.log10(power):.0f} dBFS"
