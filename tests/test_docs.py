@@ -85,7 +85,7 @@ def test_the_python_snippets(page):
 
 @pytest.mark.usefixtures("recordings")
 def test_the_example_preset_manifest_and_table_of_tags(cli):
-    Path("remix.toml").write_text(snippets("presets.md", "toml")[0])
+    Path("remix.toml").write_text(snippets("presets.md", "toml")[2])
     examples = {"speech": "a.wav", "piano": "b.wav"}
     stems = unbraid.separate("talk.wav", preset="remix.toml", examples=examples)
     assert (list(stems), stems.sample_rate) == (["remix", "noise"], RATE)

@@ -34,7 +34,7 @@ from unbraid._audio.pcm import Format
 from unbraid._base.times import TimeRange
 from unbraid._graph.build import build_graph
 from unbraid._graph.overrides import parse_grid, parse_settings
-from unbraid._graph.plan import make_plan
+from unbraid._graph.planning import make_plan
 from unbraid._graph.presets import find_preset, read_preset
 from unbraid._graph.registry import Registry
 from unbraid._marks.native import to_json
@@ -142,13 +142,16 @@ def assert_survives_saving(graph):
 
 
 def assert_can_run(plan):
-    """Each step reads only what earlier steps give, and no source of the user's is dropped."""
+    """Each node reads only what earlier nodes give, and no source of the user's is dropped."""
     made = {"input"}
-    for step in plan.graph.steps.values():
-        assert made >= set(step.inputs)
-        made.update(plan.signals[step.name])
+    for node in plan.graph.nodes.values():
+        assert made >= set(plan.inputs[node.name] if plan.steps else node.inputs)
+        made.update(plan.signals[node.name])
     assert made >= set(plan.outputs.values()) != set()
-    assert set(plan.given) <= {source for sources in plan.sources.values() for source in sources}
+    taken = [*plan.sources.values(), *(step.given for step in plan.steps.values())]
+    assert set(plan.given) <= {source for sources in taken for source in sources}
+    for step in plan.steps.values():
+        assert_can_run(step)
 
 
 @fuzz
@@ -252,8 +255,10 @@ def test_presets(path, data):
     with tolerating_refusals():
         preset = read_preset(Path("x.toml"))
         graph = build_graph(preset, REGISTRY)
-        sections = (preset.data.get(name, {}) for name in ("separators", "effects", "mixes"))
-        assert set(graph.steps) == {node for section in sections for node in section}
+        sections = (
+            preset.data.get(name, {}) for name in ("steps", "separators", "effects", "mixes")
+        )
+        assert set(graph.nodes) == {node for section in sections for node in section}
         assert_survives_saving(graph)
         for sources in ([], ["noise"], ["noise", "other"]):
             with tolerating_refusals():

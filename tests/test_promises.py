@@ -36,7 +36,7 @@ from unbraid._audio.pcm import Format
 from unbraid._engine.pipeline import Pipeline
 from unbraid._graph import schema
 from unbraid._graph.build import load_graph
-from unbraid._graph.plan import make_plan
+from unbraid._graph.planning import make_plan
 from unbraid._graph.registry import Registry
 from unbraid._vst3.contents import read_contents
 from unbraid._vst3.state import StateFile
@@ -88,6 +88,7 @@ def surface():
     yield from (f"preset {path.stem}" for path in SHIPPED_PRESETS)
     for keys in (
         "Document",
+        "StepKeys",
         "SourceKeys",
         "ModelKeys",
         "SeparatorKeys",

@@ -1,6 +1,6 @@
 """Converting the arrays that programs pass as audio to our layout and type, and checking them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,24 @@ from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
 
 _MAX_SAMPLE = 1e15  # Sums over a span of spectra must still fit float32.
+
+
+class Layout(NamedTuple):
+    """The shape of a caller's array, in which results are given back."""
+
+    flat: bool = False
+    interleaved: bool = False
+
+    @classmethod
+    def of(cls, array: NDArray[Any], audio: Floats) -> "Layout":
+        """Return the layout of an array, given what `to_audio` has made of it."""
+        return cls(array.ndim == 1, audio.shape != array.shape)
+
+    def restore(self, audio: Floats) -> Floats:
+        """Convert (channels, samples) to this layout."""
+        if self.flat:
+            return audio.reshape(-1)
+        return np.ascontiguousarray(audio.T) if self.interleaved else audio
 
 
 def to_audio(array: NDArray[Any], name: str) -> Floats:

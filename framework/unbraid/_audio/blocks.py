@@ -12,6 +12,8 @@ from unbraid._base.types import Floats
 BLOCK = 2**16
 """Samples in a block of a file."""
 
+# Threads hinder each other less on long blocks, but several blocks are in memory at once.
+_LONG_SECONDS, _LONG_VALUES = 3, 2**18
 _SINGLE_PRECISION = (1e-20, 1e30)  # Sums outside this range may have under- or overflowed.
 
 T = TypeVar("T", bound=np.generic)
@@ -79,6 +81,11 @@ def regroup(blocks: Iterable[Floats], size: int) -> Iterator[Floats]:
             yield queue.take(size)
     if queue:
         yield queue.take(size)
+
+
+def long_blocks(blocks: Iterable[Floats], sample_rate: int, channels: int) -> Iterator[Floats]:
+    """Regroup a recording's blocks for a pass that has threads."""
+    return regroup(blocks, min(_LONG_SECONDS * sample_rate, _LONG_VALUES // channels))
 
 
 def skipped(blocks: Iterable[Floats], count: int) -> Iterator[Floats]:

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
-from unbraid._audio.arrays import check_samples, to_audio
+from unbraid._audio.arrays import Layout, check_samples, to_audio
 from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.blocks import BLOCK, regroup, skipped
 from unbraid._audio.pcm import Format, checked_format
@@ -44,6 +44,8 @@ class Recording:
     """Returns a new iterator over the signal from its start, in blocks of (channels, samples)."""
     file: AudioFile | None = None
     """The file that this is the whole audio of, whose metadata and picture go to the outputs."""
+    layout: Layout | None = None
+    """The shape of the user's array, if it was made from one."""
 
     @property
     def seconds(self) -> float:
@@ -157,9 +159,8 @@ def from_array(array: NDArray[Any], sample_rate: float | None, name: str) -> Rec
     audio = to_audio(array, name)
     if audio.size == 0:
         raise UnbraidError(f"{name} holds no samples; give a recording with sound in it.")
-    return from_samples(
-        audio, checked_format(name, Format(whole_rate(sample_rate), len(audio))), name
-    )
+    format = checked_format(name, Format(whole_rate(sample_rate), len(audio)))
+    return dataclasses.replace(from_samples(audio, format, name), layout=Layout.of(array, audio))
 
 
 def from_samples(audio: Floats, format: Format, name: str) -> Recording:

@@ -2,27 +2,22 @@
 
 import dataclasses
 import math
-import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, suppress
-from functools import partial
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
 from unbraid._audio.audio_file import AudioFile
-from unbraid._audio.blocks import BLOCK
 from unbraid._audio.encoder import choose_encoding, encode
 from unbraid._audio.encoding import DEFAULT_OPTIONS, Request, WriteOptions
 from unbraid._audio.pcm import FULL_SCALE, Format
 from unbraid._audio.recording import Recording
+from unbraid._audio.signals import Track
 from unbraid._base.errors import listing, warn
 from unbraid._base.files import Transaction, file_name, writing
 from unbraid._base.types import Floats
-
-_LENGTH_BYTES = 4
 
 
 def stem_paths(folder: Path, names: Iterable[str], extension: str) -> dict[str, Path]:
@@ -43,24 +38,16 @@ def spool_stems(
     The files have no names, and last until `cleanup` closes. They lie beside their `targets`,
     because the system's temporary folder is often in memory.
     """
-    files: dict[str, IO[bytes]] = {}
+    tracks = {}
     for name, target in targets.items():
         with transaction.beside(target) as folder:
-            files[name] = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-            cleanup.callback(_discard, files[name])
-    peaks = dict.fromkeys(targets, 0.0)
-    length = 0
+            tracks[name] = Track(format, folder)
+            cleanup.callback(tracks[name].close)
     for stems in blocks:
-        length += next(iter(stems.values())).shape[1]
-        for name, file in files.items():
-            if (stem := stems[name]).size:
-                peaks[name] = max(peaks[name], float(stem.max()), -float(stem.min()))
-                with writing(targets[name]):
-                    _spool(stem, file)
-    return {
-        name: Recording(name, format, length, peaks[name], partial(_spooled, file, format.channels))
-        for name, file in files.items()
-    }
+        for name, track in tracks.items():
+            with writing(targets[name]):
+                track.append(stems[name])
+    return {name: track.recording(name) for name, track in tracks.items()}
 
 
 def write_stems(
@@ -104,29 +91,6 @@ def write_stems(
                 files_by_warning[warning].append(target.name)
     for warning, (first, *others) in files_by_warning.items():
         warn(f"Each of {listing([first, *others])} {warning}" if others else f"{first} {warning}")
-
-
-def _spool(stem: Floats, file: IO[bytes]) -> None:
-    """Append blocks, each as its length and then one channel's samples after another."""
-    for start in range(0, stem.shape[1], BLOCK):
-        block = stem[:, start : start + BLOCK]
-        file.write(block.shape[1].to_bytes(_LENGTH_BYTES))
-        file.writelines(np.ascontiguousarray(channel, np.float32).data for channel in block)
-    file.flush()
-
-
-def _spooled(file: IO[bytes], channels: int) -> Iterator[Floats]:
-    """Read the blocks that `_spool` has written."""
-    file.seek(0)
-    while length := int.from_bytes(file.read(_LENGTH_BYTES)):
-        block = np.empty((channels, length), np.float32)
-        file.readinto(block.data)  # type: ignore[attr-defined]
-        yield block
-
-
-def _discard(file: IO[bytes]) -> None:
-    with suppress(OSError):  # On a full disk, closing tries the failed write again.
-        file.close()
 
 
 def _db(ratio: float) -> str:

@@ -5,11 +5,9 @@ import math
 
 from unbraid._engine.gains import Gains
 from unbraid._engine.prepared import PreparedPlan
-from unbraid._engine.strength import DEFAULT_PERCENT
-from unbraid._graph.denoisers import find_split
+from unbraid._engine.strength import DEFAULT_PERCENT, Strength
+from unbraid._graph.cleaning import find_split, with_removed_outputs
 from unbraid._graph.plan import Plan
-
-_HIDDEN_OUTPUT = ""  # No preset can give an output this name.
 
 
 class Controls:
@@ -18,30 +16,33 @@ class Controls:
     Attributes:
         gains_db: The gains, which start at `level`.
         strength: In percent. See `strength.py`.
-        hear_removed: Whether to play the noise alone, in place of the mix.
-        is_denoiser: Whether those two do anything.
+        hear_removed: Whether to play the removed sound alone, in place of the mix.
+        is_denoiser: Whether those two do anything. In a chain, they act on every step.
         link: Which channels are linked. See `_graph/linking.py`.
     """
 
     def __init__(self, plan: Plan, level: float = 0) -> None:
         self.gains_db = Gains(plan.outputs, level)
         self.strength, self.hear_removed = DEFAULT_PERCENT, False
-        self.link = plan.graph.link
-        self._outputs, self._noise = dict(plan.outputs), _HIDDEN_OUTPUT
-        split = find_split(plan)
-        self.is_denoiser = split is not None
-        if split:
-            names = (name for name, signal in plan.outputs.items() if signal == split.noise)
-            self._noise = next(names, _HIDDEN_OUTPUT)
-            self._outputs[self._noise] = split.noise
+        self.link = self._preset_link = plan.graph.link
+        self.is_denoiser = any(map(find_split, plan.plans))
+        self._removed = set(plan.removed)
+
+    @property
+    def changed_link(self) -> str | None:
+        """`link`, unless it is as the preset has it. Each step of a chain then has its own."""
+        return None if self.link == self._preset_link else self.link
+
+    def changed_strength(self) -> Strength | None:
+        """Return the strength for a whole recording, unless it is the default."""
+        return None if self.strength == DEFAULT_PERCENT else Strength(self.strength)
 
     def for_mixing(self, prepared: PreparedPlan) -> PreparedPlan:
-        """Return the plan with the noise among its outputs, which some presets leave out."""
-        plan = dataclasses.replace(prepared.plan, outputs=self._outputs)
-        return dataclasses.replace(prepared, plan=plan)
+        """Return the plan with the removed sound among its outputs. Some presets leave it out."""
+        return dataclasses.replace(prepared, plan=with_removed_outputs(prepared.plan))
 
     def gain_db(self, output: str) -> float:
         """Return the gain in the mix of one of the outputs of `for_mixing`."""
         if self.hear_removed:
-            return 0 if output == self._noise else -math.inf
-        return -math.inf if output == _HIDDEN_OUTPUT else self.gains_db[output]
+            return 0 if output in self._removed else -math.inf
+        return self.gains_db.get(output, -math.inf)

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Iterator, MutableMapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeAlias
 
-from unbraid._base.types import Floats
+from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._engine.objectives import Objectives
 from unbraid._graph.linking import Group, Groups
 from unbraid._marks.shapes import Mark
 from unbraid.numerics import Workers
 
 Memories: TypeAlias = MutableMapping[tuple[str, Group], dict[Any, Any]]
-"""Each separator's `Task.memory`. A key is a node's name and a group of channels."""
+"""Each separator's `Task.memory`. A key is a node's `key` and a group of channels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,3 +40,7 @@ class OfflineContext:
     """Collects the separators' objectives, if the user wants them."""
     groups: Groups | None = None
     """How the channels are grouped, if an earlier pass has found that out."""
+    folder: Path | None = None
+    """Where to store a signal that a later node surveys. By default, the system's folder."""
+    progress: Progress = no_progress
+    """Called as a node runs ahead of the others, to have its signals stored."""

@@ -12,7 +12,7 @@ from unbraid._graph.plan import Plan
 from unbraid.plugin import Grid, SourceModel
 
 Models: TypeAlias = Mapping[tuple[str, str], SourceModel]
-"""The models of a whole graph. Each key is a separator node's name and a source's name."""
+"""The models of a whole graph. Each key is a separator node's `key` and a source's name."""
 
 NodeModels: TypeAlias = Mapping[str, SourceModel]
 """The models of one separator node, by source."""

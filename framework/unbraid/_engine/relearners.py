@@ -39,7 +39,7 @@ class Relearners:
                     if any(other is not model for other in own):
                         arrays = tuple(other.arrays if other else {} for other in own)
                         model = dataclasses.replace(model, channel_arrays=arrays)
-                    models[node.name, source] = model
+                    models[node.key, source] = model
         return models
 
     def learning_seconds(self) -> float | None:
@@ -65,7 +65,7 @@ class Relearners:
             lacking = {
                 source: keys
                 for source, keys in sources
-                if keys.fallback == "first" and (node.name, source) not in self._given
+                if keys.fallback == "first" and (node.key, source) not in self._given
             }
             _request(masker, lacking, None)
         self._earlier |= {(node, channel): self.learned_by(node, channel) for channel in group}

@@ -26,7 +26,7 @@ from unbraid._engine.stages.separation import SeparationStage
 from unbraid._engine.stages.waveform import WaveformStage
 from unbraid._engine.strength import Strength, StrengthMasker, StrengthStage
 from unbraid._engine.tasks import TaskFactory
-from unbraid._graph.denoisers import noise_places
+from unbraid._graph.cleaning import removed_places
 from unbraid._graph.linking import Group, Groups, all_apart
 from unbraid._graph.nodes import SeparatorNode
 from unbraid.numerics import Workers
@@ -40,7 +40,7 @@ class SeparatorStages:
         prepared: The plan that is run, with its models.
         format: The signal's sample rate and channel count.
         tasks: Makes what each separator is opened with.
-        strength: The strength to apply where the noise is split off, if any.
+        strength: The strength to apply where the removed sound is split off, if any.
 
     Attributes:
         relearners: For each stage opened so far, its maskers that can learn from their input.
@@ -75,21 +75,21 @@ class SeparatorStages:
         stems = len(self._plan.stems[node.name])
         inputs = len(self._plan.inputs[node.name])
         transform = node.analyzer.open(rate)
-        noise = noise_places(self._plan).get(node.name)
+        removed = removed_places(self._plan).get(node.name)
         stage: Stage
         if isinstance(node.separator, WaveformSeparator):
             models, lacks_a_model = self._models(node, group, {})
             task = self._tasks.make(node, group, transform.grid, models)
             stage = WaveformStage(node.separator, task, lacks_a_model=lacks_a_model)
-            if self._strength and noise is not None:
-                stage = StrengthStage(stage, self._strength, noise, rate)
+            if self._strength and removed:
+                stage = StrengthStage(stage, self._strength, removed, rate)
         else:
             warn_unless_invertible(node, rate)
             offline = self._tasks.offline
             subtracts = is_exact(node, rate) and not (offline and offline.synthesizes_all)
             masker = self._masker(node, group, transform.grid, self.relearners[node])
-            if self._strength and noise is not None:
-                masker = StrengthMasker(masker, self._strength, noise)
+            if self._strength and removed:
+                masker = StrengthMasker(masker, self._strength, removed)
             stage = SeparationStage(
                 transform,
                 masker,
@@ -173,7 +173,7 @@ class SeparatorStages:
         Those in `relearned` replace the plan's own.
         """
         sources = self._plan.sources[node.name] if node.model else ()
-        known = {s: m for (name, s), m in self._prepared.models.items() if name == node.name}
+        known = {s: m for (name, s), m in self._prepared.models.items() if name == node.key}
         known |= relearned
         models = {}
         for source in filter(known.__contains__, sources):

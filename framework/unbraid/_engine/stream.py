@@ -24,7 +24,7 @@ class Stream:
     def __init__(self, prepared: PreparedPlan, format: Format, controls: Controls) -> None:
         prepared = controls.for_mixing(prepared)
         self._controls, self._strength = controls, Strength(controls.strength)
-        self._link = link = controls.link
+        self._link = link = controls.changed_link
         self.pipeline = Pipeline(prepared, format, live=True, strength=self._strength, link=link)
         self.latency = self.pipeline.latency
         self._names = list(prepared.plan.outputs)
@@ -40,12 +40,12 @@ class Stream:
 
     def push(self, audio: Floats, *, last: bool = False) -> Floats:
         """Take a block, and return the mix up to `latency` samples ago. The block is not copied."""
-        controls = self._controls
-        if controls.strength != self._strength.percent or controls.link != self._link:
+        controls, link = self._controls, self._controls.changed_link
+        if controls.strength != self._strength.percent or link != self._link:
             if self._waiting:
                 self._catch_up(last=False)
-            self.pipeline.set_link(controls.link)
-            self._strength.percent, self._link = controls.strength, controls.link
+            self.pipeline.set_link(link)
+            self._strength.percent, self._link = controls.strength, link
         self._waiting.put(audio)
         # Most short blocks complete no frame, so the pipeline runs only when its output is needed.
         if last or not self._delay.has_enough(audio.shape[1]):

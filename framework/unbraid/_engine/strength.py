@@ -40,7 +40,7 @@ class Strength:
 class StrengthMasker(Masker):
     """Applies a strength to a masker's results. The frames' overlap smooths any change in it."""
 
-    def __init__(self, masker: Masker, strength: Strength, noise: int) -> None:
+    def __init__(self, masker: Masker, strength: Strength, noise: list[int]) -> None:
         self._masker, self._strength, self._noise = masker, strength, noise
 
     def process(self, frames: Frames) -> Result | None:
@@ -61,7 +61,9 @@ class StrengthMasker(Masker):
 class StrengthStage:
     """Applies a strength to a separator of waveforms. With no bins, it uses the stems' powers."""
 
-    def __init__(self, stage: Stage, strength: Strength, noise: int, sample_rate: int) -> None:
+    def __init__(
+        self, stage: Stage, strength: Strength, noise: list[int], sample_rate: int
+    ) -> None:
         self._stage, self._strength, self._noise = stage, strength, noise
         self.latency = stage.latency
         self._odds = Ramp(strength.odds, sample_rate)
@@ -82,16 +84,19 @@ class StrengthStage:
         return list(_shared_again(stems, soft_masks(levels).astype(np.float32), self._noise, odds))
 
 
-def _factors(shares: Floats, noise: int, odds: Floats | float) -> Floats:
-    """Return the factor by which each stem's share changes. Stems are on the first axis."""
+def _factors(shares: Floats, noise: list[int], odds: Floats | float) -> Floats:
+    """Return the factor by which each stem's share changes. Stems are on the first axis.
+
+    `noise` holds the places of the stems that are removed.
+    """
     factors = np.empty(shares.shape, np.float32)
-    factors[:] = 1 / (1 + (odds - 1) * shares[noise])
+    factors[:] = 1 / (1 + (odds - 1) * shares[noise].sum(axis=0))
     factors[noise] *= odds
     return factors
 
 
 def _shared_again(
-    stems: NDArray[Any], shares: Floats, noise: int, odds: Floats | float
+    stems: NDArray[Any], shares: Floats, noise: list[int], odds: Floats | float
 ) -> NDArray[Any]:
     """Turn down the stems whose share falls, and give what they lose to those whose share rises.
 

@@ -1,17 +1,19 @@
 """Making the `Task` that a separator is opened with."""
 
 import dataclasses
+import itertools
 import threading
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from unbraid._audio.blocks import silence
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
 from unbraid._engine.excerpt_painting import ExcerptPainting
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.prepared import NodeModels
-from unbraid._engine.replaying import replayed, sampled
+from unbraid._engine.surveys import replayed, sampled
 from unbraid._graph.linking import Group
 from unbraid._graph.nodes import SeparatorNode
 from unbraid._graph.plan import Plan
@@ -68,10 +70,11 @@ class TaskFactory:
         """Fill in the fields of a task that a live stream leaves empty."""
         names, grid = self._plan.stem_names(node), task.grid
         marks = [mark for mark in offline.marks if self._plan.takes(node, mark)]
+        rates = self._format.sample_rate, grid.sample_rate
 
-        def blocks() -> Iterator[Floats]:
-            resampler = Resampler(self._format.sample_rate, grid.sample_rate)
-            for block in self._replay(node.inputs[0]):
+        def blocks(tail: int = 0) -> Iterator[Floats]:
+            resampler, end = Resampler(*rates), silence(self._format.channels, tail)
+            for block in itertools.chain(self._replay(node.inputs[0]), [end]):
                 yield resampler.push(block if len(group) == len(block) else block[list(group)])
 
         def report(frames: float) -> None:
@@ -88,14 +91,15 @@ class TaskFactory:
         if marks and offline.pieces:
             painting = ExcerptPainting(marks, names, grid, offline.pieces)
         if offline.objectives:
-            task = dataclasses.replace(task, objective=offline.objectives.recorder(node.name))
+            task = dataclasses.replace(task, objective=offline.objectives.recorder(node.key))
         memories, workers = offline.memories, self.workers(node, group)
         return dataclasses.replace(
             task,
             painting=painting,
             replay=lambda: replayed(blocks(), task, workers),
+            replay_audio=lambda: (b.copy() for b in blocks(Resampler.reach(*rates)) if b.size),
             sample=lambda seconds: sampled(blocks(), task, workers, seconds, offline.seconds),
-            memory=None if memories is None else memories.setdefault((node.name, group), {}),
+            memory=None if memories is None else memories.setdefault((node.key, group), {}),
             report=report,
             count_use=count_use,
             workers=workers,

@@ -1,28 +1,28 @@
 """Checking a preset, and making it into a graph."""
 
 import dataclasses
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import itertools
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
 from unbraid._base.errors import UnbraidError, listing, suggest, warn
 from unbraid._base.remedies import remedies
-from unbraid._base.types import StrPath
 from unbraid._graph import schema
 from unbraid._graph.effects import VST3, effect_factory
+from unbraid._graph.graph import Graph
 from unbraid._graph.linking import ALL
 from unbraid._graph.nodes import (
     BlendNode,
     EffectNode,
-    Graph,
     MixNode,
     ModelNode,
+    Node,
     PostfilterNode,
     SeparatorNode,
-    Step,
+    StepNode,
 )
-from unbraid._graph.overrides import apply_settings
-from unbraid._graph.presets import Preset, find_preset
+from unbraid._graph.overrides import apply_settings, settings_of_step, takes_setting
+from unbraid._graph.presets import Preset, PresetLike, catalog, find_preset, in_preset, with_steps
 from unbraid._graph.registry import Registry
 from unbraid._graph.samples import SampleAnalyzer
 from unbraid._graph.schema import INPUT, validated
@@ -31,22 +31,23 @@ from unbraid._graph.wiring import in_running_order
 from unbraid.plugin import Analyzer, Model, Params, WaveformSeparator
 
 MAX_NODES = 200
+_NOT_IN_CHAINS = ("separators", "analyzers", "models", "sources", "substitute")
 
 K = TypeVar("K", bound=schema.ComponentKeys)
 T = TypeVar("T")
 
 
 def load_graph(
-    name_or_path: StrPath,
+    preset: PresetLike,
     settings: Mapping[str, object] | None = None,
     seed: int | None = None,
     *,
     allow_vst3: bool = False,
 ) -> Graph:
-    """Find a preset by name or path, and build its graph from the installed plugins."""
+    """Find a preset, and build its graph from the installed plugins."""
     registry = Registry()
     return build_graph(
-        find_preset(name_or_path, registry), registry, settings, seed, allow_vst3=allow_vst3
+        find_preset(preset, registry), registry, settings, seed, allow_vst3=allow_vst3
     )
 
 
@@ -57,31 +58,31 @@ def build_graph(
     seed: int | None = None,
     *,
     allow_vst3: bool = False,
+    prefix: str = "",
 ) -> Graph:
     """Apply settings to a preset, make its components, and check how its nodes are connected.
 
     This finds every mistake that can be found without knowing the user's sources. It also finds
     or downloads any pretrained weights; see `on_missing_weights`. If those or a package cannot be
-    had, and the preset names a `substitute`, that preset's graph is returned.
+    had, and the preset names a `substitute`, that preset's graph is returned. `prefix` is
+    `Graph.prefix`.
     """
-    settings = settings or {}
-    graph = _build(preset, registry, settings, seed, allow_vst3)
+    settings = dict(settings or {}) | ({} if seed is None else {schema.SEED: seed})
+    graph = _build(preset, registry, settings, allow_vst3, prefix)
     if "substitute" not in preset.data:
         if not _missing_package(graph):  # Otherwise making its plan will say what to install.
             with in_preset(preset.name):
                 require_weights(graph)
         return graph
     with in_preset(preset.name):  # Looked up in any case, so that its author sees a misspelling.
-        name = preset.data["substitute"]
-        other = find_preset(preset.folder / name if name.endswith(".toml") else name, registry)
-        nodes = _node_names(validated(schema.Document, other.data))
+        other = find_preset(preset.data["substitute"], registry, preset.folder)
+        validated(schema.Document, other.data)
     lacks_package = _missing_package(graph)
     if not (missing := lacks_package or _missing_weights(graph)):
         return graph
-    known = {*nodes, schema.LINK}
-    kept = {key: value for key, value in settings.items() if key.partition(".")[0] in known}
+    kept = {key: value for key, value in settings.items() if takes_setting(other, key)}
     try:
-        substitute = _build(other, registry, kept, seed, allow_vst3)
+        substitute = _build(other, registry, kept, allow_vst3, prefix)
     except UnbraidError as error:
         raise UnbraidError(f"{missing} Its substitute cannot run either. {error}") from error
     if _missing_package(substitute) or _missing_weights(substitute):
@@ -92,7 +93,7 @@ def build_graph(
     dropped = [key for key in settings if key not in kept]
     without = f", without {listing(dropped, 'or')}" if dropped else ""
     warn(f"{missing} Until then, {other.name!r} runs in place of {preset.name!r}{without}.")
-    return substitute
+    return dataclasses.replace(substitute, is_substitute=True)
 
 
 def _missing_package(graph: Graph) -> str | None:
@@ -113,46 +114,33 @@ def _missing_weights(graph: Graph) -> str | None:
     return None
 
 
-def without_substitute(preset: Preset) -> Preset:
-    """Return a copy of a preset that gives its own graph, or else an error."""
-    data = {key: value for key, value in preset.data.items() if key != "substitute"}
-    return dataclasses.replace(preset, data=data)
-
-
 def _build(
     preset: Preset,
     registry: Registry,
     settings: Mapping[str, object],
-    seed: int | None,
     allow_vst3: bool,
+    prefix: str,
 ) -> Graph:
+    preset = with_steps(preset, registry)
     with in_preset(preset.name):
-        _check_names(validated(schema.Document, preset.data))
-        data = apply_settings(preset.data, settings)
-        if seed is not None:
-            data["seed"] = seed
-        return _Builder(preset, validated(schema.Document, data), registry, allow_vst3).graph()
-
-
-@contextmanager
-def in_preset(name: str) -> Iterator[None]:
-    """Prefix the preset's name to any `UnbraidError` that is raised inside."""
-    try:
-        yield
-    except UnbraidError as error:
-        raise UnbraidError(f"Preset {name!r}: {error}") from error
+        _check_layout(validated(schema.Document, preset.data))
+        return _Builder(preset, settings, registry, allow_vst3, prefix).graph()
 
 
 class _Builder:
     """Makes the nodes of one graph, and collects their settings with the defaults filled in."""
 
     def __init__(
-        self, preset: Preset, document: schema.Document, registry: Registry, allow_vst3: bool
+        self,
+        preset: Preset,
+        changes: Mapping[str, object],
+        registry: Registry,
+        allow_vst3: bool,
+        prefix: str,
     ) -> None:
-        self._allow_vst3 = allow_vst3
-        self._preset = preset
-        self._document = document
-        self._registry = registry
+        self._preset, self._changes, self._prefix = preset, changes, prefix
+        self._registry, self._allow_vst3 = registry, allow_vst3
+        self._document = document = validated(schema.Document, apply_settings(preset, changes))
         self._settings: dict[str, dict[str, Any]] = {}
         self._params: dict[str, Params] = {}
         self._analyzers = self._plain_components("analyzer", document.analyzers)
@@ -160,17 +148,19 @@ class _Builder:
 
     def graph(self) -> Graph:
         document = self._document
+        steps = [self._step(*pair) for pair in itertools.pairwise([INPUT, *document.steps])]
         separators = {name: self._separator(name, t) for name, t in document.separators.items()}
         for name, table in document.postfilters.items():
             filtered = self._with_postfilter(separators, name, table)
             separators[filtered.name] = filtered
-        steps: list[Step] = [
+        nodes: list[Node] = [
+            *steps,
             *separators.values(),
             *(self._blend(*item) for item in document.blends.items()),
             *(self._effect(*item) for item in document.effects.items()),
             *(self._mix(*item) for item in document.mixes.items()),
         ]
-        if not steps:
+        if not nodes:
             raise UnbraidError("It has no separator, effect or mix; add one.")
         fallbacks = {
             name: self._remember(name, validated(schema.SourceKeys, table, name))
@@ -180,32 +170,61 @@ class _Builder:
         graph = Graph(
             name=self._preset.name,
             description=document.description,
-            seed=document.seed,
-            link=document.link,
-            steps=in_running_order(steps, document.outputs, fallbacks),
+            seed=steps[0].graph.seed if steps else document.seed,
+            link=next((s.graph.link for s in steps if s.graph.link != ALL), document.link),
+            keep=document.keep,
+            prefix=self._prefix,
+            nodes=in_running_order(nodes, document.outputs, fallbacks),
             fallbacks=fallbacks,
             evaluators=evaluators,
             outputs=document.outputs,
             settings=self._settings,
             params=self._params,
-            document=self._resolved_document(),
+            document=self._resolved_document(steps),
         )
-        if graph.link != ALL and graph.channels_matter:
+        if document.link != ALL and graph.channels_matter and not steps:
             raise UnbraidError(f"It must see all its channels together; set 'link' to {ALL!r}.")
         return graph
 
-    def _resolved_document(self) -> dict[str, Any]:
+    def _resolved_document(self, steps: Sequence[StepNode]) -> dict[str, Any]:
         # Stored settings must always sound the same, so they have no substitute. Newer keys are
         # left out where they do nothing, so that releases without them can read this.
-        empty = [name for name in ("postfilters", "blends") if not getattr(self._document, name)]
-        unused = {"evaluators", "substitute", *empty}
-        if self._document.link == ALL:
+        empty = [k for k in ("keep", "postfilters", "blends") if not getattr(self._document, k)]
+        unused = {"evaluators", "substitute", "steps", *empty}
+        if steps:  # Their own documents have these.
+            unused |= {schema.LINK, schema.SEED}
+        elif self._document.link == ALL:
             unused.add(schema.LINK)
-        return self._document.model_dump(exclude=unused) | {
+        document = self._document.model_dump(exclude=unused) | {
             section: {name: self._settings[name] for name in getattr(self._document, section)}
             for section in schema.SECTIONS
             if section not in unused
         }
+        for step in steps:
+            amount = {} if step.reduce_db is None else {"reduce": step.reduce_db}
+            table = {"input": step.inputs[0], **amount, "use": step.graph.document}
+            document.setdefault("steps", {})[step.name] = table
+        return document
+
+    def _step(self, before: str, name: str) -> StepNode:
+        table = self._document.steps[name]
+        own = {key: value for key, value in table.items() if key in schema.StepKeys.model_fields}
+        keys = validated(schema.StepKeys, {"input": before} | own, name)
+        # With one step, its nodes are as much the preset's own as the effects around it are.
+        prefix = f"{name}." if len(self._document.steps) > 1 else ""
+        graph = build_graph(
+            self._preset.steps[name],
+            self._registry,
+            settings_of_step(self._preset, name, self._changes),
+            allow_vst3=self._allow_vst3,
+            prefix=self._prefix + prefix,
+        )
+        for node, settings in graph.settings.items():
+            if prefix or node == name or node not in _node_names(self._document):
+                self._settings[prefix + node] = dict(settings)
+                self._params |= {prefix + node: graph.params[node]} if node in graph.params else {}
+        self._remember(name, keys)
+        return StepNode(name, (keys.input,), graph, keys.reduce)
 
     def _plain_components(self, role: str, tables: schema.Tables) -> dict[str, Any]:
         """Make the components of a section whose only reserved key is `use`."""
@@ -242,6 +261,7 @@ class _Builder:
             keys.link_channels,
             keys.binary_mask,
             keys.guide,
+            self._prefix + name,
         )
 
     def _with_postfilter(
@@ -291,7 +311,13 @@ class _Builder:
         self, role: str, keys_class: type[K], name: str, table: Mapping[str, Any]
     ) -> tuple[Any, K]:
         use = validated(schema.ComponentKeys, {"use": table.get("use", name)}, name).use
-        component = self._registry.component(role, use)
+        try:
+            component = self._registry.component(role, use)
+        except UnbraidError as error:
+            if role == "separator" and use in catalog(self._registry):
+                hint = f"To run the preset {use!r}, write a chain with [steps.{use}]."
+                raise UnbraidError(f"{error} {hint}") from error
+            raise
         # A plugin may have had a parameter before a key of its name was reserved. It keeps it.
         keys, values = self._split_keys(
             keys_class, name, table, component.params_class.model_fields
@@ -320,8 +346,13 @@ def _node_names(document: schema.Document) -> list[str]:
     return [name for section in schema.SECTIONS for name in getattr(document, section)]
 
 
-def _check_names(document: schema.Document) -> None:
+def _check_layout(document: schema.Document) -> None:
     names = _node_names(document)
+    for key in _NOT_IN_CHAINS if document.steps else ():
+        if getattr(document, key):
+            raise UnbraidError(
+                f"It has steps, and so cannot have {key!r}; put that in a preset that a step uses."
+            )
     if len(names) > MAX_NODES:
         raise UnbraidError(f"It has {len(names)} nodes; use {MAX_NODES} or fewer.")
     for name in names:

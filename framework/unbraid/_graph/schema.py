@@ -12,13 +12,15 @@ from unbraid.plugin import REST, Params
 INPUT = "input"
 """The signal that is the recording itself."""
 
-NOISE = "noise"
-"""The source and the stem that make a preset a denoiser."""
+SPEECH, NOISE = "speech", "noise"
+"""What `denoise` calls the kept and the removed sound, as do presets that have no `keep`."""
 
-LINK = "link"
-"""The one key outside any node that a setting can change."""
+LINK, SEED = "link", "seed"
+TOP_KEYS = ("keep", LINK, SEED)
+"""The keys outside any node that a setting can change."""
 
 SECTIONS = (
+    "steps",
     "sources",
     "analyzers",
     "models",
@@ -43,7 +45,9 @@ class Document(Params):
     description: str = ""
     seed: int = Field(0, ge=0)
     link: Annotated[str, BeforeValidator(parse_link)] = ALL
+    keep: Name | None = None
     substitute: Name | None = None
+    steps: Tables = Field({})
     sources: Tables = Field({})
     analyzers: Tables = Field({})
     models: Tables = Field({})
@@ -54,6 +58,13 @@ class Document(Params):
     mixes: Tables = Field({})
     evaluators: Tables = Field({})
     outputs: dict[Name, Name] = Field({})
+
+
+class StepKeys(Params):
+    """The keys of a `[steps.NAME]` table, besides `use`. Any others are settings for its preset."""
+
+    input: Name = INPUT
+    reduce: float | None = Field(None, ge=0)
 
 
 class SourceKeys(Params):

@@ -6,10 +6,10 @@ from contextlib import suppress
 
 from unbraid._base.errors import UnbraidError, collecting_warnings
 from unbraid._graph.build import build_graph
-from unbraid._graph.denoisers import find_split
-from unbraid._graph.nodes import Graph
-from unbraid._graph.plan import Plan, make_plan
-from unbraid._graph.presets import catalog, find_preset
+from unbraid._graph.graph import Graph
+from unbraid._graph.plan import Plan
+from unbraid._graph.planning import make_plan
+from unbraid._graph.presets import catalog, find_preset, in_preset
 from unbraid._graph.registry import Registry
 from unbraid._graph.weights import on_missing_weights
 
@@ -22,6 +22,9 @@ def can_stream(graph: Graph, given: Collection[str]) -> bool:
 def check_streams(graph: Graph, given: Collection[str]) -> None:
     """Refuse a graph that needs a whole recording, and suggest a preset that can stream instead."""
     if obstacle := _obstacle(graph, given):
+        with in_preset(graph.name):
+            for step in graph.steps if len(graph.steps) > 1 else ():
+                check_streams(step.graph, given)
         other = _nearest(graph, given)
         remedy = f"try {other!r}" if other else "`unbraid plugins` shows the separators that can"
         raise UnbraidError(
@@ -35,7 +38,7 @@ def _obstacle(graph: Graph, given: Collection[str]) -> str | None:
         for method in node.methods:
             if not method.streams:
                 return f"its node {node.name!r} uses {method.name!r}, an offline separator"
-    for source, keys in graph.fallbacks.items():
+    for source, keys in (item for each in graph.graphs for item in each.fallbacks.items()):
         if keys.fallback == "quietest" and source not in given:
             return f"with no example, its node {source!r} searches the whole recording"
     return None
@@ -47,7 +50,7 @@ def _nearest(graph: Graph, given: Collection[str]) -> str | None:
     outputs, is_denoiser = set(), False
     with suppress(UnbraidError):
         own = make_plan(graph, given)
-        outputs, is_denoiser = set(own.outputs), bool(find_split(own))
+        outputs, is_denoiser = set(own.outputs), bool(own.removed)
     if not outputs and twin in catalog(Registry()):  # The sources fit neither of the two.
         return twin
 
@@ -55,7 +58,7 @@ def _nearest(graph: Graph, given: Collection[str]) -> str | None:
         return (
             plan.graph.name == twin,
             set(plan.outputs) == outputs,
-            bool(find_split(plan)) == is_denoiser,
+            bool(plan.removed) == is_denoiser,
             difflib.SequenceMatcher(None, methods, _methods(plan.graph), autojunk=False).ratio(),
             difflib.SequenceMatcher(None, twin, plan.graph.name).ratio(),
         )
@@ -67,8 +70,9 @@ def _nearest(graph: Graph, given: Collection[str]) -> str | None:
 
 
 def _methods(graph: Graph) -> str:
-    """List what a graph's steps use. A method's live form has a name much like its own."""
-    return " ".join(graph.settings[node].get("use", "") for node in graph.steps)
+    """List what a graph's nodes use. A method's live form has a name much like its own."""
+    nodes = (each.settings[name] for each in graph.graphs if not each.steps for name in each.nodes)
+    return " ".join(node.get("use", "") for node in nodes)
 
 
 def _streaming_plans(given: Collection[str]) -> Iterator[Plan]:

@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from typing import Literal, TypeAlias
 
 from unbraid._base.downloading import obtain
-from unbraid._graph.nodes import Graph
+from unbraid._graph.graph import Graph
 from unbraid._graph.registry import Registry
 from unbraid.plugin import Separator, WeightFile
 

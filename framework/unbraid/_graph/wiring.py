@@ -6,24 +6,24 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from unbraid._base.errors import UnbraidError, suggest
-from unbraid._graph.nodes import BlendNode, SeparatorNode, Step, feeding_nodes, producer
+from unbraid._graph.nodes import BlendNode, Node, SeparatorNode, feeding_nodes, producer
 from unbraid._graph.schema import INPUT, SourceKeys
 
 
 def in_running_order(
-    steps: Iterable[Step], outputs: Mapping[str, str], fallbacks: Mapping[str, SourceKeys]
-) -> dict[str, Step]:
-    """Check the steps, and sort them so that each comes after those that feed or guide it."""
-    by_name = {step.name: step for step in steps}
+    nodes: Iterable[Node], outputs: Mapping[str, str], fallbacks: Mapping[str, SourceKeys]
+) -> dict[str, Node]:
+    """Check the nodes, and sort them so that each comes after those that feed or guide it."""
+    by_name = {node.name: node for node in nodes}
     separators = {name: s for name, s in by_name.items() if isinstance(s, SeparatorNode)}
     for node in separators.values():
         _check_needs(node, fallbacks)
         if node.guide is not None:
             _check_guide(node, node.guide, separators)
-    for step in by_name.values():
-        if isinstance(step, BlendNode):
-            _check_blend(step, separators)
-    feeds = {name: feeding_nodes(step) for name, step in by_name.items()}
+    for blend in by_name.values():
+        if isinstance(blend, BlendNode):
+            _check_blend(blend, separators)
+    feeds = {name: feeding_nodes(node) for name, node in by_name.items()}
     for reader, names in [*feeds.items(), ("outputs", map(producer, outputs.values()))]:
         for name in names:
             if name != INPUT and name not in by_name:

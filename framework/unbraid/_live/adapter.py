@@ -11,7 +11,7 @@ from unbraid._engine.alignment import FixedLatency
 from unbraid._engine.controls import Controls
 from unbraid._engine.stages.effect import OFFLINE_CHUNK, PedalboardStage, run_effect
 from unbraid._graph.effects import check_runs_in_blocks
-from unbraid._graph.plan import make_plan
+from unbraid._graph.planning import make_plan
 from unbraid._live.as_graph import as_graph
 from unbraid._live.processor import Processor
 from unbraid._sources.learner import prepare

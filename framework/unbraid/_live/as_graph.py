@@ -9,7 +9,7 @@ import soundfile
 from unbraid._base.errors import UnbraidError
 from unbraid._graph.build import build_graph
 from unbraid._graph.effects import HUGE, settings_of
-from unbraid._graph.nodes import Graph
+from unbraid._graph.graph import Graph
 from unbraid._graph.presets import Preset
 from unbraid._graph.registry import Registry
 from unbraid._graph.schema import INPUT

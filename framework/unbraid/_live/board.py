@@ -1,38 +1,47 @@
 """A chain of unbraid's and pedalboard's effects."""
 
-from collections.abc import Iterable, Iterator, MutableSequence
+import functools
+from collections.abc import Callable, Hashable, Iterable, Iterator, MutableSequence, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeGuard, overload
 
 import numpy as np
 
 from unbraid._audio.pcm import Format
 from unbraid._base.errors import UnbraidError, collecting_warnings
 from unbraid._base.types import Floats
-from unbraid._engine.alignment import Aligner
+from unbraid._engine.flow import Connection, Flow
+from unbraid._engine.stages.base import FunctionStage, Stage
+from unbraid._engine.stages.mix import MixStage
+from unbraid._graph.schema import INPUT
 from unbraid._live.adapter import PedalboardAdapter
 from unbraid._live.effect import Effect
+from unbraid._live.function import Function, FunctionAdapter
 from unbraid._live.processor import Processor
 from unbraid._vst3.chain import Chain
 
 if TYPE_CHECKING:
     from pedalboard import Mix, Pedalboard, Plugin
 
-Member: TypeAlias = "Effect | Board | Plugin"
+Leaf: TypeAlias = "Effect | Plugin | Function"
+Member: TypeAlias = "Leaf | Board"
 
 
 class Board(Processor, MutableSequence[Member]):
-    """A list of `Effect`s, pedalboard effects and other boards, which run one after another.
+    """A list of `Effect`s, pedalboard effects, functions and boards, which run in a row.
 
     It is called as an `Effect` is, and can be edited as a list between blocks. A new member starts
     with no state, and the samples that a removed one was holding back are lost. `export` writes
-    all of it as one VST3 plugin.
+    all of it as one VST3 plugin, unless it holds a function.
+
+    A function is given each block as (channels, samples), and the sample rate too if it takes a
+    second argument. It returns the same shape.
 
     Examples:
         >>> import pedalboard
         >>> board = unbraid.Board([pedalboard.HighpassFilter(80), unbraid.Effect("hpss")])
-        >>> board.append(pedalboard.Gain(-6))
+        >>> board.append(lambda audio: np.tanh(2 * audio))
         >>> board(np.zeros((2, 8000), np.float32), 16_000).shape
         (2, 8000)
     """
@@ -40,10 +49,9 @@ class Board(Processor, MutableSequence[Member]):
     def __init__(self, members: Iterable[Member] = ()) -> None:
         super().__init__()
         self._members = [_checked(member) for member in members]
-        self._running: dict[int, Processor] = {}
-
-    def __repr__(self) -> str:
-        return f"<Board {self._members}>"
+        self._running: Sequence[_Part] = []
+        self._stages: dict[Hashable, Stage] = {}
+        self._flow = Flow([])
 
     def __len__(self) -> int:
         return len(self._members)
@@ -70,20 +78,32 @@ class Board(Processor, MutableSequence[Member]):
 
     def reset(self) -> None:
         super().reset()
-        for processor in self._processors().values():
-            processor.reset()
+        for part in self._parts():
+            if part.processor:
+                part.processor.reset()
 
     def to_pedalboard(self) -> "Pedalboard":
         """Return a `pedalboard.Pedalboard`. It shares this board's pedalboard effects."""
         import pedalboard
 
-        self._processors()  # Refuses a member that is there twice.
-        return pedalboard.Pedalboard(
-            [m.to_pedalboard() if isinstance(m, Effect | Board) else m for m in self._members]
-        )
+        if any(isinstance(part.processor, FunctionAdapter) for part in self._parts()):
+            raise UnbraidError("A Pedalboard cannot hold a function; call this Board instead.")
+        plugins: Any = [m.to_pedalboard() if isinstance(m, Effect | Board) else m for m in self]
+        return pedalboard.Pedalboard(plugins)
+
+    def _described(self) -> str:
+        members = (f"<{m._described()}>" if isinstance(m, Processor) else repr(m) for m in self)
+        return f"Board [{', '.join(members)}]"
+
+    def _check_can_copy(self) -> None:
+        super()._check_can_copy()
+        for member in self:
+            if _is_plugin(member):
+                kind = type(member).__name__
+                raise UnbraidError(f"pedalboard cannot copy its {kind}; make a second Board.")
 
     def _chain(self, scratch: Path) -> Chain:
-        return [member for each in self._processors().values() for member in each._chain(scratch)]
+        return [m for member in _flattened(self, {}) for m in _adapted(member)._chain(scratch)]
 
     def _remedies_by_name(self) -> dict[str, str]:
         effects = [each for each in self._members if isinstance(each, Effect)]
@@ -92,132 +112,147 @@ class Board(Processor, MutableSequence[Member]):
         return dict.fromkeys(settings, "settings belong to the board's Effects.")
 
     def _open(self, format: Format) -> None:
-        chain = self._processors()
-        for key in self._running.keys() - chain.keys():
-            self._running[key]._close()
-        for key, processor in chain.items():
-            if key not in self._running:
+        parts = self._parts()
+        before, now = ({p.key: p.processor for p in each} for each in (self._running, parts))
+        for key in before.keys() ^ now.keys():  # Those that have gone, and those that start anew.
+            if processor := before.get(key) or now.get(key):
                 processor._close()
+        for processor in filter(None, now.values()):
             processor._start(format)
-        self._running = chain
+        if [part.wiring for part in parts] != [part.wiring for part in self._running]:
+            self._stages = {key: stage for key, stage in self._stages.items() if key in now}
+            self._flow, self._running = _connected(parts, format, _in_blocks, self._stages), parts
 
     def _push(self, audio: Floats, format: Format, *, last: bool) -> Floats:
-        if last:  # As in pedalboard, silence enters the first member, so that tails ring on.
+        if last:
             self._open(format)
-            audio = np.pad(audio, ((0, 0), (0, self._latency(format.sample_rate))))
-        for processor in self._running.values():
-            audio = processor._push(audio, format, last=False)
-        return audio
+        return self._flow.push(audio, last=last)
 
     def _process_whole(self, audio: Floats, format: Format) -> Floats:
-        chain, length, latency = self._processors().values(), audio.shape[1], 0
-        offline = [each for each in chain if isinstance(each, Effect) and not each._streams]
-        for processor in chain:
-            processor._close()
-            with suppress(UnbraidError), collecting_warnings():  # Both would be about streaming.
-                latency += 0 if processor in offline else processor._latency(format.sample_rate)
-        for processor in chain:
-            # Tails ring on into silence, as in a stream. An offline preset would learn from it.
-            wanted = length if processor in offline else length + latency
-            audio = np.pad(audio[:, :wanted], ((0, 0), (0, max(0, wanted - audio.shape[1]))))
-            audio = processor._process_whole(audio, format)
-        return np.ascontiguousarray(audio[:, :length])
+        length = audio.shape[1]
+        flow = _connected(self._parts(), format, functools.partial(_all_at_once, length), {})
+        return np.ascontiguousarray(flow.push(audio, last=True)[:, :length])
 
     def _latency(self, sample_rate: int) -> int:
-        return sum(processor._latency(sample_rate) for processor in self._processors().values())
+        return _connected(self._parts(), Format(sample_rate, 1), _in_blocks, {}).latency
 
     def _close(self) -> None:
         super()._close()
-        for processor in self._running.values():
-            processor._close()
-        self._running = {}
+        for part in self._running:
+            if part.processor:
+                part.processor._close()
+        self._running, self._stages, self._flow = [], {}, Flow([])
 
-    def _processors(self) -> dict[int, Processor]:
-        """List the processors that audio passes through, in order, keyed by their member's `id`."""
-        return {id(member): self._processor(member) for member in _flattened(self, {})}
+    def _parts(self) -> list["_Part"]:
+        """List all that audio passes through, in order. A running member keeps its processor."""
+        parts, running = list[_Part](), {part.key: part.processor for part in self._running}
 
-    def _processor(self, member: "Effect | Plugin") -> Processor:
-        if isinstance(member, Effect):
-            return member
-        if running := self._running.get(id(member)):
-            return running
-        return _MixAdapter(member) if _is_mix(member) else PedalboardAdapter(member)
+        def add(members: Iterable[Leaf], signal: str, within: tuple[object, ...]) -> str:
+            for member in members:
+                key, inputs, processor = (*within, id(member)), [signal], None
+                if _is_mix(member) and len(member):
+                    # pedalboard loses the alignment of branches whose delays differ, so they run
+                    # here. All of them start again if one comes or goes.
+                    key += (member, *member)
+                    inputs = [add(_flattened(branch, {}), signal, key) for branch in member]
+                else:
+                    processor = running.get(key) or _adapted(member)
+                parts.append(_Part(key, processor, inputs))
+                signal = str(len(parts))
+            return signal
 
-
-class _MixAdapter(PedalboardAdapter):
-    """Runs each branch of a `pedalboard.Mix` as a board of its own, and adds them up.
-
-    At the ends of its buffers, pedalboard loses the alignment of branches whose delays differ.
-    """
-
-    def __init__(self, mix: "Mix") -> None:
-        super().__init__(mix)
-        self._mix = mix
-        self._branches: dict[Plugin, Board] = {}
-        self._aligner = Aligner(0, 0)
-
-    def _open(self, format: Format) -> None:
-        if list(self._branches) != list(self._mix):
-            self._branches = {branch: Board([branch]) for branch in self._mix}
-            self._aligner = Aligner(len(self._branches), format.channels)
-        for board in self._branches.values():
-            board._start(format)
-
-    def _push(self, audio: Floats, format: Format, *, last: bool) -> Floats:
-        outputs = [board._push(audio, format, last=last) for board in self._branches.values()]
-        return np.sum(self._aligner.push(outputs), axis=0) if outputs else np.zeros_like(audio)
-
-    def _process_whole(self, audio: Floats, format: Format) -> Floats:
-        outputs = (Board([branch])._process_whole(audio, format) for branch in self._mix)
-        return sum(outputs, np.zeros_like(audio))
-
-    def _latency(self, sample_rate: int) -> int:
-        boards = self._branches.values() or [Board([branch]) for branch in self._mix]
-        return max((board._latency(sample_rate) for board in boards), default=0)
-
-    def _close(self) -> None:
-        super()._close()
-        self._branches = {}
+        add(_flattened(self, {}), INPUT, ())
+        return parts
 
 
-def _flattened(member: Member, seen: dict[int, Member]) -> Iterator["Effect | Plugin"]:
+class _Part(NamedTuple):
+    """A member of a board, or with no processor, the sum of a `pedalboard.Mix`'s branches."""
+
+    key: Hashable
+    processor: Processor | None
+    inputs: Sequence[str]
+    """`INPUT`, or the numbers of earlier parts, from 1."""
+
+    @property
+    def wiring(self) -> tuple[Hashable, Sequence[str]]:
+        return self.key, self.inputs
+
+
+def _connected(
+    parts: Sequence[_Part],
+    format: Format,
+    as_stage: Callable[[Processor, Format], Stage],
+    stages: dict[Hashable, Stage],
+) -> Flow:
+    """Connect a stage for each part. It is taken from `stages`, or else is added to them."""
+    for key, processor, inputs in parts:
+        if key not in stages:
+            mix = MixStage([0] * len(inputs), format.channels)
+            stages[key] = mix if processor is None else as_stage(processor, format)
+    return Flow([Connection(stages[p.key], p.inputs, [str(n)]) for n, p in enumerate(parts, 1)])
+
+
+def _in_blocks(processor: Processor, format: Format) -> Stage:
+    push = functools.partial(processor._push, format=format, last=False)
+    return FunctionStage(push, processor._latency(format.sample_rate))
+
+
+def _all_at_once(length: int, processor: Processor, format: Format) -> Stage:
+    """Make a stage for a whole recording of `length` samples, with silence after it for tails."""
+    processor._close()
+    latency, is_offline = 0, isinstance(processor, Effect) and not processor._streams
+    with suppress(UnbraidError), collecting_warnings():  # Both would be about streaming.
+        latency = 0 if is_offline else processor._latency(format.sample_rate)
+
+    def process(audio: Floats) -> Floats:
+        wanted = length if is_offline else audio.shape[1]  # It would learn from the silence.
+        done = processor._process_whole(audio[:, :wanted], format)
+        return np.pad(done, ((0, 0), (0, audio.shape[1] - done.shape[1])))
+
+    return FunctionStage(process, latency)
+
+
+def _adapted(member: Leaf) -> Processor:
+    if isinstance(member, Effect):
+        return member
+    return PedalboardAdapter(member) if _is_plugin(member) else FunctionAdapter(member)
+
+
+def _flattened(member: Member, seen: dict[int, Member]) -> Iterator[Leaf]:
     """Yield the effects inside nested boards and chains, and refuse any that occurs twice."""
-    if id(member) in seen:
+    if id(member) in seen and (isinstance(member, Processor) or _is_plugin(member)):
         raise UnbraidError(
             f"One {type(member).__name__} is on the board twice, but it keeps the state of one "
             "signal; make a second one."
         )
     seen[id(member)] = member  # pedalboard may have made the object just now, and its id must last.
-    if isinstance(member, Effect):
-        yield member
-    elif isinstance(member, Board) or _is_chain(member):
+    if isinstance(member, Board) or _is_plugin(member, "Chain"):
         for inner in member:  # type: ignore[union-attr]
             yield from _flattened(inner, seen)
     else:
         for branch in member if _is_mix(member) else ():
-            list(_flattened(branch, seen))  # Only for the check: a mix runs its own branches.
+            list(_flattened(branch, seen))  # Only for the check.
         yield member
 
 
-def _is_chain(plugin: "Plugin") -> bool:
+def _is_plugin(member: object, kind: str = "Plugin") -> TypeGuard["Plugin"]:
+    """Tell whether it is of one of pedalboard's classes, which are slow to import."""
+    if isinstance(member, Processor):
+        return False
     import pedalboard
 
-    return isinstance(plugin, pedalboard.Chain)
+    return isinstance(member, getattr(pedalboard, kind))
 
 
-def _is_mix(plugin: "Plugin") -> TypeGuard["Mix"]:
-    import pedalboard
-
-    return isinstance(plugin, pedalboard.Mix)
+def _is_mix(member: object) -> TypeGuard["Mix"]:
+    return _is_plugin(member, "Mix")
 
 
-def _checked(member: object) -> Member:
-    if isinstance(member, Effect | Board):
-        return member
-    import pedalboard
-
-    if isinstance(member, pedalboard.Plugin) and member.is_effect:
-        return member
+def _checked(member: Any) -> Member:
+    is_function = callable(member) and not isinstance(member, type)
+    if member.is_effect if _is_plugin(member) else is_function:
+        return member  # type: ignore[no-any-return]
     raise UnbraidError(
-        f"A board cannot hold {member!r}; give an Effect, a Board or a pedalboard effect."
+        f"A board cannot hold {member!r}; give an Effect, a Board, a pedalboard effect or a "
+        "function."
     )

@@ -11,27 +11,26 @@ import numpy as np
 from unbraid._audio.blocks import BLOCK, regroup
 from unbraid._audio.pcm import Format
 from unbraid._audio.recording import from_samples
-from unbraid._base.cores import thread_count
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.types import Floats, StrPath
 from unbraid._engine.controls import Controls
 from unbraid._engine.gains import Mixer
-from unbraid._engine.offline import OfflineContext
 from unbraid._engine.pipeline import Pipeline
 from unbraid._engine.prepared import PreparedPlan
 from unbraid._engine.stream import Stream, warm_up
-from unbraid._engine.strength import DEFAULT_PERCENT, Strength
 from unbraid._graph.build import load_graph
+from unbraid._graph.cleaning import with_removed_outputs
 from unbraid._graph.linking import ALL, LINKS, Groups, as_link, fixed_groups, parse_link
 from unbraid._graph.overrides import with_link
+from unbraid._graph.presets import PresetLike
 from unbraid._graph.streaming import can_stream, check_streams
 from unbraid._live.processor import TRIAL_FORMAT, Processor
 from unbraid._run.job import Job
+from unbraid._run.separation import Separation
 from unbraid._sources.examples import Examples
 from unbraid._sources.learner import prepare
 from unbraid._vst3.chain import Chain, Member
 from unbraid._vst3.loading import load_temporary
-from unbraid.numerics import Workers
 from unbraid.plugin import SourceModel
 
 if TYPE_CHECKING:
@@ -41,14 +40,17 @@ if TYPE_CHECKING:
 class Effect(Processor):
     """A preset that is called as a pedalboard effect is, and returns a mix of its stems.
 
+    A `pedalboard.Pedalboard` cannot hold it. Use a `Board`, or else `to_pedalboard`.
+
     Args:
-        preset: A preset's name or path. One that can stream, such as `"denoise-live"`, also takes
-            blocks and can be exported. Any other takes only whole recordings.
+        preset: A preset or a chain, as for `separate`. One that can stream, such as
+            `"denoise-live"`, also takes blocks and can be exported. Any other takes only whole
+            recordings.
         examples: Audio of each source on its own, as for `separate`. If the preset streams, a time
             range must name its file: `"FILE@START:END"`.
         models: In place of a source's examples, a model from `learn`, or its file.
-        stem: The stem to keep; the others are muted. By default that is the preset's first stem,
-            but if `gains_db` is given, all the stems are kept.
+        stem: The stem to keep; the others are muted. By default that is the cleaned sound, or
+            the first stem of a split. But if `gains_db` is given, all the stems are kept.
         gains_db: Gains in dB by stem, which take precedence over `stem`.
         settings: Changes to the preset, as in `{"split.iterations": 10}`.
         seed: A random seed to use in place of the preset's.
@@ -72,7 +74,7 @@ class Effect(Processor):
 
     def __init__(
         self,
-        preset: StrPath,
+        preset: PresetLike,
         *,
         examples: Mapping[str, Examples] | None = None,
         models: Mapping[str, StrPath | SourceModel] | None = None,
@@ -91,16 +93,13 @@ class Effect(Processor):
         self._job, self._streams = Job(graph, examples, models), can_stream(graph, given)
         plan = self._job.plan
         self._controls = Controls(plan, 0.0 if stem is None and gains_db else -math.inf)
-        kept = next(iter(plan.outputs)) if stem is None else stem
+        kept = (graph.keep or next(iter(plan.outputs))) if stem is None else stem
         self.gains_db.update({kept: 0, **(gains_db or {})})
         if self._streams:
             self._job.sources.learn_from_files()  # So that a bad example fails here.
         self._stream: Stream | None = None
         self._warmed_up = self._relearn_asked = False
         self._groups: Groups | None = None  # Those of the last whole recording or stream.
-
-    def __repr__(self) -> str:
-        return f"<Effect {self._job.plan.graph.name!r} gains_db={self.gains_db}>"
 
     @property
     def gains_db(self) -> MutableMapping[str, float]:
@@ -124,7 +123,7 @@ class Effect(Processor):
 
     @property
     def hear_removed(self) -> bool:
-        """Whether a denoiser plays only its noise stem, to check that no wanted sound is in it."""
+        """Whether a denoiser plays only what it removes, to check that no wanted sound is in it."""
         return self._controls.hear_removed
 
     @hear_removed.setter
@@ -188,6 +187,9 @@ class Effect(Processor):
         """
         return load_temporary(self._as_member())
 
+    def _described(self) -> str:
+        return f"Effect {self._job.plan.graph.name!r} gains_db={self.gains_db}"
+
     def _chain(self, scratch: Path) -> Chain:
         return [self._as_member()]
 
@@ -219,31 +221,25 @@ class Effect(Processor):
     def _process_whole(self, audio: Floats, format: Format) -> Floats:
         mixer = Mixer(self._controls.gain_db, format.sample_rate)
         run = self._run_as_stream if self._streams else self._run_offline
-        strength = None if self.strength == DEFAULT_PERCENT else Strength(self.strength)
-        return np.concatenate([mixer.mix(stems) for stems in run(audio, format, strength)], axis=1)
+        return np.concatenate([mixer.mix(stems) for stems in run(audio, format)], axis=1)
 
-    def _run_as_stream(
-        self, audio: Floats, format: Format, strength: Strength | None
-    ) -> Iterator[Mapping[str, Floats]]:
-        prepared = self._controls.for_mixing(self._prepare(format.sample_rate))
-        pipeline = Pipeline(prepared, format, strength=strength, link=self.link)
+    def _run_as_stream(self, audio: Floats, format: Format) -> Iterator[Mapping[str, Floats]]:
+        controls = self._controls
+        prepared = controls.for_mixing(self._prepare(format.sample_rate))
+        pipeline = Pipeline(
+            prepared, format, strength=controls.changed_strength(), link=controls.changed_link
+        )
         self._relearn_if_asked(pipeline)
         yield from pipeline.run(regroup([audio], BLOCK))
         self._groups = pipeline.grouping.groups
 
-    def _run_offline(
-        self, audio: Floats, format: Format, strength: Strength | None
-    ) -> Iterator[Mapping[str, Floats]]:
+    def _run_offline(self, audio: Floats, format: Format) -> Iterator[Mapping[str, Floats]]:
+        job = self._job.with_plan(with_removed_outputs(self._job.plan))
         recording = from_samples(audio, format, "The audio")
-        models = self._job.sources.learn_from_recording(recording).models
-        prepared = self._controls.for_mixing(prepare(self._job.plan, models))
-        with Workers(thread_count()) as workers:
-            offline = OfflineContext(recording.blocks, workers=workers, seconds=recording.seconds)
-            pipeline = Pipeline(
-                prepared, format, offline=offline, strength=strength, link=self.link
-            )
-            yield from pipeline.run(recording.blocks())
-        self._groups = pipeline.grouping.groups
+        learned = job.sources.learn_from_recording(recording)
+        separation = Separation(job, recording, learned, controls=self._controls)
+        yield from separation.blocks()
+        self._groups = separation.run.grouping.groups
 
     def _latency(self, sample_rate: int) -> int:
         if self._stream and self._format and self._format.sample_rate == sample_rate:

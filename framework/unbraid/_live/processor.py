@@ -1,14 +1,15 @@
 """The calling conventions that `Effect` and `Board` share, which follow pedalboard's."""
 
+import copy
 import tempfile
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from unbraid._audio.arrays import check_samples, to_audio, to_floats
+from unbraid._audio.arrays import Layout, check_samples, to_audio, to_floats
 from unbraid._audio.blocks import BLOCK, regroup, silence
 from unbraid._audio.pcm import Format, checked_format
 from unbraid._audio.recording import whole_rate
@@ -26,24 +27,12 @@ _NAME = "The audio"
 _SURELY_SANE = 1e20
 
 
-class _Layout(NamedTuple):
-    """The shape of the caller's arrays, in which the output is returned."""
-
-    flat: bool = False
-    interleaved: bool = False
-
-    def restore(self, audio: Floats) -> Floats:
-        if self.flat:
-            return audio.reshape(-1)
-        return np.ascontiguousarray(audio.T) if self.interleaved else audio
-
-
 class Processor(ABC):
     """Processes either whole recordings, or one stream a block at a time."""
 
     def __init__(self) -> None:
         self._format: Format | None = None
-        self._layout = _Layout()
+        self._layout = Layout()
 
     if not TYPE_CHECKING:  # Type checkers would take it to allow any attribute.
 
@@ -52,6 +41,16 @@ class Processor(ABC):
             if is_new and type(self).__module__.startswith("unbraid."):  # A subclass has its own.
                 warn_if_near_miss(self, name, self._remedies_by_name())
             super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        # pedalboard refuses any object but its own, with a TypeError that quotes this text.
+        return f"<{self._described()}; for a Pedalboard, use .to_pedalboard() or an unbraid.Board>"
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        self._check_can_copy()
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
     def process(
         self, audio: NDArray[Any], sample_rate: float, buffer_size: int = 8192, reset: bool = True
@@ -132,6 +131,9 @@ class Processor(ABC):
     def _chain(self, scratch: Path) -> Chain:
         """Return the graphs to export. They may read files that this puts in `scratch`."""
 
+    def _described(self) -> str:
+        return type(self).__name__
+
     def _remedies_by_name(self) -> dict[str, str]:
         """Say what to do in place of setting each attribute that users might expect to exist."""
         return {}
@@ -157,6 +159,13 @@ class Processor(ABC):
         self._open(format)
         self._format = format
 
+    def _check_can_copy(self) -> None:
+        if self._format is not None:
+            raise UnbraidError(
+                f"This {type(self).__name__} cannot be copied while its stream is open; copy it "
+                "before the first block, or after flush() or reset()."
+            )
+
     def _check_unchanged(self, format: Format) -> None:
         if self._format not in (None, format):
             raise UnbraidError(
@@ -164,7 +173,7 @@ class Processor(ABC):
                 "reset() before starting another."
             )
 
-    def _read(self, array: NDArray[Any], stream: Format | None) -> tuple[Floats, _Layout]:
+    def _read(self, array: NDArray[Any], stream: Format | None) -> tuple[Floats, Layout]:
         """Return an array as (channels, samples), with its layout.
 
         In a stream the channel count is known, so even a block of one sample is unambiguous.
@@ -176,9 +185,9 @@ class Processor(ABC):
                 is_square = rows == columns
                 interleaved = self._layout.interleaved if is_square else columns == stream.channels
                 audio = to_floats(array.T if interleaved else array, _NAME)
-                return audio, _Layout(interleaved=interleaved)
+                return audio, Layout(interleaved=interleaved)
         audio = to_audio(array, _NAME)
-        return audio, _Layout(array.ndim == 1, audio.shape != array.shape)
+        return audio, Layout.of(array, audio)
 
 
 def _format(sample_rate: float, channels: int) -> Format:

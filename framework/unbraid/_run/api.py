@@ -9,8 +9,9 @@ from unbraid._base.errors import UnbraidError
 from unbraid._base.remedies import remedies
 from unbraid._base.types import StrPath
 from unbraid._graph.build import load_graph
-from unbraid._graph.nodes import Graph
+from unbraid._graph.graph import Graph
 from unbraid._graph.overrides import with_link
+from unbraid._graph.presets import PresetLike
 from unbraid._graph.registry import Registry
 from unbraid._marks.files import MarksLike, as_marks
 from unbraid._marks.shapes import Mark
@@ -28,7 +29,7 @@ from unbraid.plugin import REST, Match, Scores, SourceModel
 def separate(
     audio: Audio,
     *,
-    preset: StrPath,
+    preset: PresetLike,
     examples: Mapping[str, Examples] | None = None,
     models: Mapping[str, StrPath | SourceModel] | None = None,
     labels: MarksLike | None = None,
@@ -50,7 +51,9 @@ def separate(
 
     Args:
         audio: A file, or an array shaped (samples,), (channels, samples) or (samples, channels).
-        preset: The name or the path of a preset. `unbraid presets` lists the names.
+        preset: A preset's name or path, or its tables as a dict. `unbraid presets` lists the names.
+            A list of presets, or `"a+b"`, is a chain: each step is fed what the last one kept, and
+            what it removes is a stem.
         examples: Audio of each source on its own, by the source's name. Each is one, or a list, of:
             a file; a folder; `"FILE@START:END"`; a range of `audio`, as `"START:END"` or `(start,
             end)`; `(array, sample_rate)`; an array at the rate of `audio`; or a match from
@@ -96,7 +99,7 @@ def denoise(
     model: StrPath | SourceModel | None = None,
     reduce: float | None = None,
     loudness: float | None = None,
-    preset: StrPath = "denoise",
+    preset: PresetLike = "denoise",
     settings: Mapping[str, object] | None = None,
     sample_rate: float | None = None,
     seed: int | None = None,
@@ -111,9 +114,9 @@ def denoise(
         noise: The noise on its own, in any form that `separate` takes for an example. Without it,
             the noise is estimated from the recording.
         model: In place of `noise`, a model of the noise from `learn`, or its file.
-        reduce: How far to turn the noise down, in dB. By default, as far as the preset does.
+        reduce: How far to turn the removed sound down, in dB. By default, the preset decides.
         loudness: A loudness in LUFS to bring the cleaned sound to, with peaks under -1 dBTP.
-        preset: The name or the path of a denoising preset.
+        preset: A cleaning preset, or a chain of them, in any form that `separate` takes.
         settings: Changes to the preset, as in `{"filter.most_reduction_db": 20}`.
         sample_rate: The rate of `audio` in Hz, if it is an array.
         seed: A random seed to use in place of the preset's.
@@ -125,8 +128,8 @@ def denoise(
 
     Returns:
         The stems `speech`, which is the cleaned sound of whatever kind, and `noise`, which is what
-        was removed. Their `notes` give the noise's level, how far it was lowered, and which
-        channels were linked.
+        was removed, by all the steps of a chain. Their `notes` give the noise's level, how far it
+        was lowered, and which channels were linked.
 
     Raises:
         UnbraidError: If an argument or a file is not usable.
@@ -148,7 +151,7 @@ def repair(
     *,
     labels: MarksLike,
     reduce: float | None = None,
-    preset: StrPath = "repair",
+    preset: PresetLike = "repair",
     settings: Mapping[str, object] | None = None,
     sample_rate: float | None = None,
     seed: int | None = None,
@@ -163,7 +166,7 @@ def repair(
         audio: A file, or an array shaped (samples,), (channels, samples) or (samples, channels).
         labels: `Box` and `Stroke` marks on what to remove, or a file that `load_labels` reads.
         reduce: How far to turn those sounds down, in dB. By default, they are removed.
-        preset: The name or the path of a repairing preset.
+        preset: A repairing preset, or a chain with one, such as `"denoise+repair"`.
         settings: Changes to the preset, as in `{"split.strength": 2}`.
         sample_rate: The rate of `audio` in Hz, if it is an array.
         seed: A random seed to use in place of the preset's.
@@ -188,12 +191,12 @@ def repair(
 
 def repairing_job(graph: Graph, marks: Sequence[Mark], reduce: float | None) -> Job:
     """Make the job for `repair`'s options, which checks them with no audio read."""
-    job = Job(graph, marks=marks)
-    if job.plan.edited_output != REST:
+    plan = Job(graph, marks=marks).plan
+    if not (plan.kept and any(each.edited_output == REST for each in plan.plans)):
         raise UnbraidError(
             f"The preset {graph.name!r} does more than repair marks; {remedies().separate_instead}."
         )
-    return job if reduce is None else Job(graph, marks=marks, denoising=Denoising(reduce))
+    return Job(graph, marks=marks, denoising=Denoising(reduce, kept_name=REST))
 
 
 def _run_in_memory(job: Job, recording: Recording, *, objectives: bool = False) -> Stems:
@@ -204,7 +207,7 @@ def _run_in_memory(job: Job, recording: Recording, *, objectives: bool = False) 
 def learn(
     examples: Examples,
     *,
-    preset: StrPath = "plca",
+    preset: PresetLike = "plca",
     source: str | None = None,
     settings: Mapping[str, object] | None = None,
     sample_rate: float | None = None,

@@ -6,15 +6,14 @@ from pathlib import Path
 from unbraid._base.downloading import obtain
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.remedies import remedies, using_remedies
-from unbraid._base.types import StrPath
 from unbraid._base.weights import WeightFile
-from unbraid._graph.build import build_graph, without_substitute
-from unbraid._graph.presets import Preset, find_preset
+from unbraid._graph.build import build_graph
+from unbraid._graph.presets import Preset, PresetLike, find_preset, without_substitute
 from unbraid._graph.registry import Registry
 from unbraid._graph.weights import declared_weights, on_missing_weights
 
 
-def fetch(name: StrPath) -> list[Path]:
+def fetch(name: PresetLike) -> list[Path]:
     """Download the pretrained weights that a preset needs, unless they are on this computer.
 
     The preset then runs without the network. Otherwise they are downloaded at its first use.

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from unbraid._audio.recording import Recording
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.types import StrPath
-from unbraid._graph.nodes import Graph
-from unbraid._graph.plan import Plan, make_plan
-from unbraid._graph.schema import NOISE
+from unbraid._graph.graph import Graph
+from unbraid._graph.plan import Plan
+from unbraid._graph.planning import make_plan
+from unbraid._graph.schema import NOISE, SPEECH
 from unbraid._marks.shapes import Mark, check_count, check_inside
 from unbraid._run.denoising.options import Denoising
 from unbraid._sources.examples import Examples
@@ -61,6 +62,9 @@ class Job:
         self._warn_of_misses(found.misses)
         self.sources = Sources(self.plan, examples, models, cache)
 
+    def __deepcopy__(self, memo: object) -> "Job":
+        return self  # It never changes, and its components may hold what cannot be copied.
+
     def for_channels(self, channels: int) -> "Job":
         """Return this job with its stems named for audio of that many channels.
 
@@ -80,6 +84,12 @@ class Job:
         job.marks = marks
         return job
 
+    def with_plan(self, plan: Plan) -> "Job":
+        """Return this job with a changed plan, or with that of one of its steps."""
+        job = copy.copy(self)
+        job.plan, job.marks = plan, self.marks if plan.graph.takes_marks else ()
+        return job
+
     def check_recording(self, recording: Recording) -> None:
         """Refuse a recording that this job does not fit, as when a mark lies outside it."""
         self.plan.check_channels(recording.format.channels, recording.name)
@@ -89,11 +99,10 @@ class Job:
         plan = make_plan(
             self._graph, self._given, self.marks, wants_rest=self._wants_rest, channels=channels
         )
-        return self.denoising.with_noise_output(plan) if self.denoising else plan
+        return self.denoising.applied_to(plan) if self.denoising else plan
 
     def _warn_of_misses(self, misses: Sequence[str]) -> None:
-        plan = self.plan
-        rests = [node.rest for node in plan.graph.separators if REST in plan.stems[node.name]]
+        rests = [node.rest for plan, node in self.plan.separators if REST in plan.stems[node.name]]
         outcome = f"joins {rests[-1]!r}" if rests else "has no stem"
         for miss in misses:
             warn(f"{miss}, so that sound {outcome}.")
@@ -128,4 +137,4 @@ def denoising_job(
     """Make the job for `denoise`'s options, which checks them with no audio read."""
     examples = None if noise is None else {NOISE: noise}
     models = None if model is None else {NOISE: model}
-    return Job(graph, examples, models, denoising=Denoising(reduce, loudness))
+    return Job(graph, examples, models, denoising=Denoising(reduce, loudness, SPEECH, NOISE))

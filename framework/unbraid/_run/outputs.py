@@ -1,5 +1,6 @@
 """Running a job into files: the stems, and any report and credits."""
 
+import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -78,6 +79,9 @@ def write_outputs(
     Returns:
         The scores, which are empty without `references`.
     """
+    if (plan := job.plan).steps and not (plan.share_left or paths.report or references):
+        wanted = {name: plan.outputs[name] for name in paths.stems}  # No other is then stored.
+        job = job.with_plan(dataclasses.replace(plan, outputs=wanted))
     with Transaction(overwrite=overwrite) as transaction, ExitStack() as cleanup:
         output = _FileOutput(
             job,
@@ -121,6 +125,10 @@ class _FileOutput:
         for path in filter(None, [*self.paths.stems.values(), self.paths.removed]):
             choose_encoding(path, request)
         check_alike([self.recording, *self.references.values()])
+
+    def scratch_folder(self) -> Path:
+        with self.transaction.beside(self.paths.files[0]) as folder:
+            return folder
 
     def collect(self, blocks: Iterator[Mapping[str, Floats]]) -> dict[str, Recording]:
         # The report and the scores need every stem, even one that is not wanted as a file.

@@ -34,7 +34,7 @@ class PreviewingRefiner(Refiner):
         """Return the stems of some samples, with the marks as they stand. Nothing is remembered.
 
         The result is None for a preset that an excerpt would mislead: one that goes by its marks'
-        times, or learns from the start of its input.
+        times, or learns from the start of its input, or is a chain.
 
         Args:
             stretch: The samples.
@@ -43,7 +43,11 @@ class PreviewingRefiner(Refiner):
         """
         solve, job = self._start(True, None, cancel)
         fallbacks = job.plan.graph.fallbacks.values()
-        if job.plan.edited_output or any(source.fallback == "first" for source in fallbacks):
+        if (
+            job.plan.edited_output
+            or job.plan.steps
+            or any(f.fallback == "first" for f in fallbacks)
+        ):
             return None
         whole, rate = self._recording, self._recording.format.sample_rate
         margin = round(_MARGIN_SECONDS * rate)

@@ -10,6 +10,7 @@ from unbraid._base.errors import CancelledError, UnbraidError
 from unbraid._base.types import Floats, StrPath
 from unbraid._engine.offline import Memories, OfflineContext
 from unbraid._graph.build import load_graph
+from unbraid._graph.presets import PresetLike
 from unbraid._marks.files import MarksLike, as_marks
 from unbraid._marks.shapes import Mark, check_inside
 from unbraid._run.job import Job
@@ -105,7 +106,7 @@ class Refiner:
         self,
         audio: Audio,
         *,
-        preset: StrPath = "paint",
+        preset: PresetLike = "paint",
         labels: MarksLike | None = None,
         examples: Mapping[str, Examples] | None = None,
         models: Mapping[str, StrPath | SourceModel] | None = None,

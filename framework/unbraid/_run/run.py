@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol, TypeVar
 
 from unbraid._audio.loudness import at_loudness
@@ -12,7 +13,7 @@ from unbraid._base.times import TimeRange
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._engine.objectives import Curves, Objectives
 from unbraid._engine.offline import OfflineContext
-from unbraid._graph.denoisers import kept_output
+from unbraid._graph.cleaning import kept_output
 from unbraid._run.excerpts import Excerpts
 from unbraid._run.job import Job
 from unbraid._run.separation import Separation
@@ -46,6 +47,9 @@ class Output(Protocol[T_co]):
 
     def check(self) -> None:
         """Refuse now what would otherwise fail after the work is done."""
+
+    def scratch_folder(self) -> Path | None:
+        """Return the folder for large temporary files, or None for the system's."""
 
     def collect(self, blocks: Iterator[Mapping[str, Floats]]) -> dict[str, Recording]:
         """Take every block of the stems, and return them in a form that can be read again."""
@@ -81,9 +85,11 @@ def run_job(
         )
         stems, shares_removed = excerpts.in_place(_collected(separation, output)), {}
     else:
-        separation = Separation(job, recording, learned, progress, context, objectives)
-        stems, shares_removed = _collected(separation, output), separation.shares_removed
-    notes = [*learned.notes, *separation.notes]
+        separation = Separation(
+            job, recording, learned, progress, context, objectives, folder=output.scratch_folder()
+        )
+        stems, shares_removed = _collected(separation, output), separation.run.shares_removed
+    notes = separation.notes
 
     # 4. Set the loudness, which can be measured only once the whole stem exists.
     if job.denoising and job.denoising.loudness is not None:
@@ -94,7 +100,9 @@ def run_job(
         notes.append(note)
 
     # 5. Write the stems.
-    measured = separation.clip_shares, shares_removed, objectives.curves if objectives else {}
+    curves, nodes = objectives.curves if objectives else {}, job.plan.graph.separators
+    in_order = {node.key: curves[node.key] for node in nodes if node.key in curves}
+    measured = separation.clip_shares, shares_removed, in_order
     return output.finish(RunResult(stems, notes, learned.example_times, *measured))
 
 

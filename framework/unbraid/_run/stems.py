@@ -5,12 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from unbraid._audio.arrays import Layout
 from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.detection import extension_for
 from unbraid._audio.encoding import WriteOptions
 from unbraid._audio.pcm import Format
 from unbraid._audio.recording import Recording, from_samples
 from unbraid._audio.writer import stem_paths, write_stems
+from unbraid._base.errors import UnbraidError, suggest
 from unbraid._base.files import Transaction, check_targets
 from unbraid._base.types import Floats, StrPath
 from unbraid._run.job import Job
@@ -22,7 +24,8 @@ class Stems(Mapping[str, Floats]):
     """The result of a separation: a mapping from each stem's name to its samples.
 
     Each stem is float32, shaped (channels, samples), with the input's length and sample rate.
-    `separate`, `denoise` and `Refiner.solve` return one; it is not made directly.
+    `like_input` gives one in the input's shape, and a notebook shows a player for each. `separate`,
+    `denoise` and `Refiner.solve` return one; it is not made directly.
 
     Attributes:
         notes: Sentences about what was found or chosen, such as the level of the noise.
@@ -47,9 +50,10 @@ class Stems(Mapping[str, Floats]):
         format: Format,
         result: RunResult,
         credits: str,
-        source: AudioFile | None = None,
+        source: AudioFile | None,
+        layout: Layout,
     ) -> None:
-        self._source = source
+        self._source, self._layout = source, layout
         self._arrays = arrays
         self._format = format
         self.notes = tuple(result.notes)
@@ -70,10 +74,40 @@ class Stems(Mapping[str, Floats]):
         shape = next(iter(self.values())).shape
         return f"<Stems {list(self)}, each {shape} at {self.sample_rate} Hz>"
 
+    def _repr_html_(self) -> str:
+        """Return what a notebook shows: the notes, and a player for each stem at one gain."""
+        from unbraid._run.report import media
+        from unbraid._run.report.templates import render
+
+        stems = _as_recordings(self, self._format)
+        gain = 1 / max(1, *(stem.peak for stem in stems.values()))
+        return render(
+            "players.html",
+            sounds={name: media.sound(stem, gain) for name, stem in stems.items()},
+            notes=self.notes,
+            cut_at=media.PLAYER_SECONDS
+            * any(s.seconds > media.PLAYER_SECONDS for s in stems.values()),
+        )
+
     @property
     def sample_rate(self) -> int:
         """The sample rate in Hz, which is that of the input."""
         return self._format.sample_rate
+
+    def like_input(self, name: str) -> Floats:
+        """Return a stem in the shape of the array that came in. It is float32 in any case.
+
+        For a file, that is the shape that soundfile reads and writes: (samples,) for mono, and
+        otherwise (samples, channels).
+
+        Examples:
+            >>> import soundfile
+            >>> stems = unbraid.denoise("talk.wav")
+            >>> soundfile.write("clean.wav", stems.like_input("speech"), stems.sample_rate)
+        """
+        if name not in self:
+            raise UnbraidError(f"There is no stem {name!r}; {suggest(str(name), self)}")
+        return self._layout.restore(self[name])
 
     def save(
         self,
@@ -123,6 +157,9 @@ class MemoryOutput:
     def check(self) -> None:
         """Accept any recording: arrays have no limits of format."""
 
+    def scratch_folder(self) -> None:
+        """Leave temporary files in the system's folder."""
+
     def collect(self, blocks: Iterator[Mapping[str, Floats]]) -> dict[str, Recording]:
         shape = (self._recording.format.channels, self._recording.length)
         self._arrays = {name: np.empty(shape, np.float32) for name in self._job.plan.outputs}
@@ -141,8 +178,9 @@ class MemoryOutput:
                 self._arrays[name] = np.hstack(list(stem.blocks()), dtype=np.float32)
         if source := self._recording.file:
             _ = source.metadata  # It is read now, since the file may be gone when stems are saved.
-        credits = self._job.sources.credits
-        return Stems(self._arrays, self._recording.format, result, credits, source)
+        credits, is_mono = self._job.sources.credits, self._recording.format.channels == 1
+        layout = self._recording.layout or Layout(flat=is_mono, interleaved=True)
+        return Stems(self._arrays, self._recording.format, result, credits, source, layout)
 
 
 def _as_recordings(arrays: Mapping[str, Floats], format: Format) -> dict[str, Recording]:

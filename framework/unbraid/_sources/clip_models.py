@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from unbraid._base.cache import Cache
 from unbraid._base.errors import UnbraidError
-from unbraid._graph.nodes import Graph, SeparatorNode
+from unbraid._graph.graph import Graph
+from unbraid._graph.nodes import SeparatorNode
 from unbraid._sources.downloads import Downloads
 from unbraid._sources.examples import Clip
 from unbraid._sources.model_file import model_bytes, read_model
@@ -45,8 +46,6 @@ class ClipModelCache:
 
     def _key(self, clip: Clip) -> str | None:
         """Return None for a clip whose model cannot safely be cached."""
-        if self._graph.effects_before(self._node):
-            return None  # An effect can depend on files of its own, which the key would not cover.
         digest = clip.digest(self._downloads)
         return f"{digest} {clip.times!r} {self._settings}" if digest else None
 

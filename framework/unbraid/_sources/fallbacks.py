@@ -21,7 +21,7 @@ class LearnedSources:
     """The outcome of learning the sources for one recording."""
 
     models: dict[tuple[str, str], SourceModel]
-    """By separator node and source."""
+    """By separator node's key and source."""
     example_times: dict[str, list[TimeRange]]
     """For each source, the stretches of this recording that served as its example."""
     notes: list[str] = field(default_factory=list)
@@ -56,7 +56,7 @@ def apply_fallback(
     elif stretches := quietest_stretches(recording, keys.seconds):
         with suppress(NothingToLearnError):
             model = Learner(plan.graph, node).from_recordings(list(stretches.values()))
-            learned.models[node.name, source] = model
+            learned.models[node.key, source] = model
             learned.example_times[source] = list(stretches)
             learned.notes.append(
                 f"With no example of {source!r}, the quietest stretches served (in s): "

@@ -1,6 +1,8 @@
 """The learner. Every model is made here, whether from files, a recording or a live stream."""
 
 import dataclasses
+import functools
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -12,13 +14,15 @@ from unbraid._audio.recording import Recording
 from unbraid._base.errors import UnbraidError, collecting_warnings, warn
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._engine.prepared import Models, PreparedPlan
+from unbraid._graph.graph import Graph
 from unbraid._graph.linking import ALL
-from unbraid._graph.nodes import Graph, SeparatorNode
+from unbraid._graph.nodes import EffectNode, SeparatorNode
 from unbraid._graph.plan import Plan
 from unbraid._sources.clip_models import ClipModelCache, join_clip_models
 from unbraid._sources.downloads import Downloads
+from unbraid._sources.earlier_steps import models_on, passed_along
 from unbraid._sources.examples import Clip
-from unbraid._sources.model_file import is_numeric
+from unbraid._sources.model_file import is_numeric, model_bytes
 from unbraid._sources.sampling import NothingToLearnError, sample_example
 from unbraid.numerics import single_threaded
 from unbraid.plugin import Example, Grid, Match, Model, SourceModel
@@ -26,6 +30,8 @@ from unbraid.plugin._objective import Objective, unrecorded
 
 MAX_CLIPS = 200
 """The most clips for a model that learns each clip alone, and so grows with their number."""
+
+_OPEN_CLIPS = 16
 
 T = TypeVar("T")
 
@@ -35,9 +41,10 @@ class Learner:
 
     Args:
         graph: The preset.
-        node: One of its separators, which has a model.
+        node: One of its separators, which has a model. It may be in a step.
         mixture_rate: The sample rate of the audio that is to be separated, if that is known.
         objective: Where the model reports its cost.
+        models: Those that are known of the earlier steps, which examples pass through.
     """
 
     def __init__(
@@ -46,12 +53,21 @@ class Learner:
         node: SeparatorNode,
         mixture_rate: int | None = None,
         objective: Objective = unrecorded,
+        models: Models | None = None,
     ) -> None:
         assert node.model is not None
-        self._graph, self._node, self._model = graph, node, node.model.model
+        self._graph, self._node, self._model = graph.graph_of(node), node, node.model.model
+        route, own = graph.route_to(node), self._graph.route_to(node)
+        self._effects = [effect for effect, _ in own if isinstance(effect, EffectNode)]
+        self._earlier, self._models = route[: len(route) - len(own)], models_on(route, models or {})
         self._objective, self._highest_rate = objective, None
         if mixture_rate and self._model.at_mixture_rate:
             self._highest_rate = node.required_rate or mixture_rate
+
+    @property
+    def earlier_models(self) -> tuple[bytes, ...]:
+        """A digest of each model that an example meets on its way here."""
+        return tuple(hashlib.sha256(model_bytes(m)).digest() for m in self._models.values())
 
     def from_clips(
         self,
@@ -67,14 +83,21 @@ class Learner:
         Args:
             source: The source's name, for messages.
             clips: Its example.
-            mixture: The recording that any bare time ranges are cut from.
+            mixture: What any bare time ranges are cut from: in a chain, the input of the step.
             sample_rate: The rate of any arrays that came without one.
             progress: Called before each clip.
         """
         downloads = Downloads()
 
+        @functools.lru_cache(_OPEN_CLIPS)  # Each channel reads it again, but each holds a file.
+        def passed(recording: Recording) -> Recording:
+            return passed_along(self._earlier, recording, self._models, prepare)
+
         def read(clip: Clip) -> Recording:
-            return clip.open(source, mixture, sample_rate, downloads)
+            recording = clip.open(source, mixture, sample_rate, downloads)
+            if clip.needs_mixture or not self._earlier:
+                return recording
+            return dataclasses.replace(recording, blocks=lambda: passed(recording).blocks())
 
         if not self._model.per_clip:
             usable = _for_usable_clips(source, clips, read, progress)
@@ -83,6 +106,8 @@ class Learner:
         cache = ClipModelCache(self._graph, self._node, self._highest_rate, downloads)
 
         def learn_alone(clip: Clip) -> SourceModel:
+            if self._effects or self._earlier:  # The cache's keys do not cover those.
+                return self.from_recordings([read(clip)])
             return cache.get_or_learn(clip, lambda: self.from_recordings([read(clip)]))
 
         clips = self._at_most_max_clips(source, clips)
@@ -90,7 +115,7 @@ class Learner:
 
     def from_recordings(self, recordings: Sequence[Recording]) -> SourceModel:
         """Learn one model from all of these, and each channel's if channels may be unlinked."""
-        example = sample_example(self._graph, self._node, recordings, self._highest_rate)
+        example = self._sample(recordings)
         model = self._from_example(dataclasses.replace(example, objective=self._objective))
         channels, *other_counts = {recording.format.channels for recording in recordings}
         if self._graph.link == ALL or self._model.per_clip or channels == 1 or other_counts:
@@ -110,9 +135,12 @@ class Learner:
         own = [recording.channel(channel) for recording in recordings]
         # The whole example has given any warnings already.
         with suppress(NothingToLearnError), collecting_warnings():
-            example = sample_example(self._graph, self._node, own, self._highest_rate)
-            return self._from_example(example).arrays
+            return self._from_example(self._sample(own)).arrays
         return {}
+
+    def _sample(self, recordings: Sequence[Recording]) -> Example:
+        rate, seed = self._highest_rate, self._graph.seed
+        return sample_example(self._node, recordings, self._effects, rate, seed)
 
     @single_threaded()  # Other numbers of BLAS threads round differently.
     def _from_example(self, example: Example) -> SourceModel:

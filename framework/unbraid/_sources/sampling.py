@@ -15,7 +15,7 @@ from unbraid._engine.frames import Framer
 from unbraid._engine.maskers.relearning import MIN_FRAMES
 from unbraid._engine.stages.effect import effect_stage
 from unbraid._engine.stages.separation import MAX_VALUES
-from unbraid._graph.nodes import EffectNode, Graph, SeparatorNode
+from unbraid._graph.nodes import EffectNode, SeparatorNode
 from unbraid.plugin import Example, Transform
 
 _PASSAGE_SECONDS = 2
@@ -26,9 +26,13 @@ class NothingToLearnError(UnbraidError):
 
 
 def sample_example(
-    graph: Graph, node: SeparatorNode, recordings: Sequence[Recording], highest_rate: int | None
+    node: SeparatorNode,
+    recordings: Sequence[Recording],
+    effects: Sequence[EffectNode],
+    highest_rate: int | None,
+    seed: int,
 ) -> Example:
-    """Analyze recordings as a separator will see them: after any effects that feed it.
+    """Analyze recordings as a separator will see them: after the `effects` that feed it.
 
     The frames have the highest sample rate among the recordings, so that a model does not depend
     on the mixture that it is first used on, or `highest_rate` if that is lower. A recording that
@@ -52,7 +56,7 @@ def sample_example(
             if recording.seconds < shortest:
                 problems.append(f"{recording.name} is too short")
                 continue
-            blocks = _processed(recording, rate, graph.effects_before(node))
+            blocks = _processed(recording, rate, effects)
             passages = _passages(blocks, node.analyzer.open(rate))
             if (first := next(passages, None)) is None:
                 problems.append(f"{recording.name} is silent")
@@ -60,7 +64,7 @@ def sample_example(
             yield first
             yield from passages
 
-    rng = np.random.default_rng(graph.seed)
+    rng = np.random.default_rng(seed)
     kept = draw_passages(all_passages(), grid.frames_in(node.model.max_seconds), rng)
     if not kept:
         others = ", and no other clip is of use" if len(problems) > 1 else ""
@@ -99,11 +103,14 @@ def _processed(recording: Recording, rate: int, effects: Sequence[EffectNode]) -
     format = dataclasses.replace(recording.format, sample_rate=rate)
     blocks = resample(recording.blocks(), format.channels, recording.format.sample_rate, rate)
     for effect in effects:
-        blocks = _through(effect, blocks, format)
+        blocks = through_effect(effect, blocks, format)
     return blocks
 
 
-def _through(effect: EffectNode, blocks: Iterable[Floats], format: Format) -> Iterator[Floats]:
+def through_effect(
+    effect: EffectNode, blocks: Iterable[Floats], format: Format
+) -> Iterator[Floats]:
+    """Pass a whole signal through an effect."""
     stage = effect_stage(effect, format, live=False)
     for block in blocks:
         yield from stage.push([block], last=False)

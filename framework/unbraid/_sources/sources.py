@@ -1,7 +1,8 @@
 """The sources of one plan: what the user gave for each, and when each can be learned."""
 
 import copy
-from collections.abc import Collection, Hashable, Mapping
+import itertools
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -47,7 +48,7 @@ class Sources:
         self._given_models = {}
         for node, source in self._uses(loaded):
             check_fit(loaded[source], source, node)
-            self._given_models[node.name, source] = loaded[source]
+            self._given_models[node.key, source] = loaded[source]
 
     def for_plan(self, plan: Plan) -> "Sources":
         """Return the same sources, with the same cache, for another plan of the same graph."""
@@ -78,32 +79,43 @@ class Sources:
         known, its source is left out. A bare time range is an error: there is no recording to cut.
         """
         ready = [s for s in self._clips if sample_rate or not self._needs_rate(s)]
-        return self._models(ready, sample_rate)
+        return self._models(self._uses(ready), sample_rate)
 
     def learn_from_recording(
         self,
         recording: Recording,
         progress: Progress = no_progress,
         objectives: Objectives | None = None,
+        step: Plan | None = None,
     ) -> LearnedSources:
-        """Learn every source for one recording. A source with no example uses its fallback."""
-        rate = recording.format.sample_rate
-        models = self._models(self._clips, rate, recording, progress, objectives)
+        """Learn every source for one recording. A source with no example uses its fallback.
+
+        In a chain, time ranges and fallbacks wait for a call with their `step`, and its input.
+        """
+        plan, rate = step or self._plan, recording.format.sample_rate
+        own = [] if plan.steps else plan.graph.used_separators
+        uses = self._uses(self._clips)
+        # Those from the recording come last, so that no cached model depends on them.
+        in_order = [(node, source) for node, source in uses if not self._needs_mixture(source)]
+        in_order += [(node, s) for node, s in uses if self._needs_mixture(s) and node in own]
+        models = self._models(in_order, rate, recording, progress, objectives)
         times = {
             source: [clip.times for clip in clips if clip.times and clip.needs_mixture]
             for source, clips in self._clips.items()
         }
+        for span in itertools.chain(*times.values()):
+            recording.excerpt(span)  # It refuses one outside the recording, before any step runs.
         learned = LearnedSources(models, times)
-        for node, source in self._uses(self._plan.graph.fallbacks):
-            if (node.name, source) not in models:
-                apply_fallback(self._plan, node, source, recording, learned, progress)
+        for node, source in self._uses(plan.graph.fallbacks):
+            if node in own and (node.key, source) not in models:
+                apply_fallback(plan, node, source, recording, learned, progress)
         return learned
 
     def learn_shared(self, sources: Collection[str]) -> ModelCache:
         """Learn those of `sources` whose models would be the same for every recording.
 
         Returns:
-            This plan's entries in the cache, for another process to start its own with.
+            Their entries in the cache, for another process to start its own with.
         """
         shared = [
             source
@@ -111,45 +123,41 @@ class Sources:
             if source in sources
             and not (self._depends_on_rate(source) or self._needs_mixture(source))
         ]
-        self._models(shared)
-        keys = (self._key(node, source, None) for node, source in self._uses(self._clips))
-        return {key: self._cache[key] for key in keys if key in self._cache}
+        learned = {*map(id, self._models(self._uses(shared)).values())}
+        return {key: model for key, model in self._cache.items() if id(model) in learned}
 
     def _uses(self, sources: Collection[str]) -> list[tuple[SeparatorNode, str]]:
         """Pair each of these sources with each separator that takes a model of it."""
         return [
             (node, source)
-            for node in self._plan.graph.used_separators
-            for source in self._plan.sources[node.name]
+            for plan, node in self._plan.separators
+            for source in plan.sources[node.name]
             if node.model and source in sources
         ]
 
     def _models(
         self,
-        sources: Collection[str],
+        uses: Sequence[tuple[SeparatorNode, str]],
         sample_rate: int | None = None,
         mixture: Recording | None = None,
         progress: Progress = no_progress,
         objectives: Objectives | None = None,
     ) -> dict[tuple[str, str], SourceModel]:
-        """Return the models that the user gave, and those of these sources' examples."""
-        models = dict(self._given_models)
-        for node, source in self._uses(sources):
+        """Return the models that the user gave, and those from examples for these uses."""
+        models, graph = dict(self._given_models), self._plan.graph
+        for node, source in uses:
             rate = sample_rate if self._depends_on_rate(source) else None
-            key = self._key(node, source, rate)
-            objective = objectives.recorder(node.name, source) if objectives else unrecorded
-            learner = Learner(self._plan.graph, node, rate, objective)
+            objective = objectives.recorder(node.key, source) if objectives else unrecorded
+            learner = Learner(graph, node, rate, objective, models)
+            clips = tuple(clip.identity for clip in self._clips[source])
+            key = graph.learning_key, node.key, source, clips, rate, learner.earlier_models
             model = self._cache.get(key) or learner.from_clips(
                 source, self._clips[source], mixture=mixture, sample_rate=rate, progress=progress
             )
             if not self._needs_mixture(source):  # The key does not say which mixture it was.
                 self._cache[key] = model
-            models[node.name, source] = model
+            models[node.key, source] = model
         return models
-
-    def _key(self, node: SeparatorNode, source: str, rate: int | None) -> Hashable:
-        clips = tuple(clip.identity for clip in self._clips[source])
-        return self._plan.graph.learning_key, node.name, source, clips, rate
 
     def _needs_rate(self, source: str) -> bool:
         return any(clip.needs_rate for clip in self._clips[source])

@@ -15,7 +15,6 @@ from pathlib import Path
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import Transaction
 from unbraid._base.remedies import remedies
-from unbraid._graph.nodes import EffectNode
 from unbraid._vst3.chain import Chain, effects_of
 from unbraid._vst3.compiler import bridge_library
 from unbraid._vst3.contents import RESOURCES, write_contents
@@ -75,10 +74,9 @@ def check_target(target: Path, *, overwrite: bool) -> None:
 def _check_settings(target: Path, chain: Chain, slack_ms: float) -> None:
     if not 0 <= slack_ms <= _MAX_SLACK_MS:
         raise UnbraidError(f"The slack cannot be {slack_ms} ms; give 0 to {_MAX_SLACK_MS}.")
-    for step in (step for member in chain for step in member.prepared.plan.graph.steps.values()):
-        file = step.effect.file if isinstance(step, EffectNode) else None
-        if file and file.path.resolve() == target.resolve():
-            raise UnbraidError(f"{target} would load itself, in {step.name!r}; write elsewhere.")
+    for node in (node for member in chain for node in member.prepared.plan.graph.effects):
+        if node.effect.file and node.effect.file.path.resolve() == target.resolve():
+            raise UnbraidError(f"{target} would load itself, in {node.name!r}; write elsewhere.")
 
 
 def _class_id(name: str, chain: Chain) -> uuid.UUID:

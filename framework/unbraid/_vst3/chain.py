@@ -29,9 +29,9 @@ def effects_of(chain: Chain) -> list[Member]:
 
 
 def join_models(each: Sequence[Models]) -> Models:
-    """Join the effects' models. After the first effect, a node's name is `NUMBER.NODE`."""
+    """Join the effects' models. A node's key becomes `NUMBER.KEY`, but a bare name if it can."""
     return {
-        (f"{number}.{node}" if number else node, source): model
+        (f"{number}.{node}" if number or "." in node else node, source): model
         for number, models in enumerate(each)
         for (node, source), model in models.items()
     }
@@ -39,8 +39,9 @@ def join_models(each: Sequence[Models]) -> Models:
 
 def models_of(number: int, joined: Models) -> Models:
     """Pick one effect's models out of the result of `join_models`."""
+    numbered = {(n if "." in n else f"0.{n}", source): m for (n, source), m in joined.items()}
     return {
-        (node.rpartition(".")[2], source): model
-        for (node, source), model in joined.items()
-        if node.rpartition(".")[0] == str(number or "")
+        (node.partition(".")[2], source): model
+        for (node, source), model in numbered.items()
+        if node.startswith(f"{number}.")
     }

@@ -1,6 +1,6 @@
 """Writing and reading the graphs, models and weights in a bundle's folder `Contents/Resources`."""
 
-import copy
+import itertools
 import json
 import shutil
 from collections.abc import Mapping, Sequence
@@ -11,9 +11,9 @@ from unbraid._base.errors import UnbraidError
 from unbraid._base.weights import look_first_in
 from unbraid._engine.controls import Controls
 from unbraid._graph.build import build_graph
-from unbraid._graph.effects import VST3
-from unbraid._graph.nodes import EffectNode
-from unbraid._graph.plan import Plan, make_plan
+from unbraid._graph.effects import VST3, EffectFactory
+from unbraid._graph.plan import Plan
+from unbraid._graph.planning import make_plan
 from unbraid._graph.presets import Preset
 from unbraid._graph.registry import Registry
 from unbraid._graph.streaming import check_streams
@@ -64,17 +64,15 @@ def write_contents(chain: Chain, parameters: Sequence[Parameter], bundle: Path) 
 
 
 def _saved_member(member: Member, place: int, folder: Path) -> dict[str, object]:
-    plan = member.prepared.plan
-    preset = copy.deepcopy(dict(plan.graph.document))
-    for number, step in enumerate(plan.graph.steps.values()):
-        if isinstance(step, EffectNode) and step.effect.file:
-            key, path = step.effect.file
-            if step.effect.name != VST3:  # A third party's VST3 plugin is not copied.
-                copied = shutil.copyfile(path, folder / f"{place}-{number}{path.suffix}")
-                path = Path(copied.name)
-            preset["effects"][step.name][key] = str(path)
+    plan, numbers = member.prepared.plan, itertools.count()
+
+    def copied(effect: EffectFactory, path: Path) -> Path:
+        if effect.name == VST3:  # A third party's VST3 plugin is not copied.
+            return path
+        return Path(shutil.copyfile(path, folder / f"{place}-{next(numbers)}{path.suffix}").name)
+
     about = {"name": plan.graph.name, "given": plan.given, "is_effect": member.is_effect}
-    return about | {"preset": preset}
+    return about | {"preset": plan.graph.with_files(copied)}
 
 
 def read_contents(bundle: Path) -> Contents:

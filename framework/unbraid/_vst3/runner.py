@@ -8,6 +8,8 @@ import numpy as np
 
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
+from unbraid._engine.flow import in_series
+from unbraid._engine.stages.base import FunctionStage
 from unbraid._engine.stream import Stream, warm_up
 from unbraid._graph.linking import AUTO, LINKS, Groups, describe_groups
 from unbraid._vst3.chain import effects_of
@@ -36,7 +38,7 @@ class Runner:
         self._logged: dict[int, Groups] = {}  # By effect, the last groups that the audio decided.
         self._format: Format | None = None
         self._values: list[float] = []
-        self._streams: list[Stream] = []
+        self._flow = in_series([])
         self._effect_streams: list[Stream] = []
         self._asked: set[int] = set()  # The effects that "Learn noise" has set learning.
         self._has_heard = False  # Whether there has been any sound since then.
@@ -55,7 +57,7 @@ class Runner:
             gc.freeze()
         self._format = format
         self._restart()
-        return sum(stream.latency for stream in self._streams)
+        return self._flow.latency
 
     def process(self, block: Block) -> Floats:
         """Return a block's output: as many samples as went in, delayed by the latency."""
@@ -67,9 +69,7 @@ class Runner:
             self._restart()
         if block.learn:
             self._learn({e for bit, e in enumerate(self._learners) if block.learn >> bit & 1})
-        output = block.audio
-        for stream in self._streams:
-            output = stream.push(output)
+        output = self._flow.push(block.audio)
         self._log_groups()
         if self._asked:
             self._has_heard = self._has_heard or bool(block.audio.any())
@@ -116,13 +116,14 @@ class Runner:
     def _restart(self) -> None:
         assert self._format is not None
         # This frees the old streams' VST3 plugins for the new ones to reuse.
-        self._streams, self._effect_streams = [], []
-        learned = iter(self._state.load())
+        self._flow, self._effect_streams = in_series([]), []
+        learned, stages = iter(self._state.load()), []
         for prepared, controls, is_effect in self._chain:
             models = {**prepared.models, **(next(learned) if is_effect else {})}
             stream = Stream(dataclasses.replace(prepared, models=models), self._format, controls)
-            self._streams.append(stream)
+            stages.append(FunctionStage(stream.push, stream.latency))
             self._effect_streams += [stream] if is_effect else []
+        self._flow = in_series(stages)
         # People switch "Learn noise" on and then press play, at which many hosts reset.
         goes_on = self._is_told_of_loads and not self._has_heard
         waiting, self._asked = self._asked if goes_on else set(), set()

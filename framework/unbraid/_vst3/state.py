@@ -51,9 +51,9 @@ class StateFile:
 
 def _fitting(models: Models, plan: Plan) -> Models:
     fitting = {}
-    for node in plan.graph.separators:
-        for source in plan.stream_learned_sources(node):
-            if model := models.get((node.name, source)):
+    for own, node in plan.separators:
+        for source in own.stream_learned_sources(node):
+            if model := models.get((node.key, source)):
                 check_fit(model, source, node)
-                fitting[node.name, source] = model
+                fitting[node.key, source] = model
     return fitting

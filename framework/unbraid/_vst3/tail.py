@@ -16,8 +16,9 @@ _FRAME_SECONDS = 0.5  # A mask spreads a sound over its frame, and live frames a
 
 def tail_seconds(chain: Chain) -> float:
     """Add up the time that each effect rings for, up to a minute, and allow for the separators."""
-    steps = [step for member in chain for step in member.prepared.plan.needed_steps]
-    ringing = sum(_ringing(step) for step in steps if isinstance(step, EffectNode))
+    plans = [plan for member in chain for plan in member.prepared.plan.plans]
+    nodes = [node for plan in plans for node in plan.needed_nodes]
+    ringing = sum(_ringing(node) for node in nodes if isinstance(node, EffectNode))
     return min(_FRAME_SECONDS + ringing, _LONGEST_SECONDS)
 
 

@@ -113,6 +113,8 @@ class Task:
     the user has asked, so that nothing need be computed. The framework sums the values at each
     step over all the solves of that name. Any thread may use it.
     """
+    replay_audio: Callable[[], Iterator[Floats]] | None = None
+    """As `replay`, but in blocks of (channels, samples), which a `WaveformSeparator` works on."""
 
 
 class Masker(ABC):

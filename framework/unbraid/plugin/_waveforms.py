@@ -46,7 +46,8 @@ class WaveformSeparator(Separator[P], ABC):
 
     Its preset needs no analyzer, unless it uses models or marks. It can guide another separator,
     but takes no guide itself. `task.grid.sample_rate` is the rate of the audio that it gets. With
-    no analyzer, each sample counts as a frame, as in `Task.report`. `lookahead` is not used.
+    no analyzer, each sample counts as a frame, as in `Task.report`. `lookahead` is not used. To
+    survey a recording, read `task.replay_audio()`.
 
     Examples:
         >>> class Echo(Splitter):  # Stands for a network that is one block late.

@@ -18,7 +18,7 @@ from unbraid._engine.offline import OfflineContext
 from unbraid._engine.pipeline import Pipeline
 from unbraid._engine.prepared import PreparedPlan
 from unbraid._graph.build import build_graph
-from unbraid._graph.nodes import Graph
+from unbraid._graph.graph import Graph
 from unbraid._graph.presets import Preset, find_preset
 from unbraid._run.job import Job
 from unbraid._sources.learner import prepare
@@ -50,7 +50,7 @@ class Harness:
         # Its own stems are wanted, and not what the preset goes on to make of them.
         require(table.get("input", "input") == "input", "the preset must feed it the input.")
         data |= {"outputs": {}, "effects": {}, "mixes": {}, "blends": {}}
-        data.pop("substitute", None)
+        data = {key: value for key, value in data.items() if key not in ("substitute", "keep")}
         graph = build_graph(Preset(preset.name, "", data, preset.folder), subject.registry)
         self._job = _job(graph, np.float32(example_gain))
         self._models = self._job.sources.learn_from_files()

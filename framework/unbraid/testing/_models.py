@@ -7,7 +7,7 @@ import numpy as np
 
 from unbraid._base.types import Floats
 from unbraid._graph.build import build_graph
-from unbraid._graph.nodes import Graph
+from unbraid._graph.graph import Graph
 from unbraid._graph.presets import Preset
 from unbraid._sources.examples import ArrayClip, Clip
 from unbraid._sources.learner import Learner

@@ -181,7 +181,7 @@ def test_a_plugin_gains_a_parameter(install, monkeypatch):
 def test_each_superseded_preset_still_builds_and_is_not_listed(path):
     name, version = path.stem.split(".")
     assert version.isdigit()
-    assert load_graph(path).steps
+    assert load_graph(path).nodes
     listed = presets.catalog(Registry())
     assert (name in listed, path.stem in listed) == (True, False)
 

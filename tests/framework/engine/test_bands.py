@@ -9,7 +9,7 @@ import unbraid
 from tests.support import RATE, beeps, hiss, in_blocks, snr
 from unbraid._audio.blocks import regroup
 from unbraid._engine.maskers.pooled import BandGrid
-from unbraid._engine.replaying import replayed, sampled
+from unbraid._engine.surveys import replayed, sampled
 from unbraid._graph.build import load_graph
 from unbraid.numerics import Bands, Workers
 from unbraid.plugin import Frames, Painting, Task

@@ -72,7 +72,7 @@ def separate(audio, preset="denoise", examples=NOISE, rate=RATE, **options):
 def test_no_shipped_preset_is_left_out():
     """A preset with effects or mixes changes the sound, so its outputs are not stems."""
     graphs = map(load_graph, SHIPPED_PRESETS)
-    only_separate = {graph.name for graph in graphs if len(graph.separators) == len(graph.steps)}
+    only_separate = {graph.name for graph in graphs if len(graph.separators) == len(graph.nodes)}
     # One refuses mono and one needs marks. Their own tests, and the kit's, hold them to the rules.
     tested_elsewhere = {"spatial-blind", "repair"}
     assert only_separate == {preset for preset, _ in PRESETS + VOICES} | tested_elsewhere

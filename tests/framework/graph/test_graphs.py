@@ -11,7 +11,7 @@ from tests.support import RATE, beeps, hiss, snr
 from unbraid._audio.pcm import Format
 from unbraid._engine.pipeline import Pipeline
 from unbraid._graph.build import build_graph
-from unbraid._graph.plan import make_plan
+from unbraid._graph.planning import make_plan
 from unbraid._graph.presets import find_preset
 from unbraid._graph.registry import Registry
 from unbraid._sources.learner import prepare

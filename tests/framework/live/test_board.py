@@ -129,7 +129,7 @@ def test_what_a_board_refuses():
         with pytest.raises(UnbraidError, match="twice"):
             wrong(AUDIO, RATE)
     with pytest.raises(UnbraidError, match="cannot hold"):
-        Board([abs])
+        Board(["Gain"])
     shifting = Board([pedalboard.PitchShift(3)])
     assert shifting(AUDIO, RATE).shape == AUDIO.shape
     with pytest.raises(UnbraidError, match="PitchShift"):

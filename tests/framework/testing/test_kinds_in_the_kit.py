@@ -58,7 +58,7 @@ def test_the_tutorials_other_kinds_conform():
 
 
 def test_the_blend_in_the_manual_runs():
-    Path("blend.toml").write_text(snippets("presets.md", "toml")[1])
+    Path("blend.toml").write_text(snippets("presets.md", "toml")[3])
     stems = unbraid.separate(beeps(), sample_rate=RATE, preset="blend.toml")
     assert snr(beeps(), stems["harmonic"]) > 15
 

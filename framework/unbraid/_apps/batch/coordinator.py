@@ -27,7 +27,7 @@ from unbraid._base.files import check_targets, writing
 from unbraid._base.remedies import remedies
 from unbraid._base.types import StrPath
 from unbraid._graph.overrides import with_link
-from unbraid._graph.presets import Preset, find_preset
+from unbraid._graph.presets import Preset, PresetLike, find_preset
 from unbraid._graph.registry import Registry
 from unbraid._run.denoising.options import Denoising
 from unbraid._sources.examples import Examples
@@ -38,7 +38,7 @@ from unbraid.plugin import SourceModel
 def batch(
     inputs: StrPath | Sequence[StrPath],
     *,
-    preset: StrPath,
+    preset: PresetLike,
     output: StrPath,
     examples: Mapping[str, Examples] | None = None,
     models: Mapping[str, StrPath | SourceModel] | None = None,

@@ -20,10 +20,10 @@ from unbraid._base.errors import UnbraidError, collecting_warnings, suggest
 from unbraid._base.folders import audio_files
 from unbraid._base.remedies import remedies, using_remedies
 from unbraid._base.types import StrPath
-from unbraid._graph.build import build_graph, without_substitute
-from unbraid._graph.nodes import EffectNode, Graph
+from unbraid._graph.build import build_graph
+from unbraid._graph.graph import Graph
 from unbraid._graph.overrides import parse_settings
-from unbraid._graph.presets import Preset, superseded_versions
+from unbraid._graph.presets import Preset, superseded_versions, without_substitute
 from unbraid._graph.registry import Registry
 from unbraid._graph.weights import MissingWeights, on_missing_weights
 from unbraid._marks.native import to_json
@@ -114,7 +114,7 @@ class CheckedJob:
         run a substitute. If the substitute is what was recorded, it downloads nothing.
         """
         spec = self.spec
-        if self.job.plan.graph.name != spec.preset.name:
+        if any(graph.is_substitute for graph in self.job.plan.graph.graphs):
             return dataclasses.replace(spec, missing_weights="refuse")
         return dataclasses.replace(spec, preset=without_substitute(spec.preset))
 
@@ -155,8 +155,7 @@ class JobPlanner:
         self._found_for_all = functools.cache(lambda: searcher.find(self._keywords))
         self._digest = functools.lru_cache(_KEPT_DIGESTS)(file_digest)
         graph = base.graph(self._registry)
-        sources = [*examples, *models, *self._keywords, *graph.fallbacks]
-        sources += [name for node in graph.separators for name in node.sources or ()]
+        sources = [*examples, *models, *self._keywords, *graph.named_sources]
         settings = [f"{node}.{key}" for node, keys in graph.settings.items() for key in keys]
         self.known_names = [*sources, *settings]
 
@@ -241,7 +240,7 @@ class JobPlanner:
         def identify(clip: Clip) -> str:
             return f"{self._digest(clip.file)} {clip.times}" if clip.file else clip.identity
 
-        effects = (step.effect for step in graph.steps.values() if isinstance(step, EffectNode))
+        effects = (node.effect for node in graph.effects)
         files = [e.file.path for e in effects if e.file and e.file.path.is_file()]
         if (references := spec.references) is not None:
             files += (

@@ -12,7 +12,8 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from unbraid._graph import schema
-from unbraid._graph.nodes import Graph
+from unbraid._graph.graph import Graph
+from unbraid._graph.nodes import StepNode
 
 _JsonPath = tuple[str | int, ...]
 """The keys and indices that lead to a value in a JSON document."""
@@ -64,19 +65,26 @@ class Recipe:
 def make_recipe(graph: Graph, others: Mapping[str, object]) -> Recipe:
     """Write out a graph's settings, with `others`: whatever else the stems depend on, as JSON."""
     evaluators = [[e.name, e.params.model_dump(mode="json")] for e in graph.evaluators]
-    preset = {**graph.document, "description": "", "evaluators": evaluators}
-    defaults: _Defaults = {("preset",): _defaults_of(schema.Document)}
+    defaults: _Defaults = {}
+    preset = _written_out(graph, ("preset",), defaults) | {"evaluators": evaluators}
     for index, evaluator in enumerate(graph.evaluators):
         defaults |= _nested_defaults(evaluator.params, ("preset", "evaluators", index, 1))
-    reserved = _reserved_key_defaults()
-    for section in schema.SECTIONS:
-        if section == "evaluators" or section not in preset:
-            continue
+    return Recipe(json.dumps({"preset": preset, **others}), defaults)
+
+
+def _written_out(graph: Graph, place: _JsonPath, defaults: _Defaults) -> dict[str, Any]:
+    """Return the JSON of a graph that lies at `place`, and add its tables to `defaults`."""
+    preset = {**graph.document, "description": ""}
+    defaults[place], reserved = _defaults_of(schema.Document), _reserved_key_defaults()
+    for section in filter(preset.__contains__, schema.SECTIONS):
         preset[section] = nodes = dict(preset[section])
         for name in nodes:
-            path, params = ("preset", section, name), graph.params.get(name)
-            defaults[path] = reserved
-            if params is not None:
+            path = (*place, section, name)
+            defaults[path] = dict(reserved)
+            if isinstance(step := graph.nodes.get(name), StepNode):
+                used = _written_out(step.graph, (*path, "use"), defaults)
+                nodes[name] = nodes[name] | {"use": used}
+            elif (params := graph.params.get(name)) is not None:
                 defaults |= _nested_defaults(params, path)
                 own_fields = type(params).model_fields
                 defaults[path] |= {k: v for k, v in reserved.items() if k not in own_fields}
@@ -84,7 +92,7 @@ def make_recipe(graph: Graph, others: Mapping[str, object]) -> Recipe:
                 # None, write them out, or they would later be mistaken for the default.
                 unset = [k for k, v in params if v is None and defaults[path].get(k) is not None]
                 nodes[name] = nodes[name] | dict.fromkeys(unset)
-    return Recipe(json.dumps({"preset": preset, **others}), defaults)
+    return preset
 
 
 def _nested_defaults(params: BaseModel, path: _JsonPath) -> _Defaults:

@@ -25,9 +25,7 @@ from unbraid._audio.recording import file_digest, from_file
 from unbraid._base.errors import UnbraidError, collecting_warnings, reason
 from unbraid._base.files import writing
 from unbraid._base.remedies import Remedies, using_remedies
-from unbraid._graph.denoisers import find_kept_output, find_split
 from unbraid._graph.registry import Registry
-from unbraid._graph.schema import NOISE
 from unbraid._run.job import Job
 from unbraid._run.outputs import OutputPaths, write_outputs
 from unbraid._run.run import RunResult
@@ -128,7 +126,7 @@ class _Worker:
                 files[0] = files[0].replace(folder / item.file_name)
         for path in files:
             hand_over(path, item.staging)
-        kept = spec.stem or _cleaned_stem(job)
+        kept = spec.stem or (job.plan.kept if job.plan.removed else None)
         share = results[0].shares_removed.get(kept or "")
         return WorkResult(
             folder=folder,
@@ -155,12 +153,6 @@ def _output_paths(item: WorkItem, job: Job, folder: Path, extension: str) -> Out
         folder / f"{name}.report.html" if spec.report else None,
         folder / f"{name}.{CREDITS_FILE}" if job.sources.credits else None,
     )
-
-
-def _cleaned_stem(job: Job) -> str | None:
-    """Name the stem that holds the cleaned sound, if the job takes noise out."""
-    takes_noise_out = NOISE in job.plan.outputs or find_split(job.plan)
-    return find_kept_output(job.plan) if takes_noise_out else None
 
 
 def serve() -> None:

@@ -12,7 +12,7 @@ from unbraid._audio.recording import from_file, require_file
 from unbraid._base.errors import UnbraidError
 from unbraid._base.files import check_targets
 from unbraid._graph.build import load_graph
-from unbraid._graph.denoisers import kept_output
+from unbraid._graph.cleaning import kept_output
 from unbraid._graph.schema import NOISE
 from unbraid._run.job import denoising_job
 from unbraid._run.outputs import OutputPaths
@@ -63,7 +63,7 @@ def denoise(
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="Also write the noise that was removed to this file.",
+            help="Also write all that was removed to this file.",
             rich_help_panel=help_layout.OUTPUT,
         ),
     ] = None,

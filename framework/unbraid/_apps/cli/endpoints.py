@@ -14,7 +14,7 @@ from typing import IO, TypeAlias
 
 from unbraid._apps.cli import console
 from unbraid._audio.audio_file import AudioFile
-from unbraid._audio.blocks import regroup
+from unbraid._audio.blocks import BLOCK, regroup
 from unbraid._audio.devices import Microphone, Speaker
 from unbraid._audio.encoder import choose_encoding
 from unbraid._audio.encoding import Request, WriteOptions
@@ -160,7 +160,7 @@ def _write_file(path: Path, blocks: Iterable[Floats], request: Request, *, overw
     """Write the whole stream to a file and print its path. An empty stream writes nothing."""
     targets = {path.name: path}
     with Transaction(overwrite=overwrite) as transaction, ExitStack() as cleanup:
-        named = ({path.name: block} for block in blocks)
+        named = ({path.name: block} for block in regroup(blocks, BLOCK))
         stems = spool_stems(named, request.format, targets, transaction, cleanup)
         if not stems[path.name].length:
             return

@@ -7,6 +7,8 @@ import typer
 
 from unbraid._apps.cli import console, help_layout, options
 from unbraid._base.errors import UnbraidError
+from unbraid._graph.presets import find_preset
+from unbraid._graph.registry import Registry
 from unbraid._vst3.bundle import SLACK_MS, check_target
 from unbraid._vst3.manifest import MANIFEST
 from unbraid._vst3.systems import this_system
@@ -79,7 +81,8 @@ def export(
 def _installed_path(output: Path | None, preset: str) -> Path:
     if output is not None and (len(output.parts) != 1 or output.name.startswith(".")):
         raise UnbraidError(f"--install chooses the folder; give -o only a name, and not {output}.")
-    name = output.name.removesuffix(".vst3") if output else f"unbraid-{Path(preset).stem}"
+    own = f"unbraid-{find_preset(preset, Registry()).name}"
+    name = output.name.removesuffix(".vst3") if output else own
     return this_system().folders()[0] / f"{name}.vst3"
 
 

@@ -4,6 +4,7 @@ import inspect
 import json
 from typing import Annotated, Any
 
+import tomli_w
 import typer
 
 from unbraid._apps.cli import console, options
@@ -22,8 +23,8 @@ def presets(
         str | None,
         typer.Argument(
             metavar="PRESET",
-            help="A preset to check and print: its name, or a TOML file. By default, all presets "
-            "are listed.",
+            help="A preset to check and print: its name, a TOML file, or a chain. By default, all "
+            "presets are listed.",
         ),
     ] = None,
     allow_vst3: options.AllowVst3 = False,
@@ -37,7 +38,8 @@ def presets(
             graph = build_graph(preset, registry, allow_vst3=allow_vst3)
         about = {"name": graph.name, "description": graph.description, "seed": graph.seed}
         resolved = about | {"nodes": graph.settings, "outputs": graph.outputs}
-        console.print_file(json.dumps(resolved, indent=2) if as_json else preset.text.rstrip())
+        text = preset.text or tomli_w.dumps(preset.data)
+        console.print_file(json.dumps(resolved, indent=2) if as_json else text.rstrip())
         return
     groups = presets_by_group(registry)
     if as_json:

@@ -13,7 +13,9 @@ from unbraid._graph.overrides import parse_settings, with_link
 if TYPE_CHECKING:
     from unbraid._live.effect import Effect
 
-PRESET_HELP = "The method to use: a name from `unbraid presets`, or a TOML file."
+PRESET_HELP = (
+    "The method to use: a name from `unbraid presets`, a TOML file, or a chain of them as A+B."
+)
 
 Preset = Annotated[str, typer.Option("--preset", "-p", metavar="PRESET", help=PRESET_HELP)]
 Examples = Annotated[

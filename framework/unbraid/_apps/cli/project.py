@@ -11,10 +11,10 @@ from unbraid._apps.project.archive import read_project
 from unbraid._apps.project.document import Project, display_name
 from unbraid._apps.project.request import separation_request
 from unbraid._apps.project.restoration import CLEANED, REMOVED, Restorer, restoration_request
-from unbraid._apps.project.signals import Track
 from unbraid._audio.detection import extension_for
 from unbraid._audio.encoding import WriteOptions
 from unbraid._audio.recording import Recording, from_file
+from unbraid._audio.signals import Track
 from unbraid._audio.writer import stem_paths, write_stems
 from unbraid._base.errors import UnbraidError, reason, warn
 from unbraid._base.files import Transaction, check_targets

@@ -13,7 +13,7 @@ from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
 from unbraid._engine.stream import warm_up
 from unbraid._graph.build import build_graph
-from unbraid._graph.nodes import Graph
+from unbraid._graph.graph import Graph
 from unbraid._graph.presets import find_preset
 from unbraid._graph.registry import Registry
 from unbraid._run.job import Job
@@ -69,7 +69,7 @@ class PresetMethod:
         if shared.mixture is not mixture:
             shared.mixture, shared.cache, shared.learning_seconds = mixture, {}, {}
         # Give the preset only the kinds of guidance that it can use.
-        marks = case.marks if any(node.separator.takes_marks for node in graph.separators) else ()
+        marks = case.marks if graph.takes_marks else ()
         learns = any(node.model for node in graph.separators)
         examples, found = (case.examples, case.found) if learns else (None, None)
         job = Job(graph, examples, marks=marks, found=found, cache=shared.cache)
@@ -83,9 +83,11 @@ class PresetMethod:
         if all(node.streams for node in graph.separators):
             # Compile any kernels here, so that this is not timed as separating.
             warm_up(prepare(job.plan, learned.models), mixture.format)
-        return PreparedRun(
-            list(job.plan.outputs), Separation(job, mixture, learned).blocks(), seconds
-        )
+
+        def blocks() -> Blocks:  # Opening a chain may run all but its last step.
+            yield from Separation(job, mixture, learned).blocks()
+
+        return PreparedRun(list(job.plan.outputs), blocks(), seconds)
 
 
 def preset_methods(

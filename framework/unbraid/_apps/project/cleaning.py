@@ -6,14 +6,13 @@ from pathlib import Path
 
 from unbraid._apps.project.document import Project, display_name
 from unbraid._apps.project.request import clip_argument, preset_argument
-from unbraid._apps.project.signals import Mix, Signal, Track
+from unbraid._audio.signals import Mix, Signal, Track
 from unbraid._base.errors import collecting_warnings
 from unbraid._graph.build import load_graph
-from unbraid._graph.denoisers import kept_output
-from unbraid._graph.nodes import Graph
+from unbraid._graph.cleaning import kept_output, share_left_by
+from unbraid._graph.graph import Graph
 from unbraid._graph.overrides import with_link
 from unbraid._graph.schema import NOISE
-from unbraid._run.denoising.options import Denoising
 from unbraid._run.job import denoising_job
 from unbraid._run.separation import Separation
 from unbraid.plugin import Match
@@ -73,32 +72,44 @@ class Cleaner:
 
     def __init__(self, request: CleaningRequest, recording: Track, folder: Path) -> None:
         self.request, self.warnings, self.grouping_note = request, list[str](), ""
-        self._recording = recording
+        self._recording, self._folder = recording, folder
         self._sound, self._noise = Track(recording.format, folder), Track(recording.format, folder)
-        self._steps = self._split()
+        self._blocks: Iterator[None] | None = None
 
     def run(self, progress: Callable[[float], None]) -> None:
         """Do what is left of the work. If `progress` raises, a later call goes on from there."""
         with collecting_warnings() as warnings:
             try:
-                for _ in self._steps:
+                self._blocks = self._blocks or self._split(*self._open(progress))
+                for _ in self._blocks:
                     progress(self._sound.length / self._recording.length)
             finally:
                 self.warnings += warnings
 
     def cleaned(self, reduce_db: float | None) -> Signal:
         """Return the recording with its noise turned down, as `denoise` does with `reduce`."""
-        return Mix([self._sound, self._noise], [1, Denoising(reduce_db).share_left])
+        return Mix([self._sound, self._noise], [1, share_left_by(reduce_db)])
 
-    def _split(self) -> Iterator[None]:
-        """Fill the tracks of the sound and the noise, and yield after each block."""
-        request = self.request
+    def _open(self, progress: Callable[[float], None]) -> tuple[Separation, str]:
+        """Return the pass and its kept output. A chain's first steps run here, and cannot pause."""
+        request, is_open = self.request, False
         job = denoising_job(request.graph(), list(request.noise) or None, None, None, None)
         recording = self._recording.recording(request.name)
         job.check_recording(recording)
-        separation = Separation(job, recording, job.sources.learn_from_recording(recording))
+        separation = Separation(
+            job,
+            recording,
+            job.sources.learn_from_recording(recording),
+            lambda *_: None if is_open else progress(0),
+            folder=self._folder,
+        )
+        is_open = True
+        return separation, kept_output(job.plan)
+
+    def _split(self, separation: Separation, kept: str) -> Iterator[None]:
+        """Fill the tracks of the sound and the noise, and yield after each block."""
         for stems in separation.blocks():
-            self._sound.append(kept := stems[kept_output(job.plan)])
-            self._noise.append(stems.get(NOISE, 0 * kept))
+            self._sound.append(stems[kept])
+            self._noise.append(stems.get(NOISE, 0 * stems[kept]))
             yield
-        self.grouping_note = separation.grouping_note
+        self.grouping_note = separation.run.grouping_note

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from unbraid._apps.project.signals import Signal, Track
+from unbraid._audio.signals import Signal, Track
 from unbraid._base.types import Floats
 
 _PAGE = 2**18  # Patches are looked up by the pages of this many samples that they touch.

@@ -20,9 +20,9 @@ from unbraid._apps.project.repair_groups import (
     group_marks,
     times_of,
 )
-from unbraid._apps.project.signals import Signal, Track
 from unbraid._audio.pcm import Format
 from unbraid._audio.recording import from_samples
+from unbraid._audio.signals import Signal, Track
 from unbraid._base.errors import CancelledError, UnbraidError, collecting_warnings
 from unbraid._base.types import Floats
 from unbraid._graph.build import load_graph

@@ -8,7 +8,7 @@ from unbraid._apps.project.document import Project, ProjectClip
 from unbraid._base.errors import UnbraidError, listing, suggest
 from unbraid._base.files import file_name
 from unbraid._graph.build import load_graph
-from unbraid._graph.nodes import Graph
+from unbraid._graph.graph import Graph
 from unbraid._graph.presets import catalog
 from unbraid._graph.registry import Registry
 from unbraid._marks.shapes import Mark, erases
@@ -45,16 +45,16 @@ def separation_request(
     """
     preset = preset_argument(project.preset, project.recipe, media)
     graph = load_graph(preset, project.settings, allow_vst3=allow_vst3)
-    taken = _sources_that_take_examples(graph, project)
     given = {
         source.name: [clip_argument(clip, media) for clip in source.examples]
         for source in project.sources
         if source.examples
     }
+    taken = given if graph.takes_any_source else graph.named_sources
     gestures, notes = _without_unpainted_sources(list(project.marks())), []
     if unused := [name for name in given if name not in taken]:
         notes.append(f"The preset {graph.name!r} takes no example of {listing(unused, 'or')}.")
-    if gestures and not any(node.separator.takes_marks for node in graph.separators):
+    if gestures and not graph.takes_marks:
         notes.append(f"The preset {graph.name!r} does not use marks; 'paint' does.")
         gestures = []
     examples = {name: clips for name, clips in given.items() if name in taken}
@@ -67,11 +67,14 @@ def separation_request(
 def preset_argument(name: str, recipe: str | None, media: Path) -> str | Path:
     """Return the name of a project's preset, or the path of its recipe, written into `media`.
 
-    A name must be that of an installed preset, so that a project cannot point at any other file.
+    A name must be that of an installed preset, or a chain of those, so that a project cannot point
+    at any other file.
     """
     if recipe is None:
-        if name not in (known := catalog(Registry())):
-            raise UnbraidError(f"No preset is called {name!r}; {suggest(name, known)}")
+        known = catalog(Registry())
+        for part in [name] if name in known else name.split("+"):
+            if part not in known:
+                raise UnbraidError(f"No preset is called {part!r}; {suggest(part, known)}")
         return name
     path = media / f"{file_name(name)}.toml"
     if not path.exists() or path.read_bytes() != recipe.encode():
@@ -83,16 +86,6 @@ def with_recipe(project: Project, graph: Graph) -> Project:
     """Return a copy with the preset written out in full, to give the same stems anywhere."""
     recipe = graph.as_toml(graph.description)
     return project.model_copy(update={"recipe": recipe, "settings": {}})
-
-
-def _sources_that_take_examples(graph: Graph, project: Project) -> set[str]:
-    """Return the names of the sources that the preset can learn from examples."""
-    learning = [node for node in graph.separators if node.model]
-    names = {*graph.fallbacks, *(name for node in learning for name in node.sources or ())}
-    takes_any_source = any(node.sources is None and not node.guide for node in learning)
-    if takes_any_source:
-        names.update(source.name for source in project.sources)
-    return names
 
 
 def clip_argument(clip: ProjectClip, media: Path) -> str | Match:

@@ -13,7 +13,7 @@ from pathlib import Path
 from unbraid._apps.project.cleaning import Cleaner, CleaningRequest, cleaning_request
 from unbraid._apps.project.document import Project
 from unbraid._apps.project.repairs import Repairer, RepairNote
-from unbraid._apps.project.signals import Mix, Signal, Track
+from unbraid._audio.signals import Mix, Signal, Track
 from unbraid._base.errors import CancelledError, warn
 from unbraid._base.types import Progress
 from unbraid._marks.shapes import Mark

@@ -33,12 +33,11 @@ def describe_method(project: Project, media: Path) -> dict[str, Any]:
     The values are the preset's own, without the project's settings.
     """
     graph = load_graph(preset_argument(project.preset, project.recipe, media))
-    named = [name for node in graph.separators for name in node.sources or ()]
     return {
         "description": graph.description,
         "streams": all(node.streams for node in graph.separators),
-        "paints": any(node.separator.takes_marks for node in graph.separators),
-        "sources": list(dict.fromkeys([*named, *graph.fallbacks])),
+        "paints": graph.takes_marks,
+        "sources": graph.named_sources,
         "nodes": [
             {
                 "name": name,

@@ -11,16 +11,15 @@ from unbraid._apps.project.cleaning import LIVE_PRESET, cleaning_request
 from unbraid._apps.project.document import display_name
 from unbraid._apps.project.request import SeparationRequest, with_recipe
 from unbraid._apps.project.restoration import CLEANED, REMOVED, restoration_request
-from unbraid._apps.project.signals import Mix, Signal
 from unbraid._apps.studio.open_project import OpenProject
 from unbraid._apps.studio.solver import Result
 from unbraid._audio.detection import extension_for
+from unbraid._audio.signals import Mix, Signal
 from unbraid._audio.writer import stem_paths, write_stems
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import Transaction, track_name
-from unbraid._graph.denoisers import SPEECH
 from unbraid._graph.linking import LINKS
-from unbraid._graph.schema import NOISE
+from unbraid._graph.schema import NOISE, SPEECH
 from unbraid._live.effect import Effect, StreamingEffect
 from unbraid._marks.files import save_labels
 from unbraid._sources.credits import CREDITS_FILE, credits_text

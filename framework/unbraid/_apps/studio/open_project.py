@@ -9,7 +9,6 @@ from typing import Any
 from unbraid._apps.project.document import Project, display_name
 from unbraid._apps.project.request import SeparationRequest, separation_request
 from unbraid._apps.project.restoration import restoration_request
-from unbraid._apps.project.signals import Signal, Track
 from unbraid._apps.studio.overview import Overview
 from unbraid._apps.studio.remedies import STUDIO
 from unbraid._apps.studio.solver import Solver
@@ -17,9 +16,10 @@ from unbraid._apps.studio.spectrogram import colour_scale_top
 from unbraid._apps.studio.store import ProjectStore
 from unbraid._audio.detection import extension_of
 from unbraid._audio.recording import from_file
+from unbraid._audio.signals import Signal, Track
 from unbraid._base.errors import UnbraidError, collecting_warnings, warn
 from unbraid._base.remedies import using_remedies
-from unbraid._graph.plan import make_plan
+from unbraid._graph.planning import make_plan
 
 
 class OpenProject:

@@ -12,8 +12,8 @@ import numpy as np
 
 from unbraid._apps.project.patches import Patch, Patched
 from unbraid._apps.project.request import SeparationRequest
-from unbraid._apps.project.signals import Mix, Signal, Track
 from unbraid._apps.studio.attention import CELL_SECONDS, Attention
+from unbraid._audio.signals import Mix, Signal, Track
 from unbraid._base.errors import collecting_warnings
 from unbraid._base.types import Floats
 from unbraid._marks.shapes import Mark

@@ -13,10 +13,10 @@ from typing import TypeAlias
 from unbraid._apps.project.repairs import RepairNote, warm_up
 from unbraid._apps.project.request import SeparationRequest
 from unbraid._apps.project.restoration import RestorationRequest, Restorer
-from unbraid._apps.project.signals import Signal, Track
 from unbraid._apps.studio.attention import Attention
 from unbraid._apps.studio.refinement import Refinement
 from unbraid._apps.studio.remedies import STUDIO
+from unbraid._audio.signals import Signal, Track
 from unbraid._base.errors import CancelledError, UnbraidError, collecting_warnings, reason
 from unbraid._base.remedies import using_remedies
 from unbraid._base.types import Progress

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from unbraid._apps.project.signals import Signal
+from unbraid._audio.signals import Signal
 from unbraid._base.types import Floats
 
 COLUMNS, ROWS = 256, 768

@@ -1,6 +1,7 @@
 """The interface of a stage."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 from unbraid._base.types import Floats
@@ -21,3 +22,14 @@ class Stage(Protocol):
 
         With `last`, the signal has ended, and the stage returns all that it was holding back.
         """
+
+
+@dataclass
+class FunctionStage:
+    """A function of one signal, which holds back `latency` samples to the very end."""
+
+    process: Callable[[Floats], Floats]
+    latency: int
+
+    def push(self, inputs: Sequence[Floats], *, last: bool) -> Sequence[Floats]:
+        return [self.process(*inputs)]

@@ -8,11 +8,10 @@ from unbraid._audio.blocks import Queue, inner_products, silence
 from unbraid._audio.recording import Recording
 from unbraid._base.errors import warn
 from unbraid._base.types import Floats
-from unbraid._graph.denoisers import NoiseSplit, find_split, share_mixed_back
+from unbraid._graph.cleaning import Split, find_split
 from unbraid._graph.linking import Group, Groups, name_channels
 from unbraid._graph.plan import Plan
 from unbraid._graph.schema import NOISE
-from unbraid._run.denoising.options import Denoising
 from unbraid._run.denoising.tally import Energies, Tally, decibels, median_pause, total
 from unbraid._sources.fallbacks import warn_not_found
 
@@ -35,7 +34,7 @@ class NoiseMeter:
     """
 
     def __init__(
-        self, recording: Recording, split: NoiseSplit, share_left: float, *, has_example: bool
+        self, recording: Recording, split: Split, share_left: float, *, has_example: bool
     ) -> None:
         self._has_example = has_example
         self._recording, self._split, self._share_left = recording, split, share_left
@@ -47,7 +46,7 @@ class NoiseMeter:
         """Take the next block of each of the graph's signals."""
         first, *others = (signals[name] for name in self._split.others)
         self._kept.put(sum(others, first))
-        self._removed.put(signals[self._split.noise])
+        self._removed.put(signals[self._split.removed[0]])
         while len(self._kept) >= self._size:
             self._measure()
 
@@ -118,14 +117,13 @@ class NoiseMeter:
                 tally.add(window)
 
 
-def noise_meter(plan: Plan, denoising: Denoising | None, recording: Recording) -> NoiseMeter | None:
-    """Make a meter if denoising was asked for, or if the preset has a source `noise` of its own."""
-    if plan.edited_output or (not denoising and NOISE not in plan.graph.fallbacks):
-        return None
+def noise_meter(plan: Plan, recording: Recording, share_left: float) -> NoiseMeter | None:
+    """Make a meter if what a plan removes is one stem of noise. Other sounds would mislead it."""
     split = find_split(plan)
-    if split is None or not split.others:
+    if plan.edited_output or split is None or not split.others:
         return None
-    share_left = (denoising.share_left if denoising else 0) + share_mixed_back(plan, split)
+    if plan.graph.keep and list(split.removed) != [f"{split.node.name}.{NOISE}"]:
+        return None
     return NoiseMeter(recording, split, share_left, has_example=NOISE in plan.given)
 
 

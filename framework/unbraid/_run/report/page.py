@@ -6,7 +6,7 @@ from pathlib import Path
 from unbraid._audio.recording import Recording
 from unbraid._base.times import TimeRange
 from unbraid._engine.objectives import Curves
-from unbraid._graph.nodes import Graph
+from unbraid._graph.graph import Graph
 from unbraid._marks.shapes import Mark
 from unbraid._run.report import convergence, media
 from unbraid._run.report.overlay import Overlay

@@ -245,7 +245,7 @@ def test_the_preset_menu_is_grouped_and_has_a_place_for_a_projects_own_preset(pa
     expect(page.locator("#preset")).to_have_value("theirs")
     for title, names in {
         "From this project": ["theirs"],
-        "Clean a recording": ["denoise", "podcast", "repair"],
+        "Clean a recording": ["denoise", "podcast", "podcast-voice", "repair"],
         "Your presets": ["voice"],
     }.items():
         expect(page.locator(f'optgroup[label="{title}"] option')).to_have_text(names)

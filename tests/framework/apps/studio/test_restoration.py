@@ -15,8 +15,8 @@ from unbraid._apps.project.archive import write_project
 from unbraid._apps.project.document import Project
 from unbraid._apps.project.repair_groups import group_marks
 from unbraid._apps.project.restoration import Restorer, restoration_request
-from unbraid._apps.project.signals import Track
 from unbraid._audio.pcm import Format
+from unbraid._audio.signals import Track
 from unbraid._base.types import no_progress
 from unbraid._run.excerpts import CONTEXT_SECONDS
 

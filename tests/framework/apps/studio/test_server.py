@@ -14,11 +14,11 @@ from tests.framework.apps.studio.support import running
 from tests.support import RATE, hiss
 from unbraid import Refiner
 from unbraid._apps.project.document import Project
-from unbraid._apps.project.signals import Track
 from unbraid._apps.studio.overview import Overview
 from unbraid._apps.studio.session import Session
 from unbraid._apps.studio.spectrogram import COLUMNS, KNEE_HZ, ROWS, tile
 from unbraid._audio.pcm import Format
+from unbraid._audio.signals import Track
 
 pytestmark = pytest.mark.usefixtures("sounds")
 

@@ -1,0 +1,219 @@
+"""A checked graph: a preset with its components found."""
+
+import copy
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from unbraid._base.errors import UnbraidError, suggest
+from unbraid._base.remedies import remedies
+from unbraid._graph.effects import EffectFactory
+from unbraid._graph.nodes import (
+    EffectNode,
+    MixNode,
+    Node,
+    SeparatorNode,
+    StepNode,
+    feeding_nodes,
+    producer,
+)
+from unbraid._graph.schema import SeparatorKeys, SourceKeys
+from unbraid.plugin import Evaluator, Params, Separator, WeightFile
+
+Route: TypeAlias = Sequence[tuple[EffectNode | StepNode, str]]
+"""Effects and steps that audio passes in turn, each with the signal by which it leaves them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """A preset with its components found and its settings checked.
+
+    A chain has steps, each with a graph of its own, in place of separators. What the properties say
+    of separators and effects covers those in its steps.
+    """
+
+    name: str
+    description: str
+    seed: int
+    link: str
+    """Which channels the separators process together. See `linking.py`."""
+    keep: str | None
+    """The output that a cleaning preset keeps, if it says so."""
+    prefix: str
+    """What goes before its nodes' names in a chain of several steps: `STEP.`, or else nothing."""
+    nodes: Mapping[str, Node]
+    """The nodes that audio flows through, each after those that feed it."""
+    fallbacks: Mapping[str, SourceKeys]
+    """For each source that the preset names in `[sources]`, what to do if it has no example."""
+    evaluators: Sequence[Evaluator[Any]]
+    outputs: Mapping[str, str]
+    """The signal behind each named output. If it is empty, the outputs are the unread signals."""
+    settings: Mapping[str, Mapping[str, Any]]
+    """Every node's keys, with the defaults filled in, under the name that a setting gives it."""
+    params: Mapping[str, Params]
+    """Likewise, the parameters of each node that has a component or an effect."""
+    document: Mapping[str, Any]
+    """The preset with all defaults and steps written out, so that it outlives changes to them.
+
+    It leaves out the evaluators, which do not affect the stems.
+    """
+    is_substitute: bool = False
+    """Whether it runs in place of the preset that was asked for."""
+
+    @property
+    def steps(self) -> list[StepNode]:
+        """The steps, in order, if it is a chain."""
+        return [node for node in self.nodes.values() if isinstance(node, StepNode)]
+
+    @property
+    def graphs(self) -> list["Graph"]:
+        """This graph, and then those of its steps and of theirs, in the order in which they run."""
+        return [self, *(graph for step in self.steps for graph in step.graph.graphs)]
+
+    @property
+    def separators(self) -> list[SeparatorNode]:
+        """The separator nodes, in order."""
+        nodes = (node for graph in self.graphs for node in graph.nodes.values())
+        return [node for node in nodes if isinstance(node, SeparatorNode)]
+
+    @property
+    def effects(self) -> list[EffectNode]:
+        """The effect nodes."""
+        nodes = (node for graph in self.graphs for node in graph.nodes.values())
+        return [node for node in nodes if isinstance(node, EffectNode)]
+
+    @property
+    def used_separators(self) -> list[SeparatorNode]:
+        """The separator nodes that lead to an output, as a guide or otherwise."""
+        if self.steps:
+            return [node for step in self.steps for node in step.graph.used_separators]
+        used = set(map(producer, self.outputs.values())) or set(self.nodes)
+        for node in reversed(list(self.nodes.values())):
+            if node.name in used:
+                used.update(feeding_nodes(node))
+        return [node for node in self.separators if node.name in used]
+
+    @property
+    def named_sources(self) -> list[str]:
+        """The sources that it takes by name: its separators' own, and those with a fallback."""
+        own = (name for node in self.separators for name in node.sources or ())
+        return list(dict.fromkeys([*own, *(name for g in self.graphs for name in g.fallbacks)]))
+
+    @property
+    def takes_any_source(self) -> bool:
+        """Whether it learns a source of any name from examples."""
+        return any(n.model and n.sources is None and not n.guide for n in self.separators)
+
+    @property
+    def takes_marks(self) -> bool:
+        """Whether any separator reads marks on the spectrogram."""
+        return any(node.separator.takes_marks for node in self.separators)
+
+    @property
+    def min_channels(self) -> int:
+        """The fewest channels that the graph works with."""
+        return max((node.min_channels for node in self.used_separators), default=1)
+
+    @property
+    def stems_depend_on_channels(self) -> bool:
+        """Whether any separator names other stems for another number of channels."""
+        kinds = (type(node.separator) for node in self.used_separators)
+        return any(kind.stems_for_channels is not Separator.stems_for_channels for kind in kinds)
+
+    @property
+    def channels_matter(self) -> bool:
+        """Whether the number of channels decides if the graph can run, or what its stems are."""
+        return self.min_channels > 1 or self.stems_depend_on_channels
+
+    @property
+    def weight_files(self) -> list[WeightFile]:
+        """The pretrained weights that the graph would load, each once."""
+        methods = (method for node in self.used_separators for method in node.methods)
+        return list(dict.fromkeys(file for method in methods for file in method.weight_files))
+
+    def check_installed(self) -> None:
+        """Refuse a graph that would run a separator whose optional package is missing."""
+        for node in self.used_separators:
+            for method in node.methods:
+                method.check_installed()
+
+    @functools.cached_property
+    def learning_key(self) -> str:
+        """A key that two graphs share if they learn the same models from the same examples."""
+        wiring = {
+            name: [node.get(key) for key in SeparatorKeys.model_fields]
+            for name, node in self.document["separators"].items()
+        }
+        files = [node.effect.file for node in self.effects]
+        return repr(({**self.document, "description": "", "separators": wiring}, files))
+
+    def as_toml(self, description: str) -> str:
+        """Return `document` as a preset's text, with absolute paths so that it works anywhere."""
+        import tomli_w
+
+        document = self.with_files(lambda _, path: path.absolute()) | {"description": description}
+        return tomli_w.dumps(document)
+
+    def with_files(self, place: Callable[[EffectFactory, Path], Path]) -> dict[str, Any]:
+        """Return a copy of `document`, in which each effect's file is where `place` says."""
+        document = {key: copy.deepcopy(v) for key, v in self.document.items() if v != {}}
+        for node in self.nodes.values():
+            if isinstance(node, StepNode):
+                document["steps"][node.name]["use"] = node.graph.with_files(place)
+            elif isinstance(node, EffectNode) and node.effect.file:
+                key, path = node.effect.file
+                document["effects"][node.name][key] = str(place(node.effect, path))
+        return document
+
+    def guide_of(self, node: SeparatorNode) -> SeparatorNode | None:
+        """Return the separator that guides `node`, if it has one."""
+        return next((other for other in self.separators if other.name == node.guide), None)
+
+    def inner_guide_of(self, node: SeparatorNode) -> SeparatorNode | None:
+        """Return the guide of `node`, if it can run on the same frames, inside the node's stage.
+
+        That saves a transform and its delay. Any other guide is a stage of its own, whose stems
+        reach the node as audio.
+        """
+        guide = self.guide_of(node)
+        if guide is None or not guide.gives_shared_masks:
+            return None
+        if guide.guide is not None and self.inner_guide_of(guide) is None:
+            return None
+        own, guides = ((n.analyzer, n.link_channels, n.required_rate) for n in (node, guide))
+        return guide if own == guides else None
+
+    def node_that_learns(self, source: str | None) -> SeparatorNode:
+        """Find the separator whose model would learn a source. With None, only one may learn."""
+        nodes = [node for node in self.separators if node.model]
+        if not nodes:
+            raise UnbraidError(f"The preset {self.name!r} learns no model; choose another.")
+        if source is None:
+            fitting = nodes if len(nodes) == 1 else []
+        else:
+            naming_it = [node for node in nodes if source in (node.sources or ())]
+            fitting = naming_it or [node for node in nodes if node.sources is None]
+        if not fitting:
+            named = [name for node in nodes for name in node.sources or ()]
+            raise UnbraidError(
+                f"It is not clear which source of the preset {self.name!r} this is; "
+                f"{remedies().name_source}: {suggest(source or '', named)}"
+            )
+        return fitting[0]
+
+    def graph_of(self, node: SeparatorNode) -> "Graph":
+        """Return the graph that has a separator as its own node: this one, or a step's."""
+        return next(graph for graph in self.graphs if graph.nodes.get(node.name) is node)
+
+    def route_to(self, node: SeparatorNode) -> Route:
+        """List the effects and steps that a separator's input has passed since the last mix."""
+        step = next((step for step in self.steps if node in step.graph.separators), None)
+        route = list(step.graph.route_to(node)) if step else []
+        signal = (step or node).inputs[0]
+        while (before := self.nodes.get(producer(signal))) and not isinstance(before, MixNode):
+            if isinstance(before, EffectNode | StepNode):
+                route.insert(0, (before, signal))
+            signal = before.inputs[0]
+        return route

@@ -1,0 +1,206 @@
+"""One preset's pipeline on a recording, with the measurements for its summary."""
+
+import dataclasses
+import math
+
+from unbraid._audio.blocks import inner_products
+from unbraid._audio.recording import Recording
+from unbraid._audio.signals import store
+from unbraid._base.errors import collecting_warnings, warn
+from unbraid._base.types import Floats
+from unbraid._engine.channels.following import Change
+from unbraid._engine.controls import Controls
+from unbraid._engine.offline import OfflineContext
+from unbraid._engine.pipeline import Pipeline
+from unbraid._engine.stages.step import StepStage
+from unbraid._graph.cleaning import share_put_back
+from unbraid._graph.linking import AUTO, Groups, describe_groups
+from unbraid._graph.nodes import StepNode
+from unbraid._graph.schema import NOISE
+from unbraid._run.denoising.meter import noise_meter, share_lost
+from unbraid._run.excerpts import Excerpts
+from unbraid._run.job import Job
+from unbraid._sources.fallbacks import LearnedSources
+from unbraid._sources.learner import prepare
+
+
+class PresetRun:
+    """Opens a pipeline on a recording. Each step of a chain is such a run too, on its own input.
+
+    So a step learns, groups its channels and is summed up just as it would be alone.
+
+    Args:
+        job: What to run.
+        recording: The input.
+        learned: The job's sources, as learned for this recording.
+        context: What the separators are offered. The caller enters its workers.
+        controls: An effect's strength and link, to use in place of the preset's.
+        share_later: For a step, the linear gain with which the chain puts back what it removes.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        recording: Recording,
+        learned: LearnedSources,
+        context: OfflineContext,
+        controls: Controls | None = None,
+        share_later: float | None = None,
+    ) -> None:
+        self._job, self._plan, self._recording, self._learned = job, job.plan, recording, learned
+        self._controls, self._share_later, plan = controls, share_later or 0, job.plan
+        self._is_step = share_later is not None
+        self._meter, self._steps = None, dict[str, PresetRun]()
+        # If a source was not found, the user knows already that nothing is taken out.
+        wants_meter = self._is_step or job.denoising or NOISE in plan.graph.fallbacks
+        if wants_meter and plan.removed and learned.is_complete and not controls:
+            share = self._share_left(next(iter(plan.removed.values())))
+            self._meter = noise_meter(plan, recording, share)
+        self._pipeline = Pipeline(
+            prepare(plan, learned.models),
+            recording.format,
+            offline=context,
+            watch=self._meter.watch if self._meter else None,
+            strength=controls.changed_strength() if controls else None,
+            link=controls.changed_link if controls else None,
+            stored=self._repaired(context) if self._is_step and plan.edited_output else None,
+            open_step=self._open_step if plan.steps else None,
+        )
+        self._input_energy = self._removed_energy = 0.0
+        self._energies = dict.fromkeys(plan.outputs, 0.0)
+
+    def push(self, audio: Floats, *, last: bool = False) -> dict[str, Floats]:
+        """Take a block of the recording, and return a block of each output."""
+        outputs = self._pipeline.push(audio, last=last)
+        self._input_energy += _energy(audio)
+        for name, block in outputs.items():
+            self._energies[name] += _energy(block)
+        if self._tells_level:
+            first, *others = (outputs[name] for name in self._plan.removed)
+            self._removed_energy += _energy(sum(others, first))
+        return outputs
+
+    def report(self) -> list[str]:
+        """Warn of a result that the user should check, and sum up. The input must have ended."""
+        if not self._plan.steps:
+            lines = self._meter.report(self.grouping.groups) if self._meter else []
+            wants_line = self._tells_level and not lines and (self._is_step or not self._meter)
+            return [*self._learned.notes, *lines, *([self._level_line()] if wants_line else [])]
+        notes = []
+        for name, step in self._steps_in_order.items():
+            label = f"{name}: " if len(self._plan.steps) > 1 else ""
+            with collecting_warnings() as warnings:
+                notes += [label + note for note in step.report()]
+            for warning in warnings:
+                warn(label + warning)
+        return notes
+
+    @property
+    def grouping(self) -> Change:
+        """Which channels were linked. A chain has the finest grouping of its steps."""
+        changes = (step.grouping for step in self._steps.values())
+        return max(changes, key=lambda change: len(change.groups), default=self._pipeline.grouping)
+
+    @property
+    def grouping_note(self) -> str:
+        """Says which channels were linked, if the audio decided that."""
+        notes = {n: note for n, run in self._steps_in_order.items() if (note := run.grouping_note)}
+        if len({*notes.values()}) > 1:
+            return " ".join(f"{name}: {note}" for name, note in notes.items())
+        format, graph, (sample, groups) = self._recording.format, self._plan.graph, self.grouping
+        is_followed = all(node.link_channels for node in graph.used_separators)
+        if self._steps or graph.link != AUTO or format.channels == 1 or not is_followed:
+            return next(iter(notes.values()), "")
+        seconds = sample / format.sample_rate
+        since = f" That holds from {seconds:.0f} s on." if seconds >= 1 else ""
+        return describe_groups(groups) + since + self._shared_examples(groups)
+
+    @property
+    def shares_removed(self) -> dict[str, float]:
+        """For each output, the share of the recording's energy that it lacks, from 0 to 1.
+
+        The cleaned sound is measured at the separators, so that any gain or compression does not
+        count.
+        """
+        plan = self._plan
+        shares = {name: share_lost(self._input_energy, e) for name, e in self._energies.items()}
+        if plan.kept and self._meter:
+            shares[plan.kept] = self._meter.share_removed
+        elif plan.kept and plan.steps and plan.graph.effects:
+            runs = (run for run in self._steps.values() if run._plan.removed)
+            shares[plan.kept] = 1 - math.prod(
+                1 - run.shares_removed.get(run._plan.kept or "", 0) for run in runs
+            )
+        return shares
+
+    @property
+    def _steps_in_order(self) -> dict[str, "PresetRun"]:
+        return {name: self._steps[name] for name in self._plan.steps if name in self._steps}
+
+    @property
+    def _tells_level(self) -> bool:
+        """Whether the summary may need the level of what is removed."""
+        plan = self._plan
+        is_there = bool(plan.removed) and plan.removed.keys() <= plan.outputs.keys()
+        is_wanted = self._is_step or (plan.graph.keep and NOISE not in plan.graph.outputs)
+        return is_there and bool(is_wanted) and not plan.steps
+
+    def _level_line(self) -> str:
+        if not (energy := self._removed_energy * (1 - self._share_later) ** 2):
+            return "Nothing was removed."
+        level = 10 * math.log10(energy / (self._recording.length * self._recording.format.channels))
+        percent = 100 * energy / self._input_energy
+        return f"Removed sound at {level:.0f} dBFS, with {percent:.2g}% of the input's energy."
+
+    def _share_left(self, signal: str) -> float:
+        """Return the gain with which a removed signal is put back, here or later in the chain."""
+        here = share_put_back(self._plan, signal)
+        return here + (1 - here) * self._share_later
+
+    def _open_step(self, node: StepNode, context: OfflineContext) -> StepStage:
+        plan = self._plan.steps[node.name]
+        job = self._job.with_plan(plan)
+        recording = dataclasses.replace(self._recording, blocks=context.blocks, file=None)
+        learned = job.sources.learn_from_recording(
+            recording, context.progress, context.objectives, plan
+        )
+        self._learned.example_times |= learned.example_times
+        share = self._share_left(f"{node.name}.{next(iter(plan.removed), '')}")
+        context = dataclasses.replace(context, marks=job.marks)
+        run = PresetRun(job, recording, learned, context, self._controls, share)
+        self._steps[node.name] = run
+        return StepStage(run.push, run._pipeline.latency)
+
+    def _repaired(self, context: OfflineContext) -> dict[str, Recording]:
+        """Run a repair on just the audio around its marks, and return its signals."""
+        plan, format = self._plan, dataclasses.replace(self._recording.format, encoding="FLOAT")
+        excerpts = Excerpts(self._job, dataclasses.replace(self._recording, format=format))
+        audio = excerpts.recording
+        pipeline = Pipeline(
+            prepare(dataclasses.replace(plan, share_left=0), {}),
+            format,
+            offline=dataclasses.replace(
+                context, blocks=audio.blocks, marks=excerpts.job.marks, seconds=audio.seconds
+            ),
+        )
+        stems = excerpts.in_place(store(pipeline.run(audio.blocks()), format, context.folder))
+        return {plan.outputs[name]: stem for name, stem in stems.items()}
+
+    def _shared_examples(self, groups: Groups) -> str:
+        """Point out any example that has to serve for microphones which may not all hear it."""
+        channels, given = self._recording.format.channels, self._plan.given
+        keys = {node.key for node in self._plan.graph.separators if len(groups) > 1}
+        shared = {
+            source: None
+            for (key, source), model in self._learned.models.items()
+            if key in keys and source in given and len(model.channel_arrays) != channels
+        }
+        return "".join(
+            f" They share the example of {source!r}; one with {channels} channels would give each "
+            "its own."
+            for source in shared
+        )
+
+
+def _energy(block: Floats) -> float:
+    return float(inner_products(block, block))

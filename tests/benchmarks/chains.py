@@ -1,0 +1,64 @@
+"""Compare chains with running their steps one after another: in their result, and in time.
+
+    python -m tests.benchmarks.chains CASES/everyday CASES/mics [-p CHAIN ...] [--every N]
+
+Both ways run in this process, on arrays, so that starting and writing files do not favour chains.
+"""
+
+import argparse
+import functools
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import unbraid
+from tests.benchmarks.harm import print_header, print_row, si_sdr
+from tests.benchmarks.quality import read
+
+CHAINS = [
+    "denoise+denoise",
+    "denoise+rnnoise",
+    "rnnoise+podcast",
+    "denoise-live+denoise",
+    "denoise-live+denoise-low-latency",
+    "voice+denoise",
+]
+
+
+def cleaned(audio, preset, rate):
+    return unbraid.denoise(audio, sample_rate=rate, preset=preset)["speech"]
+
+
+def timed(presets, audio, rate):
+    start = time.perf_counter()
+    result = functools.reduce(functools.partial(cleaned, rate=rate), presets, audio)
+    return result, time.perf_counter() - start
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folders", type=Path, nargs="+")
+    parser.add_argument("-p", dest="chains", action="append")
+    parser.add_argument("--every", type=int, default=1)
+    options = parser.parse_args(arguments)
+    cases = [case for folder in options.folders for case in sorted(folder.iterdir())]
+    takes = [read(case / "mixture.wav") for case in cases[:: options.every]]
+    warnings.simplefilter("ignore", unbraid.UnbraidWarning)
+    print_header("Chain", "Lowest SI-SDR, dB", "Median", "Time over theirs")
+    for chain in options.chains or CHAINS:
+        timed([chain], *takes[0])  # It loads and compiles.
+        scores, ratios = [], []
+        for audio, rate in takes:
+            (ours, seconds), (theirs, before) = (
+                timed(presets, audio, rate) for presets in ([chain], chain.split("+"))
+            )
+            scores.append(si_sdr(ours, theirs, rate))
+            ratios.append(seconds / before)
+        cells = f"{min(scores):.0f}", f"{np.median(scores):.0f}", f"{np.median(ratios):.2f}"
+        print_row(f"`{chain}`", *cells)
+
+
+if __name__ == "__main__":
+    main()
