@@ -50,10 +50,10 @@ def main(arguments=None):
     for chain in options.chains or CHAINS:
         timed([chain], *takes[0])  # It loads and compiles.
         scores, ratios = [], []
-        for audio, rate in takes:
-            (ours, seconds), (theirs, before) = (
-                timed(presets, audio, rate) for presets in ([chain], chain.split("+"))
-            )
+        for index, (audio, rate) in enumerate(takes):
+            turn = (-1) ** index  # The two ways take turns to go first.
+            runs = [timed(presets, audio, rate) for presets in [[chain], chain.split("+")][::turn]]
+            (ours, seconds), (theirs, before) = runs[::turn]
             scores.append(si_sdr(ours, theirs, rate))
             ratios.append(seconds / before)
         cells = f"{min(scores):.0f}", f"{np.median(scores):.0f}", f"{np.median(ratios):.2f}"

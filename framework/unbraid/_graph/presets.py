@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -66,8 +67,10 @@ def catalog(registry: Registry) -> dict[str, list[Registration[Path]]]:
         registry.presets,
         _presets_in("user", user_folder()),
     ):
-        for name in {entry.item.stem for entry in tier}:
-            found[name] = [entry for entry in tier if entry.item.stem == name]
+        own = defaultdict(list)
+        for entry in tier:
+            own[entry.item.stem].append(entry)
+        found |= own
     return dict(sorted(found.items()))
 
 

@@ -18,8 +18,6 @@ class MixStage:
         self._aligner = Aligner(len(gains_db), channels)
 
     def push(self, inputs: Sequence[Floats], *, last: bool) -> Sequence[Floats]:
-        blocks = self._aligner.push(inputs)
-        mix = np.zeros_like(blocks[0])
-        for gain, block in zip(self._gains, blocks, strict=True):
-            mix += gain * block
-        return [mix]
+        pairs = zip(self._gains, self._aligner.push(inputs), strict=True)
+        first, *others = (block if gain == 1 else gain * block for gain, block in pairs)
+        return [sum(others, first)]
