@@ -7,6 +7,7 @@ import threading
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -104,15 +105,23 @@ class Mix(Signal):
 
 
 def store(
-    blocks: Iterable[Mapping[str, Floats]], format: Format, folder: Path | None = None
+    blocks: Iterable[Mapping[str, Floats]],
+    format: Format,
+    folder: Path | None = None,
+    cleanup: ExitStack | None = None,
 ) -> dict[str, Recording]:
-    """Write the blocks of some signals to a `Track` each, and return those as recordings."""
+    """Write the blocks of some signals to a `Track` each, and return those as recordings.
+
+    A file lasts until its recording is dropped, or `cleanup` closes.
+    """
     tracks: dict[str, Track] = {}
     for signals in blocks:
         for name, block in signals.items():
             try:
                 if name not in tracks:
                     tracks[name] = Track(format, folder)
+                    if cleanup:
+                        cleanup.callback(tracks[name].close)
                 tracks[name].append(block)
             except OSError as error:
                 raise UnbraidError(

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator, MutableMapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, TypeAlias
 
+from unbraid._audio.recording import Recording
+from unbraid._audio.signals import store
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._engine.objectives import Objectives
 from unbraid._graph.linking import Group, Groups
@@ -40,7 +41,7 @@ class OfflineContext:
     """Collects the separators' objectives, if the user wants them."""
     groups: Groups | None = None
     """How the channels are grouped, if an earlier pass has found that out."""
-    folder: Path | None = None
-    """Where to store a signal that a later node surveys. By default, the system's folder."""
+    store: Callable[..., dict[str, Recording]] = field(default=store)
+    """Takes the blocks of signals that a later node surveys, and their format, to keep on disk."""
     progress: Progress = no_progress
     """Called as a node runs ahead of the others, to have its signals stored."""

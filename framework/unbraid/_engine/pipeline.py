@@ -17,13 +17,12 @@ from unbraid._engine.offline import OfflineContext
 from unbraid._engine.prepared import Models, PreparedPlan
 from unbraid._engine.replays import Replays
 from unbraid._engine.separators import SeparatorStages
-from unbraid._engine.stages.base import Stage
+from unbraid._engine.stages.base import Stage, StepStage
 from unbraid._engine.stages.blend import BlendStage
 from unbraid._engine.stages.effect import effect_stage
 from unbraid._engine.stages.mix import MixStage
 from unbraid._engine.stages.playback import PlaybackStage
 from unbraid._engine.stages.regrouping import RegroupingStage
-from unbraid._engine.stages.step import StepStage
 from unbraid._engine.strength import Strength
 from unbraid._engine.tasks import TaskFactory
 from unbraid._graph.cleaning import put_back

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from unbraid._audio.blocks import long_blocks
 from unbraid._audio.pcm import Format
 from unbraid._audio.recording import Recording
-from unbraid._audio.signals import store
 from unbraid._base.types import Floats
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.prepared import PreparedPlan
@@ -62,7 +61,7 @@ class Replays:
             if isinstance(node, SeparatorNode | StepNode) and self._offline:
                 wanted = [s for s in plan.signals[node.name] if s == signal or self._is_wanted(s)]
                 blocks = self._run(wanted, f"Running {node.name}")
-                self._stored |= store(blocks, self._format, self._offline.folder)
+                self._stored |= self._offline.store(blocks, self._format)
                 for done in [s for s in self._stored if s != signal and not self._is_wanted(s)]:
                     del self._stored[done]
 

@@ -5,14 +5,13 @@ import math
 
 from unbraid._audio.blocks import inner_products
 from unbraid._audio.recording import Recording
-from unbraid._audio.signals import store
 from unbraid._base.errors import collecting_warnings, warn
 from unbraid._base.types import Floats
 from unbraid._engine.channels.following import Change
 from unbraid._engine.controls import Controls
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.pipeline import Pipeline
-from unbraid._engine.stages.step import StepStage
+from unbraid._engine.stages.base import StepStage
 from unbraid._graph.cleaning import share_put_back
 from unbraid._graph.linking import AUTO, Groups, describe_groups
 from unbraid._graph.nodes import StepNode
@@ -183,7 +182,7 @@ class PresetRun:
                 context, blocks=audio.blocks, marks=excerpts.job.marks, seconds=audio.seconds
             ),
         )
-        stems = excerpts.in_place(store(pipeline.run(audio.blocks()), format, context.folder))
+        stems = excerpts.in_place(context.store(pipeline.run(audio.blocks()), format))
         return {plan.outputs[name]: stem for name, stem in stems.items()}
 
     def _shared_examples(self, groups: Groups) -> str:

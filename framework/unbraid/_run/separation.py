@@ -3,10 +3,12 @@
 import dataclasses
 import functools
 from collections.abc import Generator
+from contextlib import ExitStack
 from pathlib import Path
 
 from unbraid._audio.blocks import long_blocks, silence
 from unbraid._audio.recording import Recording
+from unbraid._audio.signals import store
 from unbraid._base.cores import thread_count
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._engine.controls import Controls
@@ -51,24 +53,26 @@ class Separation:
         controls: Controls | None = None,
     ) -> None:
         context = context or OfflineContext(recording.blocks, job.marks)
-        self._recording = recording
+        self._recording, self._files = recording, ExitStack()
         self._context = dataclasses.replace(
             context,
             workers=Workers(thread_count(), functools.partial(context.on_solved, 0)),
             seconds=recording.seconds,
             objectives=objectives,
-            folder=folder,
+            store=functools.partial(store, folder=folder, cleanup=self._files),
             progress=progress,
         )
         progress("Reading", None)  # A separator may read the whole recording as it opens.
-        with self._context.workers:
+        with ExitStack() as on_failure, self._context.workers:
+            on_failure.push(self._files)
             self.run = PresetRun(job, recording, learned, self._context, controls)
+            on_failure.pop_all()
         self.notes: list[str] = []
 
     def blocks(self) -> Generator[dict[str, Floats], None, None]:
         """Yield consecutive blocks of the job's outputs, by name. Call it only once."""
         recording, format, done = self._recording, self._recording.format, 0
-        with self._context.workers:
+        with self._files, self._context.workers:
             for block in long_blocks(recording.blocks(), format.sample_rate, format.channels):
                 self._context.progress("Separating", done / recording.length)
                 yield self.run.push(block)

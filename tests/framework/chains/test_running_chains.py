@@ -1,8 +1,10 @@
 """A chain on a recording: what it gives, what it says, and how much work it does."""
 
+import contextlib
 import errno
 import gc
 import re
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -185,6 +187,16 @@ def test_stored_signals_lie_beside_the_output_and_go_once_they_are_read(cli, tra
     assert {folder for folder, _ in tracks} == {Path("out")}
     assert max(others for _, others in tracks) <= 1
     assert [path.name for path in Path("out").iterdir()] == ["clean.wav"]
+
+
+@pytest.mark.parametrize("last", ["denoise", {"separators": {"split": {"use": "dehummer"}}}])
+def test_stored_signals_are_freed_at_once_even_after_a_failure(monkeypatch, steps, last):
+    files, real = [], tempfile.TemporaryFile
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **k: files.append(real(**k)) or files[-1])
+    monkeypatch.setattr(steps.Dehummer, "open", lambda _, task: next(task.replay_audio()).wrong)
+    with contextlib.suppress(AttributeError):
+        separate(["gate", last])
+    assert [file.closed for file in files] == [True, True]
 
 
 def test_a_full_disk_in_the_middle_of_a_chain_leaves_nothing(cli, monkeypatch):

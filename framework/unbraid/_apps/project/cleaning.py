@@ -8,7 +8,6 @@ from unbraid._apps.project.document import Project, display_name
 from unbraid._apps.project.request import clip_argument, preset_argument
 from unbraid._audio.signals import Mix, Signal, Track
 from unbraid._base.errors import collecting_warnings
-from unbraid._graph.build import load_graph
 from unbraid._graph.cleaning import kept_output, share_left_by
 from unbraid._graph.graph import Graph
 from unbraid._graph.overrides import with_link
@@ -31,10 +30,6 @@ class CleaningRequest:
     preset: str | Path
     recipe: str | None
     settings: Mapping[str, object]
-
-    def graph(self) -> Graph:
-        """Load the preset."""
-        return load_graph(self.preset, self.settings)
 
 
 def cleaning_request(
@@ -62,6 +57,7 @@ class Cleaner:
 
     Args:
         request: How to split it.
+        graph: The request's preset.
         recording: The noisy recording.
         folder: The folder for the temporary files.
 
@@ -70,9 +66,11 @@ class Cleaner:
         grouping_note: By then, which channels were linked, if the audio decided that.
     """
 
-    def __init__(self, request: CleaningRequest, recording: Track, folder: Path) -> None:
+    def __init__(
+        self, request: CleaningRequest, graph: Graph, recording: Track, folder: Path
+    ) -> None:
         self.request, self.warnings, self.grouping_note = request, list[str](), ""
-        self._recording, self._folder = recording, folder
+        self._graph, self._recording, self._folder = graph, recording, folder
         self._sound, self._noise = Track(recording.format, folder), Track(recording.format, folder)
         self._blocks: Iterator[None] | None = None
 
@@ -93,7 +91,7 @@ class Cleaner:
     def _open(self, progress: Callable[[float], None]) -> tuple[Separation, str]:
         """Return the pass and its kept output. A chain's first steps run here, and cannot pause."""
         request, is_open = self.request, False
-        job = denoising_job(request.graph(), list(request.noise) or None, None, None, None)
+        job = denoising_job(self._graph, list(request.noise) or None, None, None, None)
         recording = self._recording.recording(request.name)
         job.check_recording(recording)
         separation = Separation(

@@ -26,6 +26,7 @@ from unbraid._audio.signals import Signal, Track
 from unbraid._base.errors import CancelledError, UnbraidError, collecting_warnings
 from unbraid._base.types import Floats
 from unbraid._graph.build import load_graph
+from unbraid._graph.graph import Graph
 from unbraid._marks.shapes import Box, Mark, check_inside, earlier
 from unbraid._run.api import repairing_job
 from unbraid._run.excerpts import CONTEXT_SECONDS, REACH_SECONDS
@@ -33,6 +34,9 @@ from unbraid._run.job import MAX_SOURCES
 from unbraid._run.run import run_job
 from unbraid._run.stems import MemoryOutput
 from unbraid.plugin import REST
+
+REPAIR = "repair"
+"""The preset that makes a project's repairs."""
 
 _Identity: TypeAlias = tuple[tuple[Mark, ...], tuple[Mark, ...]]
 
@@ -65,13 +69,12 @@ class Repairer:
 
     Args:
         base: The signal to repair.
-        strength: The parameter `strength` of the preset `repair`.
+        graph: The repairing preset.
         folder: The folder for the patches' temporary file.
     """
 
-    def __init__(self, base: Signal, strength: float, folder: Path) -> None:
-        self._base, self._store = base, Track(base.format, folder)
-        self._strength = strength
+    def __init__(self, base: Signal, graph: Graph, folder: Path) -> None:
+        self._base, self._graph, self._store = base, graph, Track(base.format, folder)
         self._rate = base.format.sample_rate
         self._seconds = base.length / self._rate
         self._outcomes: dict[_Identity, dict[tuple[Patch, ...], _Outcome]] = {}
@@ -165,7 +168,7 @@ class Repairer:
         before = signal.read(excerpt.start, len(excerpt))
         labels = self._labels([marks[index] for index in group.around], excerpt)
         kept = slice(own.start - excerpt.start, own.stop - excerpt.start)
-        after = _repaired(before, self._rate, labels, self._strength, tick)[:, kept]
+        after = _repaired(before, self._rate, labels, self._graph, tick)[:, kept]
         if np.array_equal(after, before[:, kept]):
             return None
         offset = self._store.length
@@ -203,12 +206,10 @@ class Repairer:
 
 
 def _repaired(
-    audio: Floats, rate: int, marks: Sequence[Mark], strength: float, tick: Callable[[], None]
+    audio: Floats, rate: int, marks: Sequence[Mark], graph: Graph, tick: Callable[[], None]
 ) -> Floats:
     """Do what `unbraid.repair` does, but call `tick` for each block, so that it can be stopped."""
-    job = repairing_job(
-        load_graph("repair", {"split.strength": strength} if strength else {}), marks, None
-    )
+    job = repairing_job(graph, marks, None)
     recording = from_samples(audio, Format(rate, len(audio)), "The recording")
     return run_job(job, recording, MemoryOutput(job, recording), lambda *_: tick())[REST]
 
@@ -217,8 +218,9 @@ def _repaired(
 def warm_up() -> None:
     """Make a tiny repair, so that the user's first one does not wait for modules to load."""
     noise = np.random.default_rng(0).normal(0, 0.1, (1, 8000)).astype(np.float32)
+    marks = [Box(source="sound", start=0.4, end=0.5)]
     with collecting_warnings():
-        _repaired(noise, 8000, [Box(source="sound", start=0.4, end=0.5)], 0, lambda: None)
+        _repaired(noise, 8000, marks, load_graph(REPAIR), lambda: None)
 
 
 def _identity(marks: Sequence[Mark], group: Group) -> _Identity:

@@ -1,4 +1,4 @@
-"""Restoring a project's recording: first its noise is cleaned up, and then its repairs are made.
+"""Restoring a project's recording with a chain of two steps: its cleaning, and then its repairs.
 
 In that order a repair never changes what the cleaning is given, so it need not run again. The
 studio and the command line both use `Restorer`, which is why they give the same samples.
@@ -10,12 +10,14 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from unbraid._apps.project.cleaning import Cleaner, CleaningRequest, cleaning_request
+from unbraid._apps.project.cleaning import PRESET, Cleaner, CleaningRequest, cleaning_request
 from unbraid._apps.project.document import Project
-from unbraid._apps.project.repairs import Repairer, RepairNote
+from unbraid._apps.project.repairs import REPAIR, Repairer, RepairNote
 from unbraid._audio.signals import Mix, Signal, Track
 from unbraid._base.errors import CancelledError, warn
 from unbraid._base.types import Progress
+from unbraid._graph.build import load_graph
+from unbraid._graph.graph import Graph
 from unbraid._marks.shapes import Mark
 
 CLEANED, REMOVED = "cleaned", "removed"
@@ -31,6 +33,15 @@ class RestorationRequest:
     strength: float
     repairs: Sequence[Sequence[Mark]]
 
+    def chain(self, *, repairs: bool = True) -> Graph:
+        """Load the chain. It has the step `PRESET` if it cleans, and then `REPAIR` if asked to."""
+        steps: dict[str, Mapping[str, object]] = {}
+        if cleaning := self.cleaning:
+            steps[PRESET] = {"use": cleaning.preset, "reduce": self.reduce_db, **cleaning.settings}
+        if repairs or not steps:
+            steps[REPAIR] = {"split.strength": self.strength} if self.strength else {}
+        return load_graph({"steps": steps})
+
 
 def restoration_request(
     project: Project, media: Path, settings: Mapping[str, object] | None = None
@@ -44,7 +55,7 @@ def restoration_request(
 
 
 class Restorer:
-    """Restores one recording again and again, and does only the work that a request adds.
+    """Runs a request's chain a step at a time, and does only the work that the request adds.
 
     Args:
         recording: The recording as it was opened.
@@ -54,8 +65,8 @@ class Restorer:
     def __init__(self, recording: Track, folder: Path) -> None:
         self._recording, self._folder = recording, folder
         self._cleaner: Cleaner | None = None
-        self._repairer = Repairer(recording, 0, folder)
-        self._repairer_is_for = RestorationRequest(None, None, 0, [])
+        self._repairer: Repairer | None = None
+        self._repairer_is_for: RestorationRequest | None = None
 
     def restore(
         self, request: RestorationRequest, progress: Progress
@@ -64,11 +75,17 @@ class Restorer:
 
         `progress` may raise `CancelledError`. The work that was done by then is kept.
         """
-        cleaner = request.cleaning and self._clean(request.cleaning, progress)
-        if (unmarked := dataclasses.replace(request, repairs=[])) != self._repairer_is_for:
-            base = cleaner.cleaned(request.reduce_db) if cleaner else self._recording
-            self._repairer = Repairer(base, request.strength, self._folder)
+        unmarked = dataclasses.replace(request, repairs=[])
+        if self._repairer is None or unmarked != self._repairer_is_for:
+            steps = request.chain().steps
+            base: Signal = self._recording
+            if request.cleaning:
+                cleaner = self._clean(request.cleaning, steps[0].graph, progress)
+                base = cleaner.cleaned(steps[0].reduce_db)
+            self._repairer = Repairer(base, steps[-1].graph, self._folder)
             self._repairer_is_for = unmarked
+        for message in self._cleaner.warnings if self._cleaner and request.cleaning else ():
+            warn(message)
         cleaned, notes = self._repairer.apply(request.repairs, partial(progress, "Repairing"))
         return self._stems(cleaned), notes
 
@@ -80,16 +97,17 @@ class Restorer:
         """Return rough stems at once, if the request adds a mark near others. `restore` is next."""
         if dataclasses.replace(request, repairs=[]) != self._repairer_is_for:
             return None
-        cleaned = self._repairer.preview(request.repairs)
+        cleaned = self._repairer and self._repairer.preview(request.repairs)
         return self._stems(cleaned) if cleaned else None
 
     def _stems(self, cleaned: Signal) -> dict[str, Signal]:
         return {CLEANED: cleaned, REMOVED: Mix([self._recording, cleaned], [1, -1])}
 
-    def _clean(self, request: CleaningRequest, progress: Progress) -> Cleaner:
+    def _clean(self, request: CleaningRequest, graph: Graph, progress: Progress) -> Cleaner:
         if self._cleaner is None or self._cleaner.request != request:
             progress("Cleaning", 0)
-            self._cleaner = Cleaner(request, self._recording, self._folder)
+            self._repairer_is_for = None
+            self._cleaner = Cleaner(request, graph, self._recording, self._folder)
         try:
             self._cleaner.run(lambda done: progress("Cleaning", done))
         except CancelledError:
@@ -97,6 +115,4 @@ class Restorer:
         except Exception:
             self._cleaner = None  # A pass that has failed cannot go on.
             raise
-        for message in self._cleaner.warnings:
-            warn(message)
         return self._cleaner

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from unbraid._apps.project.archive import SUFFIX, write_project
-from unbraid._apps.project.cleaning import LIVE_PRESET, cleaning_request
+from unbraid._apps.project.cleaning import LIVE_PRESET
 from unbraid._apps.project.document import display_name
 from unbraid._apps.project.request import SeparationRequest, with_recipe
 from unbraid._apps.project.restoration import CLEANED, REMOVED, restoration_request
@@ -65,7 +65,12 @@ def _labels(current: OpenProject, base: Path) -> Path:
 
 
 def _preset(current: OpenProject, base: Path) -> Path:
-    graph, target = current.separation_request().graph, Path(f"{base}.toml")
+    target = Path(f"{base}.toml")
+    if current.project.restores:
+        request = restoration_request(current.project, current.folder)
+        graph = request.chain(repairs=any(request.repairs))
+    else:
+        graph = current.separation_request().graph
     target.write_text(graph.as_toml(graph.description), encoding="utf-8")
     return target
 
@@ -80,9 +85,9 @@ def _project(current: OpenProject, base: Path) -> Path:
     project = current.project
     with suppress(UnbraidError):  # An invalid setting must not keep the marks from being saved.
         project = with_recipe(project, current.separation_request().graph)
-    if project.cleaning and (request := cleaning_request(project, current.folder)):
+    if project.cleaning and project.cleaning.enabled:
         with suppress(UnbraidError):
-            graph = request.graph()
+            graph = restoration_request(project, current.folder).chain(repairs=False).steps[0].graph
             cleaning = project.cleaning.model_copy(
                 update={"recipe": graph.as_toml(graph.description)}
             )

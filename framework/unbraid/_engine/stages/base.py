@@ -1,6 +1,6 @@
-"""The interface of a stage."""
+"""The interface of a stage, and two that adapt a function to it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -33,3 +33,14 @@ class FunctionStage:
 
     def push(self, inputs: Sequence[Floats], *, last: bool) -> Sequence[Floats]:
         return [self.process(*inputs)]
+
+
+@dataclass
+class StepStage:
+    """A chain's step, as a function that is called as `Pipeline.push` is."""
+
+    process: Callable[..., Mapping[str, Floats]]
+    latency: int
+
+    def push(self, inputs: Sequence[Floats], *, last: bool) -> Sequence[Floats]:
+        return list(self.process(*inputs, last=last).values())

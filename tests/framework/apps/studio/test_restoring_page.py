@@ -71,6 +71,10 @@ def test_a_noisy_talk_with_a_bark_is_cleaned_repaired_undone_and_exported(page, 
     near = during(3.84, 4.41)
     np.testing.assert_array_equal(np.delete(repaired, near), np.delete(cleaned, near))
 
+    guidance = f"--example noise={noise['start']}:{noise['end']} --labels {export(page, 'labels')}"
+    assert cli(f"separate talk.wav -p {export(page, 'preset')} {guidance} -o chain").code == 0
+    assert snr(repaired, soundfile.read("chain/talk/rest.wav")[0]) > 60
+
     page.keyboard.press("r")
     drag(page, 4.1, 4.6, 100, 500)
     assert not np.array_equal(exported(page), repaired)
