@@ -111,6 +111,14 @@ def plugins(wheel):
         run(f"unbraid batch stereo/mix.wav -p {name} -o {name}/batch")
         stems = sorted(path.stem for path in Path(name, "batch/mix").iterdir())
         assert sorted(environment.studio_stems(name)) == stems
+    offline, live = "-p my-waveforms+denoise", "-p my-waveforms+denoise-live --stem pauses"
+    run(f"unbraid denoise stereo/mix.wav {offline} -o chain/clean.wav")
+    run(f"unbraid batch stereo/mix.wav {offline} -o chain/batch")
+    run(f"unbraid stream stereo/mix.wav {live} -o chain/pauses.wav")
+    run(f"unbraid export {live} -o chain/Plugin.vst3")
+    removed = (soundfile.read(f"chain/{name}.wav")[0] for name in ("pauses", "batch/mix/pauses"))
+    assert snr(*removed) > 40
+    assert sorted(environment.studio_stems("my-waveforms+denoise")) == ["noise", "pauses", "speech"]
 
 
 def use(environment):

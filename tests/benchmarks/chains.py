@@ -3,10 +3,13 @@
     python -m tests.benchmarks.chains CASES/everyday CASES/mics [-p CHAIN ...] [--every N]
 
 Both ways run in this process, on arrays, so that starting and writing files do not favour chains.
+`--commands SECONDS` times whole commands instead, on the first case looped to that length.
 """
 
 import argparse
 import functools
+import itertools
+import tempfile
 import time
 import warnings
 from pathlib import Path
@@ -16,6 +19,7 @@ import numpy as np
 import unbraid
 from tests.benchmarks.harm import print_header, print_row, si_sdr
 from tests.benchmarks.quality import read
+from tests.benchmarks.speed import UNBRAID, keep_bytecode, looped, measure, print_ratios
 
 CHAINS = [
     "denoise+denoise",
@@ -37,13 +41,38 @@ def timed(presets, audio, rate):
     return result, time.perf_counter() - start
 
 
+def print_commands(chain, case, seconds):
+    with tempfile.TemporaryDirectory() as folder:
+        keep_bytecode(folder)
+        take, peaks = looped(case, seconds, Path(folder, "take.wav")), {}
+
+        def run(presets):
+            files = [take, *(Path(folder, f"{n}.wav") for n in range(len(presets)))]
+            commands = (
+                [*UNBRAID, "denoise", source, "-p", preset, "-o", target, "--overwrite"]
+                for preset, (source, target) in zip(presets, itertools.pairwise(files), strict=True)
+            )
+            times, megabytes = zip(*map(measure, commands), strict=True)
+            peaks[" then ".join(presets)] = round(max(megabytes))
+            return sum(times)
+
+        ways = {"One after another": chain.split("+"), "The chain": [chain]}
+        print_ratios(chain, {name: functools.partial(run, way) for name, way in ways.items()}, 3)
+    print("Peak MB:", peaks)
+
+
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("-p", dest="chains", action="append")
     parser.add_argument("--every", type=int, default=1)
+    parser.add_argument("--commands", type=int, metavar="SECONDS")
     options = parser.parse_args(arguments)
     cases = [case for folder in options.folders for case in sorted(folder.iterdir())]
+    if options.commands:
+        for chain in options.chains or CHAINS:
+            print_commands(chain, cases[0], options.commands)
+        return
     takes = [read(case / "mixture.wav") for case in cases[:: options.every]]
     warnings.simplefilter("ignore", unbraid.UnbraidWarning)
     print_header("Chain", "Lowest SI-SDR, dB", "Median", "Time over theirs")

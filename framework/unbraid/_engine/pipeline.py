@@ -86,9 +86,9 @@ class Pipeline:
         self._steps: list[Pipeline] = []
         # Outside of a chain, every node runs in this pass, and what is stored serves only surveys.
         self._connections = self._connect(on_disk if plan.steps or stored else {})
-        has_tails = len(self._connections) > 1 and (
-            not plan.steps or can_stream(plan.graph, plan.given)
-        )
+        # Silence at the end would change an offline step's result from what it gives alone.
+        is_offline_chain = len(plan.steps) > 1 and not can_stream(plan.graph, plan.given)
+        has_tails = len(self._connections) > 1 and not is_offline_chain
         self._flow = Flow(self._connections, plan.outputs.values(), rings_out=has_tails)
         self._relearners = list(self._separators.relearners.values())
         self._outputs = Aligner(len(plan.outputs), format.channels)

@@ -161,7 +161,7 @@ class _Builder:
             *(self._mix(*item) for item in document.mixes.items()),
         ]
         if not nodes:
-            raise UnbraidError("It has no separator, effect or mix; add one.")
+            raise UnbraidError("It has no step, separator, effect or mix; add one.")
         fallbacks = {
             name: self._remember(name, validated(schema.SourceKeys, table, name))
             for name, table in document.sources.items()

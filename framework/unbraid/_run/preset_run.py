@@ -16,7 +16,7 @@ from unbraid._graph.cleaning import share_put_back
 from unbraid._graph.linking import AUTO, Groups, describe_groups
 from unbraid._graph.nodes import StepNode
 from unbraid._graph.schema import NOISE
-from unbraid._run.denoising.meter import noise_meter, share_lost
+from unbraid._run.denoising.meter import NoiseMeter, share_lost, split_of_noise
 from unbraid._run.excerpts import Excerpts
 from unbraid._run.job import Job
 from unbraid._sources.fallbacks import LearnedSources
@@ -48,13 +48,15 @@ class PresetRun:
     ) -> None:
         self._job, self._plan, self._recording, self._learned = job, job.plan, recording, learned
         self._controls, self._share_later, plan = controls, share_later or 0, job.plan
-        self._is_step = share_later is not None
         self._meter, self._steps = None, dict[str, PresetRun]()
+        is_step, split = share_later is not None, split_of_noise(plan)
+        wants_meter = is_step or job.denoising or NOISE in plan.graph.fallbacks
         # If a source was not found, the user knows already that nothing is taken out.
-        wants_meter = self._is_step or job.denoising or NOISE in plan.graph.fallbacks
-        if wants_meter and plan.removed and learned.is_complete and not controls:
-            share = self._share_left(next(iter(plan.removed.values())))
-            self._meter = noise_meter(plan, recording, share)
+        if split and wants_meter and learned.is_complete and not controls:
+            share, has_example = self._share_left(split.removed[0]), NOISE in plan.given
+            self._meter = NoiseMeter(recording, split, share, has_example=has_example)
+        is_summed_up = (is_step or plan.graph.keep) and not (split or plan.steps)
+        self._measured = [name for name in plan.removed if is_summed_up and name in plan.outputs]
         self._pipeline = Pipeline(
             prepare(plan, learned.models),
             recording.format,
@@ -62,7 +64,7 @@ class PresetRun:
             watch=self._meter.watch if self._meter else None,
             strength=controls.changed_strength() if controls else None,
             link=controls.changed_link if controls else None,
-            stored=self._repaired(context) if self._is_step and plan.edited_output else None,
+            stored=self._repaired(context) if is_step and plan.edited_output else None,
             open_step=self._open_step if plan.steps else None,
         )
         self._input_energy = self._removed_energy = 0.0
@@ -74,8 +76,8 @@ class PresetRun:
         self._input_energy += _energy(audio)
         for name, block in outputs.items():
             self._energies[name] += _energy(block)
-        if self._tells_level:
-            first, *others = (outputs[name] for name in self._plan.removed)
+        if self._measured:
+            first, *others = (outputs[name] for name in self._measured)
             self._removed_energy += _energy(sum(others, first))
         return outputs
 
@@ -83,13 +85,15 @@ class PresetRun:
         """Warn of a result that the user should check, and sum up. The input must have ended."""
         if not self._plan.steps:
             lines = self._meter.report(self.grouping.groups) if self._meter else []
-            wants_line = self._tells_level and not lines and (self._is_step or not self._meter)
-            return [*self._learned.notes, *lines, *([self._level_line()] if wants_line else [])]
+            return [*self._learned.notes, *([self._level_line()] if self._measured else lines)]
         notes = []
         for name, step in self._steps_in_order.items():
             label = f"{name}: " if len(self._plan.steps) > 1 else ""
             with collecting_warnings() as warnings:
-                notes += [label + note for note in step.report()]
+                lines = step.report()
+            if label and step._plan.removed and not lines:
+                lines = ["No noise was found."]
+            notes += [label + line for line in lines]
             for warning in warnings:
                 warn(label + warning)
         return notes
@@ -135,14 +139,6 @@ class PresetRun:
     @property
     def _steps_in_order(self) -> dict[str, "PresetRun"]:
         return {name: self._steps[name] for name in self._plan.steps if name in self._steps}
-
-    @property
-    def _tells_level(self) -> bool:
-        """Whether the summary may need the level of what is removed."""
-        plan = self._plan
-        is_there = bool(plan.removed) and plan.removed.keys() <= plan.outputs.keys()
-        is_wanted = self._is_step or (plan.graph.keep and NOISE not in plan.graph.outputs)
-        return is_there and bool(is_wanted) and not plan.steps
 
     def _level_line(self) -> str:
         if not (energy := self._removed_energy * (1 - self._share_later) ** 2):

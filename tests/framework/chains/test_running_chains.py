@@ -113,7 +113,7 @@ def test_each_step_has_a_true_line_in_the_summary(options):
 def test_a_step_that_finds_nothing_says_so_under_its_name():
     with pytest.warns(unbraid.UnbraidWarning, match="^denoise: .*too short or too silent"):
         notes = denoise("dehum+denoise", 0 * TAKE).notes
-    assert notes == ("dehum: Nothing was removed.", "denoise: Nothing was removed.")
+    assert notes == ("dehum: Nothing was removed.", "denoise: No noise was found.")
 
 
 def test_the_channels_are_described_once():

@@ -50,7 +50,7 @@ def run(text, audio, examples=None, encoding="utf-8", **options):
         (BASE + "[effects.split]", "Two nodes are called 'split'"),
         (BASE + "[separators.plac]", "did you mean 'plca'"),
         ("format = 2", "upgrade unbraid"),
-        ("", "no separator, effect or mix"),
+        ("", "no step, separator, effect or mix"),
     ],
 )
 def test_faults_are_reported_before_any_audio_is_read(text, message):

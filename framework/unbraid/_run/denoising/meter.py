@@ -117,14 +117,13 @@ class NoiseMeter:
                 tally.add(window)
 
 
-def noise_meter(plan: Plan, recording: Recording, share_left: float) -> NoiseMeter | None:
-    """Make a meter if what a plan removes is one stem of noise. Other sounds would mislead it."""
-    split = find_split(plan)
-    if plan.edited_output or split is None or not split.others:
+def split_of_noise(plan: Plan) -> Split | None:
+    """Find the split to measure, if a plan removes one stem of noise and no other sound."""
+    split = None if plan.edited_output else find_split(plan)
+    if split is None or not split.others:
         return None
-    if plan.graph.keep and list(split.removed) != [f"{split.node.name}.{NOISE}"]:
-        return None
-    return NoiseMeter(recording, split, share_left, has_example=NOISE in plan.given)
+    is_noise = not plan.graph.keep or split.removed == [f"{split.node.name}.{NOISE}"]
+    return split if is_noise else None
 
 
 def share_lost(before: float, after: float) -> float:
