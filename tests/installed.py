@@ -111,6 +111,7 @@ def plugins(wheel):
         run(f"unbraid batch stereo/mix.wav -p {name} -o {name}/batch")
         stems = sorted(path.stem for path in Path(name, "batch/mix").iterdir())
         assert sorted(environment.studio_stems(name)) == stems
+    write_clip("stereo/mix.wav", beeps(3) + hiss(3, channels=2) / 10)  # So that the gate closes.
     offline, live = "-p my-waveforms+denoise", "-p my-waveforms+denoise-live --stem pauses"
     run(f"unbraid denoise stereo/mix.wav {offline} -o chain/clean.wav")
     run(f"unbraid batch stereo/mix.wav {offline} -o chain/batch")

@@ -89,7 +89,7 @@ function resolved(field, root) {
  */
 function control(setting, schema, presetValue) {
   const { element, read, write } = widget(schema);
-  const name = setting.slice(setting.indexOf(".") + 1).replaceAll("_", " ");
+  const name = setting.slice(setting.lastIndexOf(".") + 1).replaceAll("_", " ");
   const label = make("label", { title: schema.description ?? "" }, name, element);
   element.name = setting;
   element.onchange = () => {
