@@ -15,6 +15,7 @@ from unbraid._engine.channels.grouping import survey
 from unbraid._engine.flow import Connection, Flow
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.prepared import Models, PreparedPlan
+from unbraid._engine.relearners import Relearners
 from unbraid._engine.replays import Replays
 from unbraid._engine.separators import SeparatorStages
 from unbraid._engine.stages.base import Stage, StepStage
@@ -91,6 +92,7 @@ class Pipeline:
         has_tails = len(self._connections) > 1 and not is_offline_chain
         self._flow = Flow(self._connections, plan.outputs.values(), rings_out=has_tails)
         self._relearners = list(self._separators.relearners.values())
+        self._learners: list[Relearners | Pipeline] = [*self._relearners, *self._steps]
         self._outputs = Aligner(len(plan.outputs), format.channels)
         self._samples_held = 0
 
@@ -102,13 +104,12 @@ class Pipeline:
     @property
     def learning(self) -> bool:
         """Whether a source is being learned from the signal."""
-        return any(each.learning for each in self._relearners or self._steps)
+        return any(each.learning for each in self._learners)
 
     @property
     def learned(self) -> Models:
         """The latest models learned from the signal."""
-        learners = self._relearners or self._steps
-        return {key: model for each in learners for key, model in each.learned.items()}
+        return {key: model for each in self._learners for key, model in each.learned.items()}
 
     @property
     def grouping(self) -> Change:
@@ -130,7 +131,7 @@ class Pipeline:
         for stage, _, _ in self._connections:
             if isinstance(stage, RegroupingStage):
                 stage.catch_up()
-        for each in self._relearners or self._steps:
+        for each in self._learners:
             each.relearn(seconds)
 
     def push(self, audio: Floats, *, last: bool = False) -> dict[str, Floats]:

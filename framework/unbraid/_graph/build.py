@@ -31,7 +31,15 @@ from unbraid._graph.wiring import in_running_order
 from unbraid.plugin import Analyzer, Model, Params, WaveformSeparator
 
 MAX_NODES = 200
-_NOT_IN_CHAINS = ("separators", "analyzers", "models", "sources", "substitute")
+_NOT_IN_CHAINS = (
+    "separators",
+    "analyzers",
+    "models",
+    "sources",
+    "postfilters",
+    "blends",
+    "substitute",
+)
 
 K = TypeVar("K", bound=schema.ComponentKeys)
 T = TypeVar("T")

@@ -6,7 +6,7 @@ removes what its steps do. Any other preset removes its stem `noise`, or what a 
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,7 +35,7 @@ def with_kept_and_removed(plan: Plan) -> Plan:
     if kept and kept not in outputs:
         raise UnbraidError(f"It has no output {kept!r} to keep; {suggest(kept, outputs)}")
     removed = {name: signal for name, signal in outputs.items() if kept and name != kept}
-    removed = removed or (_removed_by_steps(plan) if plan.steps else _noise(plan))
+    removed = _removed_by_steps(plan, removed) | removed if plan.steps else removed or _noise(plan)
     if not kept:
         others = [name for name in outputs if name not in removed]
         kept = SPEECH if SPEECH in others else others[0] if len(others) == 1 else None
@@ -44,15 +44,17 @@ def with_kept_and_removed(plan: Plan) -> Plan:
     return dataclasses.replace(plan, outputs=outputs, kept=kept, removed=removed)
 
 
-def _removed_by_steps(plan: Plan) -> dict[str, str]:
+def _removed_by_steps(plan: Plan, declared: Mapping[str, str]) -> dict[str, str]:
+    """Name what a chain's steps remove, unless that is part of a `declared` output already."""
     names = {signal: name for name, signal in plan.outputs.items()}
+    counted = {s for node in plan.nodes_for(declared.values()) for s in plan.inputs[node.name]}
     steps = [node.name for node in plan.needed_nodes if node.name in plan.steps]
-    removed = [(step, stem) for step in steps for stem in plan.steps[step].removed]
-    signals = {}
-    for step, stem in removed:
-        signal, is_unique = f"{step}.{stem}", len(removed) == 1 and stem not in plan.outputs
-        signals[names.get(signal, stem if is_unique else signal)] = signal
-    return signals
+    stems = {f"{step}.{stem}": stem for step in steps for stem in plan.steps[step].removed}
+    return {
+        names.get(signal, stem if len(stems) == 1 and stem not in plan.outputs else signal): signal
+        for signal, stem in stems.items()
+        if signal not in counted
+    }
 
 
 def _noise(plan: Plan) -> dict[str, str]:
@@ -130,9 +132,14 @@ def with_names(plan: Plan, kept: str, removed: str | None = None) -> Plan:
         graph, inputs = dataclasses.replace(plan.graph, nodes=nodes), {**plan.inputs, name: signals}
         made, signals = {**plan.signals, name: [name]}, [name]
         plan = dataclasses.replace(plan, graph=graph, inputs=inputs, signals=made)
-    taken = dict.fromkeys([removed], signals[0]) if removed and signals else plan.removed
+
+    def free(outputs: Mapping[str, str]) -> dict[str, str]:
+        """Any other output that has one of the two names takes that of its signal."""
+        return {s if name in (kept, removed) else name: s for name, s in outputs.items()}
+
+    taken = {removed: signals[0]} if removed and signals else free(plan.removed)
     others = {n: s for n, s in plan.outputs.items() if n != plan.kept and n not in plan.removed}
-    outputs = {kept: plan.outputs[kept_output(plan)], **others, **taken}
+    outputs = {kept: plan.outputs[kept_output(plan)], **free(others), **taken}
     return dataclasses.replace(plan, outputs=outputs, kept=kept, removed=taken)
 
 

@@ -19,7 +19,7 @@ from unbraid._graph.nodes import (
     feeding_nodes,
     producer,
 )
-from unbraid._graph.schema import SeparatorKeys, SourceKeys
+from unbraid._graph.schema import SPEECH, SeparatorKeys, SourceKeys
 from unbraid.plugin import Evaluator, Params, Separator, WeightFile
 
 Route: TypeAlias = Sequence[tuple[EffectNode | StepNode, str]]
@@ -185,8 +185,32 @@ class Graph:
         own, guides = ((n.analyzer, n.link_channels, n.required_rate) for n in (node, guide))
         return guide if own == guides else None
 
+    def steps_taking(self, source: str) -> list[StepNode]:
+        """List the steps that get a source's examples.
+
+        Steps that take any source get it, unless another step removes it. So do those that name it.
+        """
+        presets = (graph for graph in self.graphs if not graph.steps)
+        is_removed = any(source != (g.keep or SPEECH) and g._has_stem_for(source) for g in presets)
+        is_open = self.takes_any_source and not is_removed
+        return [
+            step
+            for step in self.steps
+            if source in step.graph.named_sources
+            or (step.graph.takes_any_source if is_open else step.graph._has_stem_for(source))
+        ]
+
+    def _has_stem_for(self, source: str) -> bool:
+        """Tell whether it names a source, or learns it as one of a guide's stems."""
+        guides = (self.graph_of(node).guide_of(node) for node in self.separators if node.model)
+        blind = (guide for guide in guides if guide and guide.sources is not None)
+        stems = (s for g in blind for s in g.public_names(g.separator.stems(g.sources or ())))
+        return source in self.named_sources or source in stems
+
     def node_that_learns(self, source: str | None) -> SeparatorNode:
         """Find the separator whose model would learn a source. With None, only one may learn."""
+        if source and (steps := self.steps_taking(source)):
+            return steps[0].graph.node_that_learns(source)
         nodes = [node for node in self.separators if node.model]
         if not nodes:
             raise UnbraidError(f"The preset {self.name!r} learns no model; choose another.")
@@ -197,9 +221,10 @@ class Graph:
             fitting = naming_it or [node for node in nodes if node.sources is None]
         if not fitting:
             named = [name for node in nodes for name in node.sources or ()]
+            advice = "." if self.takes_any_source else f": {suggest(source or '', named)}"
             raise UnbraidError(
                 f"It is not clear which source of the preset {self.name!r} this is; "
-                f"{remedies().name_source}: {suggest(source or '', named)}"
+                f"{remedies().name_source}{advice}"
             )
         return fitting[0]
 

@@ -80,7 +80,11 @@ def settings_of_step(chain: Preset, step: str, settings: Mapping[str, object]) -
     table = chain.data["steps"][step]
     own = {key: value for key, value in table.items() if key not in ("use", *StepKeys.model_fields)}
     gathered = {key: chain.data[key] for key in (LINK, SEED) if key in chain.data}
-    gathered |= _dotted(own)
+    for key, value in _dotted(own):
+        if "." not in key and key not in TOP_KEYS:
+            advice = suggest(key, ["use", *StepKeys.model_fields, *TOP_KEYS])
+            raise UnbraidError(f"There is no key '{step}.{key}'; write NODE.{key}, or {advice}")
+        gathered[key] = value
     gathered |= {key: settings[key] for key in (LINK, SEED) if key in settings}
     for key, value in settings.items():
         if not _is_own(chain, key) and (inner := _in_steps(chain, key).get(step)):
@@ -127,8 +131,9 @@ def _refuse_unless_in_one_step(preset: Preset, key: str) -> None:
             f"{suggest('', _node_names(preset))}"
         )
     if name in preset.steps:
-        known = [*StepKeys.model_fields, *TOP_KEYS, *_node_names(preset.steps[name])]
-        advice = suggest(path.partition(".")[0], known)
+        inner, nodes = path.partition(".")[0], _node_names(preset.steps[name])
+        advice = suggest(inner, [*StepKeys.model_fields, *TOP_KEYS, *nodes])
+        advice = f"write {key}.PARAM." if inner in nodes else advice
         raise UnbraidError(f"The setting {key!r} names nothing in the step {name!r}; {advice}")
     advice = suggest(name, _node_names(preset))
     raise UnbraidError(f"The setting {key!r} names an unknown node; {advice}")

@@ -8,7 +8,7 @@ from unbraid._base.errors import UnbraidError, listing, suggest
 from unbraid._base.remedies import remedies
 from unbraid._graph.cleaning import with_kept_and_removed, with_removed_outputs
 from unbraid._graph.graph import Graph
-from unbraid._graph.nodes import BlendNode, Node, SeparatorNode, StepNode, producer
+from unbraid._graph.nodes import BlendNode, EffectNode, Node, SeparatorNode, producer
 from unbraid._graph.plan import Plan
 from unbraid._graph.presets import in_preset
 from unbraid._graph.schema import INPUT
@@ -62,25 +62,30 @@ def _plan_chain(
     graph: Graph, given: Collection[str], marks: Sequence[Mark], channels: int, *, wants_rest: bool
 ) -> Plan:
     """Plan each step on its own, with the sources and the marks that it takes."""
-    steps = {}
-    for step in graph.steps:
-        own = _sources_of_step(graph, step, given), marks if step.graph.takes_marks else ()
-        plan = make_plan(step.graph, *own, wants_rest=wants_rest, channels=channels)
-        steps[step.name] = with_removed_outputs(plan, step.reduce_db)
-    taken = {name for plan in steps.values() for name in plan.given}
-    _refuse_others(given, {*taken, *graph.named_sources})
+    _check_chain(graph, marks)
+    steps: dict[str, Plan] = {}
 
     def in_full(signal: str) -> str:
+        """A step's name stands for the signal that it keeps."""
         if signal not in steps:
             return signal
         if (kept := steps[signal].kept) is None:
             stems = list(steps[signal].outputs)
             raise UnbraidError(
                 f"The step {signal!r} splits its input into {listing(stems)}, and does not say "
-                f"which to pass on; put it last, or set {signal}.keep={stems[0]}."
+                f"which to keep; set {signal}.keep={stems[0]}, or put it last with no amount."
             )
         return f"{signal}.{kept}"
 
+    for step in graph.steps:
+        own = [source for source in given if step in graph.steps_taking(source)]
+        own_marks = marks if step.graph.takes_marks else ()
+        plan = make_plan(step.graph, own, own_marks, wants_rest=wants_rest, channels=channels)
+        steps[step.name] = plan
+        if step.reduce_db is not None:
+            in_full(step.name)
+        steps[step.name] = with_removed_outputs(plan, step.reduce_db)
+    _refuse_others(given, {*graph.named_sources, *(s for p in steps.values() for s in p.given)})
     signals = {name: [name] for name in graph.nodes}
     signals |= {name: [f"{name}.{stem}" for stem in plan.outputs] for name, plan in steps.items()}
     inputs = {name: [*map(in_full, node.inputs)] for name, node in graph.nodes.items()}
@@ -89,22 +94,19 @@ def _plan_chain(
     return Plan(graph, list(given), {}, {}, inputs, signals, outputs, channels, steps)
 
 
-def _sources_of_step(chain: Graph, step: StepNode, given: Collection[str]) -> list[str]:
-    """A step gets the sources that it names. If it takes any, it gets all that no other removes."""
-    own = _nameable_sources(step.graph)
-    graphs = (graph for graph in chain.graphs if not graph.steps)
-    removed = {name for graph in graphs for name in _nameable_sources(graph) if name != graph.keep}
-    return [n for n in given if n in own or (step.graph.takes_any_source and n not in removed)]
-
-
-def _nameable_sources(graph: Graph) -> list[str]:
-    """List a graph's named sources, and the stems of any guide whose separator learns them."""
-    names = graph.named_sources
-    for node in graph.separators:
-        guide = graph.graph_of(node).guide_of(node)
-        if node.model and guide and guide.sources is not None:
-            names += guide.public_names(guide.separator.stems(guide.sources))
-    return names
+def _check_chain(graph: Graph, marks: Sequence[Mark]) -> None:
+    takers = {node.separator.name for node in graph.separators if node.separator.takes_marks}
+    if marks and len(takers) > 1:
+        raise UnbraidError(
+            f"{listing(sorted(takers))} would both act on each mark; run them apart."
+        )
+    read = {*graph.outputs.values(), *(s for node in graph.nodes.values() for s in node.inputs)}
+    for name, node in graph.nodes.items():
+        if isinstance(node, EffectNode) and node.inputs == (INPUT,) and name not in read:
+            raise UnbraidError(
+                f"The effect {name!r} is not part of the chain; set its `input` to a step, or a "
+                "step's `input` to it."
+            )
 
 
 def _plan_separators(

@@ -22,7 +22,6 @@ from unbraid._graph.schema import INPUT, Document, validated
 from unbraid._graph.toml import parse_toml
 
 FORMAT = 1
-_MAX_DEPTH = 16  # Of chains within chains.
 _MAX_STEPS = 64
 
 PresetLike: TypeAlias = StrPath | Mapping[str, Any] | Sequence["PresetLike"]
@@ -91,7 +90,7 @@ def with_steps(preset: Preset, registry: Registry, outer: Sequence[Preset] = ())
     with in_preset(preset.name):
         for name, table in validated(Document, preset.data).steps.items():
             used = _find(table.get("use", name), registry, preset.folder, name)
-            if len(outer) < _MAX_DEPTH:
+            if len(outer) < _MAX_STEPS:
                 steps[name] = with_steps(used, registry, [*outer, preset])
             if name not in steps or _count(steps) > _MAX_STEPS:
                 raise UnbraidError(f"It has too many steps; use {_MAX_STEPS} or fewer in all.")
@@ -125,14 +124,16 @@ def _find_by_text(text: str, registry: Registry, folder: Path) -> Preset:
     path, known = folder / text, catalog(registry)
     if text in known:
         return read_preset(sole_item(known[text], f"preset {text!r}"))
-    if not os.path.lexists(path):
-        if "+" in text:
-            if not all(parts := [part.strip() for part in text.split("+")]):
-                raise UnbraidError(f"The chain {text!r} has an empty step; remove a +.")
+    parts, is_name = [part.strip() for part in text.split("+")], Path(text).name == text
+    if len(parts) > 1 and (os.path.isdir(path) or not os.path.lexists(path)):  # noqa: PTH112
+        if all(parts):
             return _chain_of(parts, folder)
+        if is_name:
+            raise UnbraidError(f"The chain {text!r} has an empty step; remove a +.")
+    if not os.path.lexists(path):
         if pinned := re.fullmatch(r"([\w-]+)@([0-9]{1,4})", text):
             return _shipped_version(pinned[1], int(pinned[2]))
-        if Path(text).name == text and path.suffix.lower() != ".toml":
+        if is_name and path.suffix.lower() != ".toml":
             raise UnbraidError(f"No preset is called {text!r}; {suggest(text, known)}")
     return read_preset(path)
 

@@ -35,8 +35,8 @@ class Board(Processor, MutableSequence[Member]):
     with no state, and the samples that a removed one was holding back are lost. `export` writes
     all of it as one VST3 plugin, unless it holds a function.
 
-    A function is given each block as (channels, samples), and the sample rate too if it takes a
-    second argument. It returns the same shape.
+    A function is given each block as (channels, samples), and returns the same shape. It gets the
+    sample rate too, if it has a parameter `sample_rate` or `sr`, or else requires a second one.
 
     Examples:
         >>> import pedalboard

@@ -2,13 +2,13 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unbraid._audio.arrays import check_samples
 from unbraid._audio.pcm import Format
 from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
@@ -18,7 +18,7 @@ from unbraid._vst3.chain import Chain
 Function: TypeAlias = Callable[..., ArrayLike]
 """Takes (channels, samples), and the sample rate if it wants that, and returns the same shape."""
 
-_RATE_NAMES = ("sample_rate", "samplerate", "rate", "sr", "fs")
+_RATE_NAMES = ("sample_rate", "samplerate", "sr")
 
 
 class FunctionAdapter(Processor):
@@ -26,8 +26,10 @@ class FunctionAdapter(Processor):
 
     def __init__(self, function: Function) -> None:
         super().__init__()
-        self._function, self._takes_rate = function, _takes_rate(function)
         self._name = f"The function {getattr(function, '__name__', function)!r}"
+        if (call := _with_rate(function)) is None:
+            raise UnbraidError(f"{self._name} must take (audio), or (audio, sample_rate); wrap it.")
+        self._call = call
 
     def _chain(self, scratch: Path) -> Chain:
         raise UnbraidError(
@@ -42,25 +44,35 @@ class FunctionAdapter(Processor):
         return self._process_whole(audio, format) if audio.size else audio
 
     def _process_whole(self, audio: Floats, format: Format) -> Floats:
-        rate = [format.sample_rate] if self._takes_rate else []
-        result: Any = np.asarray(self._function(audio.copy(), *rate))
+        result: Any = np.asarray(self._call(audio.copy(), format.sample_rate))
         if result.shape != audio.shape or result.dtype.kind != "f":
             raise UnbraidError(
                 f"{self._name} was given floats shaped {audio.shape}, and returned {result.dtype} "
                 f"shaped {result.shape}; return floats of the same shape, (channels, samples)."
             )
-        check_samples(result, f"The result of t{self._name[1:]}", 0)
+        if not np.isfinite(result).all():
+            raise UnbraidError(f"{self._name} returned NaN or infinity; correct it, and reset().")
         return np.array(result, np.float32)
 
     def _latency(self, sample_rate: int) -> int:
         return 0
 
 
-def _takes_rate(function: Function) -> bool:
-    """It does if it has a second parameter, which is required or is named like a sample rate."""
+def _with_rate(function: Function) -> Callable[[Floats, int], ArrayLike] | None:
+    """Return a function of audio and its rate that calls this one, or None if none can.
+
+    The rate goes to a parameter of one of `_RATE_NAMES`, or else to a second that is required.
+    """
     try:
-        _, second, *_ = inspect.signature(function).parameters.values()
-    except ValueError:  # It has one parameter, or is built in and does not say.
-        return False
-    is_positional = second.kind in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD)
-    return is_positional and (second.default is second.empty or second.name in _RATE_NAMES)
+        signature = inspect.signature(function)
+    except ValueError:  # It is built in, and does not say.
+        return lambda audio, _: function(audio)
+    if name := next((name for name in _RATE_NAMES if name in signature.parameters), None):
+        with suppress(TypeError):
+            signature.bind("audio", **{name: 0})
+            return lambda audio, rate: function(audio, **{name: rate})
+    for count in (1, 2):
+        with suppress(TypeError):
+            signature.bind(*range(count))
+            return lambda *arguments: function(*arguments[:count])
+    return None

@@ -1,6 +1,5 @@
 """Passing an example through the steps of a chain that come before the one which learns it."""
 
-import dataclasses
 from collections.abc import Callable, Iterator
 
 from unbraid._audio.recording import Recording
@@ -20,6 +19,8 @@ from unbraid._graph.planning import make_plan
 from unbraid._sources.sampling import through_effect
 from unbraid.numerics import Workers
 
+_KEPT_EXAMPLES = 16  # Each holds a file open.
+
 
 def models_on(route: Route, models: Models) -> Models:
     """Pick out the models of the steps on a route."""
@@ -28,31 +29,50 @@ def models_on(route: Route, models: Models) -> Models:
     return {(key, source): model for (key, source), model in models.items() if key in keys}
 
 
-def passed_along(
-    route: Route,
-    example: Recording,
-    models: Models,
-    prepare: Callable[[Plan, Models], PreparedPlan],
-) -> Recording:
-    """Return what is left of an example at the end of a route.
+class EarlierSteps:
+    """Passes examples along routes. For a later step, an example goes on from where it has got to.
 
-    A step is left out if it cannot run on the example alone, as a repair cannot. So is one that
-    leaves nothing of it, as a gate does of a noise which it lets through under speech.
+    Args:
+        prepare: Gives a step's plan its models.
     """
-    for node, signal in route:
+
+    def __init__(self, prepare: Callable[[Plan, Models], PreparedPlan]) -> None:
+        self._prepare = prepare
+        self._latest: dict[str, tuple[Route, Recording]] = {}
+
+    def passed(self, route: Route, key: str, example: Recording, models: Models) -> Recording:
+        """Return what is left of an example at the end of a route. `key` identifies the example.
+
+        A step is left out if it cannot run on the example alone, as a repair cannot. So is one that
+        leaves nothing of it, as a gate does of a noise which it lets through under speech.
+        """
+        done, left = self._latest.get(key, ([], example))
+        if done != route[: len(done)]:
+            done, left = [], example
+        for node, signal in route[len(done) :]:
+            with collecting_warnings():  # They would be taken to be about the recording.
+                blocks = self._through(node, signal, left, models_on([(node, signal)], models))
+                after = store(({signal: block} for block in blocks), example.format).get(signal)
+            left = after if after and after.peak else left
+        if key in self._latest or len(self._latest) < _KEPT_EXAMPLES:
+            self._latest[key] = route, left
+        return left
+
+    def _through(
+        self, node: EffectNode | StepNode, signal: str, example: Recording, models: Models
+    ) -> Iterator[Floats]:
         if isinstance(node, EffectNode):
-            blocks = through_effect(node, example.blocks(), example.format)
-        else:
-            own = models_on([(node, signal)], models)
-            plan = _plan_for(node, own, example)
-            if not plan or (stem := signal.partition(".")[2] or plan.kept) not in plan.outputs:
-                continue
-            blocks = (outputs[str(stem)] for outputs in _run(prepare(plan, own), example))
-        with collecting_warnings():  # They would be taken to be about the recording.
-            (left,) = store(({signal: block} for block in blocks), example.format).values()
-        if left.peak:
-            example = dataclasses.replace(left, name=example.name)
-    return example
+            yield from through_effect(node, example.blocks(), example.format)
+            return
+        plan = _plan_for(node, models, example)
+        if not plan or (stem := signal.partition(".")[2] or plan.kept or "") not in plan.outputs:
+            return
+        link = None if plan.graph.link in LINKS else AUTO  # A list may not fit the example.
+        prepared = self._prepare(plan, models)
+        with Workers(thread_count()) as workers:
+            offline = OfflineContext(example.blocks, workers=workers, seconds=example.seconds)
+            pipeline = Pipeline(prepared, example.format, offline=offline, link=link)
+            yield from (outputs[stem] for outputs in pipeline.run(example.blocks()))
 
 
 def _plan_for(step: StepNode, models: Models, example: Recording) -> Plan | None:
@@ -63,11 +83,3 @@ def _plan_for(step: StepNode, models: Models, example: Recording) -> Plan | None
     except UnbraidError:
         return None
     return plan
-
-
-def _run(prepared: PreparedPlan, example: Recording) -> Iterator[dict[str, Floats]]:
-    link = None if prepared.plan.graph.link in LINKS else AUTO  # A list may not fit the example.
-    with Workers(thread_count()) as workers:
-        offline = OfflineContext(example.blocks, workers=workers, seconds=example.seconds)
-        pipeline = Pipeline(prepared, example.format, offline=offline, link=link)
-        yield from pipeline.run(example.blocks())

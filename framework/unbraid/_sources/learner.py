@@ -1,7 +1,6 @@
 """The learner. Every model is made here, whether from files, a recording or a live stream."""
 
 import dataclasses
-import functools
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -20,7 +19,7 @@ from unbraid._graph.nodes import EffectNode, SeparatorNode
 from unbraid._graph.plan import Plan
 from unbraid._sources.clip_models import ClipModelCache, join_clip_models
 from unbraid._sources.downloads import Downloads
-from unbraid._sources.earlier_steps import models_on, passed_along
+from unbraid._sources.earlier_steps import EarlierSteps, models_on
 from unbraid._sources.examples import Clip
 from unbraid._sources.model_file import is_numeric, model_bytes
 from unbraid._sources.sampling import NothingToLearnError, sample_example
@@ -30,8 +29,6 @@ from unbraid.plugin._objective import Objective, unrecorded
 
 MAX_CLIPS = 200
 """The most clips for a model that learns each clip alone, and so grows with their number."""
-
-_OPEN_CLIPS = 16
 
 T = TypeVar("T")
 
@@ -77,6 +74,7 @@ class Learner:
         mixture: Recording | None = None,
         sample_rate: float | None = None,
         progress: Progress = no_progress,
+        earlier_steps: EarlierSteps | None = None,
     ) -> SourceModel:
         """Learn a source from the clips that the user gave, or that a search found.
 
@@ -86,18 +84,16 @@ class Learner:
             mixture: What any bare time ranges are cut from: in a chain, the input of the step.
             sample_rate: The rate of any arrays that came without one.
             progress: Called before each clip.
+            earlier_steps: One that the learners of a chain share, so that no step runs twice.
         """
-        downloads = Downloads()
-
-        @functools.lru_cache(_OPEN_CLIPS)  # Each channel reads it again, but each holds a file.
-        def passed(recording: Recording) -> Recording:
-            return passed_along(self._earlier, recording, self._models, prepare)
+        downloads, steps = Downloads(), earlier_steps or EarlierSteps(prepare)
 
         def read(clip: Clip) -> Recording:
             recording = clip.open(source, mixture, sample_rate, downloads)
             if clip.needs_mixture or not self._earlier:
                 return recording
-            return dataclasses.replace(recording, blocks=lambda: passed(recording).blocks())
+            route = self._earlier, clip.identity, recording, self._models
+            return dataclasses.replace(recording, blocks=lambda: steps.passed(*route).blocks())
 
         if not self._model.per_clip:
             usable = _for_usable_clips(source, clips, read, progress)

@@ -13,9 +13,10 @@ from unbraid._engine.prepared import Models
 from unbraid._graph.nodes import SeparatorNode
 from unbraid._graph.plan import Plan
 from unbraid._sources.credits import credits_text
+from unbraid._sources.earlier_steps import EarlierSteps
 from unbraid._sources.examples import Examples, find_clips
 from unbraid._sources.fallbacks import LearnedSources, apply_fallback
-from unbraid._sources.learner import Learner
+from unbraid._sources.learner import Learner, prepare
 from unbraid._sources.model_file import as_model, check_fit
 from unbraid.plugin import Match, SourceModel
 from unbraid.plugin._objective import unrecorded
@@ -144,7 +145,7 @@ class Sources:
         objectives: Objectives | None = None,
     ) -> dict[tuple[str, str], SourceModel]:
         """Return the models that the user gave, and those from examples for these uses."""
-        models, graph = dict(self._given_models), self._plan.graph
+        models, graph, steps = dict(self._given_models), self._plan.graph, EarlierSteps(prepare)
         for node, source in uses:
             rate = sample_rate if self._depends_on_rate(source) else None
             objective = objectives.recorder(node.key, source) if objectives else unrecorded
@@ -152,7 +153,12 @@ class Sources:
             clips = tuple(clip.identity for clip in self._clips[source])
             key = graph.learning_key, node.key, source, clips, rate, learner.earlier_models
             model = self._cache.get(key) or learner.from_clips(
-                source, self._clips[source], mixture=mixture, sample_rate=rate, progress=progress
+                source,
+                self._clips[source],
+                mixture=mixture,
+                sample_rate=rate,
+                progress=progress,
+                earlier_steps=steps,
             )
             if not self._needs_mixture(source):  # The key does not say which mixture it was.
                 self._cache[key] = model

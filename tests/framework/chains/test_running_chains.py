@@ -18,6 +18,8 @@ from tests.framework.chains.sounds import BARK, BOX, ROOM, TAKE, denoise, hum, s
 from tests.support import RATE, beeps, hiss, peak_bytes, snr, write_clip
 from tests.takes import INTERVIEW
 from unbraid._audio import signals
+from unbraid._graph.build import load_graph
+from unbraid._graph.planning import make_plan
 
 SIX = [50, 100, 150, 200, 250, 300]
 
@@ -80,6 +82,31 @@ def test_an_amount_turns_down_all_that_is_removed_by_just_that_much(preset):
         stems = denoise(preset, reduce=reduce)
         np.testing.assert_allclose(stems["noise"], (1 - share) * whole["noise"], atol=1e-6)
         np.testing.assert_allclose(stems["speech"], TAKE - stems["noise"], atol=1e-6)
+
+
+@pytest.mark.parametrize("noise", ["denoise.noise", "both"])
+def test_a_chain_that_names_some_outputs_still_counts_each_removed_sound_once(noise):
+    chain = {"keep": "speech", "steps": {"dehum": {}, "denoise": {}}}
+    chain["mixes"] = {"both": {"gains_db": {"dehum.hum": 0, "denoise.noise": 0}}}
+    chain["outputs"] = {"speech": "denoise", "noise": noise}
+    np.testing.assert_allclose(sum(denoise(chain).values()), TAKE, atol=1e-5)
+    np.testing.assert_allclose(denoise(chain, reduce=0)["speech"], TAKE, atol=1e-5)
+
+
+def test_a_removed_stem_never_takes_the_place_of_the_result():
+    last = dehummer(50) | {"outputs": {"sound": "split.sound", "rest": "split.hum"}}
+    stems = unbraid.repair(TAKE + BARK, sample_rate=RATE, labels=BOX, preset=["repair", last])
+    assert list(stems) == ["rest", "bark", "step.rest"]
+    assert snr(hum(4), stems["step.rest"]) > 30
+    np.testing.assert_allclose(sum(stems.values()), TAKE + BARK, atol=1e-5)
+
+
+def test_no_warning_says_that_more_was_taken_than_the_amount_allows():
+    noise = hum(4) + hiss(4)
+    with pytest.warns(unbraid.UnbraidWarning, match="Most of the input") as caught:
+        left = denoise("denoise", noise, noise="0:2", reduce=9)["speech"]
+    assert f"left is {20 * np.log10(noise.std() / left.std()):.0f} dB" in str(caught[0].message)
+    denoise("dehum+denoise", noise, noise="0:2", reduce=0)
 
 
 def test_a_step_has_an_amount_of_its_own():
@@ -232,6 +259,26 @@ def test_examples_pass_through_the_earlier_steps():
     )
     for guidance in ({"noise": ROOM}, {"model": after}):
         assert snr(expected["speech"], denoise("dehum+denoise", **guidance)["speech"]) > 60
+
+
+def test_an_example_passes_through_each_step_once(steps):
+    stereo = ROOM * np.float32([[1], [0.5]])
+    denoise([dehummer(50), "denoise", dehummer(60), "denoise", "denoise"], noise=stereo)
+    assert steps.OPENED == [50, 60, 50, 60]  # For the example, and then for the recording.
+
+
+@pytest.mark.parametrize("cleaner", ["voice-rnnoise", "voice-rnnoise@1"])
+def test_an_example_of_what_a_step_keeps_goes_to_the_split_after_it(cleaner):
+    chain = f"{cleaner}+plca"
+    plan = make_plan(load_graph(chain), ["speech", "piano", "noise"])
+    assert [step.given for step in plan.steps.values()] == [["noise"], ["speech", "piano"]]
+    nodes = (load_graph(chain).node_that_learns(source) for source in ("noise", "speech"))
+    assert [node.key for node in nodes] == [f"{cleaner}.split", "plca.split"]
+
+
+def test_marks_are_not_given_to_two_methods():
+    with pytest.raises(unbraid.UnbraidError, match="'pr-plca' and 'repair' would both act"):
+        separate("repair+paint", labels=BOX)
 
 
 def test_an_example_that_an_earlier_step_would_silence_is_used_as_it_is():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import unbraid
-from tests.framework.chains.sounds import BARK, BOX, TAKE, denoise, separate
+from tests.framework.chains.sounds import TAKE, denoise, separate
 from tests.support import SHIPPED_PRESETS, snippets
 from unbraid._graph.build import load_graph
 
@@ -44,6 +44,11 @@ def test_a_dict_is_a_preset_and_is_left_as_it_was():
 def test_a_file_or_a_preset_of_that_very_name_comes_first(path):
     Path(path).write_text("[effects.Invert]")
     assert list(separate("dehum+denoise")) == ["Invert"]
+
+
+def test_a_folder_of_that_name_does_not():
+    Path("dehum+hpss").mkdir()
+    assert list(separate("dehum+hpss")) == ["harmonic", "percussive", "hum"]
 
 
 def test_a_steps_file_is_relative_to_its_chain():
@@ -131,7 +136,7 @@ def test_a_shipped_chain_pins_the_present_version_of_each_step(path):
         (["dehum", 5], {}, "5 is not a preset"),
         ("denoise@99", {}, "no version 99"),
         ("dehum@1", {}, "Only shipped presets have versions"),
-        ("hpss+denoise", {}, "'hpss' splits .* put it last, or set hpss.keep=harmonic"),
+        ("hpss+denoise", {}, "'hpss' splits .* set hpss.keep=harmonic, or put it last"),
         ("dehum+denoise", {"split.iterations": 3}, "'dehum.split.iterations' or 'denoise.split"),
         ("dehum+denoise", {"denoise.spilt.iterations": 3}, "step 'denoise'; did you mean 'split'"),
         ("dehum+denoise", {"denois.split.iterations": 3}, "did you mean 'denoise'"),
@@ -139,7 +144,11 @@ def test_a_shipped_chain_pins_the_present_version_of_each_step(path):
         ("dehum+denoise", {"dehum.split.herts": 3}, "'dehum': .*did you mean 'hertz'"),
         ("dehum+denoise", {"dehum.reduce": -3}, "'dehum.reduce' cannot be -3"),
         ("dehum+denoise", {"dehum.keep": "sond"}, "no output 'sond' to keep; did you mean 'sound'"),
-        ("dehum+hpss", {"hpss.reduce": 3}, "'hpss' is no denoiser"),
+        ("dehum+hpss", {"hpss.reduce": 3}, "does not say which to keep; set hpss.keep"),
+        ("dehum+denoise", {"denoise.split": 3}, r"write denoise\.split\.PARAM"),
+        ({"steps": {"dehum": {"reduc": 3}}}, {}, "no key 'dehum.reduc'.*did you mean 'reduce'"),
+        ({"steps": {"dehum": {}}, "effects": {"Gain": {}}}, {}, "'Gain' is not part of the chain"),
+        ("c++/x.toml", {}, r"Cannot read c\+\+.x.toml"),
         ({"steps": {"dehum": {"input": "gate"}, "gate": {}}}, {}, "cycle, .*dehum"),
         ({"steps": {"dehum": {}}, "separators": {"gate": {}}}, {}, "cannot have 'separators'"),
         ({"separators": {"x": {"use": "voice"}}}, {}, r"write a chain with \[steps.voice\]"),
@@ -179,7 +188,7 @@ def test_files_that_each_use_the_next_twice_cannot_fill_the_memory():
 def test_the_manuals_chains_run():
     first, with_settings, *_ = snippets("presets.md", "toml")
     assert len(first.splitlines()) == 3
-    stems = separate(tomllib.loads(first), TAKE + BARK, labels=BOX)
-    assert list(stems) == ["harmonic", "percussive", "bark", "noise"]
-    np.testing.assert_allclose(sum(stems.values()), TAKE + BARK, atol=1e-5)
+    stems = separate(tomllib.loads(first))
+    assert list(stems) == ["harmonic", "percussive", "noise"]
+    np.testing.assert_allclose(sum(stems.values()), TAKE, atol=1e-5)
     assert len(separate(tomllib.loads(with_settings))) == 3

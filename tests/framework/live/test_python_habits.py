@@ -29,7 +29,8 @@ def halve_in_place(audio):
         lambda audio: audio / 2,
         lambda audio, rate: audio * 8000 / rate,
         lambda audio, sample_rate=1: np.float64(audio) * 8000 / sample_rate,
-        lambda audio, gain=0.5: audio * gain,
+        lambda audio, *, sr=1: audio * 8000 / sr,
+        lambda audio, rate=0.5: audio * rate,
         functools.partial(np.multiply, 0.5),
         halve_in_place,
     ],
@@ -48,7 +49,9 @@ def test_a_board_takes_a_function_even_twice(halve):
     [
         (lambda audio: audio[0], r"returned float32 shaped \(16000,\); return floats of the same"),
         (lambda audio: None, "returned object"),
-        (lambda audio: audio * np.nan, "of the function '<lambda>' holds NaN"),
+        (lambda audio: audio * np.nan, "The function '<lambda>' returned NaN"),
+        (lambda: 0, r"must take \(audio\), or"),
+        (lambda audio, rate, gain: 0, r"must take \(audio\), or"),
     ],
 )
 def test_a_functions_result_is_checked(function, message):

@@ -48,7 +48,7 @@ def compare(
             "--preset",
             "-p",
             metavar="PRESET",
-            help="A preset to compare: a name from `unbraid presets`, or a TOML file. Repeatable.",
+            help="A preset to compare: a name, a TOML file, or a chain as A+B. Repeatable.",
         ),
     ],
     grid: Annotated[

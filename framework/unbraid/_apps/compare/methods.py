@@ -16,6 +16,8 @@ from unbraid._graph.build import build_graph
 from unbraid._graph.graph import Graph
 from unbraid._graph.presets import find_preset
 from unbraid._graph.registry import Registry
+from unbraid._graph.schema import NOISE, SPEECH
+from unbraid._run.denoising.options import Denoising
 from unbraid._run.job import Job
 from unbraid._run.separation import Separation
 from unbraid._sources.learner import prepare
@@ -73,6 +75,8 @@ class PresetMethod:
         learns = any(node.model for node in graph.separators)
         examples, found = (case.examples, case.found) if learns else (None, None)
         job = Job(graph, examples, marks=marks, found=found, cache=shared.cache)
+        if len(graph.steps) > 1 and job.plan.kept and job.plan.removed and not marks:
+            job = job.with_plan(Denoising(None, None, SPEECH, NOISE).applied_to(job.plan))
         job = job.for_channels(mixture.format.channels)
         job.check_recording(mixture)
         start = time.perf_counter()

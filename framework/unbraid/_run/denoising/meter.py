@@ -77,10 +77,11 @@ class NoiseMeter:
         if whole.noise <= 0 or (decibels(whole.noise, remaining) < _LEAST_GAIN_DB and not pause):
             return None
         recording = self._recording
-        if whole.kept < _LEAST_KEPT_SHARE * whole.input and recording.seconds >= _LEAST_SECONDS:
+        left = whole.of_mix(self._share_left)
+        if left < _LEAST_KEPT_SHARE * whole.input and recording.seconds >= _LEAST_SECONDS:
             warn(
                 f"Most of {_in_a_sentence(recording.name)}{place} was taken for noise, and what is "
-                f"left is {whole.fall_db:.0f} dB quieter; listen to what was removed."
+                f"left is {decibels(whole.input, left):.0f} dB quieter; listen to what was removed."
             )
         power = sum(tally.noise() for tally in tallies) / (recording.length * len(group))
         level = f"{10 * math.log10(power):.0f} dBFS"
