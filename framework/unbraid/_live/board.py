@@ -1,6 +1,7 @@
 """A chain of unbraid's and pedalboard's effects."""
 
 import functools
+import reprlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, MutableSequence, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -91,6 +92,7 @@ class Board(Processor, MutableSequence[Member]):
         plugins: Any = [m.to_pedalboard() if isinstance(m, Effect | Board) else m for m in self]
         return pedalboard.Pedalboard(plugins)
 
+    @reprlib.recursive_repr("Board")
     def _described(self) -> str:
         members = (f"<{m._described()}>" if isinstance(m, Processor) else repr(m) for m in self)
         return f"Board [{', '.join(members)}]"

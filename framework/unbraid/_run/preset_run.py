@@ -143,9 +143,9 @@ class PresetRun:
     def _level_line(self) -> str:
         if not (energy := self._removed_energy * (1 - self._share_later) ** 2):
             return "Nothing was removed."
-        level = 10 * math.log10(energy / (self._recording.length * self._recording.format.channels))
-        percent = 100 * energy / self._input_energy
-        return f"Removed sound at {level:.0f} dBFS, with {percent:.2g}% of the input's energy."
+        count = self._recording.length * self._recording.format.channels
+        level, before = (10 * math.log10(e / count) for e in (energy, self._input_energy or energy))
+        return f"Removed sound at {level:.0f} dBFS, from an input at {before:.0f} dBFS."
 
     def _share_left(self, signal: str) -> float:
         """Return the gain with which a removed signal is put back, here or later in the chain."""

@@ -125,13 +125,11 @@ def test_an_amount_replaces_what_a_step_mixes_back():
 @pytest.mark.parametrize("options", [{}, {"reduce": 12}, {"settings": {"dehum.reduce": 3}}])
 def test_each_step_has_a_true_line_in_the_summary(options):
     first, second = denoise("dehum+denoise", **options).notes
-    found = re.fullmatch(
-        r"dehum: Removed sound at (\S+) dBFS, with (\S+)% of the input's .*", first
-    )
+    found = re.fullmatch(r"dehum: Removed sound at (\S+) dBFS, from an input at (\S+) dBFS.", first)
     reduce = options.get("reduce") or options.get("settings", {}).get("dehum.reduce", np.inf)
     power = np.mean((hum(4) * (1 - 10 ** (-reduce / 20))) ** 2)
     assert float(found[1]) == pytest.approx(10 * np.log10(power), abs=0.55)
-    assert float(found[2]) == pytest.approx(100 * power / np.mean(TAKE**2), rel=0.06)
+    assert float(found[2]) == pytest.approx(10 * np.log10(np.mean(TAKE**2)), abs=0.55)
     before = denoise("dehum", reduce=None if "reduce" in options else reduce)["speech"]
     (alone,) = denoise("denoise", before, reduce=options.get("reduce")).notes
     assert second == f"denoise: {alone}"

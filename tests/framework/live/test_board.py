@@ -125,6 +125,7 @@ def test_a_bad_block_reaches_no_member():
 def test_what_a_board_refuses():
     gain, board = Gain(), Board()
     board.append(board)
+    assert repr(board).startswith("<Board [<Board>]")
     for wrong in (board, Board([gain, Pedalboard([gain])]), Board([pedalboard.Mix([gain, gain])])):
         with pytest.raises(UnbraidError, match="twice"):
             wrong(AUDIO, RATE)
