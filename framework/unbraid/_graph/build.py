@@ -72,8 +72,8 @@ def build_graph(
 
     This finds every mistake that can be found without knowing the user's sources. It also finds
     or downloads any pretrained weights; see `on_missing_weights`. If those or a package cannot be
-    had, and the preset names a `substitute`, that preset's graph is returned. `prefix` is
-    `Graph.prefix`.
+    had, and the preset names a `substitute`, that preset's graph is returned. `prefix` goes before
+    the separators' names in their `key`.
     """
     settings = dict(settings or {}) | ({} if seed is None else {schema.SEED: seed})
     graph = _build(preset, registry, settings, allow_vst3, prefix)
@@ -181,7 +181,6 @@ class _Builder:
             seed=steps[0].graph.seed if steps else document.seed,
             link=next((s.graph.link for s in steps if s.graph.link != ALL), document.link),
             keep=document.keep,
-            prefix=self._prefix,
             nodes=in_running_order(nodes, document.outputs, fallbacks),
             fallbacks=fallbacks,
             evaluators=evaluators,

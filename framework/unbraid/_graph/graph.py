@@ -41,8 +41,6 @@ class Graph:
     """Which channels the separators process together. See `linking.py`."""
     keep: str | None
     """The output that a cleaning preset keeps, if it says so."""
-    prefix: str
-    """What goes before its nodes' names in a chain of several steps: `STEP.`, or else nothing."""
     nodes: Mapping[str, Node]
     """The nodes that audio flows through, each after those that feed it."""
     fallbacks: Mapping[str, SourceKeys]

@@ -55,7 +55,7 @@ class SeparatorNode:
     guide: str | None
     """The name of the separator whose masks it is given, and whose stems are its sources."""
     key: str
-    """Its name among all the nodes of a chain, under which its models go. See `Graph.prefix`."""
+    """The name under which its models go. In a chain of several steps, it is `STEP.NAME`."""
     postfilter: PostfilterNode | None = None
 
     @property

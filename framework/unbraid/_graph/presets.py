@@ -109,7 +109,8 @@ def in_preset(name: str) -> Iterator[None]:
 def _find(wanted: object, registry: Registry, folder: Path, name: str = "custom") -> Preset:
     """Read one preset, and not its steps. `name` is for one that is given as its tables."""
     if isinstance(wanted, Mapping):
-        return Preset(name, "", _checked_format(dict(wanted), "The preset"), folder)
+        data = {str(key): value for key, value in wanted.items()}
+        return Preset(name, "", _checked_format(data, "The preset"), folder)
     if isinstance(wanted, list | tuple) and wanted:
         return _chain_of(wanted, folder)
     if isinstance(wanted, os.PathLike):

@@ -2,9 +2,9 @@
 
 import contextlib
 import errno
-import gc
 import re
 import tempfile
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -186,16 +186,13 @@ def test_a_waveform_separator_surveys_the_samples_that_it_will_be_given(steps):
 @pytest.fixture
 def tracks(monkeypatch):
     """The folder of each temporary track, and how many others were open when it was made."""
-    made, real = [], signals.Track.__init__
+    made, alive, real = [], weakref.WeakSet(), signals.Track.__init__
 
     def count(track, format, folder=None):
-        others = sum(
-            isinstance(o, signals.Track) and hasattr(o, "length") for o in gc.get_objects()
-        )
-        made.append((folder, others))
+        made.append((folder, len(alive)))
+        alive.add(track)
         real(track, format, folder)
 
-    gc.collect()
     monkeypatch.setattr(signals.Track, "__init__", count)
     return made
 

@@ -154,6 +154,7 @@ def test_a_shipped_chain_pins_the_present_version_of_each_step(path):
         ({"separators": {"x": {"use": "voice"}}}, {}, r"write a chain with \[steps.voice\]"),
         ({"steps": {"a.b": {"use": "dehum"}}}, {}, "cannot be called 'a.b'"),
         ({"steps": ["dehum"]}, {}, "'steps' cannot be .* a table"),
+        ({1: 2}, {}, "no key '1'"),
         ({"format": 9}, {}, "upgrade unbraid"),
         (["dehum"] * 65, {}, "too many steps"),
     ],
