@@ -2,6 +2,7 @@
 
 import functools
 import reprlib
+import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, MutableSequence, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -115,14 +116,16 @@ class Board(Processor, MutableSequence[Member]):
 
     def _open(self, format: Format) -> None:
         parts = self._parts()
-        before, now = ({p.key: p.processor for p in each} for each in (self._running, parts))
-        for key in before.keys() ^ now.keys():  # Those that have gone, and those that start anew.
-            if processor := before.get(key) or now.get(key):
-                processor._close()
-        for processor in filter(None, now.values()):
-            processor._start(format)
-        if [part.wiring for part in parts] != [part.wiring for part in self._running]:
+        if is_edited := parts != self._running:
+            before, now = ({p.key: p.processor for p in each} for each in (self._running, parts))
             self._stages = {key: stage for key, stage in self._stages.items() if key in now}
+            for key in before.keys() ^ now.keys():  # Those that have gone, and those that are new.
+                if processor := before.get(key) or now.get(key):
+                    processor._close()
+        for part in parts:
+            if part.processor:
+                part.processor._start(format)
+        if is_edited:
             self._flow, self._running = _connected(parts, format, _in_blocks, self._stages), parts
 
     def _push(self, audio: Floats, format: Format, *, last: bool) -> Floats:
@@ -174,10 +177,6 @@ class _Part(NamedTuple):
     processor: Processor | None
     inputs: Sequence[str]
     """`INPUT`, or the numbers of earlier parts, from 1."""
-
-    @property
-    def wiring(self) -> tuple[Hashable, Sequence[str]]:
-        return self.key, self.inputs
 
 
 def _connected(
@@ -238,12 +237,8 @@ def _flattened(member: Member, seen: dict[int, Member]) -> Iterator[Leaf]:
 
 
 def _is_plugin(member: object, kind: str = "Plugin") -> TypeGuard["Plugin"]:
-    """Tell whether it is of one of pedalboard's classes, which are slow to import."""
-    if isinstance(member, Processor):
-        return False
-    import pedalboard
-
-    return isinstance(member, getattr(pedalboard, kind))
+    """Tell whether it is of one of pedalboard's classes. If those are not loaded, it cannot be."""
+    return isinstance(member, getattr(sys.modules.get("pedalboard"), kind, ()))
 
 
 def _is_mix(member: object) -> TypeGuard["Mix"]:
