@@ -135,6 +135,14 @@ def test_preset_1():
     assert all(stem.any() for stem in stems.values())
 
 
+def test_preset_1_chain():
+    graph = load_graph(path := HERE / "preset-1-chain.toml")
+    found = [(step.name, step.reduce_db, step.graph.link) for step in graph.steps]
+    assert found == [("denoise", 12, "auto"), ("podcast-live", None, "none"), ("hpss", None, "all")]
+    stems = unbraid.denoise(beeps(5) + hiss(5), sample_rate=16_000, preset=path)
+    assert snr(beeps(5), stems["speech"]) == pytest.approx(10.827, abs=0.02)
+
+
 SUPERSEDED = Path(__file__).parents[1] / "presets/superseded"
 RELEASED_SNRS = {  # From release 18302d3, with no example and with one.
     "denoise": (22.205, 23.027),

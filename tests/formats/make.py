@@ -58,6 +58,11 @@ def preset(path):
     path.write_text(load_graph("podcast").as_toml("A sample with every kind of signal."))
 
 
+def chain(path):
+    settings = {"denoise.reduce": 12, "podcast-live.link": "none", "hpss.keep": "harmonic"}
+    path.write_text(load_graph("denoise+podcast-live+hpss", settings).as_toml("A sample chain."))
+
+
 def marks(path):
     unbraid.save_labels(MARKS, path)
 
@@ -133,6 +138,7 @@ def batch(path):
 SAMPLES = {
     f"model-{model_file.FORMAT}.model": model,
     f"preset-{presets.FORMAT}.toml": preset,
+    f"preset-{presets.FORMAT}-chain.toml": chain,
     f"marks-{native.FORMAT}.json": marks,
     f"project-{document.FORMAT}.unbraid": project,
     f"bundle-{contents.FORMAT}": bundle,
