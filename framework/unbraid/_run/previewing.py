@@ -42,12 +42,8 @@ class PreviewingRefiner(Refiner):
             cancel: As for `solve`.
         """
         solve, job = self._start(True, None, cancel)
-        fallbacks = job.plan.graph.fallbacks.values()
-        if (
-            job.plan.edited_output
-            or job.plan.steps
-            or any(f.fallback == "first" for f in fallbacks)
-        ):
+        learns_first = any(keys.fallback == "first" for keys in job.plan.graph.fallbacks.values())
+        if job.plan.edited_output or job.plan.steps or learns_first:
             return None
         whole, rate = self._recording, self._recording.format.sample_rate
         margin = round(_MARGIN_SECONDS * rate)

@@ -85,8 +85,8 @@ class Stems(Mapping[str, Floats]):
             "players.html",
             sounds={name: media.sound(stem, gain) for name, stem in stems.items()},
             notes=self.notes,
-            cut_at=media.PLAYER_SECONDS
-            * any(s.seconds > media.PLAYER_SECONDS for s in stems.values()),
+            seconds=next(iter(stems.values())).seconds,
+            player_seconds=media.PLAYER_SECONDS,
         )
 
     @property

@@ -16,8 +16,10 @@ from unbraid._apps.project.repairs import REPAIR, Repairer, RepairNote
 from unbraid._audio.signals import Mix, Signal, Track
 from unbraid._base.errors import CancelledError, warn
 from unbraid._base.types import Progress
-from unbraid._graph.build import load_graph
+from unbraid._graph.build import build_graph
 from unbraid._graph.graph import Graph
+from unbraid._graph.presets import Preset
+from unbraid._graph.registry import Registry
 from unbraid._marks.shapes import Mark
 
 CLEANED, REMOVED = "cleaned", "removed"
@@ -40,7 +42,7 @@ class RestorationRequest:
             steps[PRESET] = {"use": cleaning.preset, "reduce": self.reduce_db, **cleaning.settings}
         if repairs or not steps:
             steps[REPAIR] = {"split.strength": self.strength} if self.strength else {}
-        return load_graph({"steps": steps})
+        return build_graph(Preset("+".join(steps), "", {"steps": steps}, Path()), Registry())
 
 
 def restoration_request(
