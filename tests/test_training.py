@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support import beeps, hiss, write_clip
-from tests.training import fitting, refine, repair, scenes, train, weighing
+from tests.training import fitting, giveback, refine, repair, scenes, train, weighing
 from tests.training.mixtures import Folders
 from tests.training.points import Points
 from unbraid_denoise.network import Network, load_network
@@ -14,16 +14,27 @@ from unbraid_repair.network import WEIGHTS
 from unbraid_weighing.perceptron import load_perceptron
 
 
+def assert_is_the_slope(gradient, loss, network, rng):
+    for name, slope in gradient._asdict().items():
+        step = rng.normal(0, 1e-7, slope.shape)
+        up, down = (network._replace(**{name: getattr(network, name) + s}) for s in (step, -step))
+        assert loss(up) - loss(down) == pytest.approx(2 * (slope * step).sum(), rel=1e-4)
+
+
+def assert_is_like_the_shipped(name, load):
+    with np.load(Path("out", f"{name}.npz")) as trained:
+        for field, shipped in load(name)._asdict().items():
+            assert (trained[field].shape, trained[field].dtype) == (shipped.shape, shipped.dtype)
+            assert np.isfinite(trained[field]).all()
+
+
 def test_the_gradient_is_the_slope_of_the_loss():
     rng = np.random.default_rng(0)
     points = Points(rng.normal(size=(5, 50)), rng.normal(size=(4, 50)), *rng.random((2, 50)))
     network = Network(*map(np.float64, fitting.starting_network(points, rng)))
     network = Network(*(array + rng.normal(0, 0.1, array.shape) for array in network))
-    for name, slope in fitting.gradient(network, points)._asdict().items():
-        step = rng.normal(0, 1e-7, slope.shape)
-        up, down = (network._replace(**{name: getattr(network, name) + s}) for s in (step, -step))
-        rise = fitting.loss(up, points) - fitting.loss(down, points)
-        assert rise == pytest.approx(2 * (slope * step).sum(), rel=1e-4)
+    gradient = fitting.gradient(network, points)
+    assert_is_the_slope(gradient, lambda moved: fitting.loss(moved, points), network, rng)
 
 
 def test_it_trains_weights_of_the_shipped_shapes_from_any_folders(monkeypatch):
@@ -32,13 +43,7 @@ def test_it_trains_weights_of_the_shipped_shapes_from_any_folders(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # The script sets it, and this sets it back.
     train.main(["--sounds", "sounds", "--noises", "noises", "-o", "out", "--scale", "0.0005"])
     for name in train.PRESETS:
-        with np.load(Path("out", f"{name}.npz")) as trained:
-            for field, shipped in load_network(name)._asdict().items():
-                assert (trained[field].shape, trained[field].dtype) == (
-                    shipped.shape,
-                    shipped.dtype,
-                )
-                assert np.isfinite(trained[field]).all()
+        assert_is_like_the_shipped(name, load_network)
 
 
 def test_it_refines_weights_of_the_shipped_shapes():
@@ -47,10 +52,7 @@ def test_it_refines_weights_of_the_shipped_shapes():
     folders = "--sounds sounds --speech sounds --animals sounds --noises noises"
     refine.main(f"{folders} -o out --scale 0.001".split())
     for name in train.PRESETS:
-        with np.load(f"out/{name}-changing.npz") as trained:
-            for field, shipped in load_network(f"{name}-changing")._asdict().items():
-                assert trained[field].shape == shipped.shape
-                assert np.isfinite(trained[field]).all()
+        assert_is_like_the_shipped(f"{name}-changing", load_network)
 
 
 @pytest.mark.parametrize("kind", refine.DRAWS)
@@ -69,14 +71,10 @@ def test_the_weighings_gradient_is_the_slope_of_its_loss():
     start = weighing.starting_perceptron(5, rng)
     perceptron = start._make(array + rng.normal(0, 0.1, array.shape) for array in start)
 
-    def loss(name, step):
-        moved = perceptron._replace(**{name: getattr(perceptron, name) + step})
+    def loss(moved):
         return weighing.losses(points, moved.layers(points.features)[2])[0].sum(axis=0).mean()
 
-    for name, slope in weighing.gradient(perceptron, points)._asdict().items():
-        step = rng.normal(0, 1e-7, slope.shape)
-        rise = loss(name, step) - loss(name, -step)
-        assert rise == pytest.approx(2 * (slope * step).sum(), rel=1e-4)
+    assert_is_the_slope(weighing.gradient(perceptron, points), loss, perceptron, rng)
 
 
 def test_it_trains_weighings_of_the_shipped_shapes_from_any_folders():
@@ -85,10 +83,29 @@ def test_it_trains_weighings_of_the_shipped_shapes_from_any_folders():
     folders = "--varied speech --plain speech --noises noises --music speech"
     weighing.main(f"{folders} -o out --scale 0.001".split())
     for name in weighing.PRESETS:
-        with np.load(f"out/{name}.npz") as trained:
-            for field, shipped in load_perceptron(name)._asdict().items():
-                assert trained[field].shape == shipped.shape
-                assert np.isfinite(trained[field]).all()
+        assert_is_like_the_shipped(name, load_perceptron)
+
+
+def test_giving_backs_gradient_is_the_slope_of_its_loss():
+    rng = np.random.default_rng(0)
+    shapes = [(5, 50), (3, 50), (3, 50), 50, (2, 50)]
+    points = giveback.Points(*map(rng.random, shapes))
+    start = giveback.starting_perceptron(5, rng)
+    perceptron = start._make(array + rng.normal(0, 0.1, array.shape) for array in start)
+
+    def loss(moved):
+        return giveback.losses(points, moved.layers(points.features)[2][1])[0].sum(axis=0).mean()
+
+    assert_is_the_slope(giveback.gradient(perceptron, points), loss, perceptron, rng)
+
+
+def test_it_trains_giving_backs_weights_in_the_shipped_shapes():
+    write_clip("speech/beeps.wav", beeps())
+    write_clip("noises/hiss.wav", hiss())
+    folders = "--speech speech --noises noises --music speech"
+    giveback.main([*folders.split(), "-o", "out", "--scale", "0.001"])
+    for name in ("offline-giveback", "online-giveback"):
+        assert_is_like_the_shipped(name, load_perceptron)
 
 
 def test_repairs_gradient_is_the_slope_of_its_loss():

@@ -59,9 +59,7 @@ class Context:
         self._caution = None if looks_ahead else Caution(grid)
         self._waiting: list[Weighed] = []
         self._count = 0
-        self._earlier = np.zeros(
-            2
-        )  # The energy before the waiting frames, and what was kept of it.
+        self._earlier = np.zeros(2)  # The energy before the waiting frames, and the part kept.
 
     def push(
         self, mixture: Spectra, estimate: Spectra, speech: Spectra, evidence: Floats

@@ -8,14 +8,12 @@ import pytest
 from scipy import signal
 
 import unbraid
-from tests.support import RATE, beeps, hiss, recording, snr, write_clip
-from tests.training import giveback as training
+from tests.support import RATE, hiss, recording, snr
 from unbraid.plugin import Grid
 from unbraid_weighing.caution import Caution
 from unbraid_weighing.evidence import EXAMPLE_FEATURE, Bands, Evidence
 from unbraid_weighing.giveback import Context, lookahead
 from unbraid_weighing.history import History
-from unbraid_weighing.perceptron import load_perceptron
 from unbraid_weighing.voicing import Voicing
 
 GRID = Grid(RATE, 1600, 64, np.fft.rfftfreq(64, 1 / RATE))  # Ten frames a second.
@@ -112,32 +110,3 @@ def test_one_feature_tells_of_the_example():
         Evidence(GRID, hertz).push(spectra, spectra, spectra[0].real) for hertz in (RATE, -1)
     )
     assert np.flatnonzero((told != untold).any(axis=(0, 2))).tolist() == [EXAMPLE_FEATURE]
-
-
-def test_the_gradient_is_the_slope_of_the_loss():
-    rng = np.random.default_rng(0)
-    shapes = [(5, 50), (3, 50), (3, 50), 50, (2, 50)]
-    points = training.Points(*map(rng.random, shapes))
-    start = training.starting_perceptron(5, rng)
-    perceptron = start._make(array + rng.normal(0, 0.1, array.shape) for array in start)
-
-    def loss(name, step):
-        moved = perceptron._replace(**{name: getattr(perceptron, name) + step})
-        return training.losses(points, moved.layers(points.features)[2][1])[0].sum(axis=0).mean()
-
-    for name, slope in training.gradient(perceptron, points)._asdict().items():
-        step = rng.normal(0, 1e-7, slope.shape)
-        rise = loss(name, step) - loss(name, -step)
-        assert rise == pytest.approx(2 * (slope * step).sum(), rel=1e-4)
-
-
-def test_it_trains_weights_of_the_shipped_shapes_from_any_folders():
-    write_clip("speech/beeps.wav", beeps())
-    write_clip("noises/hiss.wav", hiss())
-    folders = "--speech speech --noises noises --music speech"
-    training.main([*folders.split(), "-o", "out", "--scale", "0.001"])
-    for name in ("offline-giveback", "online-giveback"):
-        with np.load(f"out/{name}.npz") as trained:
-            for field, shipped in load_perceptron(name)._asdict().items():
-                assert trained[field].shape == shipped.shape
-                assert np.isfinite(trained[field]).all()

@@ -6,10 +6,8 @@ F is one or more folders. OUT gets offline-giveback.npz and online-giveback.npz,
 in plugins/unbraid_weighing/weights. They depend on the weighing's weights, so train those first.
 """
 
-import argparse
 import itertools
 import math
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +15,7 @@ import numpy as np
 from tests.training.adam import Adam
 from tests.training.conversations import draw_interview, draw_loud_mixture, draw_mixture
 from tests.training.mixtures import Folders
+from tests.training.options import parse_options
 from tests.training.weighing import PRESETS, backpropagate, observe
 from unbraid_weighing.evidence import power
 from unbraid_weighing.giveback import Context, Weighed
@@ -160,12 +159,7 @@ def fit(sets, steps, rng):
 
 
 def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    for name in ("--speech", "--noises", "--music"):
-        parser.add_argument(name, type=Path, nargs="+", required=True)
-    parser.add_argument("-o", "--output", type=Path, required=True)
-    parser.add_argument("--scale", type=float, default=1, help="a factor on the amount of training")
-    options = parser.parse_args(arguments)
+    options = parse_options(__doc__, ["--speech", "--noises", "--music"], arguments)
     options.output.mkdir(parents=True, exist_ok=True)
     folders = [Folders(paths) for paths in (options.speech, options.noises, options.music)]
     for name, preset in PRESETS.items():

@@ -7,11 +7,9 @@ OUT gets offline-changing.npz and online-changing.npz, which replace those in
 plugins/unbraid_denoise/weights.
 """
 
-import argparse
 import functools
 import math
 from collections import Counter
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +17,7 @@ import numpy as np
 from tests.training import scenes
 from tests.training.fitting import fit
 from tests.training.mixtures import Folders, draw_loud_mixture, draw_mixture, draw_rare_events
+from tests.training.options import parse_options
 from tests.training.points import describe, observe
 from tests.training.train import PRESETS
 from unbraid import UnbraidError
@@ -142,13 +141,7 @@ def part_way(start, refined, share):
 
 
 def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--sounds", type=Path, nargs="+", required=True)
-    for option in ("--speech", "--animals", "--noises"):
-        parser.add_argument(option, type=Path, nargs="+", required=True)
-    parser.add_argument("-o", "--output", type=Path, required=True)
-    parser.add_argument("--scale", type=float, default=1, help="the share of the training to do")
-    options = parser.parse_args(arguments)
+    options = parse_options(__doc__, ["--sounds", "--speech", "--animals", "--noises"], arguments)
     options.output.mkdir(parents=True, exist_ok=True)
     folders = (getattr(options, field) for field in scenes.Recordings._fields)
     recordings = scenes.Recordings(*map(Folders, folders))

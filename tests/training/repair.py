@@ -6,9 +6,7 @@ Each example is a wanted sound with a mark on it, as loose as people draw them. 
 foreign event, which may recur unmarked nearby. The others hold nothing foreign.
 """
 
-import argparse
 import itertools
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +16,7 @@ import unbraid
 from tests.training import synthetic
 from tests.training.adam import Adam
 from tests.training.mixtures import Folders, choose, decibels, draw_sound, snippet
+from tests.training.options import parse_options
 from tests.training.synthetic import log_uniform
 from unbraid._graph.build import load_graph
 from unbraid.plugin import Painting
@@ -184,12 +183,7 @@ def fit(examples, steps, rng):
 
 
 def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--sounds", type=Path, nargs="+", required=True)
-    parser.add_argument("--events", type=Path, nargs="+", required=True)
-    parser.add_argument("-o", "--output", type=Path, required=True)
-    parser.add_argument("--scale", type=float, default=1, help="a factor on the amount of training")
-    options = parser.parse_args(arguments)
+    options = parse_options(__doc__, ["--sounds", "--events"], arguments)
     folders = Folders(options.sounds), Folders(options.events)
     analyzer = load_graph("repair").separators[0].analyzer
     count, steps = (max(2, round(options.scale * n)) for n in (EXAMPLES, STEPS))

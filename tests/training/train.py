@@ -6,17 +6,16 @@ Each folder is drawn from equally often, so name one twice to give it more weigh
 offline.npz and online.npz, which replace those in plugins/unbraid_denoise/weights.
 """
 
-import argparse
 import functools
 import math
 import multiprocessing
 import os
-from pathlib import Path
 
 import numpy as np
 
 from tests.training.fitting import fit
 from tests.training.mixtures import Folders, draw_loud_mixture, draw_mixture, draw_rare_events
+from tests.training.options import parse_options
 from tests.training.points import describe, observe
 from unbraid import UnbraidError
 from unbraid._base.errors import collecting_warnings
@@ -64,12 +63,7 @@ def train(name, options):
 
 
 def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--sounds", type=Path, nargs="+", required=True)
-    parser.add_argument("--noises", type=Path, nargs="+", required=True)
-    parser.add_argument("-o", "--output", type=Path, required=True)
-    parser.add_argument("--scale", type=float, default=1, help="a factor on the amount of training")
-    options = parser.parse_args(arguments)
+    options = parse_options(__doc__, ["--sounds", "--noises"], arguments)
     options.output.mkdir(parents=True, exist_ok=True)
     os.environ |= {"OPENBLAS_NUM_THREADS": "1"}
     with multiprocessing.get_context("spawn").Pool(len(PRESETS)) as pool:

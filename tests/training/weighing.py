@@ -6,11 +6,9 @@ F is one or more folders. Speech from --varied is altered at random; from --plai
 OUT gets offline.npz and online.npz, which replace those in plugins/unbraid_weighing/weights.
 """
 
-import argparse
 import functools
 import itertools
 import math
-from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
@@ -29,6 +27,7 @@ from tests.training.mixtures import (
     recorded_sound,
     snippet,
 )
+from tests.training.options import parse_options
 from tests.training.synthetic import log_uniform, unit
 from unbraid._base.errors import collecting_warnings
 from unbraid.plugin import Grid, Masker
@@ -228,12 +227,7 @@ def fit(sets, steps, rng):
 
 
 def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    for name in ("--varied", "--plain", "--noises", "--music"):
-        parser.add_argument(name, type=Path, nargs="+", required=True)
-    parser.add_argument("-o", "--output", type=Path, required=True)
-    parser.add_argument("--scale", type=float, default=1, help="a factor on the amount of training")
-    options = parser.parse_args(arguments)
+    options = parse_options(__doc__, ["--varied", "--plain", "--noises", "--music"], arguments)
     options.output.mkdir(parents=True, exist_ok=True)
     speech = [
         functools.partial(draw_varied_speech, folders=Folders(options.varied)),
