@@ -10,7 +10,7 @@ from unbraid._audio.pcm import Format
 from unbraid._audio.recording import Recording
 from unbraid._base.types import Floats
 from unbraid._engine.alignment import Aligner
-from unbraid._engine.channels.following import Change, Follower
+from unbraid._engine.channels.following import Change, Follower, finest
 from unbraid._engine.channels.grouping import survey
 from unbraid._engine.flow import Connection, Flow
 from unbraid._engine.offline import OfflineContext
@@ -116,8 +116,7 @@ class Pipeline:
         """Which channels are linked now, and since which sample. A chain has its finest."""
         groups = self._groups
         own = groups.latest if isinstance(groups, Follower) else Change(0, groups)
-        changes = (step.grouping for step in self._steps)
-        return max(changes, key=lambda change: len(change.groups), default=own)
+        return finest([*(step.grouping for step in self._steps), own])
 
     def set_link(self, link: str | None) -> None:
         """Change the argument `link` of a live stream, from the next sample."""

@@ -187,9 +187,12 @@ def _connected(
 ) -> Flow:
     """Connect a stage for each part. It is taken from `stages`, or else is added to them."""
     for key, processor, inputs in parts:
-        if key not in stages:
-            mix = MixStage([0] * len(inputs), format.channels)
-            stages[key] = mix if processor is None else as_stage(processor, format)
+        if key in stages:
+            continue
+        if processor is None:
+            stages[key] = MixStage([0] * len(inputs), format.channels)
+        else:
+            stages[key] = as_stage(processor, format)
     return Flow([Connection(stages[p.key], p.inputs, [str(n)]) for n, p in enumerate(parts, 1)])
 
 

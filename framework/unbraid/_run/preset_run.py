@@ -7,7 +7,7 @@ from unbraid._audio.blocks import inner_products
 from unbraid._audio.recording import Recording
 from unbraid._base.errors import collecting_warnings, warn
 from unbraid._base.types import Floats
-from unbraid._engine.channels.following import Change
+from unbraid._engine.channels.following import Change, finest
 from unbraid._engine.controls import Controls
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.pipeline import Pipeline
@@ -101,8 +101,7 @@ class PresetRun:
     @property
     def grouping(self) -> Change:
         """Which channels were linked. A chain has the finest grouping of its steps."""
-        changes = (step.grouping for step in self._steps.values())
-        return max(changes, key=lambda change: len(change.groups), default=self._pipeline.grouping)
+        return finest([*(step.grouping for step in self._steps.values()), self._pipeline.grouping])
 
     @property
     def grouping_note(self) -> str:
@@ -156,8 +155,8 @@ class PresetRun:
         plan = self._plan.steps[node.name]
         job = self._job.with_plan(plan)
         recording = dataclasses.replace(self._recording, blocks=context.blocks, file=None)
-        learned = job.sources.learn_from_recording(
-            recording, context.progress, context.objectives, plan
+        learned = job.sources.learn_from_input(
+            plan, self._learned.models, recording, context.progress, context.objectives
         )
         self._learned.example_times |= learned.example_times
         share = self._share_left(f"{node.name}.{next(iter(plan.removed), '')}")

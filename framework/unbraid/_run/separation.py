@@ -33,7 +33,7 @@ class Separation:
         context: Replaces the default, which offers the recording and the job's marks.
         objectives: Collects the separators' objectives, if it is given.
         folder: Where to store the results of those steps. By default, the system's folder.
-        controls: An effect's strength and link. With them, there are no notes.
+        controls: An effect's strength and link. With them, the noise is not measured.
 
     Attributes:
         run: What has been measured.

@@ -80,26 +80,36 @@ class Sources:
         known, its source is left out. A bare time range is an error: there is no recording to cut.
         """
         ready = [s for s in self._clips if sample_rate or not self._needs_rate(s)]
-        return self._models(self._uses(ready), sample_rate)
+        return self._models(self._uses(ready), self._given_models, sample_rate)
 
     def learn_from_recording(
         self,
         recording: Recording,
         progress: Progress = no_progress,
         objectives: Objectives | None = None,
-        step: Plan | None = None,
     ) -> LearnedSources:
         """Learn every source for one recording. A source with no example uses its fallback.
 
-        In a chain, time ranges and fallbacks wait for a call with their `step`, and its input.
+        In a chain, time ranges and fallbacks wait for each step's `learn_from_input`.
         """
-        plan, rate = step or self._plan, recording.format.sample_rate
-        own = [] if plan.steps else plan.graph.used_separators
-        uses = self._uses(self._clips)
-        # Those from the recording come last, so that no cached model depends on them.
-        in_order = [(node, source) for node, source in uses if not self._needs_mixture(source)]
-        in_order += [(node, s) for node, s in uses if self._needs_mixture(s) and node in own]
-        models = self._models(in_order, rate, recording, progress, objectives)
+        uses = self._uses([source for source in self._clips if not self._needs_mixture(source)])
+        rate = recording.format.sample_rate
+        models = self._models(uses, self._given_models, rate, recording, progress, objectives)
+        return self.learn_from_input(self._plan, models, recording, progress, objectives)
+
+    def learn_from_input(
+        self,
+        plan: Plan,
+        known: Models,
+        recording: Recording,
+        progress: Progress,
+        objectives: Objectives | None,
+    ) -> LearnedSources:
+        """Add to the `known` models those that a plan's own separators learn from its input."""
+        own, rate = [] if plan.steps else plan.graph.used_separators, recording.format.sample_rate
+        uses = self._uses([source for source in self._clips if self._needs_mixture(source)])
+        uses = [(node, source) for node, source in uses if node in own]
+        models = self._models(uses, known, rate, recording, progress, objectives)
         times = {
             source: [clip.times for clip in clips if clip.times and clip.needs_mixture]
             for source, clips in self._clips.items()
@@ -124,7 +134,7 @@ class Sources:
             if source in sources
             and not (self._depends_on_rate(source) or self._needs_mixture(source))
         ]
-        learned = {*map(id, self._models(self._uses(shared)).values())}
+        learned = {*map(id, self._models(self._uses(shared), self._given_models).values())}
         return {key: model for key, model in self._cache.items() if id(model) in learned}
 
     def _uses(self, sources: Collection[str]) -> list[tuple[SeparatorNode, str]]:
@@ -139,13 +149,14 @@ class Sources:
     def _models(
         self,
         uses: Sequence[tuple[SeparatorNode, str]],
+        known: Models,
         sample_rate: int | None = None,
         mixture: Recording | None = None,
         progress: Progress = no_progress,
         objectives: Objectives | None = None,
     ) -> dict[tuple[str, str], SourceModel]:
-        """Return the models that the user gave, and those from examples for these uses."""
-        models, graph, steps = dict(self._given_models), self._plan.graph, EarlierSteps(prepare)
+        """Return the `known` models, and those from examples for these uses."""
+        models, graph, steps = dict(known), self._plan.graph, EarlierSteps(prepare)
         for node, source in uses:
             rate = sample_rate if self._depends_on_rate(source) else None
             objective = objectives.recorder(node.key, source) if objectives else unrecorded

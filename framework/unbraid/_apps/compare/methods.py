@@ -75,9 +75,9 @@ class PresetMethod:
         learns = any(node.model for node in graph.separators)
         examples, found = (case.examples, case.found) if learns else (None, None)
         job = Job(graph, examples, marks=marks, found=found, cache=shared.cache)
+        job = job.for_channels(mixture.format.channels)
         if len(graph.steps) > 1 and job.plan.kept and job.plan.removed and not marks:
             job = job.with_plan(Denoising(None, None, SPEECH, NOISE).applied_to(job.plan))
-        job = job.for_channels(mixture.format.channels)
         job.check_recording(mixture)
         start = time.perf_counter()
         learned = job.sources.learn_from_recording(mixture)

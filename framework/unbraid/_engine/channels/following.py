@@ -1,6 +1,7 @@
 """Grouping the channels of a stream, from the audio that has come so far."""
 
 from collections import deque
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from unbraid._audio.blocks import Queue, silence
@@ -20,6 +21,11 @@ class Change(NamedTuple):
 
     sample: int
     groups: Groups
+
+
+def finest(changes: Iterable[Change]) -> Change:
+    """Return the first of those with the most groups. It stands for all the steps of a chain."""
+    return max(changes, key=lambda change: len(change.groups))
 
 
 class Follower:
