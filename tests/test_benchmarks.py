@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests.benchmarks import denoising, harm, noisy_cases, peers, unequal
+from benchmarks import denoising, harm, noisy_cases, peers, unequal
 from tests.support import RATE, beeps, hiss, require, snr, talk
 
 

@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 import unbraid
-from tests.benchmarks import quality
+from benchmarks import quality
 from tests.support import recording, snr
 from unbraid._base.errors import collecting_warnings
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from tests.support import beeps, hiss, write_clip
-from tests.training import fitting, giveback, refine, repair, scenes, train, weighing
-from tests.training.mixtures import Folders
-from tests.training.points import Points
+from training import fitting, giveback, refine, repair, scenes, train, weighing
+from training.mixtures import Folders
+from training.points import Points
 from unbraid_denoise.network import Network, load_network
 from unbraid_repair.network import WEIGHTS
 from unbraid_weighing.perceptron import load_perceptron

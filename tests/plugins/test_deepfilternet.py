@@ -10,7 +10,7 @@ import pytest
 from scipy.signal import resample_poly
 
 import unbraid
-from tests.benchmarks import peers
+from benchmarks import peers
 from tests.support import RATE, beeps, hiss, recording, snr
 from tests.weights_server import WeightsServer
 from unbraid_deepfilternet.features import BINS, Downmix, Level

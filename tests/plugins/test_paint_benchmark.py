@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tests.benchmarks import painting
+from benchmarks import painting
 from tests.support import beeps, hiss
 from tests.test_benchmarks import rows, write_case
 

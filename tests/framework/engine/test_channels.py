@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import unbraid
-from tests.benchmarks import channel_cases
+from benchmarks import channel_cases
 from tests.support import RATE, hiss, in_blocks, recordings, snr
 from tests.takes import (
     FIRST,

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import unbraid
-from tests.benchmarks import finding, finding_cases
+from benchmarks import finding, finding_cases
 from tests.support import RATE, hiss, recordings, write_clip
 from unbraid import Box, UnbraidError
 from unbraid._audio.blocks import regroup
