@@ -48,4 +48,5 @@ nav:
       - reference/components.md
       - reference/hooks.md
       - reference/plugin-api.md
+      - reference/numerics.md
   - benchmarks.md

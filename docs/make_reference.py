@@ -9,6 +9,7 @@ import ast
 import html
 import importlib
 import inspect
+import itertools
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,6 +18,7 @@ from typing import Any, NamedTuple
 
 import typer
 
+from unbraid import plugin
 from unbraid._apps.cli import app
 from unbraid._apps.cli.listings import parameter_rows
 from unbraid._graph.registry import Registry
@@ -28,6 +30,7 @@ _FILES = (
     "16 kHz: `talk.wav` is a sound in noise, `room.wav` is that noise alone, and `mix.wav` is "
     "`speech.wav` plus `piano.wav`."
 )
+_PLUGIN_EXAMPLES = f"{_FILES} They also use the names of their own module without its prefix."
 
 
 class Entry(NamedTuple):
@@ -36,6 +39,7 @@ class Entry(NamedTuple):
     title: str
     summary: str
     body: str
+    group: str = ""
 
 
 class Section(NamedTuple):
@@ -58,8 +62,11 @@ def pages() -> dict[str, str]:
     texts = {}
     for section in sections:
         path = f"reference/{section.page}.md"
-        rows = [(f"[{e.title}]({path}#{_anchor(e.title)})", e.summary) for e in section.entries]
-        index += [f"## {section.title}", _table(["Name", "Summary"], rows)]
+        index.append(f"## {section.title}")
+        for group, members in itertools.groupby(section.entries, lambda entry: entry.group):
+            rows = [(f"[{e.title}]({path}#{_anchor(e.title)})", e.summary) for e in members]
+            index += [f"### {group}"] if group else []
+            index.append(_table(["Name", "Summary"], rows))
         entries = (f"## {entry.title}\n\n{entry.body}" for entry in section.entries)
         texts[path] = [f"# {section.title}", section.introduction, *entries]
     texts["reference.md"] = index
@@ -67,11 +74,6 @@ def pages() -> dict[str, str]:
 
 
 def _sections() -> list[Section]:
-    for_plugins = [
-        entry
-        for module in ("unbraid.plugin", "unbraid.numerics", "unbraid.testing")
-        for entry in _public_names(module)
-    ]
     return [
         Section("Commands", "commands", "Each also takes `--help`.", list(_commands())),
         Section("Python", "python", _FILES, list(_public_names("unbraid"))),
@@ -88,11 +90,12 @@ def _sections() -> list[Section]:
             "A plugin implements any of these as functions of its module, marked `@hookimpl`.",
             list(_hook_specs()),
         ),
+        Section("Plugin API", "plugin-api", _PLUGIN_EXAMPLES, list(_plugin_api())),
         Section(
-            "For plugins",
-            "plugin-api",
-            f"{_FILES} They also use the names of their own module without its prefix.",
-            for_plugins,
+            "Numerics",
+            "numerics",
+            f"Mathematics that a plugin may use, and need not. {_PLUGIN_EXAMPLES}",
+            list(_public_names("unbraid.numerics")),
         ),
     ]
 
@@ -131,9 +134,21 @@ def _hook_specs() -> Iterator[Entry]:
             yield Entry(name, _summary(spec.__doc__), _outline(spec))
 
 
-def _public_names(name: str) -> Iterator[Entry]:
+def plugin_groups() -> dict[str, list[str]]:
+    """Return the names of `unbraid.plugin` in the groups that its docstring lists."""
+    groups = re.findall(r"^(.+):\n +(.+)$", inspect.getdoc(plugin) or "", re.MULTILINE)
+    return {title: names.split(", ") for title, names in groups}
+
+
+def _plugin_api() -> Iterator[Entry]:
+    for title, keys in plugin_groups().items():
+        yield from (entry._replace(group=title) for entry in _public_names("unbraid.plugin", keys))
+    yield from (entry._replace(group="Testing") for entry in _public_names("unbraid.testing"))
+
+
+def _public_names(name: str, keys: Sequence[str] = ()) -> Iterator[Entry]:
     module = importlib.import_module(name)
-    for key in module.__all__:
+    for key in keys or module.__all__:
         value = getattr(module, key)
         if inspect.isclass(value) or inspect.isfunction(value):
             bases = getattr(value, "__mro__", ())[1:]

@@ -20,6 +20,7 @@ import typer
 
 import unbraid
 from tests.support import RATE, beeps, ffmpeg, hiss, require, snippets, write_clip
+from unbraid import plugin
 from unbraid._apps.cli import app
 from unbraid.plugin import _hooks
 
@@ -98,7 +99,7 @@ def test_the_example_preset_manifest_and_table_of_tags(cli):
 
 def test_the_benchmarks_that_are_named_exist():
     modules = re.findall(
-        r"python -m (tests[\w.]*\w)",
+        r"python -m ((?:tests|benchmarks|training)[\w.]*\w)",
         "".join(p.read_text("utf-8") for p in ROOT.glob("docs/**/*.md")),
     )
     assert modules
@@ -113,6 +114,13 @@ def test_every_preset_is_listed():
 def test_it_builds_with_no_broken_link():
     site = Path("site").resolve()
     subprocess.run([sys.executable, "-m", "mkdocs", "build", "-d", site], cwd=ROOT, check=True)
+
+
+def test_each_name_for_plugins_is_taught_in_one_group():
+    groups = runpy.run_path(str(ROOT / "docs/make_reference.py"))["plugin_groups"]()
+    assert sorted(name for names in groups.values() for name in names) == sorted(plugin.__all__)
+    core = (ROOT / "docs/plugins.md").read_text("utf-8").split("## The core")[1].split("\n## ")[0]
+    assert set(re.findall(r"`(\w+)`", core)) & {*plugin.__all__} == {*groups["The core"]}
 
 
 def test_the_reference_is_complete_and_up_to_date():

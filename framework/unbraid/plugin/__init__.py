@@ -1,4 +1,24 @@
-"""What a plugin is written against. Shared mathematics is in `unbraid.numerics`."""
+"""What a plugin is written against. Optional mathematics is in `unbraid.numerics`.
+
+The core is enough for most separators. Each other group serves one kind of plugin.
+
+The core:
+    Separator, Params, Task, Masker, Frames, Grid, SpanMasker, Span, hookimpl, UnbraidError
+Learning from examples:
+    Model, Example, SourceModel, REST, at_least, BandPercent
+Interactive methods:
+    Painting, LEARNED
+Waveforms and networks:
+    WaveformSeparator, Splitter, SpanSplitter, WeightFile
+Analyzers:
+    Analyzer, Transform
+Evaluators:
+    Evaluator, Trial, Excerpt, Scores
+Providers:
+    Provider, Catalog, Match, Cache, scan_audio, read_table, Table
+Warnings, types and versions:
+    warn, Floats, Spectra, API_VERSION
+"""
 
 from unbraid._base.cache import Cache
 from unbraid._base.errors import UnbraidError, warn
@@ -11,12 +31,14 @@ from unbraid.plugin._bands import BandPercent
 from unbraid.plugin._component import Params
 from unbraid.plugin._evaluator import Evaluator, Excerpt, Scores, Trial
 from unbraid.plugin._hooks import API_VERSION, hookimpl
+from unbraid.plugin._masker import Masker, Splitter
 from unbraid.plugin._model import Example, Model, SourceModel
 from unbraid.plugin._painting import Painting
 from unbraid.plugin._provider import Catalog, Match, Provider
-from unbraid.plugin._separator import LEARNED, REST, Masker, Separator, Task, at_least
+from unbraid.plugin._separator import REST, Separator, at_least
 from unbraid.plugin._spans import Span, SpanMasker
-from unbraid.plugin._waveforms import SpanSplitter, Splitter, WaveformSeparator
+from unbraid.plugin._task import LEARNED, Task
+from unbraid.plugin._waveforms import SpanSplitter, WaveformSeparator
 
 __all__ = [
     "API_VERSION",

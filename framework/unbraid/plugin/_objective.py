@@ -9,5 +9,5 @@ Objective: TypeAlias = Callable[[str], AbstractContextManager[list[float] | None
 
 
 def unrecorded(_name: str, /) -> AbstractContextManager[None]:
-    """The `Objective` of a run in which nobody asked for the values."""
+    """The `Objective` of a run in which the user has not asked for the values."""
     return nullcontext()

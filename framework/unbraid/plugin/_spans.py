@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from unbraid._base.types import Floats, Spectra
 from unbraid.numerics import Workers
 from unbraid.plugin._analyzer import Frames
+from unbraid.plugin._masker import Masker
 from unbraid.plugin._overlap import OverlappingSpans, Solution
-from unbraid.plugin._separator import Masker
 
 # The most samples, over all channels, in the spans that are being solved at once: 95 s of stereo at
 # 44.1 kHz. Their spectra wait in memory.

@@ -8,37 +8,10 @@ import numpy as np
 from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
 from unbraid.plugin._component import P
+from unbraid.plugin._masker import Splitter
 from unbraid.plugin._overlap import OverlappingSpans
-from unbraid.plugin._separator import Separator, Task
-
-
-class Splitter(ABC):
-    """A waveform separator's state during one pass. It takes audio and returns the stems' audio.
-
-    The stems need not add up to the input: the framework gives the difference to
-    `Separator.remainder_stem`. They must grow with the input's level, and not depend on how the
-    samples are grouped into calls.
-
-    Examples:
-        >>> class MidSide(Splitter):
-        ...     def process(self, audio):
-        ...         mid = np.broadcast_to(audio.mean(axis=0), audio.shape)
-        ...         return np.array([mid, audio - mid])
-        >>> MidSide().process(np.float32([[3], [1]])).tolist()
-        [[[2.0], [2.0]], [[1.0], [-1.0]]]
-    """
-
-    @abstractmethod
-    def process(self, audio: Floats) -> Floats | None:
-        """Take (channels, samples), and return (stems, channels, samples), oldest first.
-
-        If the separator streams, return as many samples as were given. If not, return any that
-        are ready, or None.
-        """
-
-    def flush(self) -> Floats | None:
-        """Return the samples that are still held back, now that the signal has ended."""
-        return None
+from unbraid.plugin._separator import Separator
+from unbraid.plugin._task import Task
 
 
 class WaveformSeparator(Separator[P], ABC):
