@@ -1,4 +1,4 @@
-"""Evening out signals that stages return in bursts of different lengths."""
+"""Buffers that align signals, which stages return in bursts of different lengths."""
 
 from collections.abc import Sequence
 
@@ -35,7 +35,7 @@ class FixedLatency:
             queue.put(block)
 
     def has_enough(self, fed: int) -> bool:
-        """Tell whether there is all that will be due after `fed` more input samples."""
+        """Return whether the queues hold every sample due after `fed` more input samples."""
         return 0 < self._due + fed <= len(self._queues[0])
 
     def take(self, fed: int, *, last: bool) -> list[Floats]:

@@ -11,13 +11,14 @@ from unbraid._graph.plan import Plan
 
 
 class Controls:
-    """The gain of each of a plan's outputs and, for a denoiser, its strength and its monitor.
+    """The gain of each of a plan's outputs and, for a denoiser, its strength and monitoring.
 
     Attributes:
         gains_db: The gains, which start at `level`.
         strength: In percent. See `strength.py`.
         hear_removed: Whether to play the removed sound alone, in place of the mix.
-        is_denoiser: Whether those two do anything. In a chain, they act on every step.
+        is_denoiser: Whether `strength` and `hear_removed` have an effect. In a chain, they act on
+            every step.
         link: Which channels are linked. See `_graph/linking.py`.
     """
 
@@ -30,7 +31,7 @@ class Controls:
 
     @property
     def changed_link(self) -> str | None:
-        """`link`, unless it is as the preset has it. Each step of a chain then has its own."""
+        """`link`, or None if it equals the preset's. With None, a chain's steps keep their own."""
         return None if self.link == self._preset_link else self.link
 
     def changed_strength(self) -> Strength | None:

@@ -1,4 +1,4 @@
-"""A recording's marks, as they lie on an excerpt that was joined from pieces of it."""
+"""Mapping a recording's marks onto an excerpt: pieces of the recording, joined end to end."""
 
 import itertools
 from collections.abc import Sequence

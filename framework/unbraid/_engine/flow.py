@@ -26,7 +26,7 @@ class Flow:
 
     Args:
         connections: The stages.
-        outputs: The signals that are heard. By default, those of the last stage.
+        outputs: The names of the output signals. By default, those of the last stage.
         rings_out: Whether silence follows the input's end, as in a DAW, so that an effect's tail
             reaches the stages after it. The signals are then `latency` samples too long.
     """

@@ -44,11 +44,11 @@ def cut(frames: Frames, start: int = 0, stop: int | None = None, bins: int | Non
 
 
 def with_own_magnitude(frames: Frames) -> Frames:
-    """Have frames compute their magnitude now, on this thread, and return them."""
+    """Compute and cache the frames' magnitude now, on this thread, and return the frames."""
     return with_magnitude(frames, frames.magnitude)
 
 
 def with_magnitude(frames: Frames, magnitude: Floats) -> Frames:
-    """Tell frames their magnitude, which they then need not compute, and return them."""
+    """Store a known magnitude in the frames' cache, and return the frames."""
     vars(frames)[_MAGNITUDE] = magnitude
     return frames

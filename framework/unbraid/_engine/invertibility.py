@@ -9,7 +9,7 @@ from unbraid._base.errors import warn
 from unbraid._graph.nodes import SeparatorNode
 
 NOT_INVERTIBLE = "does not give back its input"
-"""Words of the warning, by which the test kit knows it."""
+"""A phrase in the warning, which the test kit matches."""
 
 _TOLERANCE = 1e-3  # Of the signal's amplitude: -60 dB.
 _ROUNDING = 1e-6

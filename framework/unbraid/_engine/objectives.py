@@ -1,4 +1,4 @@
-"""Collecting the objectives that iterative methods report, so that users can see them converge."""
+"""Collecting iterative methods' objectives (cost functions), so that users can see convergence."""
 
 import threading
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from unbraid.plugin._objective import Objective
 
 Curves: TypeAlias = dict[str, dict[str, NDArray[np.float64]]]
-"""By separator node, and then by the objective's name: its value after each step."""
+"""By separator node, and then by the objective's name: its value after each iteration."""
 
 
 class Objectives:

@@ -1,4 +1,4 @@
-"""What separators can be given when the input is a whole recording and not a live stream."""
+"""The extra data that separators get when the input is a whole recording, not a live stream."""
 
 from collections.abc import Callable, Iterator, MutableMapping, Sequence
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ Memories: TypeAlias = MutableMapping[tuple[str, Group], dict[Any, Any]]
 
 @dataclass(frozen=True, eq=False)
 class OfflineContext:
-    """The origin of the optional fields of each separator's `Task`."""
+    """The data from which the optional fields of each separator's `Task` are filled in."""
 
     blocks: Callable[[], Iterator[Floats]]
     """Reads the recording again from its start."""
@@ -30,18 +30,18 @@ class OfflineContext:
     clip_use: dict[str, dict[str, float]] = field(default_factory=dict)
     """Filled in during the pass: how much sound each clip explained, by source and then clip."""
     workers: Workers = field(default_factory=Workers)
-    """The threads of the pass. Whoever runs the pipeline enters them."""
+    """The thread pool of the pass. The pipeline's caller enters it as a context manager."""
     seconds: float = 0
     """The recording's duration, or 0 if it is not known."""
     pieces: Sequence[tuple[float, float]] = ()
-    """If `blocks` gives an excerpt, each piece's start and duration on the marks' clock."""
+    """If `blocks` gives pieces of the recording, each one's original start and duration in s."""
     synthesizes_all: bool = False
-    """Whether no stem is made by subtraction, which would hide a fault from the test kit."""
+    """Whether to synthesize every stem. Subtraction would hide faults from the test kit."""
     objectives: Objectives | None = None
     """Collects the separators' objectives, if the user wants them."""
     groups: Groups | None = None
     """How the channels are grouped, if an earlier pass has found that out."""
     store: Callable[..., dict[str, Recording]] = field(default=store)
-    """Takes the blocks of signals that a later node surveys, and their format, to keep on disk."""
+    """Writes signals to disk, given their blocks and format, for a later node to reread."""
     progress: Progress = no_progress
-    """Called as a node runs ahead of the others, to have its signals stored."""
+    """Called while a node runs ahead of the others so that its signals can be stored."""

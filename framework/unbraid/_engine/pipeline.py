@@ -40,8 +40,9 @@ OpenStep: TypeAlias = Callable[[StepNode, OfflineContext], Stage]
 class Pipeline:
     """Makes a stage for each node of a plan, and passes blocks of audio from one to the next.
 
-    A step of a chain is a pipeline of its own. If it surveys its input, the steps before it run
-    over the whole recording first. Their signals are stored, and played back in their place.
+    A step of a chain is a pipeline of its own. If it surveys its input, which is to read all of it
+    before starting, the steps before it first run over the whole recording. Their signals are
+    stored, and played back in their place.
 
     Args:
         prepared: The plan to run, with its models.
@@ -50,9 +51,10 @@ class Pipeline:
         offline: What is known about the whole recording, unless the input is a live stream.
         watch: Called after each block with the latest samples of every signal, by name.
         strength: For a cleaning preset, its strength. Without one, the separator's result stands.
-        link: Replaces the key of that name, in the preset and in its steps.
+        link: Overrides the `link` setting of the preset and of its steps.
         stored: Signals of the recording that exist already, and are played back.
-        open_step: For a recording, replaces the way in which steps are opened.
+        open_step: For a recording, a function to open each step with, in place of a plain
+            `Pipeline`.
     """
 
     def __init__(
@@ -113,7 +115,7 @@ class Pipeline:
 
     @property
     def grouping(self) -> Change:
-        """Which channels are linked now, and since which sample. A chain has its finest."""
+        """Which channels are linked, and since which sample. A chain gives its finest grouping."""
         groups = self._groups
         own = groups.latest if isinstance(groups, Follower) else Change(0, groups)
         return finest([*(step.grouping for step in self._steps), own])
@@ -155,7 +157,7 @@ class Pipeline:
         yield self.push(silence(self._format.channels), last=True)
 
     def _connect(self, stored: Mapping[str, Recording]) -> list[Connection]:
-        """Open the stages, the last one first: its survey may store what the others would give."""
+        """Open the stages, last first: a later one may store signals, to be played back."""
         plan, connections = self._plan, list[Connection]()
         wanted = set(plan.outputs.values())
         for node in reversed(plan.needed_nodes):

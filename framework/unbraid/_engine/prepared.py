@@ -1,4 +1,4 @@
-"""All that the engine needs in order to run a graph."""
+"""`PreparedPlan`: a plan with its models, which is all that the engine needs to run it."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -32,7 +32,7 @@ class PreparedPlan:
 
 
 def model_for(model: SourceModel, group: Group, channels: int) -> SourceModel | None:
-    """Return the model for some of a signal's channels: their own, if its example had as many.
+    """Return the model for a group of channels: their own, if the example had as many channels.
 
     Linked channels have much the same noise, so the first one's arrays serve them all. The
     result is None if that channel of the example was silent.

@@ -1,4 +1,4 @@
-"""The maskers of one stage that can learn a source from their own input."""
+"""Keeping track of one stage's maskers that can learn a source from their own input."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping
@@ -15,7 +15,7 @@ from unbraid._graph.schema import SourceKeys
 
 
 class Relearners:
-    """Knows the masker that serves each channel, for the stage's node and any guide inside it."""
+    """Holds each channel's `RelearningMasker`, for the stage's node and any guide inside it."""
 
     def __init__(self, prepared: PreparedPlan, format: Format) -> None:
         self._plan, self._given, self._format = prepared.plan, prepared.models, format
@@ -30,7 +30,7 @@ class Relearners:
 
     @property
     def learned(self) -> Models:
-        """The latest models. Where channels have learned apart, a model has arrays for each."""
+        """The latest models. If channels learned separately, a model has arrays for each."""
         models = {}
         for node in self._maskers:
             for source in self._plan.stream_learned_sources(node):
@@ -43,7 +43,7 @@ class Relearners:
         return models
 
     def learning_seconds(self) -> float | None:
-        """Return for how long a source has been learned, or None if none is being learned."""
+        """Return how long the current learning has lasted, or None if there is none."""
         busy = (masker for _, masker in self._each() if masker.learning)
         return max((masker.seconds_since_request for masker in busy), default=None)
 
@@ -55,7 +55,7 @@ class Relearners:
     def add(self, node: SeparatorNode, group: Group, masker: RelearningMasker) -> None:
         """Register a group's masker, and have it learn what its predecessor was learning.
 
-        The first one learns the sources that have no model and the fallback "first".
+        A channel's first masker learns the sources that have no model and the fallback "first".
         """
         maskers = self._maskers.setdefault(node, {})
         if before := maskers.get(group[0]):
@@ -78,7 +78,7 @@ class Relearners:
         self._silent_samples = 0
 
     def watch(self, audio: Floats) -> None:
-        """Take a block of the input, so that an unused channel cannot keep the learning going."""
+        """Note when sound starts after a request, so that silent channels can stop waiting."""
         if self._silent_samples is None:
             return
         if not audio.any():

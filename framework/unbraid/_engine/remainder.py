@@ -1,4 +1,4 @@
-"""Making stems add up to their mixture, when the separator's own need not."""
+"""Making stems add up: one stem, the remainder, is set to the mixture minus all the others."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from unbraid.plugin import Separator
 
 
 def remainder_index(separator: Separator[Any], stems: Sequence[str]) -> int:
-    """Return the place among `stems` of the one that takes whatever the separator leaves over."""
+    """Return the index in `stems` of the separator's remainder stem."""
     if (stem := separator.remainder_stem(stems)) not in stems:
         raise separator_error(
             separator, f"{stem!r} as its remainder, which is not one of its stems"

@@ -1,4 +1,4 @@
-"""Reading a signal of a graph again from its start, so that a node can survey its input."""
+"""Rereading a graph's signal, so that a node can survey (read all of) its input before it runs."""
 
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
@@ -26,7 +26,8 @@ class Replays:
         prepared: The plan that is run, with its models.
         format: The recording's sample rate and channel count.
         offline: What is known about the recording. A live stream has None, and cannot be replayed.
-        stored: The signals on disk, by name. It is added to, and loses those that nothing awaits.
+        stored: The signals on disk, by name. Signals are added to it, and removed once no node
+            needs them.
         open_pipeline: Takes a plan, and `offline` and `stored` as `Pipeline` does.
     """
 
@@ -40,7 +41,8 @@ class Replays:
     ) -> None:
         self._prepared, self._plan, self._format = prepared, prepared.plan, format
         self._open_pipeline, self._stored = open_pipeline, stored
-        if offline and not self._plan.steps:  # Its nodes run again in the main pass, which counts.
+        # The nodes run again in the main pass, which alone keeps their state and statistics.
+        if offline and not self._plan.steps:
             offline = dataclasses.replace(offline, memories=None, clip_use={}, objectives=None)
         self._offline = offline
 
@@ -55,7 +57,7 @@ class Replays:
         return (outputs[signal] for outputs in self._run([signal]))
 
     def store_before(self, signal: str) -> None:
-        """Run each separator and step that a signal comes through, unless that has been done."""
+        """Run and store each separator and step upstream of a signal, unless it is stored."""
         plan = self._plan
         for node in plan.nodes_for([signal], self._stored):
             if isinstance(node, SeparatorNode | StepNode) and self._offline:
@@ -66,7 +68,7 @@ class Replays:
                     del self._stored[done]
 
     def _is_wanted(self, signal: str) -> bool:
-        """Tell whether anything is still to read a signal."""
+        """Return whether a node or an output still needs a signal."""
         plan = self._plan
         if not plan.steps:
             return any(signal in inputs for inputs in plan.inputs.values())

@@ -40,7 +40,7 @@ class SeparatorStages:
         prepared: The plan that is run, with its models.
         format: The signal's sample rate and channel count.
         tasks: Makes what each separator is opened with.
-        strength: The strength to apply where the removed sound is split off, if any.
+        strength: The denoising strength, if any, for the separator that gives the removed stems.
 
     Attributes:
         relearners: For each stage opened so far, its maskers that can learn from their input.
@@ -98,7 +98,8 @@ class SeparatorStages:
                 lookahead=self._lookahead(node, transform.grid),
                 guide_transform=node.analyzer.open(rate) if inputs > 1 else None,
                 remainder=receiver(self._plan.stems[node.name]) if subtracts else None,
-                # How far it has learned must not depend on the threads: a change of groups asks.
+                # A change of groups reads the learning's progress, which must not depend on
+                # threads.
                 workers=Workers() if self._may_relearn(node) else self._tasks.workers(node, group),
             )
         if rate == self._format.sample_rate:
@@ -161,7 +162,7 @@ class SeparatorStages:
         return open_both(grid, node.postfilter.separator)
 
     def _may_relearn(self, node: SeparatorNode) -> bool:
-        """Tell whether a node may have to learn from its input. In a recording, nobody can ask."""
+        """Return whether a node may learn from its input. Offline, only "first" fallbacks do."""
         sources = self._plan.stream_learned_sources(node).values()
         return any(not self._tasks.offline or keys.fallback == "first" for keys in sources)
 

@@ -1,4 +1,4 @@
-"""A denoiser's strength: how much of the sound that it is unsure of counts as noise.
+"""A denoiser's strength setting: how much of the ambiguous sound is treated as noise.
 
 The separator gives the noise a share n of each bin. The strength multiplies the odds n / (1 − n),
 which is over- or under-subtraction in a Wiener filter. A bin that is clearly noise, or clearly not,
@@ -26,7 +26,7 @@ _ENVELOPE_SECONDS = 0.02
 
 
 class Strength:
-    """The strength in one pass, from 0 to 100%. Whoever runs the pass may change it."""
+    """The strength in one pass, from 0 to 100%. It may be changed between blocks."""
 
     def __init__(self, percent: float) -> None:
         self.percent = percent
@@ -59,7 +59,7 @@ class StrengthMasker(Masker):
 
 
 class StrengthStage:
-    """Applies a strength to a separator of waveforms. With no bins, it uses the stems' powers."""
+    """Applies a strength to a waveform separator, using the stems' smoothed powers as masks."""
 
     def __init__(
         self, stage: Stage, strength: Strength, noise: list[int], sample_rate: int
@@ -87,7 +87,7 @@ class StrengthStage:
 def _factors(shares: Floats, noise: list[int], odds: Floats | float) -> Floats:
     """Return the factor by which each stem's share changes. Stems are on the first axis.
 
-    `noise` holds the places of the stems that are removed.
+    `noise` holds the indices of the stems that are removed.
     """
     factors = np.empty(shares.shape, np.float32)
     factors[:] = 1 / (1 + (odds - 1) * shares[noise].sum(axis=0))

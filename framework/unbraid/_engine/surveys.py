@@ -1,4 +1,4 @@
-"""Analyzing a separator's input once more, for its first pass: all of it, or a sample."""
+"""Frames for a separator's first pass over its input: all of them, or a sample."""
 
 import functools
 import heapq
@@ -49,7 +49,8 @@ def sampled(
 def _chosen(stretches: Iterable[Floats], wanted: Container[int]) -> Iterator[tuple[int, Floats]]:
     """Yield the wanted stretches with their indices, and then the loudest of the others.
 
-    Without those, a sample of a recording with few sounds in it could hold only their background.
+    Without the loudest, a sample of a recording with few sounds in it could hold only their
+    background.
     """
     loudest: list[tuple[float, int, Floats]] = []
     for index, audio in enumerate(stretches):
@@ -64,7 +65,7 @@ def _chosen(stretches: Iterable[Floats], wanted: Container[int]) -> Iterator[tup
 def _run(
     analyses: Iterable[Callable[[], Frames | None]], grid: Grid, jobs: JobQueue[Frames | None]
 ) -> Iterator[Frames]:
-    """Make the analyses a little ahead of the reader, and bring their frames onto the grid."""
+    """Run the analyses a little ahead of the consumer, and yield their frames on `grid`."""
 
     def on_grid(analyze: Callable[[], Frames | None]) -> Frames | None:
         if (frames := analyze()) is None:

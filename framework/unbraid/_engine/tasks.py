@@ -48,7 +48,7 @@ class TaskFactory:
     def workers(self, node: SeparatorNode, group: Group) -> Workers:
         """Return the threads for a node's work on a group of channels."""
         # A separator with threads holds several spans. That takes too much memory if each of many
-        # channels has one, or if the spans hold a guide's stems too.
+        # channels has its own separator, or if the spans hold a guide's stems too.
         has_threads = node.guide is None and self._format.channels in (len(group), 2)
         return self.offline.workers if self.offline and has_threads else Workers()
 

@@ -1,4 +1,4 @@
-"""Sharing among the stems the band that a resampled separator never saw."""
+"""Sharing among the stems the frequencies above a resampled separator's Nyquist limit."""
 
 import numpy as np
 
@@ -12,9 +12,10 @@ _STEP_SECONDS = 0.002
 class UpperBandShares:
     """Follows each stem's share of the energy at the top of the separator's band.
 
-    A second difference, which rises by 12 dB an octave, picks out that top. Its energy is measured
-    in short steps. The shares at the border of two steps come from both, and glide from one border
-    to the next. Looking a step ahead in this way gives an attack to the stem that it belongs to.
+    A second difference, which rises by 12 dB an octave, emphasizes the top of the band. Its energy
+    is measured in short steps. The shares at the border of two steps come from both, and are
+    interpolated between borders. Looking a step ahead in this way gives an attack to the stem that
+    it belongs to.
 
     Args:
         stems: The number of stems.
@@ -29,7 +30,8 @@ class UpperBandShares:
         self._step = max(1, round(_STEP_SECONDS * format.sample_rate))
         self._linked = linked
         self.latency = 2 * self._step - 1
-        # The samples that have no shares yet, after a step that has, and two for the differences.
+        # The samples that have no shares yet, preceded by one step that has, and by two samples for
+        # the second difference.
         self._kept = np.zeros((stems, format.channels, 2 + self._step), np.float32)
         self._glide = np.arange(self._step, dtype=np.float32) / np.float32(self._step)
 

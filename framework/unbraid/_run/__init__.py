@@ -1,1 +1,1 @@
-"""One recording, from a request to its stems. `run.run_job` shows a whole run."""
+"""Processing one recording, from the request to its stems. Start at `run.run_job`."""

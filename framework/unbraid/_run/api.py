@@ -1,4 +1,4 @@
-"""The functions that programs call. The package `unbraid` exports them."""
+"""The public functions, such as `separate` and `denoise`, which `unbraid` exports."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -157,10 +157,10 @@ def repair(
     seed: int | None = None,
     track: int | None = None,
 ) -> Stems:
-    """Take what is foreign out of each marked place, and keep the sound that runs through it.
+    """Remove the marked sounds, and keep the sound that continues through each mark.
 
-    That sound is learned from the seconds around the mark. Samples more than 0.1 s from every mark
-    are unchanged.
+    The sound to keep is learned from the seconds around the mark. Samples more than 0.1 s from
+    every mark are unchanged.
 
     Args:
         audio: A file, or an array shaped (samples,), (channels, samples) or (samples, channels).
@@ -190,7 +190,7 @@ def repair(
 
 
 def repairing_job(graph: Graph, marks: Sequence[Mark], reduce: float | None) -> Job:
-    """Make the job for `repair`'s options, which checks them with no audio read."""
+    """Validate `repair`'s options and return its job, without reading any audio."""
     plan = Job(graph, marks=marks).plan
     if not (plan.kept and any(each.edited_output == REST for each in plan.plans)):
         raise UnbraidError(

@@ -1,4 +1,8 @@
-"""Running a separator that edits only its marks on just the audio around them."""
+"""Running a repair on only the audio around its marks.
+
+A repair's separator changes nothing far from its marks. So it is given only the stretches around
+them, the excerpts, joined end to end. Its stems are then spliced back into the whole recording.
+"""
 
 import dataclasses
 import math
@@ -21,10 +25,10 @@ REACH_SECONDS = 0.1
 
 
 class Excerpts:
-    """A recording cut down to the surroundings of a job's marks, and the way back.
+    """Cuts a recording down to the audio around a job's marks, and splices the stems back.
 
     Attributes:
-        recording: The excerpts in a row.
+        recording: The excerpts, joined end to end.
         job: The job, with its marks at their times in that recording.
     """
 
@@ -38,7 +42,7 @@ class Excerpts:
         self.job = job.with_marks([self._moved(mark) for mark in job.marks])
 
     def in_place(self, stems: Mapping[str, Recording]) -> dict[str, Recording]:
-        """Turn the excerpts' stems into the recording's. Away from the marks, all is the rest."""
+        """Return full-length stems. Away from the marks, the rest is the input and others are 0."""
         spans = [(span, span.start - self._shift_at(span.start)) for span in self._edited]
         silence, rest = silence_like(self._whole), self.job.plan.edited_output
         return {
@@ -71,7 +75,7 @@ class Excerpts:
         return dataclasses.replace(earlier(mark, shift), origin=origin)
 
     def _within_full_scale(self, stem: Recording) -> Recording:
-        """Keep a repair within full scale, or every other sample would be turned down with it."""
+        """Clip a repair to full scale, so that the whole file need not be turned down for it."""
         if stem.peak <= FULL_SCALE or self._whole.format.is_float:
             return stem
         warn("A repair peaks over full scale, and is clipped so that nothing else has to change.")

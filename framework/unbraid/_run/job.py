@@ -22,7 +22,7 @@ _MAX_NAME_LENGTH = 60
 
 
 class Job:
-    """A request that can be run on any number of recordings. Making one checks it.
+    """A request that can be run on any number of recordings, validated on construction.
 
     Args:
         graph: The preset.
@@ -79,7 +79,7 @@ class Job:
         return job
 
     def with_marks(self, marks: Sequence[Mark]) -> "Job":
-        """Return this job with its marks in other places. They must name the same sources."""
+        """Return a copy of this job with other marks, which must name the same sources."""
         job = copy.copy(self)
         job.marks = marks
         return job
@@ -134,7 +134,7 @@ def denoising_job(
     reduce: float | None,
     loudness: float | None,
 ) -> Job:
-    """Make the job for `denoise`'s options, which checks them with no audio read."""
+    """Validate `denoise`'s options and return its job, without reading any audio."""
     examples = None if noise is None else {NOISE: noise}
     models = None if model is None else {NOISE: model}
     return Job(graph, examples, models, denoising=Denoising(reduce, loudness, SPEECH, NOISE))

@@ -32,7 +32,7 @@ class OutputPaths:
     report: Path | None
     credits: Path | None = None
     removed: Path | None = None
-    """A file for what the first of the stems lacks of the recording."""
+    """A file for the recording minus the first of `stems`."""
 
     @classmethod
     def in_folder(cls, folder: Path, job: Job, extension: str, *, report: bool) -> Self:
@@ -80,7 +80,7 @@ def write_outputs(
         The scores, which are empty without `references`.
     """
     if (plan := job.plan).steps and not (plan.share_left or paths.report or references):
-        wanted = {name: plan.outputs[name] for name in paths.stems}  # No other is then stored.
+        wanted = {name: plan.outputs[name] for name in paths.stems}  # Store no other outputs.
         job = job.with_plan(dataclasses.replace(plan, outputs=wanted))
     with Transaction(overwrite=overwrite) as transaction, ExitStack() as cleanup:
         output = _FileOutput(

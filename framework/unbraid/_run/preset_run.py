@@ -24,17 +24,19 @@ from unbraid._sources.learner import prepare
 
 
 class PresetRun:
-    """Opens a pipeline on a recording. Each step of a chain is such a run too, on its own input.
+    """Runs one preset on a recording, and measures the result for the user's summary.
 
-    So a step learns, groups its channels and is summed up just as it would be alone.
+    Each step of a chain is a `PresetRun` too, on its own input. So a step learns, groups its
+    channels and is summarized just as it would be alone.
 
     Args:
         job: What to run.
         recording: The input.
         learned: The job's sources, as learned for this recording.
-        context: What the separators are offered. The caller enters its workers.
+        context: The whole-recording data for the separators. The caller starts its `workers`.
         controls: An effect's strength and link, to use in place of the preset's.
-        share_later: For a step, the linear gain with which the chain puts back what it removes.
+        share_later: For a step, the linear gain with which the chain mixes the step's removed sound
+            back in.
     """
 
     def __init__(
@@ -82,7 +84,7 @@ class PresetRun:
         return outputs
 
     def report(self) -> list[str]:
-        """Warn of a result that the user should check, and sum up. The input must have ended."""
+        """Return the summary's lines, and warn of a doubtful result. The input must have ended."""
         if not self._plan.steps:
             lines = self._meter.report(self.grouping.groups) if self._meter else []
             return [*self._learned.notes, *([self._level_line()] if self._measured else lines)]
@@ -100,12 +102,12 @@ class PresetRun:
 
     @property
     def grouping(self) -> Change:
-        """Which channels were linked. A chain has the finest grouping of its steps."""
+        """Which channels were linked. For a chain, the grouping of the step with most groups."""
         return finest([*(step.grouping for step in self._steps.values()), self._pipeline.grouping])
 
     @property
     def grouping_note(self) -> str:
-        """Says which channels were linked, if the audio decided that."""
+        """A sentence on which channels were linked, or "" unless they were grouped by the audio."""
         notes = {n: note for n, run in self._steps_in_order.items() if (note := run.grouping_note)}
         if len({*notes.values()}) > 1:
             return " ".join(f"{name}: {note}" for name, note in notes.items())
@@ -119,7 +121,7 @@ class PresetRun:
 
     @property
     def shares_removed(self) -> dict[str, float]:
-        """For each output, the share of the recording's energy that it lacks, from 0 to 1.
+        """For each output, the fraction of the recording's energy that is not in it, from 0 to 1.
 
         The cleaned sound is measured at the separators, so that any gain or compression does not
         count.
@@ -181,7 +183,7 @@ class PresetRun:
         return {plan.outputs[name]: stem for name, stem in stems.items()}
 
     def _shared_examples(self, groups: Groups) -> str:
-        """Point out any example that has to serve for microphones which may not all hear it."""
+        """Return a note on each example that separate microphones share, but may not all hear."""
         channels, given = self._recording.format.channels, self._plan.given
         keys = {node.key for node in self._plan.graph.separators if len(groups) > 1}
         shared = {

@@ -1,7 +1,7 @@
-"""Solving one stretch of a long recording ahead of the rest, so that it can be heard at once.
+"""Previews: quick stems of one stretch of a long recording, to play until all of it is solved.
 
-The stretch is solved together with a few seconds around the newest marks, and from what the
-separators have learned in the last whole solve. The result is near the whole one, but not equal.
+The stretch is solved together with a few seconds around the newest marks, starting from what the
+separators learned in the last full solve. The result is close to the full solve's, but not equal.
 """
 
 import dataclasses
@@ -17,7 +17,7 @@ from unbraid._run.refiner import Refiner
 from unbraid._run.separation import Separation
 from unbraid.plugin import LEARNED
 
-_MARKED_SECONDS = 4  # Of the audio that is added for its marks. Each source gets some in any case.
+_MARKED_SECONDS = 4  # The limit on audio added around marks. Each source gets some regardless.
 _SECONDS_FOR_A_MARK = 2
 _MARGIN_SECONDS = 0.25  # The stems are poor this near to a cut.
 
@@ -31,13 +31,13 @@ class PreviewingRefiner(Refiner):
         read: Callable[[int, int], Floats],
         cancel: threading.Event | None = None,
     ) -> dict[str, Floats] | None:
-        """Return the stems of some samples, with the marks as they stand. Nothing is remembered.
+        """Return the stems of a stretch, given the current marks. The refiner is not changed.
 
-        The result is None for a preset that an excerpt would mislead: one that goes by its marks'
-        times, or learns from the start of its input, or is a chain.
+        The result is None for a preset that needs the whole timeline: a repair, a chain, or one
+        that learns from the start of its input.
 
         Args:
-            stretch: The samples.
+            stretch: The range of samples to separate.
             read: Takes a start and a count, and returns those samples of the recording.
             cancel: As for `solve`.
         """

@@ -1,4 +1,4 @@
-"""Separating one recording again and again, as marks are added."""
+"""`Refiner`: separating one recording repeatedly as marks are added, with warm starts."""
 
 import threading
 from collections import deque
@@ -57,7 +57,7 @@ class _Solve:
         self.context = OfflineContext(recording.blocks, marks, self._memories, self._on_solved)
 
     def on_progress(self, _activity: str, _fraction: float | None) -> None:
-        """Stop if asked to. Only the separators know how far the solve has come."""
+        """Raise if cancelled, and pass on queued progress. Only the separators measure progress."""
         self._thread = threading.get_ident()
         self._on_solved(0)
 
@@ -69,7 +69,7 @@ class _Solve:
             step.memories = {}
 
     def _on_solved(self, seconds: float) -> None:
-        """Note how far a separator has come. The caller hears of it on its own thread alone."""
+        """Queue a separator's progress, and report it only when on the caller's thread."""
         self._stop_if_cancelled()
         if self._progress is None:
             return

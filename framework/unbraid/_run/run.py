@@ -33,9 +33,9 @@ class RunResult:
     clip_shares: dict[str, dict[str, float]]
     """For each source that was learned clip by clip, the share of it that each clip explained."""
     shares_removed: Mapping[str, float]
-    """For each stem, the share of the recording's energy that it lacks, if that is known."""
+    """For each stem, the fraction of the recording's energy that is not in it, if that is known."""
     objectives: Curves
-    """The objectives of the iterative methods, if the output wants them."""
+    """The iterative methods' cost curves, if the output asked for them."""
 
 
 class Output(Protocol[T_co]):
@@ -46,7 +46,7 @@ class Output(Protocol[T_co]):
         """Whether the methods are to report their objectives, which takes them longer."""
 
     def check(self) -> None:
-        """Refuse now what would otherwise fail after the work is done."""
+        """Raise now for anything that would otherwise fail only after the separation."""
 
     def scratch_folder(self) -> Path | None:
         """Return the folder for large temporary files, or None for the system's."""
@@ -65,7 +65,7 @@ def run_job(
     progress: Progress = no_progress,
     context: OfflineContext | None = None,
 ) -> T_co:
-    """Separate one recording, and return what the output makes of its stems.
+    """Separate one recording, and return the result of `output.finish`.
 
     `context` is for a caller that keeps the separators' state between runs, as `Refiner` does.
     """
@@ -77,7 +77,8 @@ def run_job(
     objectives = Objectives() if output.wants_objectives else None
     learned = job.sources.learn_from_recording(recording, progress, objectives)
 
-    # 3. Pass the recording through the graph, a block at a time. A repair needs only excerpts.
+    # 3. Pass the recording through the graph, a block at a time. A repair needs only the audio
+    # around its marks.
     if job.plan.edited_output and context is None:
         excerpts = Excerpts(job, recording)
         separation = Separation(

@@ -23,20 +23,21 @@ from unbraid.numerics import Workers
 class Separation:
     """Runs a job on a recording, with threads. The stems are computed as `blocks` is read.
 
-    Only a step of a chain whose result a later one surveys is run at once.
+    The exception is a chain's step whose output a later step must read in full before it starts.
+    That step runs in the constructor, and its output is stored on disk.
 
     Args:
         job: What to run.
         recording: The mixture.
         learned: The job's sources, as learned for this recording.
         progress: Called for each block.
-        context: Replaces the default, which offers the recording and the job's marks.
+        context: Replaces the default, which holds the recording and the job's marks.
         objectives: Collects the separators' objectives, if it is given.
         folder: Where to store the results of those steps. By default, the system's folder.
         controls: An effect's strength and link. With them, the noise is not measured.
 
     Attributes:
-        run: What has been measured.
+        run: The running preset, with its measurements.
         notes: Sentences for the user. They are complete once `blocks` has run out.
     """
 

@@ -32,9 +32,10 @@ class Stems(Mapping[str, Floats]):
         clip_shares: For each source that was learned clip by clip, the share of its sound that
             each clip explained.
         credits: The authors and licences of the clips that a search found. It may be empty.
-        objectives: After `separate(..., objectives=True)`, for each separator node, the objectives
-            of its iterative methods by name. Each is an array with a value for each step, summed
-            over the whole recording. Lower is better. A model that was loaded or cached has none.
+        objectives: After `separate(..., objectives=True)`, for each separator node, the cost
+            functions of its iterative methods by name. Each is an array with a value for each
+            iteration, summed over the whole recording. Lower is better. A model that was loaded or
+            cached has none.
 
     Examples:
         >>> stems = unbraid.separate("mix.wav", preset="hpss")
@@ -174,7 +175,7 @@ class MemoryOutput:
 
     def finish(self, result: RunResult) -> Stems:
         for name, stem in result.stems.items():
-            if stem is not self._collected[name]:  # It has a new loudness, or is a whole repair.
+            if stem is not self._collected[name]:  # Its loudness was set, or a repair was spliced.
                 self._arrays[name] = np.hstack(list(stem.blocks()), dtype=np.float32)
         if source := self._recording.file:
             _ = source.metadata  # It is read now, since the file may be gone when stems are saved.

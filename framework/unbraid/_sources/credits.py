@@ -1,4 +1,4 @@
-"""The credit that is owed to the authors of the clips that a search found."""
+"""Attribution for the authors of the clips that a search found."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,7 @@
-"""Passing an example through the steps of a chain that come before the one which learns it."""
+"""Passing an example through the steps of a chain that precede the step which learns from it.
+
+A route lists those steps and effects in order, each with the output signal that is passed on.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -30,7 +33,7 @@ def models_on(route: Route, models: Models) -> Models:
 
 
 class EarlierSteps:
-    """Passes examples along routes. For a later step, an example goes on from where it has got to.
+    """Passes examples along routes, and keeps each result for a longer route to continue from.
 
     Args:
         prepare: Gives a step's plan its models.
@@ -41,16 +44,16 @@ class EarlierSteps:
         self._latest: dict[str, tuple[Route, Recording]] = {}
 
     def passed(self, route: Route, key: str, example: Recording, models: Models) -> Recording:
-        """Return what is left of an example at the end of a route. `key` identifies the example.
+        """Return an example as processed by the steps on a route. `key` identifies the example.
 
-        A step is left out if it cannot run on the example alone, as a repair cannot. So is one that
-        leaves nothing of it, as a gate does of a noise which it lets through under speech.
+        A step is skipped if it cannot run on the example alone, such as a repair. So is a step that
+        silences the example, such as a gate on a noise that it would let through under speech.
         """
         done, left = self._latest.get(key, ([], example))
         if done != route[: len(done)]:
             done, left = [], example
         for node, signal in route[len(done) :]:
-            with collecting_warnings():  # They would be taken to be about the recording.
+            with collecting_warnings():  # The user would take them to be about the recording.
                 blocks = self._through(node, signal, left, models_on([(node, signal)], models))
                 after = store(({signal: block} for block in blocks), example.format).get(signal)
             left = after if after and after.peak else left

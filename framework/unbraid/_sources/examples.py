@@ -35,7 +35,7 @@ class ArrayClip(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Clip:
-    """One piece of an example, located but not yet read."""
+    """One file, time range or array of an example, located but not yet read."""
 
     origin: Path | Match | Recording | ArrayClip | None
     """Where the audio is. None stands for the recording that is being separated."""

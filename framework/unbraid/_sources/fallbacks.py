@@ -1,4 +1,4 @@
-"""What is done for a source that has no example, as the preset's `[sources.NAME]` table says."""
+"""Fallbacks: what a preset's `[sources.NAME]` table says to do for a source with no example."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -38,7 +38,7 @@ def apply_fallback(
     learned: LearnedSources,
     progress: Progress,
 ) -> None:
-    """Add the outcome of one source's fallback to `learned`."""
+    """Apply one source's fallback, and add any model and note to `learned`."""
     keys = plan.graph.fallbacks[source]
     if keys.fallback == "none":
         if not (plan.postfilter_runs_alone(node) or node.models_are_optional):

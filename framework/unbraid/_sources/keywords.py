@@ -34,7 +34,7 @@ class SearchResults:
     matches: Mapping[str, Sequence[Match]] = field(default_factory=dict)
     """The clips for each source whose keyword matched any."""
     misses: Sequence[str] = ()
-    """For each keyword that matched nothing, the start of a sentence that says so."""
+    """For each keyword that matched nothing, the start of a warning sentence."""
 
 
 class Searcher:
@@ -106,7 +106,7 @@ class Searcher:
         return kept or others
 
     def refuse_other_settings(self) -> None:
-        """Raise an error for any setting that is left over. Call it where there is no preset."""
+        """Raise for any setting that names no provider. Call it only if there is no preset."""
         for key in self.other_settings:
             raise UnbraidError(f"The setting {key!r} names nothing that is searched; remove it.")
 

@@ -1,4 +1,4 @@
-"""The learner. Every model is made here, whether from files, a recording or a live stream."""
+"""`Learner`, which makes every model, whether from files, a recording or a live stream."""
 
 import dataclasses
 import hashlib
@@ -41,7 +41,7 @@ class Learner:
         node: One of its separators, which has a model. It may be in a step.
         mixture_rate: The sample rate of the audio that is to be separated, if that is known.
         objective: Where the model reports its cost.
-        models: Those that are known of the earlier steps, which examples pass through.
+        models: The known models of the earlier steps of a chain, which examples pass through.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class Learner:
 
     @property
     def earlier_models(self) -> tuple[bytes, ...]:
-        """A digest of each model that an example meets on its way here."""
+        """A digest of each model in the earlier steps that an example passes through."""
         return tuple(hashlib.sha256(model_bytes(m)).digest() for m in self._models.values())
 
     def from_clips(
@@ -81,10 +81,11 @@ class Learner:
         Args:
             source: The source's name, for messages.
             clips: Its example.
-            mixture: What any bare time ranges are cut from: in a chain, the input of the step.
+            mixture: The recording that bare time ranges are cut from: in a chain, the step's input.
             sample_rate: The rate of any arrays that came without one.
             progress: Called before each clip.
-            earlier_steps: One that the learners of a chain share, so that no step runs twice.
+            earlier_steps: A cache shared by a chain's learners, so that no step processes an
+                example twice.
         """
         downloads, steps = Downloads(), earlier_steps or EarlierSteps(prepare)
 
@@ -102,7 +103,7 @@ class Learner:
         cache = ClipModelCache(self._graph, self._node, self._highest_rate, downloads)
 
         def learn_alone(clip: Clip) -> SourceModel:
-            if self._effects or self._earlier:  # The cache's keys do not cover those.
+            if self._effects or self._earlier:  # The cache's keys do not cover this processing.
                 return self.from_recordings([read(clip)])
             return cache.get_or_learn(clip, lambda: self.from_recordings([read(clip)]))
 
@@ -110,7 +111,7 @@ class Learner:
         return join_clip_models(_for_usable_clips(source, clips, learn_alone, progress))
 
     def from_recordings(self, recordings: Sequence[Recording]) -> SourceModel:
-        """Learn one model from all of these, and each channel's if channels may be unlinked."""
+        """Learn one model from all the recordings, and one per channel if they may be unlinked."""
         example = self._sample(recordings)
         model = self._from_example(dataclasses.replace(example, objective=self._objective))
         channels, *other_counts = {recording.format.channels for recording in recordings}
@@ -174,7 +175,7 @@ def prepare(plan: Plan, models: Models) -> PreparedPlan:
 def _for_usable_clips(
     source: str, clips: Sequence[Clip], work: Callable[[Clip], T], progress: Progress
 ) -> list[tuple[Clip, T]]:
-    """Apply `work` to each clip, leaving out with a warning those that need not stop the run.
+    """Apply `work` to each clip, and skip with a warning those that need not stop the run.
 
     These are clips that are silent or too short, and unreadable ones that a search chose. An
     unreadable file that the user named is an error, and so is having no clip left.

@@ -39,7 +39,7 @@ class _Manifest(BaseModel):
     arrays: list[str]
     clips: tuple[str, ...] = ()
     channels: tuple[bool, ...] = Field((), max_length=MAX_CHANNELS)
-    """Whether each channel has arrays of its own. A reader that ignores them still has a model."""
+    """Whether each channel has arrays of its own. Readers that ignore them get a valid model."""
 
     model_config = {"protected_namespaces": ()}
 

@@ -1,4 +1,4 @@
-"""The sources of one plan: what the user gave for each, and when each can be learned."""
+"""`Sources`: the examples and models that the user gave for a plan, and when each is learned."""
 
 import copy
 import itertools
@@ -22,7 +22,7 @@ from unbraid.plugin import Match, SourceModel
 from unbraid.plugin._objective import unrecorded
 
 ModelCache: TypeAlias = dict[Hashable, SourceModel]
-"""Models in memory, keyed by all that they depend on. Jobs that share one learn no model twice."""
+"""Models in memory, keyed by all their inputs. Jobs that share a cache learn no model twice."""
 
 
 class Sources:
@@ -90,7 +90,7 @@ class Sources:
     ) -> LearnedSources:
         """Learn every source for one recording. A source with no example uses its fallback.
 
-        In a chain, time ranges and fallbacks wait for each step's `learn_from_input`.
+        In a chain, time ranges and fallbacks are learned later, by each step's `learn_from_input`.
         """
         uses = self._uses([source for source in self._clips if not self._needs_mixture(source)])
         rate = recording.format.sample_rate
@@ -126,7 +126,7 @@ class Sources:
         """Learn those of `sources` whose models would be the same for every recording.
 
         Returns:
-            Their entries in the cache, for another process to start its own with.
+            Their cache entries, with which another process can seed its own cache.
         """
         shared = [
             source
@@ -155,7 +155,7 @@ class Sources:
         progress: Progress = no_progress,
         objectives: Objectives | None = None,
     ) -> dict[tuple[str, str], SourceModel]:
-        """Return the `known` models, and those from examples for these uses."""
+        """Return the `known` models, and one learned for each (node, source) in `uses`."""
         models, graph, steps = dict(known), self._plan.graph, EarlierSteps(prepare)
         for node, source in uses:
             rate = sample_rate if self._depends_on_rate(source) else None

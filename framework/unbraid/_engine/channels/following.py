@@ -13,23 +13,23 @@ from unbraid._graph.linking import Groups, all_linked, fixed_groups
 
 _MEMORY = 500  # In snapshots: 32 s.
 _FIRST_DECISIONS, _DECISION_INTERVAL = 4, 8  # It decides after each snapshot, and then less often.
-_UNSURE_SNAPSHOTS = 24  # A decision on so few is not held to.
+_UNSURE_SNAPSHOTS = 24  # A decision from this few snapshots gets no hysteresis.
 
 
 class Change(NamedTuple):
-    """The groups that are wanted from a sample on."""
+    """A grouping of channels, and the sample from which it applies."""
 
     sample: int
     groups: Groups
 
 
 def finest(changes: Iterable[Change]) -> Change:
-    """Return the first of those with the most groups. It stands for all the steps of a chain."""
+    """Return the first change with the most groups. A chain reports this for all its steps."""
     return max(changes, key=lambda change: len(change.groups))
 
 
 class Follower:
-    """Listens to a stream, and tells the stages when its channels are to be grouped otherwise.
+    """Measures a stream, and notifies the stages when the grouping of its channels changes.
 
     It decides at fixed samples, so the sizes of the blocks play no part.
 

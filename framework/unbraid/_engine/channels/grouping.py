@@ -1,7 +1,7 @@
-"""Deciding which channels are linked. They are, unless there is a sign of separate microphones.
+"""Deciding which channels share masks. All do, unless there are signs of separate microphones.
 
-One mask harms a channel if the other has another noise or another talker. A mask for each harms
-the image of a sound that is in both. docs/channels.md gives the rules in words.
+A shared mask harms a channel if the other has a different noise or talker. Separate masks harm the
+stereo image of a sound that is in both. docs/channels.md gives the rules in words.
 """
 
 import itertools
@@ -20,7 +20,7 @@ from unbraid._graph.linking import Groups, all_linked
 
 _MOST_SNAPSHOTS, _CHANNELS_AT_ONCE = 600, 32
 
-# Floors are alike if they are closer than the first, and differ if they are beyond the second.
+# Noise floors are alike if their gap is under the first, and differ if it is over the second.
 _ALIKE_DB, _DIFFERENT_DB = 4, 6
 _ONE_SIDED_DB = 18
 # The swing from one talker's level difference to the other's is twice the bleed's attenuation.
@@ -47,7 +47,7 @@ def survey(offline: OfflineContext, format: Format) -> Groups:
 def group_channels(snapshots: Snapshots, format: Format, before: Groups | None = None) -> Groups:
     """Group the channels, from snapshots that are not digital silence.
 
-    Channels that were apart `before` stay so until they are plainly one scene.
+    Channels that were in different groups `before` stay apart until they are clearly one scene.
     """
     pairs = compare_pairs(snapshots)
     apart = _are_apart(pairs)
@@ -65,9 +65,9 @@ def group_channels(snapshots: Snapshots, format: Format, before: Groups | None =
 def _are_apart(pairs: Pairs) -> NDArray[np.bool]:
     has_own_noise = pairs.floor_coherence < UNRELATED
     is_image = _either(pairs.usual_coherence > IMAGE)
-    # Each has a talker of its own. Adding the two leads cancels the microphones' gains.
+    # Each has a talker of its own. Adding the two level differences cancels the microphones' gains.
     swing_db = pairs.lead_db + pairs.lead_db.T
-    # A steady pitch is coherent at any delay, so coherence cannot vouch for the widest swings.
+    # A steady pitch is coherent at any delay, so coherence does not prove the widest swings panned.
     is_panned = _either(pairs.lead_coherence > IMAGE) & (swing_db < _WIDEST_PAN_DB)
     is_shared = _either((pairs.usual_coherence > IMAGE) & (np.abs(pairs.usual_lead_db) < _ALIKE_DB))
     floors_differ = pairs.floor_gap_db > np.where(has_own_noise, _ALIKE_DB, _ONE_SIDED_DB)
@@ -83,7 +83,7 @@ def _are_apart(pairs: Pairs) -> NDArray[np.bool]:
 
 
 def _are_mixed_into(pairs: Pairs, apart: NDArray[np.bool]) -> NDArray[np.bool]:
-    """Pair each microphone with any mix track: one that also holds a microphone apart from it."""
+    """Flag pairs of a microphone and a mix track, which holds it and a separate microphone too."""
     holds = np.fmax(pairs.usual_coherence, pairs.lead_coherence) > IMAGE
     mixed = holds & (apart @ holds)
     return np.asarray(mixed & ~mixed.T.any(axis=1, keepdims=True))  # A stereo mix stays a pair.
@@ -96,7 +96,7 @@ def _are_one_scene(pairs: Pairs) -> NDArray[np.bool]:
 
 
 def _merged(apart: NDArray[np.bool], closeness: NDArray[np.float32]) -> Groups:
-    """Join the closest channels first, and never two groups that hold a pair which is apart."""
+    """Merge channels into groups, the closest first, never joining a pair that is `apart`."""
     group_of = [[channel] for channel in range(len(apart))]
     candidates = np.argwhere(np.triu(~apart, 1))
     for a, b in candidates[np.argsort(-closeness[tuple(candidates.T)], kind="stable")]:
@@ -116,5 +116,5 @@ def _in_one_group(groups: Groups, channels: int) -> NDArray[np.bool]:
 
 
 def _either(holds: NDArray[np.bool]) -> NDArray[np.bool]:
-    """Tell for each pair whether something holds from the side of either channel."""
+    """Make a matrix of flags symmetric: a pair is flagged if it is in either order."""
     return holds | holds.T

@@ -1,4 +1,4 @@
-"""Recognising the two kinds of scene whose channels can look like separate microphones."""
+"""Recognising surround and ambisonic audio, whose channels can look like separate microphones."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,10 +20,12 @@ _COPY_COHERENCE, _COPY_GAP_DB = 0.9, 1
 
 
 def is_surround_bed(snapshots: Snapshots, format: Format, apart: NDArray[np.bool]) -> bool:
-    """Tell whether the channels are for speakers, given which pairs look like microphones.
+    """Return whether the channels are a surround mix.
 
-    Many programs name speakers for any file, so the names are believed only if each left speaker
-    and its right make a pair. Those of 5.1 and 7.1 are guessed from a channel with only bass.
+    `apart` flags the pairs that look like separate microphones.
+
+    Many programs write a speaker layout into any file, so a layout is believed only if no left
+    speaker is apart from its right. A 5.1 or 7.1 layout is also guessed from a bass-only channel.
     """
     power = snapshots.power.sum(axis=0)
     bass, sounding = power[:, 0], power.any(axis=1)
@@ -42,7 +44,10 @@ def is_surround_bed(snapshots: Snapshots, format: Format, apart: NDArray[np.bool
 
 
 def is_ambisonic(snapshots: Snapshots, format: Format, pairs: Pairs) -> bool:
-    """In B-format, W always has the power of X, Y and Z together, times a constant."""
+    """Return whether the channels are B-format, as declared or as measured.
+
+    In B-format, W always has the power of X, Y and Z together, times a constant.
+    """
     if format.speakers == AMBISONIC or format.channels not in _AMBISONIC_CHANNELS:
         return format.speakers == AMBISONIC
     power = snapshots.power[..., 1:].sum(axis=2)
@@ -53,10 +58,11 @@ def is_ambisonic(snapshots: Snapshots, format: Format, pairs: Pairs) -> bool:
     lowest, highest = _AMBISONIC_RATIOS_DB
     if not lowest < low <= high < min(highest, low + _AMBISONIC_SPREAD_DB):
         return False
-    # A recorder's mix of the other tracks has such a power too. A stereo one is twice the same.
+    # A recorder's mix of its other tracks has that power too. A stereo mix has two equal channels.
     coherence, gaps_db = pairs.floor_coherence, pairs.floor_gap_db[0, 1:4]
     if coherence[0, 1] > _COPY_COHERENCE and gaps_db[0] < _COPY_GAP_DB:
         return False
-    # Where X, Y and Z share no noise, it is diffuse. W then shares none, and has about as much.
+    # If X, Y and Z share no noise, the noise is diffuse. W's is then incoherent with theirs, and
+    # about as loud.
     is_diffuse = coherence[0, 1:4].max() < IMAGE and gaps_db.max() < FAR_DB
     return bool(is_diffuse or coherence[1:4, 1:4].max() > UNRELATED)

@@ -10,7 +10,7 @@ from unbraid._engine.channels.snapshots import Snapshots
 Matrix: TypeAlias = NDArray[np.float64]
 
 UNRELATED, IMAGE = 0.28, 0.6
-"""Two signals are unrelated under the first coherence, and one sound's image over the second."""
+"""Coherence thresholds: signals are unrelated under the first, and one sound over the second."""
 
 FAR_DB = 10
 """Two levels that differ by more are far apart."""
@@ -20,7 +20,7 @@ _PAUSE_QUANTILE = 0.25
 _ABOVE_FLOOR = 10.0  # A band holds a sound if it has this many times the power of its floor.
 _LOUD_QUANTILE, _LOUD_RANGE = 0.9, 30.0  # Sounds far under a channel's loudest are left out.
 _LEAD_QUANTILE, _LEAST_LEADS = 0.95, 3
-_RANGE = 1e-12  # Of the powers that are told apart, so that digital silence has a level in dB.
+_RANGE = 1e-12  # The least relative power, so that digital silence has a level in dB.
 
 
 class Pairs(NamedTuple):
@@ -32,17 +32,17 @@ class Pairs(NamedTuple):
     floor_gap_db: Matrix
     """The mean distance between the two noise floors' spectra."""
     floor_lead_db: Matrix
-    """How much louder the floor is in `a`."""
+    """How much louder the noise floor is in `a` than in the other channel."""
     floor_coherence: Matrix
     """The median coherence in the pauses."""
     usual_lead_db: Matrix
-    """How much louder the sounds of `a` are in `a`, as a median."""
+    """The median level of `a` over the other channel, while `a` has sound above its floor."""
     usual_coherence: Matrix
-    """Their median coherence."""
+    """The median coherence at those times."""
     lead_db: Matrix
-    """As `usual_lead_db`, for the twentieth of those sounds that lean most towards `a`."""
+    """The 95th percentile of that level difference: the sounds that lean most towards `a`."""
     lead_coherence: Matrix
-    """The median coherence of those."""
+    """The median coherence of the 5% of sounds that lean most towards `a`."""
 
 
 def compare_pairs(snapshots: Snapshots) -> Pairs:

@@ -1,4 +1,4 @@
-"""Short measurements of a signal: each channel's spectrum, and each pair's coherence."""
+"""Snapshots: each channel's spectrum and each pair's coherence, over 64 ms of a signal."""
 
 from collections.abc import Iterable
 from typing import NamedTuple

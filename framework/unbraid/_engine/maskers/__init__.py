@@ -1,1 +1,1 @@
-"""What the framework wraps around a separator's own masker. `separators.py` puts them together."""
+"""The framework's wrappers around a separator's masker. `separators.py` assembles them."""

@@ -10,7 +10,7 @@ from unbraid.plugin import Frames, Masker
 
 @dataclass(frozen=True, eq=False)
 class BinaryMasker(Masker):
-    """Gives each bin wholly to the stem with the largest share of it, or the first of several."""
+    """Gives each bin wholly to the stem with the largest mask. The first stem wins a tie."""
 
     masker: Masker
 

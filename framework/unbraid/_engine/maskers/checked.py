@@ -16,7 +16,7 @@ from unbraid._engine.maskers.results import Result
 from unbraid.plugin import REST, Frames, Grid, Masker, Separator, SourceModel, Task
 
 COMPLEX_MASKS = "complex masks"
-"""Words of the warning about them, by which the test kit knows it."""
+"""A phrase in the warning about complex masks, which the test kit matches."""
 
 
 def known_band(grid: Grid, models: Mapping[str, SourceModel]) -> Grid:
@@ -30,7 +30,7 @@ def known_band(grid: Grid, models: Mapping[str, SourceModel]) -> Grid:
 
 
 def separator_error(separator: Separator[Any], what: str) -> UnbraidError:
-    """Return the error for a separator that has returned something against the rules."""
+    """Return the error for a separator whose result breaks the plugin interface's rules."""
     return UnbraidError(f"The separator {separator.name!r} returned {what}; tell its author.")
 
 
@@ -113,7 +113,7 @@ class CheckedMasker(Masker, ABC):
         return masks.astype(np.float32, copy=False)
 
     def _masks_above(self, top_octave: Floats) -> Floats:
-        """Given each stem's shares of the top known octave, return its masks above the band.
+        """Return the stems' masks above the known bins, given their shares of the top octave.
 
         Both are (stems, channels, frames, bins), where the result may have 1 on any axis but the
         first.

@@ -9,10 +9,11 @@ from unbraid.plugin import Frames, Masker
 
 
 class GuidedMasker(Masker):
-    """Runs `guide`, and gives its result to `masker` together with the frames that it is for.
+    """Runs `guide`, and passes its result to `masker` together with the matching frames.
 
-    The guide may answer late, so the frames wait here until it does. If the guide gives the stems'
-    spectra, they become the frames' `estimates`. Otherwise the frames keep any that they came with.
+    The guide's result may lag, so the frames are queued until it arrives. If the guide gives the
+    stems' complex spectra, they become the frames' `estimates`. Otherwise the frames keep any that
+    they came with.
     """
 
     def __init__(self, guide: Masker, masker: Masker) -> None:

@@ -1,4 +1,4 @@
-"""What stands in for a separator that lacks a model. It separates nothing."""
+"""The masker that replaces a separator which lacks a model. It separates nothing."""
 
 from collections.abc import Sequence
 
@@ -10,12 +10,12 @@ from unbraid.plugin import REST, Frames, Masker
 
 
 def receiver(stems: Sequence[str]) -> int:
-    """Return the place of the stem that gets what is not separated: the rest, or else the first."""
+    """Return the index of the stem that gets unseparated sound: the rest, or else the first."""
     return stems.index(REST) if REST in stems else 0
 
 
 def pass_through_shares(stems: Sequence[str]) -> Floats:
-    """Give all the sound to the `receiver`: (stems, 1, 1)."""
+    """Return masks, (stems, 1, 1), that give all the sound to the `receiver`."""
     return np.eye(len(stems), dtype=np.float32)[receiver(stems), :, None, None]
 
 

@@ -21,7 +21,7 @@ HANDOVER_SECONDS = 0.25
 
 
 class RelearningMasker(Masker):
-    """Wraps a masker, and on request swaps it for one that knows the sound now coming in.
+    """Wraps a masker, and on request replaces it with one learned from the incoming sound.
 
     It first collects frames, and then learns from them on another thread, since that takes longer
     than a block lasts. The old masker serves in the meantime. The new one takes over at a fixed
@@ -60,7 +60,7 @@ class RelearningMasker(Masker):
 
     @property
     def seconds_since_request(self) -> float:
-        """For how long it has been learning."""
+        """The seconds of input since `relearn` was called."""
         return self._frames_since_request / self._grid.frame_rate
 
     def relearn(self, sources: Sequence[str], seconds: float) -> None:
@@ -72,11 +72,11 @@ class RelearningMasker(Masker):
         self._frames_to_skip = self._grid.span // self._grid.hop
 
     def give_up_if_silent(self, start_seconds: float) -> None:
-        """Drop the request if there is no sound by the time that learning from here would end."""
+        """Cancel the request if no sound has come by `start_seconds` plus the seconds to learn."""
         self._patience = start_seconds + self._seconds
 
     def continue_from(self, other: "RelearningMasker") -> None:
-        """Take up afresh any request of a masker that this one replaces."""
+        """Restart any unfinished learning of `other`, the masker that this one replaces."""
         if other.learning:
             self.relearn(other._sources, other._seconds)
             self._patience = HANDOVER_SECONDS + other._seconds + other.seconds_since_request

@@ -1,4 +1,4 @@
-"""The two things that the engine's maskers return, and going from one to the other.
+"""The two kinds of result that the engine's maskers return, and conversion between them.
 
 Shared masks are real, (stems, frames, bins), and add up to one. The stems' spectra are complex,
 (stems, channels, frames, bins), and add up to the mixture's. In both, time is the axis -2.

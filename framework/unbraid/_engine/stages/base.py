@@ -1,4 +1,4 @@
-"""The interface of a stage, and two that adapt a function to it."""
+"""The interface of a stage, and two adapters that make a stage from a function."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class Stage(Protocol):
 
 @dataclass
 class FunctionStage:
-    """A function of one signal, which holds back `latency` samples to the very end."""
+    """Wraps a function of one signal. Its `latency` samples are not flushed at the end."""
 
     process: Callable[[Floats], Floats]
     latency: int
@@ -37,7 +37,7 @@ class FunctionStage:
 
 @dataclass
 class StepStage:
-    """A chain's step, as a function that is called as `Pipeline.push` is."""
+    """Wraps a chain's step, given as a function with the signature of `Pipeline.push`."""
 
     process: Callable[..., Mapping[str, Floats]]
     latency: int

@@ -1,4 +1,4 @@
-"""The stage of a blend node."""
+"""The stage of a blend node, which averages the stems of several separators."""
 
 from collections.abc import Sequence
 

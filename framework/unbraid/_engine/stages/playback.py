@@ -1,4 +1,4 @@
-"""The stage that stands in for a node which has run already."""
+"""The stage that plays back a stored signal, in place of a node that has already run."""
 
 import itertools
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from unbraid._base.types import Floats
 
 
 class PlaybackStage:
-    """Gives as many samples of a stored signal as it is given of any other, and then silence."""
+    """Outputs a stored signal and then silence, one sample for each sample of its input."""
 
     latency = 0
 

@@ -1,4 +1,4 @@
-"""The stage of a streaming separator whose channels may be linked or parted while it runs."""
+"""The stage of a streaming separator whose channels may be linked or unlinked while it runs."""
 
 import math
 from collections import deque
@@ -21,7 +21,7 @@ _FADE_SECONDS = 0.02
 
 
 class _Lane:
-    """The stage of one group, with the samples that wait on either side of it.
+    """The stage of one group of channels, with its input and output queues.
 
     Positions count samples from the start of the signal.
     """
@@ -45,7 +45,7 @@ class _Lane:
         self.done += blocks[0].shape[1]
 
     def add_to(self, outputs: Floats, position: int) -> None:
-        """Add the next samples to `outputs`, (outputs, channels, samples), which start there."""
+        """Mix the next samples into `outputs`, (outputs, channels, samples), from `position` on."""
         first, stop = max(position, self.fade_in.start), min(position + outputs.shape[2], self.end)
         if first < stop:
             times = np.arange(first, stop)
@@ -57,8 +57,8 @@ class _Lane:
 class RegroupingStage:
     """Runs a stage for each group of channels, and replaces those whose group changes.
 
-    A new stage first hears the last half second again, so that it knows the noise when it is faded
-    in. It does so at twice the speed of the input, and so no block has to wait for all of that.
+    A new stage is first fed the last half second again, so that it knows the noise when it is faded
+    in. It catches up at twice the input's speed, so that no one block bears the whole cost.
 
     Args:
         open_for: Opens the stage of a group.
@@ -66,7 +66,8 @@ class RegroupingStage:
         shape: The number of inputs and of outputs.
         groups: The groups at the start.
         changes: Later changes, in order. Each must be added before its sample comes in.
-        learning_seconds: Tells for how long the stages have been learning a source, if they are.
+        learning_seconds: Returns how long the stages have been learning a source, or None if they
+            are not.
     """
 
     def __init__(
@@ -106,7 +107,7 @@ class RegroupingStage:
 
     @property
     def _is_starting(self) -> bool:
-        """Whether there is so little history that a change can replace all that is held back."""
+        """Whether the stream has only just begun, so that a change can redo all pending output."""
         return self._fed <= _START_SECONDS * self._rate
 
     def _feed(self, audio: Floats, *, last: bool = False) -> None:
@@ -152,7 +153,7 @@ class RegroupingStage:
         self._next_change = fade.stop
 
     def _take(self, *, last: bool) -> list[Floats]:
-        """Return the samples for which every lane that is heard has its part."""
+        """Return the samples that every audible lane has produced, crossfaded."""
         waited_for = (lane for lane in self._lanes if lane.done < lane.end)
         most = max(0, self._fed - self.latency) if self._is_starting and not last else self._fed
         ready = min(most, *(max(lane.done, lane.fade_in.start) for lane in waited_for))

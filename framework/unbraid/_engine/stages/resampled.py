@@ -17,8 +17,8 @@ from unbraid.numerics import Resampler
 class ResampledStage:
     """Resamples a separator's inputs to its rate, and its stems back, with no shift in time.
 
-    What resampling leaves out of the mixture, which is mostly the band above the separator's, is
-    shared among the stems. So they add up, and a voice keeps its top.
+    The part of the mixture that resampling loses, mostly the band above the separator's Nyquist
+    frequency, is shared among the stems. So they add up, and a voice keeps its treble.
 
     Args:
         stage: The separator's stage, at `inner_rate`. Its first input is the mixture.

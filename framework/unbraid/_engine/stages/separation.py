@@ -20,8 +20,8 @@ from unbraid.plugin import Frames, Masker, Transform
 MAX_VALUES = 2**28
 """The most time-frequency points that a separator may hold back, or a model learn from."""
 
-# The most time-frequency points that are transformed at once. Threads hinder each other less with
-# few large steps, and a whole span's masked spectra are still never in memory at once.
+# The most time-frequency points that are transformed at once. Threads contend less over a few large
+# blocks, and a whole span's masked spectra are still never in memory at once.
 _BLOCK_VALUES = 2**19
 _SYNTHESIS_BACKLOG = 5
 
@@ -37,13 +37,14 @@ class SeparationStage:
     """Analyzes a signal, keeps each frame until its masks arrive, and synthesizes the stems.
 
     Args:
-        transform: The analyzer's pass over this signal.
-        masker: The separator's pass over it. It returns shared masks, or the stems' spectra.
+        transform: The analyzer, opened for this signal.
+        masker: The separator, opened for this signal. It returns shared masks, or the stems'
+            spectra.
         stems: The number of stems.
         channels: The number of channels.
         lookahead: The most frames by which the masks may lag, if the separator streams.
-        guide_transform: Another pass of the analyzer, if the guide is a stage of its own. The
-            guide's stems are then the inputs after the mixture.
+        guide_transform: A second transform, if the guide is a stage of its own. The guide's stems
+            are then the inputs after the mixture.
         remainder: A stem to make by subtracting the others from the mixture, which saves its
             inverse transform.
         workers: The threads of the pass. With more than one, the transforms run beside the masker.

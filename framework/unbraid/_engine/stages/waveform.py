@@ -14,7 +14,9 @@ from unbraid.plugin import Task, WaveformSeparator
 
 
 class WaveformStage:
-    """Feeds a splitter the blocks that it asks for, removes its delay, and adds the remainder.
+    """Runs a waveform separator on blocks of the size that it asks for, and removes its delay.
+
+    One stem is then set to the mixture minus the others, so that the stems add up.
 
     Args:
         separator: The component.
@@ -65,7 +67,7 @@ class WaveformStage:
         return list(self._aligned(parts))
 
     def _checked(self, stems: Floats | None) -> Floats:
-        """Return a copy, since a splitter may fill the same buffer again."""
+        """Check the splitter's output, and return a copy, since it may reuse its buffer."""
         shape = (len(self._stems), self._channels)
         if stems is None or np.size(stems) == 0:
             return np.empty((*shape, 0), np.float32)
@@ -80,7 +82,7 @@ class WaveformStage:
         return stems.astype(np.float32)
 
     def _aligned(self, parts: Sequence[Floats]) -> Floats:
-        """Drop the delay at the start and the padding at the end, and complete the sum."""
+        """Drop the delay at the start and the padding at the end, and make the stems add up."""
         stems = np.concatenate(parts, axis=-1) if parts else self._checked(None)
         skipped = min(self._samples_to_skip, stems.shape[-1])
         self._samples_to_skip -= skipped

@@ -1,1 +1,1 @@
-"""What a run adds to a separation when its purpose is to take out noise."""
+"""The options of a denoising run, and the measurement of its noise reduction."""

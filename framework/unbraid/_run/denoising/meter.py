@@ -1,4 +1,4 @@
-"""Measuring what a denoiser did, from its stems alone, and telling the user."""
+"""Measuring a denoiser's noise reduction from its stems alone, and reporting it to the user."""
 
 import itertools
 import math
@@ -18,7 +18,8 @@ from unbraid._sources.fallbacks import warn_not_found
 _WINDOW_SECONDS = 0.1
 _LEAST_SECONDS = 0.25  # A shorter recording is too short to judge.
 _LEAST_GAIN_DB = 0.2  # With less than this, and no pauses, no noise has been found.
-# With no pauses, a noise this faint cannot be told from the part of the sound that goes with it.
+# Without pauses, noise under this share of the input's energy cannot be told from the wanted sound
+# that is removed with it.
 _FAINT_SHARE = 0.03
 _LEAST_KEPT_SHARE = 0.3  # With less of the energy kept, the user is warned.
 
@@ -28,7 +29,7 @@ class NoiseMeter:
 
     Args:
         recording: The input.
-        split: The signals to watch.
+        split: The separator node to measure, with its kept and its removed signals.
         share_left: The linear gain with which the removed noise is put back afterwards.
         has_example: Whether the user gave an example or a model of the noise.
     """
@@ -51,7 +52,7 @@ class NoiseMeter:
             self._measure()
 
     def report(self, groups: Groups) -> list[str]:
-        """Warn of a result that the user should check, and sum up each group of channels."""
+        """Return a summary line for each group of channels, and warn of a doubtful result."""
         if self._kept:
             self._measure()
         places = [f" on {name_channels(group)}" if len(groups) > 1 else "" for group in groups]
@@ -69,7 +70,7 @@ class NoiseMeter:
         return share_lost(whole.input, whole.of_mix(self._share_left))
 
     def _line(self, group: Group, place: str) -> str | None:
-        """Return None if no noise was found in these channels."""
+        """Return one group's summary, or None if no noise was found in its channels."""
         tallies = [self._tallies[channel] for channel in group]
         cells = [cell for tally in tallies for cell in tally.cells]
         whole, pause = total(cells), median_pause(cells, len(group))
@@ -106,7 +107,7 @@ class NoiseMeter:
             warn_not_found(recording, NOISE)
 
     def _measure(self) -> None:
-        """Measure the next window, and any more that lie whole in the same block."""
+        """Measure the next window, and any further whole windows in the same block."""
         count = self._size * max(1, self._kept.first_length // self._size)
         kept, removed = (queue.take(count) for queue in (self._kept, self._removed))
         shape = (len(kept), count // self._size, -1)
@@ -119,7 +120,7 @@ class NoiseMeter:
 
 
 def split_of_noise(plan: Plan) -> Split | None:
-    """Find the split to measure, if a plan removes one stem of noise and no other sound."""
+    """Return the separator and signals to measure, if the plan removes one noise stem only."""
     split = None if plan.edited_output else find_split(plan)
     if split is None or not split.others:
         return None
@@ -128,10 +129,10 @@ def split_of_noise(plan: Plan) -> Split | None:
 
 
 def share_lost(before: float, after: float) -> float:
-    """Return the share of an energy that is gone, from 0 to 1. Silence loses nothing."""
+    """Return the fraction of `before` that `after` has lost, from 0 to 1. Silence loses none."""
     return min(max(1 - after / before, 0.0), 1.0) if before > 0 else 0.0
 
 
 def _in_a_sentence(name: str) -> str:
-    """A recording that is an array has a name that was made to start a sentence."""
+    """Return a recording's name for use in mid-sentence: "The input" loses its capital."""
     return "the input" if name == "The input" else name

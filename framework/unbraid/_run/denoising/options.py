@@ -19,7 +19,7 @@ class Denoising:
     kept_name: str | None = None
     """What to call the cleaned sound, if the preset is a chain or says what it keeps."""
     removed_name: str | None = None
-    """Likewise, what to call the sum of all that is removed."""
+    """The name for the sum of all removed sound, under the same condition as `kept_name`."""
 
     def __post_init__(self) -> None:
         if self.loudness is not None:
@@ -30,7 +30,7 @@ class Denoising:
             )
 
     def applied_to(self, plan: Plan) -> Plan:
-        """Refuse a plan that is a split, and return it with the removed sound as its outputs."""
+        """Return the plan with its removed sound as outputs too. Refuse a plan that only splits."""
         kept_output(plan)
         plan = with_removed_outputs(plan, self.reduce_db)
         if self.kept_name and (plan.steps or plan.graph.keep):

@@ -2,8 +2,8 @@
 
 If a mask is the best estimate of each bin's share of the noise, the sum of removed × input is the
 noise's energy. Of that, removed × removed was taken out, and removed × kept stays under the sound.
-But a denoiser also takes a little of the sound, and that can far outweigh a faint noise. So the
-estimate is held to what the input's quietest moments show, plus any louder noises.
+But a denoiser also removes a little of the wanted sound, which can far outweigh a faint noise. So
+the estimate is capped at the noise floor of the input's quietest windows, plus any louder noises.
 """
 
 import math
@@ -58,7 +58,7 @@ class Energies:
 
 
 class Tally:
-    """A histogram of one channel's windows, by their level and their fall, to the nearest dB."""
+    """A histogram of one channel's windows, by input level and attenuation, to the nearest dB."""
 
     def __init__(self) -> None:
         self._cells: defaultdict[tuple[int, int], Energies] = defaultdict(Energies)
@@ -70,7 +70,7 @@ class Tally:
 
     @property
     def cells(self) -> list[Energies]:
-        """The sums of windows that are alike."""
+        """The summed energies in each occupied cell of the histogram."""
         return list(self._cells.values())
 
     def noise(self) -> float:
@@ -92,25 +92,26 @@ def total(cells: Iterable[Energies]) -> Energies:
 
 
 def median_pause(cells: Iterable[Energies], channels: int) -> Energies | None:
-    """Return the pause with the median fall in some channels, or None if they have too few."""
+    """Return the cell of the pause with the median attenuation, or None if pauses are too few."""
     noisy = sorted((c for c in cells if c.kept < _PAUSE_SHARE * c.input), key=lambda c: c.fall_db)
     if (count := total(noisy).windows) < _LEAST_WINDOWS * channels:
         return None
-    # Many of those hold the edge of a word, and so fell by far less than the true pauses did.
+    # Many of these windows hold the edge of a word, and so are attenuated far less than true
+    # pauses.
     deep = _ranked(noisy, _DEEP_QUANTILE * (count - 1))
     pauses = [cell for cell in noisy if cell.fall_db >= deep.fall_db / 2]
     return _ranked(pauses, total(pauses).windows // 2)
 
 
 def decibels(larger: float, smaller: float) -> float:
-    """Return the ratio of two energies in dB, up to a limit that also stands for silence."""
+    """Return the ratio of two energies in dB, capped at `_MOST_DB`, which silence also gives."""
     if min(larger, smaller) <= 0:
         return _MOST_DB
     return min(10 * math.log10(larger / smaller), _MOST_DB)
 
 
 def _ranked(cells: list[Energies], rank: float) -> Energies:
-    """Return the cell that holds the window of this rank, from 0, or else the last."""
+    """Return the cell that holds the `rank`-th window, counted from 0, or else the last cell."""
     for cell in cells:
         if (rank := rank - cell.windows) < 0:
             break

@@ -1,8 +1,9 @@
-"""Finding the places where a marked event recurs. docs/methods/finding.md gives the method.
+"""Finding where a marked sound recurs. docs/methods/finding.md gives the method.
 
-`search` runs the steps. `bands` turns audio into frames, and `section` holds a minute of them.
-`event` isolates the marked sound, `detector` learns to pick out frames like it, `candidates` weighs
-the detector's peaks, and `extents` fits a span to each. They compare frames with `background`.
+`search` runs the steps. `bands` turns audio into mel frames, and `section` holds about a minute of
+them. `event` isolates the marked sound, `detector` trains a classifier for frames like it,
+`candidates` scores the classifier's peaks, and `extents` finds the start and end of each.
+`background` tells them how much of a frame the recording's other sound accounts for.
 """
 
 from unbraid._run.finding.search import DEFAULT_LIKENESS, Recurrence, find_similar

@@ -1,4 +1,8 @@
-"""Explaining a frame by the most similar frames of the sound that runs through the recording."""
+"""Modelling a frame's background by its nearest neighbours among frames without the event.
+
+The background explains a frame as far as those matches reach its levels. Any level above them is
+the frame's excess.
+"""
 
 import numpy as np
 
@@ -9,7 +13,7 @@ _MAX_FRAMES = 2400
 _MAX_GROUPS = 4
 _MIN_GROUP_FRAMES = 300
 _ASYMMETRY = 0.5
-_OWN_FRAMES = 25  # A frame's neighbours in time hold the same sound, so they may not explain it.
+_OWN_FRAMES = 25  # Frames this near in time hold the same sound, so they may not be matches.
 _MARGIN = 0.3  # 1.3 dB, by which even a good match differs.
 _BATCH = 512
 
@@ -45,7 +49,7 @@ class Background:
         return np.vstack([self._rise(self._levels[batch], batch) for batch in batches])
 
     def excess(self, frames: Frames) -> Floats:
-        """Return the part of `rise` that stands for added sound: zero, or more."""
+        """Return `rise` less a margin, and at least zero: the sound added to the background."""
         return _added(self.rise(frames))
 
     def excess_of(self, levels: Floats) -> Floats:
@@ -53,7 +57,7 @@ class Background:
         return _added(self._rise(levels, None))
 
     def _rise(self, levels: Floats, frames: Frames | None) -> Floats:
-        """Match frames that have these levels, and that lie at `frames` if they are the section's.
+        """Compute `rise` from levels. `frames` gives their indices, if they are in the section.
 
         With d as the match's level less the frame's, the cost in a band is exp(ad) - ad. An added
         sound only raises levels, so a match pays more for being too loud than for being too soft.

@@ -49,7 +49,7 @@ class Bands:
         return slice(first, max(int(np.searchsorted(self._edges[:-2], high)), first + 1))
 
     def read(self, stretches: Sequence[range]) -> Iterator[Floats]:
-        """Yield the power in each range of frames. Each starts within the one before."""
+        """Yield the power in each range of frames. Each range must start within the one before."""
         next_frame = stretches[0].start
         parts = self._power_from(next_frame)
         held: list[Floats] = []

@@ -1,6 +1,8 @@
-"""Weighing the detector's peaks, to tell occurrences from background that resembles the event.
+"""Scoring the detector's peaks, to tell occurrences from background that resembles the event.
 
-A vowel can score as well as a bark. But other vowels explain it, and nothing explains the bark.
+A vowel can score as high as a bark. But other vowels in the background match the vowel, and nothing
+there matches the bark. A suspect is a peak that may be an occurrence, and so is left out of the
+background. A peak's excess is its level above its best matches in the background.
 """
 
 from typing import NamedTuple
@@ -14,35 +16,35 @@ from unbraid._run.finding.detector import detect
 from unbraid._run.finding.event import Event
 from unbraid._run.finding.section import Flags, Frames, Section, whitened
 
-_FEW = 8  # Peaks that are suspected at first.
-_RIVALS = 20  # The next peaks, which show what is usual.
+_FEW = 8  # The number of peaks that are suspects at first.
+_RIVALS = 20  # The number of further peaks that give the usual excess.
 _FRAMES_PER_PEAK = 8
 _SLIGHT = 0.01  # An excess that is as good as none.
-_MAX_CONTRAST = 1.3  # Beyond this a sound is surely foreign, but it may be another foreign sound.
-_IN_THE_CLEAR = 4.5  # Times the usual excess. Little masks a sound that has more.
+_MAX_CONTRAST = 1.3  # Above this, a sound is surely not background, but may not be the event.
+_IN_THE_CLEAR = 4.5  # Times the usual excess. A sound with more is hardly masked.
 
 # For an event that may be frequent:
-_STANDS_OUT = 3  # Times the usual excess. An example with more is not explained.
+_STANDS_OUT = 3  # Times the usual excess. With more, the example is not in the background.
 _HARDER = 1.15
 _MANY = 0.4  # The share of all peaks that is suspected.
-_KEPT = (0.8, 0.8, 0, 0)  # The share of the suspects that outlasts each round, however unlikely.
-_SUSPECT, _SURE = 0.3, 0.8  # Likenesses.
+_KEPT = (0.8, 0.8, 0, 0)  # The least share of the suspects that survives each round.
+_SUSPECT, _SURE = 0.3, 0.8  # The likeness above which a peak stays a suspect, or is sure.
 
 
 class Candidates(NamedTuple):
-    """Places in a section that may hold the event."""
+    """The peaks in a section that may be occurrences of the event."""
 
     frames: Frames
     likeness: Floats
     """From 0 to 1, for each of `frames`."""
     background: Background
-    """The section without the likeliest of them."""
+    """The section's frames, without the likeliest candidates."""
     usual_excess: float
-    """How much the background leaves unexplained at a peak that is not the event."""
+    """The median excess over the background at peaks that are not the event."""
 
 
 def find_candidates(section: Section, event: Event) -> Candidates:
-    """Return the places in a section that may hold the event, each with its likeness.
+    """Return the peaks in a section that may be the event, each with its likeness.
 
     The background must leave out the occurrences, or they would explain each other, and their
     number is unknown. At first it leaves out a few peaks. If it then explains the example too, the
@@ -58,14 +60,14 @@ def find_candidates(section: Section, event: Event) -> Candidates:
     # Silence has no peaks, so the share is of those that a busy section would have.
     many = round(_MANY * max(len(peaks), 0.6 * len(section) / _spacing(event)))
     frequent = _narrow_down(section, event, peaks[:many], few)
-    # If those places hold the event, then without them the example is harder to explain.
+    # If those peaks are the event, a background without them matches the example worse.
     if frequent and _unexplained(section, event, frequent.background) > _HARDER * unexplained:
         return frequent
     return rare
 
 
 def _narrow_down(section: Section, event: Event, suspects: Frames, few: int) -> Candidates | None:
-    """Learn and weigh anew with ever fewer suspects. Return None unless more than `few` remain."""
+    """Retrain and rescore with ever fewer suspects. Return None unless more than `few` remain."""
     for kept in _KEPT:
         if len(suspects) <= few:
             return None
@@ -80,13 +82,13 @@ def _narrow_down(section: Section, event: Event, suspects: Frames, few: int) -> 
 
 
 def _unexplained(section: Section, event: Event, background: Background) -> float:
-    """Return how much of the marked event a background leaves unexplained."""
+    """Return the marked event's excess over a background, as a weighted mean."""
     excess = background.excess_of(section.to_levels(event.mixed))
     return float(event.weights @ excess @ event.profile)
 
 
 def _count_places(candidates: Candidates, event: Event) -> int:
-    """Count the sure candidates. Those within half the mark's length are one place."""
+    """Count the sure candidates. Those within half the mark's length count as one."""
     sure = np.sort(candidates.frames[candidates.likeness > _SURE])
     return len(sure) - int((np.diff(sure) < len(event.weights) // 2).sum())
 
@@ -113,7 +115,7 @@ def _peaks(section: Section, event: Event, scores: Floats) -> Frames:
 def _weigh(
     section: Section, event: Event, scores: Floats, peaks: Frames, suspects: Frames
 ) -> Candidates:
-    """Weigh peaks, which come highest first, against a background that lacks the suspects."""
+    """Score peaks, which come highest first, against a background without the suspects."""
     usable = _without(section, event, suspects)
     background = Background(section, usable)
     if not len(peaks):
@@ -127,7 +129,7 @@ def _weigh(
         ordinary = background.sample(_RIVALS - len(rivals))
         rivals = np.append(rivals, background.excess(ordinary) @ event.profile)
     usual = float(np.median(rivals))
-    # Where the background explains itself almost exactly, the example says what is too little.
+    # Where the usual excess is almost zero, a tenth of the example's counts as negligible.
     negligible = max(usual, 0.1 * _unexplained(section, event, background))
     contrast = np.minimum(np.log((excess + _SLIGHT) / (negligible + _SLIGHT)), _MAX_CONTRAST)
 
@@ -147,9 +149,10 @@ def _likeness(contrast: Floats, scores: Floats, agreement: Floats) -> Floats:
 
 
 def _same_shape(added: Floats, profile: Floats) -> Floats:
-    """Return from 0 to 1 whether each spectrum of added sound fills the bands that the event does.
+    """Rate from 0 to 1 how well each spectrum of added sound matches the event's profile.
 
-    Against silence, any two loud sounds agree. But there the added sound is seen clearly.
+    Against silence, any two loud sounds score high in `_agreement`. But there the spectrum of the
+    added sound is clear enough to compare.
     """
     sizes = np.linalg.norm(added[:, profile > 0], axis=1) * np.linalg.norm(profile)
     pitches = np.array([np.roll(profile, bands) for bands in range(-2, 3)])
@@ -160,8 +163,8 @@ def _same_shape(added: Floats, profile: Floats) -> Floats:
 def _agreement(spectra: Floats, chances: Floats) -> Floats:
     """Return the cosine between each peak's spectrum and the mean of the other likely ones.
 
-    The last of `spectra` is the example's, which is certain. The sound that runs through each
-    occurrence differs, so the mean is a cleaner picture of the event than the example alone.
+    The last of `spectra` is the example's, which has full weight. Each occurrence has a different
+    background, so the mean is a cleaner picture of the event than the example alone.
     """
     spectra = spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-9)
     parts = chances[:, None] * spectra[:-1]

@@ -1,7 +1,7 @@
 """A logistic regression that tells frames with the event from the rest of a section.
 
-It learns from made-up occurrences: the isolated event at other pitches, levels and colours, added
-to frames of the section.
+It is trained on synthetic occurrences: the isolated event with changes of pitch, level and
+equalization, added to frames of the section.
 """
 
 import numpy as np
@@ -24,7 +24,7 @@ _LEAST_SCORE = -6
 
 
 def detect(section: Section, event: Event, usable: Flags) -> Floats:
-    """Return the log odds of the event around each frame, learned against the `usable` ones."""
+    """Return the log odds of the event around each frame. `usable` frames are the negatives."""
     rng = np.random.default_rng(0)
     frames, mean_levels = _with_context(section.power), section.levels.mean(axis=0)
     if not usable.any():
@@ -50,7 +50,7 @@ def detect(section: Section, event: Event, usable: Flags) -> Floats:
 
 
 def _with_context(power: Floats) -> Floats:
-    """Put the mean of the frames before and of those after beside each: (frames, 3, bands)."""
+    """Stack each frame between the means of its earlier and later frames: (frames, 3, bands)."""
     padded = np.pad(power, ((_CONTEXT, _CONTEXT), (0, 0)))
     count = len(power) + _CONTEXT + 1
     means = np.mean([padded[n : n + count] for n in range(_CONTEXT)], axis=0)

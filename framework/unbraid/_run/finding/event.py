@@ -1,4 +1,4 @@
-"""Isolating the marked event from the sound that runs through the mark."""
+"""Isolating the marked sound, the event, from the background that continues through its mark."""
 
 from dataclasses import dataclass
 
@@ -24,7 +24,7 @@ class Event:
     mixed: Floats
     """The power in the mark, (frames, bands)."""
     power: Floats
-    """The event's own part of that."""
+    """The estimated power of the event alone, (frames, bands)."""
     weights: NDArray[np.float64]
     """How clearly each frame holds the event. They sum to one."""
     profile: Floats
@@ -43,7 +43,7 @@ class Event:
 
     @property
     def reach(self) -> int:
-        """The number of frames on each side of a place that are averaged to judge it."""
+        """The number of frames on each side of a peak that are averaged to score it."""
         return min(int(0.4 * self.core), 20)
 
 
@@ -55,7 +55,7 @@ def is_distinct(section: Section, bands: slice) -> bool:
 
 
 def isolate(section: Section, hertz: NDArray[np.float64], bands: slice) -> Event:
-    """Estimate the event in a section's mark, within `bands`, as what the background lacks."""
+    """Estimate the event in a section's mark, within `bands`, as its rise over the background."""
     frames = np.array(section.mark)
     inside = np.zeros(section.power.shape[1], np.float32)
     inside[bands] = 1

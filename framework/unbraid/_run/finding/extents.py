@@ -1,4 +1,4 @@
-"""Fitting a span of frames to one occurrence."""
+"""Finding the first and last frame of one occurrence of the event."""
 
 import numpy as np
 

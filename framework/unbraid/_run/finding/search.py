@@ -1,4 +1,4 @@
-"""From one marked event to the places where it recurs."""
+"""Searching a recording for other occurrences of one marked sound."""
 
 import dataclasses
 import itertools
@@ -26,7 +26,7 @@ _ACTIVITY = "Finding"
 
 @dataclass(frozen=True)
 class Recurrence:
-    """A place that sounds like the example."""
+    """Another occurrence of the marked sound."""
 
     box: Box
     """The whole of this occurrence, with the example's source and frequencies."""
@@ -41,7 +41,7 @@ def find_similar(
     min_likeness: float = DEFAULT_LIKENESS,
     progress: Progress = no_progress,
 ) -> list[Recurrence]:
-    """Return the other places that sound like the event in `like`, in order of time.
+    """Return the other occurrences of the sound that `like` marks, in order of time.
 
     Their boxes overlap neither each other nor `like`. The recording is searched about a minute at a
     time, each part against its own background.

@@ -23,7 +23,7 @@ class Section:
         power: (frames, bands).
         mark: The frames of the user's mark, counted from this section's first. They may lie
             outside it.
-        marked_power: The mean power in the mark, above zero. It says what is too faint to matter.
+        marked_power: The mean power in the mark, above zero. It sets a lower limit for the floor.
     """
 
     def __init__(self, power: Floats, mark: range, marked_power: float) -> None:
@@ -51,7 +51,7 @@ class Section:
 
 
 def whitened(levels: Floats, usual: Floats) -> Floats:
-    """Map levels, (frames, bands), to axes on which the `usual` ones are uncorrelated, around 0."""
+    """Centre and whiten levels, (frames, bands), by the mean and covariance of `usual`."""
     mean = usual.mean(axis=0)
     variances, axes = np.linalg.eigh((usual - mean).T @ (usual - mean) / len(usual))
     return np.asarray((levels - mean) @ (axes / np.sqrt(variances + _RIDGE)), np.float32)

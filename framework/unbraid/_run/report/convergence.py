@@ -1,4 +1,4 @@
-"""The plots of how each objective changed from step to step."""
+"""Plots of each iterative method's objective (its cost function) against the iteration."""
 
 from typing import NamedTuple
 
