@@ -149,7 +149,7 @@ class Board(Processor, MutableSequence[Member]):
         self._running, self._stages, self._flow = [], {}, Flow([])
 
     def _parts(self) -> list["_Part"]:
-        """List all that audio passes through, in order. A running member keeps its processor."""
+        """List the board's members, flattened and in order. A running one keeps its processor."""
         parts, running = list[_Part](), {part.key: part.processor for part in self._running}
 
         def add(members: Iterable[Leaf], signal: str, within: tuple[object, ...]) -> str:
@@ -171,7 +171,7 @@ class Board(Processor, MutableSequence[Member]):
 
 
 class _Part(NamedTuple):
-    """A member of a board, or with no processor, the sum of a `pedalboard.Mix`'s branches."""
+    """A member of a board or, if `processor` is None, the sum of a `pedalboard.Mix`."""
 
     key: Hashable
     processor: Processor | None
@@ -185,7 +185,7 @@ def _connected(
     as_stage: Callable[[Processor, Format], Stage],
     stages: dict[Hashable, Stage],
 ) -> Flow:
-    """Connect a stage for each part. It is taken from `stages`, or else is added to them."""
+    """Connect a stage for each part, reusing those in `stages` and adding new ones to it."""
     for key, processor, inputs in parts:
         if key in stages:
             continue
@@ -205,11 +205,13 @@ def _all_at_once(length: int, processor: Processor, format: Format) -> Stage:
     """Make a stage for a whole recording of `length` samples, with silence after it for tails."""
     processor._close()
     latency, is_offline = 0, isinstance(processor, Effect) and not processor._streams
-    with suppress(UnbraidError), collecting_warnings():  # Both would be about streaming.
+    # Errors and warnings would be about streaming.
+    with suppress(UnbraidError), collecting_warnings():
         latency = 0 if is_offline else processor._latency(format.sample_rate)
 
     def process(audio: Floats) -> Floats:
-        wanted = length if is_offline else audio.shape[1]  # It would learn from the silence.
+        # An offline effect would learn from the trailing silence.
+        wanted = length if is_offline else audio.shape[1]
         done = processor._process_whole(audio[:, :wanted], format)
         return np.pad(done, ((0, 0), (0, audio.shape[1] - done.shape[1])))
 
@@ -240,7 +242,7 @@ def _flattened(member: Member, seen: dict[int, Member]) -> Iterator[Leaf]:
 
 
 def _is_plugin(member: object, kind: str = "Plugin") -> TypeGuard["Plugin"]:
-    """Tell whether it is of one of pedalboard's classes. If those are not loaded, it cannot be."""
+    """Return whether `member` is of pedalboard's class `kind`, without importing pedalboard."""
     return isinstance(member, getattr(sys.modules.get("pedalboard"), kind, ()))
 
 

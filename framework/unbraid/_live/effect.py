@@ -99,7 +99,7 @@ class Effect(Processor):
             self._job.sources.learn_from_files()  # So that a bad example fails here.
         self._stream: Stream | None = None
         self._warmed_up = self._relearn_asked = False
-        self._groups: Groups | None = None  # Those of the last whole recording or stream.
+        self._groups: Groups | None = None  # The channel groups of the last recording or stream.
 
     @property
     def gains_db(self) -> MutableMapping[str, float]:
@@ -108,7 +108,7 @@ class Effect(Processor):
 
     @property
     def strength(self) -> float:
-        """How much a denoiser takes for noise, from 0 (cautious) to 100 (aggressive).
+        """How much a denoiser treats as noise, from 0 (cautious) to 100 (aggressive).
 
         At 50, the default, the preset sounds as it does elsewhere. It can be set between blocks.
         """
@@ -194,7 +194,7 @@ class Effect(Processor):
         return [self._as_member()]
 
     def _remedies_by_name(self) -> dict[str, str]:
-        """Most are the exported plugin's parameters, as pedalboard spells them."""
+        """Most of these names are the exported plugin's parameters, as pedalboard spells them."""
         remedies = dict.fromkeys(["learn", "learn_noise"], "call relearn().")
         remedies |= dict.fromkeys(["gains_db", "gain", "wet", "bypass"], "set gains_db[STEM].")
         remedies["link_channels"] = "set link."

@@ -59,13 +59,13 @@ class FunctionAdapter(Processor):
 
 
 def _with_rate(function: Function) -> Callable[[Floats, int], ArrayLike] | None:
-    """Return a function of audio and its rate that calls this one, or None if none can.
+    """Wrap `function` to take (audio, sample_rate), or return None if its signature cannot.
 
-    The rate goes to a parameter of one of `_RATE_NAMES`, or else to a second that is required.
+    The rate goes to a parameter named in `_RATE_NAMES`, or else to a required second parameter.
     """
     try:
         signature = inspect.signature(function)
-    except ValueError:  # It is built in, and does not say.
+    except ValueError:  # A built-in function may have no signature.
         return lambda audio, _: function(audio)
     if name := next((name for name in _RATE_NAMES if name in signature.parameters), None):
         with suppress(TypeError):

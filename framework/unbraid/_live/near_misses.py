@@ -1,4 +1,4 @@
-"""Warning of an attribute that is set by a wrong name, which would otherwise do nothing."""
+"""Warning when a user sets a misspelled attribute, which would otherwise silently do nothing."""
 
 import difflib
 import inspect
@@ -10,10 +10,10 @@ _LIKENESS = 0.8
 
 
 def warn_if_near_miss(owner: object, name: str, remedies: Mapping[str, str]) -> None:
-    """Warn if the name of an attribute that its owner's class lacks is like a known one.
+    """Warn if `name`, which the owner's class lacks, resembles a known attribute's name.
 
     Args:
-        owner: The object on which it is about to be set.
+        owner: The object on which the attribute is about to be set.
         name: The attribute's name.
         remedies: For each name that users may mean, what they should do. The properties that
             can be set are added to these.

@@ -21,7 +21,7 @@ from unbraid._vst3.bundle import SLACK_MS, write_bundle
 from unbraid._vst3.chain import Chain
 
 TRIAL_FORMAT = Format(48_000, 2)
-"""The format in which an export is tried. A VST3 plugin has no more channels."""
+"""The format in which an export is test-run. An exported plugin has at most two channels."""
 
 _NAME = "The audio"
 _SURELY_SANE = 1e20
@@ -135,7 +135,7 @@ class Processor(ABC):
         return type(self).__name__
 
     def _remedies_by_name(self) -> dict[str, str]:
-        """Say what to do in place of setting each attribute that users might expect to exist."""
+        """Map attribute names that users might expect to exist to advice on what to do instead."""
         return {}
 
     @abstractmethod

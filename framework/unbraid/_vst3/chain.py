@@ -13,7 +13,7 @@ class Member(NamedTuple):
     prepared: PreparedPlan
     controls: Controls
     is_effect: bool = True
-    """Whether it is an `Effect`. One of pedalboard's own has no parameters and no models."""
+    """Whether it is an `Effect`. A pedalboard effect has no host parameters and no models."""
 
 
 Chain: TypeAlias = Sequence[Member]
@@ -29,7 +29,7 @@ def effects_of(chain: Chain) -> list[Member]:
 
 
 def join_models(each: Sequence[Models]) -> Models:
-    """Join the effects' models. A node's key becomes `NUMBER.KEY`, but a bare name if it can."""
+    """Merge the effects' models, keyed `NUMBER.KEY`. Effect 0's keys with no dot stay bare."""
     return {
         (f"{number}.{node}" if number or "." in node else node, source): model
         for number, models in enumerate(each)

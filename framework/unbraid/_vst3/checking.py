@@ -1,4 +1,4 @@
-"""Finding the installed bundles, and what keeps one from working."""
+"""Finding the installed bundles, and diagnosing one that does not work."""
 
 import re
 import subprocess

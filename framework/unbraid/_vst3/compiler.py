@@ -1,4 +1,4 @@
-"""Compiling the bridge, and caching the library for each version of its source."""
+"""Compiling the bridge, a bundle's C library, and caching it for each version of its source."""
 
 import contextlib
 import hashlib

@@ -26,8 +26,8 @@ from unbraid._vst3.parameters import Parameter, list_parameters
 FORMAT = 3
 """The bundle format's version. It covers the files, and the protocol of the bundle's bridge.
 
-Format 1 has one graph, in place of the chain. Its bridge sends only that graph's gains, and takes
-no word of learning. Format 2 has no parameter of the kind "link".
+Format 1 has one graph in place of the chain. Its bridge sends only that graph's gains, and accepts
+no messages about learning. Format 2 has no parameter of the kind "link".
 """
 
 RESOURCES = Path("Contents/Resources")
@@ -35,12 +35,12 @@ _GRAPH, _MODELS, _WEIGHTS = "graph.json", "models.zip", "weights"
 
 
 class Contents(NamedTuple):
-    """What a bundle holds for its worker."""
+    """The contents of a bundle, as its Python worker process reads them."""
 
     format: int
     chain: Chain
     parameters: Sequence[Parameter]
-    """Those that the bundle's bridge has, in its order."""
+    """The parameters that the bundle's C library declares to the host, in its order."""
 
 
 def write_contents(chain: Chain, parameters: Sequence[Parameter], bundle: Path) -> None:

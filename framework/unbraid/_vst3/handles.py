@@ -1,4 +1,4 @@
-"""The two handles that a worker inherits from the bridge, on POSIX systems and on Windows."""
+"""The connection and state file that the Python worker inherits from the bundle's C library."""
 
 import os
 import sys
@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from unbraid._base.errors import UnbraidError
 
 _VARIABLE = "UNBRAID_WORKER_HANDLES"  # As in bridge/protocol.h.
-_FORMAT_1_HANDLES = "3 4"  # That bridge sets no variable.
+_FORMAT_1_HANDLES = "3 4"  # A format 1 bundle does not set the variable.
 _MAX_DESCRIPTORS = 2**16
 
 
@@ -33,7 +33,7 @@ def take_handles() -> tuple[int, int]:
 
 @contextmanager
 def locked(descriptor: int) -> Iterator[None]:
-    """Lock a file against the bridge, and go to its start."""
+    """Lock a file against the bridge (the bundle's C library), and seek to its start."""
     _set_lock(descriptor, on=True)
     try:
         yield
@@ -46,7 +46,7 @@ def _set_lock(descriptor: int, *, on: bool) -> None:
     if sys.platform == "win32":
         import msvcrt
 
-        while True:  # The mode that waits by itself tries only once a second.
+        while True:  # The blocking mode retries only once a second.
             try:
                 msvcrt.locking(descriptor, msvcrt.LK_NBLCK if on else msvcrt.LK_UNLCK, 1)
                 break

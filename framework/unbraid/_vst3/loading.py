@@ -67,4 +67,5 @@ def remove_if_temporary(bundle: Path, host_pid: int) -> None:
 
 
 def _marker_file(bundle: Path, host_pid: int) -> Path:
-    return bundle.with_name(f"{_PREFIX}lent-to-{host_pid}")  # In it, it would break a signature.
+    # It is beside the bundle, because a file inside would break the code signature.
+    return bundle.with_name(f"{_PREFIX}lent-to-{host_pid}")

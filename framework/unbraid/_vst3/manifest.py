@@ -1,4 +1,4 @@
-"""The manifest: lines of `KEY VALUE` that tell bridge/bundle.c what its bundle is."""
+"""The manifest: lines of `KEY VALUE` that describe a bundle to its C library (bridge/bundle.c)."""
 
 import os
 import sys
@@ -13,7 +13,8 @@ from unbraid._vst3.parameters import Parameter
 MANIFEST = RESOURCES / "manifest.txt"
 
 _MAX_NAME_BYTES, _MAX_TITLE_BYTES = 63, 126
-# The bridge keeps the host's values of these from the worker, which gets ours instead.
+# The bridge hides the host's values of these variables from the worker, which gets the values at
+# export instead.
 _SEARCH_PATHS = (
     "PYTHONHOME",
     "PYTHONPATH",
@@ -58,7 +59,10 @@ def read_manifest(bundle: Path) -> dict[str, str]:
 
 
 def _search_paths() -> Iterator[str]:
-    """Yield NAME=VALUE for each that is set. The host has another working folder than this one."""
+    """Yield NAME=VALUE for each search path that is set.
+
+    Its folders are made absolute, because the host has another working folder.
+    """
     for name in _SEARCH_PATHS:
         folders = [part for part in os.environ.get(name, "").split(os.pathsep) if part]
         if folders := [str(Path(part).absolute()) for part in folders if "\n" not in part]:

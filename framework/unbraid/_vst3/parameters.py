@@ -44,7 +44,7 @@ def list_parameters(chain: Chain) -> list[Parameter]:
             title = f"{label}: {own.title}" if len(effects) > 1 else own.title
             id = own.id + _IDS_PER_EFFECT * number
             listed.append(own._replace(id=id, title=title, effect=number))
-    # Some hosts store a parameter's place, so these two stay after the first effect's gains.
+    # Some hosts store a parameter's index, so these two stay after the first effect's gains.
     place = len(effects[0].controls.gains_db) if effects else 0
     listed[place:place] = Parameter(_WET, "wet", "Wet", 100), Parameter(_BYPASS, "bypass", "Bypass")
     # For the same reason, the newest kind goes last.

@@ -1,4 +1,7 @@
-"""The worker's side of bridge/protocol.h, which describes the messages."""
+"""Messages between a bundle's C library (the bridge) and its Python process (the worker).
+
+This is the worker's side. bridge/protocol.h describes the messages.
+"""
 
 import struct
 from collections.abc import Callable, Iterator
@@ -23,9 +26,9 @@ class Block(NamedTuple):
     reset: bool
     """Whether to restart the stream before this block."""
     loaded: bool
-    """Whether that is because the host has loaded a state."""
+    """Whether the restart is because the host has loaded a saved state."""
     learn: int
-    """A bit for each "Learn noise", from the lowest, which is set if it was just switched on."""
+    """A bit for each "Learn noise" switch, lowest first, set if it was just switched on."""
     values: list[float]
     """The value of each control: a gain in dB, a strength in percent, or a choice's number."""
     audio: Floats
@@ -108,7 +111,7 @@ def open_reply(latency: int) -> bytes:
 
 
 def learning_message(learning: bool) -> bytes:
-    """Encode the news that learning has started or ended."""
+    """Encode the message that learning has started or ended."""
     return _HEADER.pack(_KIND_LEARNING, _WORD.size) + _WORD.pack(learning)
 
 

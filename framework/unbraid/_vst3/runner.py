@@ -19,7 +19,7 @@ from unbraid._vst3.state import StateFile
 
 
 class Runner:
-    """The worker's state from one block to the next.
+    """Runs a bundle's chain on the host's blocks, and keeps its state between them.
 
     Attributes:
         controls: The parameters whose values come with each block.
@@ -93,7 +93,7 @@ class Runner:
                 controls.hear_removed = bool(value)
 
     def _log_groups(self) -> None:
-        """Note in the plugin's log when an effect finds that the channels have changed in kind."""
+        """Log each change that an effect makes, from the audio, to its grouping of channels."""
         for number, stream in enumerate(self._effect_streams):
             sample, groups = stream.pipeline.grouping
             is_found = sample and self._effects[number].controls.link == AUTO
@@ -124,7 +124,7 @@ class Runner:
             stages.append(FunctionStage(stream.push, stream.latency))
             self._effect_streams += [stream] if is_effect else []
         self._flow = in_series(stages)
-        # People switch "Learn noise" on and then press play, at which many hosts reset.
+        # People switch "Learn noise" on and then press play, and many hosts reset on play.
         goes_on = self._is_told_of_loads and not self._has_heard
         waiting, self._asked = self._asked if goes_on else set(), set()
         self._learn(waiting)

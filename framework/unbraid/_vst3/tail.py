@@ -1,4 +1,4 @@
-"""How long a chain goes on sounding after its input has ended. Hosts render that much more."""
+"""Measuring a chain's tail: how long it sounds after its input ends. Hosts render that too."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def tail_seconds(chain: Chain) -> float:
 
 
 def _ringing(node: EffectNode) -> float:
-    """Measure one effect. A delay may be silent for long before it sounds, so all of it is run."""
+    """Return an effect's tail in seconds. The whole minute is run, as an echo may come late."""
     audio = np.zeros((_FORMAT.channels, _LONGEST_SECONDS * _FORMAT.sample_rate), np.float32)
     audio[:, :_BURST] = np.random.default_rng(0).uniform(-1, 1, (_FORMAT.channels, _BURST))
     effect = node.effect.make()

@@ -1,4 +1,7 @@
-"""The worker: the process that runs a bundle's chain for one instance in a host."""
+"""The worker: the Python process that runs a bundle's chain for one plugin instance.
+
+The bundle's C library, the bridge, starts it and sends it the host's audio.
+"""
 
 import functools
 import os
@@ -22,7 +25,8 @@ def serve(bundle: Path) -> NoReturn:
     """Answer the bridge's messages, and exit when the bridge hangs up or the host dies."""
     connection, state = take_handles()
     host_pid = os.getppid()
-    if sys.platform != "win32":  # There, the bridge has the system end the worker with its host.
+    # On Windows, the bridge has the system end the worker when its host ends.
+    if sys.platform != "win32":
         threading.Thread(target=_exit_when_host_dies, args=(bundle, host_pid), daemon=True).start()
     contents = read_contents(bundle)
     runner, told_learning = Runner(contents, state), False
