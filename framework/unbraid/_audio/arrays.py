@@ -12,7 +12,7 @@ _MAX_SAMPLE = 1e15  # Sums over a span of spectra must still fit float32.
 
 
 class Layout(NamedTuple):
-    """The shape of a caller's array, in which results are given back."""
+    """The layout of a caller's array, so that results can be returned in the same one."""
 
     flat: bool = False
     interleaved: bool = False

@@ -1,6 +1,7 @@
-"""`AudioFile`: what a file holds, and the decoder that reads all of it. Both go by its content.
+"""`AudioFile`: inspects a file and picks a decoder for it, by content and not by extension.
 
-libsndfile decodes the parts that `containers` finds, and ffmpeg whatever libsndfile cannot.
+`containers` finds the file's parts: its one stream of audio, or several if files were concatenated.
+libsndfile decodes those, and ffmpeg whatever libsndfile cannot.
 """
 
 import dataclasses
@@ -28,7 +29,7 @@ from unbraid._base.types import Floats
 
 
 class AudioFile:
-    """A file that has been surveyed, and can be decoded any number of times.
+    """A file whose structure has been scanned, and that can be decoded any number of times.
 
     Args:
         path: The file.
@@ -36,7 +37,7 @@ class AudioFile:
         name: What to call it in messages about its outputs. By default, the path's last part.
 
     Attributes:
-        contents: What the survey found.
+        contents: The container, codec and audio streams that the scan found.
         probe: The file's streams, if it is read through ffmpeg and ffprobe is installed.
     """
 
@@ -73,7 +74,7 @@ class AudioFile:
         return bool(self.probe and "HE-AAC" in self.probe.track.fields.get("profile", ""))
 
     def bit_rate(self, seconds: float) -> int:
-        """Return the bits per second of lossy audio that lasts so long, or 0 if it is lossless."""
+        """Return the bits per second of lossy audio of this duration, or 0 if it is lossless."""
         if self.probe:
             return self.probe.bit_rate
         if self.contents.bit_rate or not self.contents.codec:
@@ -101,7 +102,7 @@ class AudioFile:
             yield decoding
 
     def faults(self, decoding: Decoding, seconds: float) -> list[str]:
-        """After a pass that gave so many seconds, say what is amiss, to follow the file's name."""
+        """Return warnings, each to follow the file's name, after a pass that decoded `seconds`."""
         contents, faults = self.contents, [*self._track.faults]
         if decoding.is_damaged or (self._parts and contents.is_damaged):
             faults.append(f"is cut short or damaged; using the {seconds:.2f} s that can be read.")
@@ -135,7 +136,7 @@ class AudioFile:
                 try:
                     with decode_part(self._absolute, part, start, exact=exact) as decoding:
                         yield from _converted(decoding.blocks, own, format)
-                except soundfile.LibsndfileError:  # The file has changed since the survey.
+                except soundfile.LibsndfileError:  # The file has changed since it was scanned.
                     whole.is_damaged = True
                     return
                 whole.is_damaged |= decoding.is_damaged

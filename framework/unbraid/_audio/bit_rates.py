@@ -26,7 +26,7 @@ class Compression:
     level: float | None = None
     mode: str | None = None
     bit_rate: int = 0
-    """The bits per second that they give."""
+    """The bits per second that these settings give."""
 
 
 def compression_for(codec: str, format: Format, bit_rate: int) -> Compression:
@@ -47,8 +47,8 @@ def mpeg_bit_rate(layer: int, sample_rate: int, bit_rate: int) -> int:
 def _mp3(format: Format, wanted: int) -> Compression:
     rate, is_mpeg1 = format.sample_rate, format.sample_rate >= 32_000
     least, chosen, most = (mpeg_bit_rate(3, rate, bits) for bits in (0, wanted, 2**31))
-    # Only LAME's tag tells a decoder where the audio starts. At a constant rate it must fit in a
-    # frame of that rate, and at an average rate it gets a larger one.
+    # Only LAME's tag tells a decoder where the audio starts. At a constant bit rate the tag must
+    # fit in one frame of that rate. In average mode it gets a larger frame.
     frame_bytes = (144 if is_mpeg1 else 72) * chosen // rate
     side_bytes = ((9, 17), (17, 32))[is_mpeg1][format.channels > 1]
     mode = "CONSTANT" if frame_bytes >= _LAME_TAG_BYTES + side_bytes else "AVERAGE"
@@ -63,7 +63,10 @@ def _opus(format: Format, wanted: int) -> Compression:
 
 
 def _vorbis(format: Format, wanted: int) -> Compression:
-    """Vorbis aims at a quality, and its header gives the bit rate that this usually takes."""
+    """Choose the lowest Vorbis quality whose nominal bit rate reaches `wanted`.
+
+    Vorbis aims at a quality, and its header states the bit rate that this usually takes.
+    """
     nominal = functools.partial(
         _nominal, min(format.sample_rate, _MOST_NOMINAL_RATE), format.channels
     )

@@ -12,7 +12,7 @@ from unbraid._base.types import Floats
 BLOCK = 2**16
 """Samples in a block of a file."""
 
-# Threads hinder each other less on long blocks, but several blocks are in memory at once.
+# Threads contend less over long blocks, but several blocks are in memory at once.
 _LONG_SECONDS, _LONG_VALUES = 3, 2**18
 _SINGLE_PRECISION = (1e-20, 1e30)  # Sums outside this range may have under- or overflowed.
 
@@ -84,7 +84,7 @@ def regroup(blocks: Iterable[Floats], size: int) -> Iterator[Floats]:
 
 
 def long_blocks(blocks: Iterable[Floats], sample_rate: int, channels: int) -> Iterator[Floats]:
-    """Regroup a recording's blocks for a pass that has threads."""
+    """Regroup a recording's blocks into longer ones, which suit a multi-threaded pass."""
     return regroup(blocks, min(_LONG_SECONDS * sample_rate, _LONG_VALUES // channels))
 
 

@@ -1,4 +1,4 @@
-"""Writing WAV, RF64, W64, AIFF and CAF, with the input's chunks in their places."""
+"""Writing WAV, RF64, W64, AIFF and CAF, with the input's metadata chunks in their positions."""
 
 import itertools
 import struct
@@ -62,7 +62,7 @@ class ChunkedEncoding(Encoding):
 
 
 def choose(path: Path, container: str, request: Request) -> ChunkedEncoding:
-    """Keep the format as it is. A WAV is RF64 if its input was, or if it would pass 4 GB."""
+    """Choose a PCM encoding in the input's format. WAV is RF64 if the input was, or over 4 GB."""
     dialect, format = _DIALECTS[container], request.format
     is_large = request.length * format.frame_bytes > LARGEST_32_BIT_AUDIO
     was_rf64 = request.source and request.source.contents.container == "rf64"

@@ -1,4 +1,4 @@
-"""What a decoder gives for one pass over some audio."""
+"""`Decoding`: a decoder's format, blocks and faults, for one pass over some audio."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -19,14 +19,14 @@ _NOT_MEDIA = re.compile(
     rb"|\xff\xfe.\0|\xfe\xff\0|(?!NIST_1A|#!AMR)[^\0-\x08\x0e-\x1a]*\Z",
     re.DOTALL,
 )
-"""The starts of images, documents, archives and text, which need no run of ffprobe."""
+"""The signatures of images, documents, archives and text, for which ffprobe is not run."""
 
 _MEDIA = re.compile(
     rb"....(?:ftyp|moov|mdat)|\x1a\x45\xdf\xa3|RIFF....AVI |\x30\x26\xb2\x75|FLV\x01|\0\0\x01\xba"
     rb"|G.{187}G.{187}G|wvpk|MAC |#!AMR|NIST_1A|ID3|\xff[\xf0\xf1\xf8\xf9]|\x0b\x77",
     re.DOTALL,
 )
-"""The starts of the usual formats that need ffmpeg, to be told from others where it is missing."""
+"""The signatures of common formats that need ffmpeg, used if ffprobe is not installed."""
 
 
 def holds_audio(path: Path) -> bool:

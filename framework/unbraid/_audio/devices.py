@@ -147,7 +147,7 @@ def _device_errors(direction: Direction, device: dict[str, Any]) -> Iterator[Non
 
 
 def load_portaudio() -> Any:
-    """Return the module `sounddevice`, or say what it lacks."""
+    """Import and return `sounddevice`, or raise an error that says how to install PortAudio."""
     try:
         import sounddevice
     except Exception as error:  # The import starts PortAudio. Its error class is not available.

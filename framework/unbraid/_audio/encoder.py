@@ -1,4 +1,4 @@
-"""Choosing how a file is encoded, and encoding it with what came with the input."""
+"""Choosing a file's encoding, and writing it with the input's metadata and other streams."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -38,7 +38,7 @@ def choose_encoding(path: Path, request: Request) -> Encoding:
 
 
 def encode(draft: Path, blocks: Iterable[Floats], encoding: Encoding) -> list[str]:
-    """Fill a file, and return sentences about what it lacks, to follow its name.
+    """Write a file, and return warnings about what it lacks, each to follow the file's name.
 
     Raises:
         OSError: If the file is incomplete.

@@ -1,4 +1,4 @@
-"""How an output is to be stored: what the user asks for, and what is decided from that."""
+"""Output settings: the user's options, and the `Encoding` that is chosen from them."""
 
 import errno
 import math
@@ -23,7 +23,7 @@ _FAIR_BIT_RATE = 64_000  # For each channel, in any of the lossy codecs.
 
 @dataclass(frozen=True)
 class WriteOptions:
-    """What the user says about the files. Making one checks it."""
+    """Metadata and bit rate settings for output files, validated on construction."""
 
     metadata: bool = True
     """Whether to carry over the input's tags, pictures, markers and chunks."""
@@ -55,7 +55,7 @@ DEFAULT_OPTIONS = WriteOptions()
 
 @dataclass(frozen=True)
 class Request:
-    """Audio that is to be stored."""
+    """The format, length and origin of audio that is to be written, with the user's options."""
 
     format: Format
     length: int
@@ -79,7 +79,7 @@ class Request:
         return own if is_same else max(own, _FAIR_BIT_RATE * self.format.channels)
 
     def bit_rate_warnings(self, actual: int) -> tuple[str, ...]:
-        """Say so if the user asked for another bit rate than this, to follow the file's name."""
+        """Return a warning, to follow the file's name, if `actual` is not the user's bit rate."""
         asked = self.options.bitrate
         if not (asked and actual) or math.isclose(actual, 1000 * asked, rel_tol=0.05):
             return ()
@@ -96,9 +96,9 @@ class Encoding(ABC):
     """The format that is stored. For a lossy codec, its encoding is float."""
     is_lossy: bool = False
     warnings: tuple[str, ...] = ()
-    """What will not be as it was asked for, in sentences that follow the file's name."""
+    """Warnings of any departure from the request, each to follow the file's name."""
     copied: tuple[Stream, ...] = ()
-    """The input's streams that go in beside the new audio."""
+    """The input's other streams, such as video, that are copied beside the new audio."""
 
     @property
     def holds_overs(self) -> bool:
@@ -128,10 +128,10 @@ def disk_full() -> OSError:
 
 @contextmanager
 def tagging() -> Iterator[None]:
-    """Let only the disk's errors out of writing metadata.
+    """Suppress every error in writing metadata, except `OSError`.
 
-    mutagen refuses a value that its format cannot hold before it changes the file. The file is
-    then read back like any other, and what it lacks is named.
+    mutagen refuses a value that its format cannot hold before it changes the file. The file is then
+    read back like any other, and a warning names the missing metadata.
     """
     try:
         yield

@@ -12,7 +12,7 @@ _SOUND, _ANYTHING = ("audio",), ("audio", "video", "subtitle", "data", "attachme
 
 @dataclass(frozen=True)
 class FileType:
-    """A container, and what it is given to hold."""
+    """A writable container, with the codecs and the other streams that it may hold."""
 
     container: str
     """What `Contents.container` calls it, or else ffmpeg's name for its demuxer."""

@@ -28,7 +28,7 @@ class _Trial(NamedTuple):
     """One gain that was tried with the limiter."""
 
     error_lu: float
-    """How far it missed the target, or the most limiting that is allowed if that comes first."""
+    """Its distance from the target, or from the limit on limiting if that is reached first."""
     gain_db: float
     output: Measurement
 

@@ -43,7 +43,7 @@ class Recording:
     blocks: Callable[[], Iterator[Floats]]
     """Returns a new iterator over the signal from its start, in blocks of (channels, samples)."""
     file: AudioFile | None = None
-    """The file that this is the whole audio of, whose metadata and picture go to the outputs."""
+    """The source file, if this is all of its audio. Its metadata and picture go to the outputs."""
     layout: Layout | None = None
     """The shape of the user's array, if it was made from one."""
 

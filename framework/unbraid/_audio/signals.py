@@ -1,4 +1,4 @@
-"""Signals that can be read at any place: on disk, or worked out from others as they are read."""
+"""Random-access signals: stored on disk, or mixed from others as they are read."""
 
 import bisect
 import itertools

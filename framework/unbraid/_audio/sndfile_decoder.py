@@ -1,4 +1,4 @@
-"""Decoding one part of a file with libsndfile."""
+"""Decoding one audio stream of a file (a `Part`) with libsndfile."""
 
 import re
 import threading

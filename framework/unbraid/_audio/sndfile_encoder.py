@@ -94,7 +94,7 @@ class SndfileEncoding(Encoding):
         return mask if mask and mask != speakers.AMBISONIC else None
 
     def _foreign_chunks(self, metadata: Metadata) -> list[bytes]:
-        """Return a WAV or an AIFF less its samples, if it has chunks that no comment replaces."""
+        """Return a WAV's or AIFF's header and chunks, if Vorbis comments cannot hold them all."""
         is_needed = metadata.extras or metadata.loops or metadata.markers
         if not (is_needed or "time_reference" in metadata.tags):
             return []
@@ -108,7 +108,7 @@ class SndfileEncoding(Encoding):
 
 
 def choose(path: Path, container: str, codec: str, request: Request) -> SndfileEncoding:
-    """Stay as close to the format as the codec can, or refuse a rate or channels that it lacks."""
+    """Choose the encoding closest to the format, or refuse an unsupported rate or channels."""
     format, is_lossy = request.format, codec in _LOSSY
     kept_depth = format.encoding if format.encoding in _FLAC_SUBTYPES else "PCM_24"
     encoding = SndfileEncoding(
@@ -149,7 +149,7 @@ def _speaker_warnings(format: Format, container: str) -> tuple[str, ...]:
 
 
 def _set_serial_number(path: Path, number: int) -> None:
-    """Replace the random number that libsndfile gives an Ogg stream, so that equal runs are equal.
+    """Replace libsndfile's random Ogg serial number, so that equal runs give equal files.
 
     It must still differ between recordings, or their files could not be chained.
     """

@@ -88,7 +88,7 @@ def describe(mask: int) -> str:
 
 
 def with_back_surrounds(mask: int) -> int:
-    """Call a layout's only pair of surrounds "back". Formats differ on that name, as in 5.1."""
+    """Rename a layout's only surround pair from side to back, as formats differ on it in 5.1."""
     return (
         mask - _SIDE + _BACK if mask & (_BACK | _SIDE) == _SIDE and not mask & _BITS["BC"] else mask
     )
@@ -142,7 +142,7 @@ def core_audio_layout(mask: int) -> bytes:
 
 
 def warnings_for(channels: int, mask: int, stored: int, *, is_lossy: bool) -> tuple[str, ...]:
-    """Say what goes wrong if a file has the layout `stored`, in a sentence to follow its name."""
+    """Return any warning, to follow the file's name, about storing `mask` as `stored`."""
     if with_back_surrounds(mask) == with_back_surrounds(stored):
         return ()
     low = _BITS["LFE"]

@@ -12,7 +12,7 @@ from unbraid._base.types import Floats
 
 
 def joined(recording: Recording, spans: Sequence[range]) -> Recording:
-    """Return some stretches of a recording in a row. They must be in order, and not overlap."""
+    """Return some stretches of a recording, joined. They must be in order, and not overlap."""
 
     def pieces() -> Iterator[Floats]:
         can_seek = recording.file is not None and recording.file.can_seek
@@ -53,7 +53,7 @@ def spliced(base: Recording, edits: Recording, spans: Sequence[tuple[range, int]
 
 
 def difference(first: Recording, second: Recording) -> Recording:
-    """Return one recording less another of the same shape. Both are read here, for its peak."""
+    """Return `first` minus `second`, of the same shape. Both are read here, to find the peak."""
 
     def blocks() -> Iterator[Floats]:
         pair = (regroup(each.blocks_from(0, exact=True), BLOCK) for each in (first, second))
@@ -74,7 +74,7 @@ def silence_like(recording: Recording) -> Recording:
 
 
 class _Reader:
-    """Reads stretches from blocks that start at `position`, each after the one before."""
+    """Reads stretches, in ascending order, from blocks that start at the sample `position`."""
 
     def __init__(self, blocks: Iterator[Floats], position: int) -> None:
         self._blocks, self._position = blocks, position

@@ -19,7 +19,7 @@ from unbraid._base.errors import UnbraidError, reason, warn
 _DEFAULT_MEGABYTES = 2000
 _DIGEST_BYTES = 32
 _ENTRY = re.compile(r"[0-9a-f]{64}(\.[0-9a-f]{12})?\.(?P<kind>[\w-]+)\.cached")
-_SLACK = 0.05  # The share of the limit that may be written between two counts of the whole cache.
+_SLACK = 0.05  # The share of the limit that may be written between two scans of the cache.
 
 
 def cache_folder() -> Path:

@@ -6,7 +6,7 @@ from unbraid._base.errors import UnbraidError
 
 THREADS_VARIABLE = "UNBRAID_THREADS"
 
-_MOST_THREADS = 8  # Each thread holds a span in memory, and Python's lock leaves little for more.
+_MOST_THREADS = 8  # Each thread holds a span in memory, and the GIL limits the gain from more.
 
 
 def core_count() -> int:
@@ -15,7 +15,7 @@ def core_count() -> int:
 
 
 def thread_count(processes: int = 1) -> int:
-    """Return the number of threads for one recording, if so many are separated at once."""
+    """Return the number of threads for one recording, if `processes` are separated at once."""
     if not (setting := os.environ.get(THREADS_VARIABLE, "").strip()):
         return min(max(1, core_count() // processes), _MOST_THREADS)
     if not (setting.isascii() and setting.isdigit() and len(setting) < 5 and int(setting)):

@@ -1,6 +1,6 @@
-"""Downloading a file of weights into the cache: announced, checked, and whole or not at all.
+"""Downloading a file of weights into the cache, with progress, a checksum and an atomic write.
 
-Each process writes a draft of its own, and renames it once it is checked. So any number of them
+Each process writes its own temporary file, and renames it once it is checked. So any number of them
 can download the same file at once, with no lock between them.
 """
 
@@ -36,7 +36,7 @@ _failures: dict[str, tuple[float, str]] = {}  # By address: when it last failed,
 
 
 class _DownloadError(Exception):
-    """A fault of the network or the server. Its message is a clause."""
+    """A fault of the network or the server. Its message is a clause, to go in parentheses."""
 
 
 def obtain(weights: WeightFile, *, retry_now: bool = False) -> Copy:

@@ -16,7 +16,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-# One or two Chinese characters in GBK can be valid UTF-8 by chance. These cannot come of that.
+# One or two Chinese characters in GBK can be valid UTF-8 by chance. These patterns cannot arise
+# that way.
 _SURELY_UTF8 = re.compile(
     r"[^\x00-\u07ff]|[^\x00-\x7f]{3}|[A-Za-z][^\x00-\x7f]|[^\x00-\x7f][A-Za-z]"
 )

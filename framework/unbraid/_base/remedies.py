@@ -1,4 +1,4 @@
-"""How to put an error right, in the terms of whichever front end the user is in.
+"""Advice on correcting each error, worded for Python, the command line or the studio.
 
 The library knows the cause of an error, but not whether its user types flags, passes arguments or
 clicks buttons. So it ends its message with a field of `remedies()`, and each front end selects its
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Remedies:
-    """One front end's advice for each situation, as a clause that can follow a semicolon."""
+    """One front end's advice, as clauses to follow a semicolon. Each docstring is the situation."""
 
     overwrite: str
     """An output exists already."""

@@ -1,4 +1,4 @@
-"""Files of pretrained weights: describing one, and finding a true copy of it on this computer."""
+"""Files of pretrained weights: describing one, and finding a verified copy on this computer."""
 
 import functools
 import hashlib

@@ -90,7 +90,7 @@ def table_of_recordings(path: Path, column: str | None, encoding: str | None) ->
 
 
 def refuse_namesakes(table: Path, recordings: Iterable[tuple[str, Path]]) -> None:
-    """Refuse recordings in different folders that come with the same name in a table."""
+    """Refuse recordings in different folders that match the same name in a table."""
     firsts: dict[str, Path] = {}
     for name, recording in recordings:
         first = firsts.setdefault(name, recording)

@@ -62,7 +62,7 @@ class RavenTable:
         return self._files.spelling(self._files.find(recording))
 
     def boxes(self, recording: Path | None) -> list[Box]:
-        """Return the marks of one recording. A table for one file serves under any name."""
+        """Return one recording's marks. A table for a single file is used whatever its name."""
         if not self.spans_recordings:
             labels = self._labels_of_only_file(recording)
         elif recording is None:
@@ -94,7 +94,7 @@ class RavenTable:
 
     def _labels_of(self, file: FileKey) -> list[Label]:
         if self._nameless:
-            self._label(self._nameless)  # If it is no selection at all, that is the better message.
+            self._label(self._nameless)  # If the row is not a selection, raise that error first.
             raise UnbraidError(
                 f"{self._nameless.origin} names no recording, though the table spans several; "
                 "fill in its 'Begin File'."
@@ -116,7 +116,7 @@ class RavenTable:
                 f"{self._files.spelling(file)}, and all are used; add 'Begin Path' in Raven to "
                 "tell them apart."
             )
-        # Those that start in an earlier file start before 0 here, and are then cut.
+        # Selections that start in an earlier file get a negative start here, and are clipped later.
         arriving = map(self._label, self._once_each(self._ending_in.get(file, ())))
         tails = [
             _earlier(label, file_starts[0])
@@ -162,7 +162,7 @@ class RavenTable:
         return as_seconds(row.cell(self._columns.offset))
 
     def _files_overlap_without_offsets(self) -> bool:
-        """Return whether times must count from each file's start, as they cannot be running on."""
+        """Return whether times restart in each file: there are no offsets, and files overlap."""
         if self._columns.offset is not None:
             return False
         files = self._starting_in.values()

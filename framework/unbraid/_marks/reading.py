@@ -28,7 +28,7 @@ _TIMESTAMP_STEP_SECONDS = 2  # On FAT, which has the coarsest.
 
 
 class _Outcome(NamedTuple):
-    """What came of parsing a file: its content or an error's message, and any warnings."""
+    """The result of parsing a file: its content or an error's message, and any warnings."""
 
     content: LabelFile | str
     warnings: list[str]
@@ -70,7 +70,7 @@ def _parse_once(
         try:
             return _Outcome(_parse(read_text(path, encoding), str(path), column), warnings)
         except UnbraidError as error:
-            if isinstance(error.__cause__, OSError):  # That may pass, so it is not kept.
+            if isinstance(error.__cause__, OSError):  # It may be temporary, so do not cache it.
                 raise
             return _Outcome(str(error), warnings)
 

@@ -34,7 +34,7 @@ def file_key(path: str) -> FileKey:
 
 @dataclass
 class _Endings:
-    """A tree of paths, which branches from their last part to their first."""
+    """A trie of paths, keyed from the file name up through its folders."""
 
     files: list[FileKey] = field(default_factory=list)
     """All the files whose paths end in the parts that lead to this node."""
@@ -47,7 +47,7 @@ class _Endings:
             node.files.append(file)
 
     def closest(self, parts: Sequence[str]) -> tuple[int, list[FileKey]]:
-        """Return the most last parts that any path shares with `parts`, and the files that do."""
+        """Return the length of the longest suffix shared with `parts`, and the files with it."""
         node, depth = self, 0
         for part in reversed(parts):
             if part not in node.parents:
@@ -57,7 +57,7 @@ class _Endings:
 
 
 class NamedFiles:
-    """The files that a table names. Finding one takes no longer if there are many.
+    """An index of the files that a table names. Lookup time does not grow with their number.
 
     Args:
         paths: The files, as the table spells them.
@@ -95,7 +95,8 @@ class NamedFiles:
                 f"{self._table} has no row for {recording}, only for "
                 f"{self._listed(self._spellings)}; check the recording's name."
             )
-        # A path that agrees in full, such as "a.wav", is closer than one that goes on otherwise.
+        # A path that matches in full, such as "a.wav", is closer than one whose further folders
+        # differ.
         if len(files) > 1:
             files = [file for file in files if len(file) == depth] or files
             files = [file for file in files if file[-1] == key[-1]] or files
@@ -112,11 +113,11 @@ class NamedFiles:
         return files[0]
 
     def _are_other_recordings(self, files: Sequence[FileKey], recording: Path, depth: int) -> bool:
-        """Return whether files that share `depth` last parts with a recording are only namesakes.
+        """Return whether files that share `depth` last parts with a recording are different ones.
 
-        Recorders at different sites give their files the same names. So a file in another folder
-        counts as moved only if the table does not know the recording's folder, and the file is not
-        still in its own.
+        Recorders at different sites give their files the same names. So a table's file in another
+        folder counts as this recording, moved, only if the table does not name the recording's
+        folder, and the file is not still in its own.
         """
         if len(files[0]) == depth:
             return False

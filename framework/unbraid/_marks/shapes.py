@@ -210,7 +210,7 @@ def mention(mark: _MarkBase) -> str:
 
 
 def earlier(mark: Mark, seconds: float) -> Mark:
-    """Return a mark as it lies in an excerpt that starts so many seconds into its recording."""
+    """Return a mark moved earlier by `seconds`, for an excerpt that starts at that time."""
     if isinstance(mark, Box):
         return replace(
             mark, start=max(0, mark.start - seconds), end=mark.end and mark.end - seconds

@@ -67,7 +67,7 @@ def _bind(check: Callable[[Subject], None], subject: Subject) -> Callable[[], No
     def run() -> None:
         __tracebackhide__ = True
         try:
-            with collecting_warnings():  # A component may rightly warn of the kit's odd sounds.
+            with collecting_warnings():  # A component may rightly warn of the test signals.
                 check(subject)
         except Exception as error:
             kind = (

@@ -18,7 +18,7 @@ _SIZES = (1, 0, 7, 300, 2, 1500)
 
 
 def _round_trip(transform: Transform, blocks: list[Floats]) -> tuple[Spectra, Floats, int]:
-    """Return the frames, the audio that comes back, and the most that was ever held."""
+    """Return the frames, the resynthesized audio, and the most samples ever held back."""
     channels, length = len(blocks[0]), sum(block.shape[1] for block in blocks)
     frames, parts, held, most = [], [], 0, 0
     for block in [*blocks, np.zeros((channels, transform.latency), np.float32)]:

@@ -47,7 +47,7 @@ class Harness:
         table |= subject.params
         if node in data.get("postfilters", {}):  # Its masks make the stems of its guide.
             node, table = table["guide"], tables[table["guide"]]
-        # Its own stems are wanted, and not what the preset goes on to make of them.
+        # Test the separator's own stems, without the preset's later nodes.
         require(table.get("input", "input") == "input", "the preset must feed it the input.")
         data |= {"outputs": {}, "effects": {}, "mixes": {}, "blends": {}}
         data = {key: value for key, value in data.items() if key not in ("substitute", "keep")}
@@ -85,7 +85,7 @@ shared_harness = functools.lru_cache(1)(Harness)
 
 
 def _job(graph: Graph, gain: np.float32) -> Job:
-    """Give examples of the sources that the graph names, or else of as many as it will take."""
+    """Make a job with examples of the graph's named sources, or else of up to two others."""
     named = [name for node in graph.separators for name in node.sources or ()] or [*graph.fallbacks]
     sounds = [(gain * noise(1, seed=1), RATE), (gain * notes(1), RATE)]
     errors = []

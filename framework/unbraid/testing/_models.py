@@ -17,7 +17,7 @@ from unbraid.testing._subject import FORMATS, RATE, Subject, mixture, notes, req
 
 
 class _StandIn(Separator[Params]):
-    """A model is only learned for a separator, so this one stands in."""
+    """A dummy separator, needed because a model is only learned for a separator node."""
 
     name = "stand-in"
 

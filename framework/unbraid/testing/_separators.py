@@ -61,7 +61,7 @@ def a_louder_input_gives_the_same_stems_louder(subject: Subject) -> None:
     plain = harness.stems(harness.mixture(1))
     for gain in (np.float32(2**-16), np.float32(2**8)):
         louder = harness.stems(gain * harness.mixture(1)) / gain
-        if not np.abs(louder - plain).max() <= 1e-4:  # It may go by the level of its examples.
+        if not np.abs(louder - plain).max() <= 1e-4:  # It may depend on its examples' level.
             louder = Harness(subject, float(gain)).stems(gain * harness.mixture(1)) / gain
         require_close(louder, plain, 1e-4, f"at {gain:g} times, a stem")
 

@@ -1,4 +1,4 @@
-"""How each kind of file is laid out, so that no single length in a header has to be trusted.
+"""Parsing container formats to find all their audio, without trusting a header's lengths.
 
 `chunked` (WAV, RF64, W64, AIFF and CAF), `flac`, `ogg`, `mpeg` and `au` each find the `Contents`
 of a file: its `parts`, each of which is a well-formed file that libsndfile can decode. `mp4` only

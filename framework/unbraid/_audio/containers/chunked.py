@@ -1,7 +1,7 @@
 """Finding the chunks and the true extent of the audio in a WAV, RF64, W64, AIFF or CAF file.
 
-A recorder that loses power leaves a header that counts too little, and so does a WAV that passed
-4 GB. So the stated size is believed only if chunks, tags or the end of the file follow it.
+A recorder that loses power leaves a header that states too small a size, and so does a WAV that
+passed 4 GB. So the stated size is believed only if chunks, tags or the end of the file follow it.
 """
 
 import re
@@ -28,7 +28,7 @@ from unbraid._audio.speakers import in_mask, read_core_audio_layout
 
 _MAX_CHUNKS = 10_000
 _MAX_FORMAT_BYTES = 2**24
-_NEGLIGIBLE_BYTES = 64  # So little after the last chunk is a writer's slip, and not audio.
+_NEGLIGIBLE_BYTES = 64  # Fewer bytes than this after the last chunk are junk, and not audio.
 _TAIL_BYTES = 2**20  # How far from the end to look for chunks that follow uncounted audio.
 _MPEG_TAGS = (b"\x50\0", b"\x55\0")
 _PCM_TAGS = (b"\1\0", b"\3\0", b"\xfe\xff")
@@ -43,7 +43,7 @@ _USUAL_ID = re.compile(
 
 @dataclass(frozen=True)
 class Entry:
-    """Where a chunk's content lies."""
+    """A chunk's ID, and the file offsets of its content."""
 
     id: bytes
     span: range
@@ -56,12 +56,12 @@ class ChunkedFile:
     dialect: Dialect
     before: list[Entry]
     audio: range
-    """The content of the audio chunk, as it is and not as it is stated."""
+    """The offsets of the audio chunk's content, as found, whatever the header states."""
     stated_bytes: int | None
     """The audio's size according to the header, or None if the header does not say."""
     after: list[Entry] = field(default_factory=list)
     stop: int = 0
-    """The offset after the last thing that was understood."""
+    """The offset after the last chunk that was parsed."""
 
 
 def survey(data: Bytes, start: int) -> Contents | None:
@@ -101,7 +101,7 @@ def find_chunks(data: Bytes, start: int) -> ChunkedFile | None:
 
 
 def _row(data: Bytes, dialect: Dialect, position: int) -> tuple[list[Entry], int]:
-    """List the chunks from `position` on, up to the audio or to whatever is no chunk."""
+    """List the chunks from `position` up to the audio or a non-chunk, and the end offset."""
     entries: list[Entry] = []
     while len(entries) < _MAX_CHUNKS and (entry := _entry(data, dialect, position)):
         entries.append(entry)
@@ -153,7 +153,7 @@ def _audio_runs_on(data: Bytes, file: ChunkedFile, stated_end: int) -> bool:
         _ID.match(header) and abs(cut_chunk_end - stated_end) <= 1
     ):
         return False
-    if file.after:  # Samples can look like one chunk, but then nothing sensible follows it.
+    if file.after:  # Samples can look like one chunk, but then no valid chunk follows.
         return not (_USUAL_ID.match(file.after[0].id) or _is_end(data, file.stop))
     if file.stated_bytes is None:
         return True
@@ -169,7 +169,7 @@ def _is_end(data: Bytes, position: int) -> bool:
 
 
 def _extend_audio(data: Bytes, file: ChunkedFile) -> None:
-    """Let the audio run to a joined file, or else to the end or to chunks that reach the end."""
+    """Extend the audio to the next joined file, or else to the end or to trailing chunks."""
     dialect, first = file.dialect, file.audio.stop
     starts = data.matches(re.compile(dialect.magic), first)
     joined = (at for at in starts if dialect.starts(data.at(at, LONGEST_FILE_HEADER)))
@@ -227,5 +227,5 @@ def _is_well_formed(data: Bytes, file: ChunkedFile) -> bool:
         file.stated_bytes == len(file.audio)
         and not any(start % dialect.alignment for start in starts)
         and dialect is not BW64
-        and (dialect is not W64 or file.audio.stop == data.size)  # It would hear what follows.
+        and (dialect is not W64 or file.audio.stop == data.size)  # libsndfile would play the rest.
     )

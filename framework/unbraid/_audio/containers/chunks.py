@@ -1,4 +1,4 @@
-"""The formats that are a row of named chunks: WAV, RF64, W64, AIFF and CAF.
+"""The formats that are a sequence of named chunks: WAV, RF64, W64, AIFF and CAF.
 
 They differ in the widths and the byte order of their fields, which a `Dialect` describes.
 """
@@ -64,7 +64,7 @@ class Dialect:
         return bytes(-size % self.alignment)
 
     def audio_padding(self, size: int) -> bytes:
-        """Return the zeros that follow the audio. libsndfile would hear any in a W64."""
+        """Return the padding after the audio. W64 gets none, as libsndfile would decode it."""
         return b"" if self is W64 else self.padding(size)
 
     def parse(self, header: bytes) -> tuple[bytes, int]:
@@ -91,7 +91,7 @@ class Dialect:
     def around_audio(
         self, before: Iterable[Chunk], audio_bytes: int, after: Iterable[Chunk], frames: int = 0
     ) -> tuple[list[bytes], list[bytes]]:
-        """Return all of a file but the content of its audio chunk, and the padding of that.
+        """Return all of a file's bytes except the audio chunk's content and padding.
 
         The first list holds the file's header, the chunks `before`, and the audio chunk's header.
         The second holds the chunks `after`. Only RF64 needs the number of `frames`.

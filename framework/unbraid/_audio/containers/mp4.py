@@ -1,4 +1,4 @@
-"""Noticing MP4 files that were joined, of which ffmpeg reads only the first."""
+"""Detecting concatenated MP4 files, of which ffmpeg reads only the first."""
 
 from unbraid._audio.containers.parts import Contents
 from unbraid._audio.containers.scanning import Bytes

@@ -62,7 +62,7 @@ class _Stream:
     header: bytes
     first: _Frame
     xing: bytes
-    """The frame of no audio that states the length and the encoder's delay, if there is one."""
+    """The Xing or Info frame, if any. It has no audio, and states the length and the delay."""
     runs: list[range] = field(default_factory=list)
     frames: int = 0
 
@@ -84,7 +84,8 @@ class _Stream:
 
     def part(self) -> Part:
         if not self.stated_frames:
-            # A silent frame at the lowest bit rate goes first, so the guessed length is too long.
+            # Prepend a silent frame at the lowest bit rate, so that the decoder overestimates the
+            # length and reads everything.
             _, flags, rates, mode = self.header
             header = bytes([0xFF, flags | 1, 0x10 | rates & 0x0C, mode])
             silent = _frame(header)

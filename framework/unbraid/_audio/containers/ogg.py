@@ -27,7 +27,7 @@ class _Page:
 
 
 def survey(data: Bytes, start: int) -> Contents:
-    """Find each link of the chain. Video, and codecs but Vorbis and Opus, are left to ffmpeg."""
+    """Find each link of the chain. Video, and codecs other than Vorbis and Opus, go to ffmpeg."""
     contents, end = Contents("ogg"), data.before_tags(data.size)
     firsts: list[_Page] = []
     stops: list[int] = []

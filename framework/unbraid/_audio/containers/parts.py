@@ -1,4 +1,7 @@
-"""The audio that was found in a file, as one or more parts that a decoder can read."""
+"""The audio that was found in a file, as parts: streams that libsndfile can each decode alone.
+
+Most files have one part. A file that was concatenated from several has one for each.
+"""
 
 import bisect
 import io
@@ -8,12 +11,12 @@ from dataclasses import dataclass, field
 from typing import IO, Any, TypeAlias
 
 Piece: TypeAlias = bytes | range
-"""Bytes to stand in a part, or the offsets of some of the file's own bytes."""
+"""A piece of a part: literal bytes, such as a corrected header, or a range of file offsets."""
 
 
 @dataclass(frozen=True)
 class Part:
-    """One stream of audio, with a header that counts all of it. A joined file has several."""
+    """One stream of audio, with a header that covers all of it. A joined file has several."""
 
     pieces: Sequence[Piece]
     speakers: Sequence[int] = ()
@@ -21,7 +24,7 @@ class Part:
     is_pcm: bool = False
     """Whether each sample is stored on its own, so that decoding can start at any of them."""
     lead_in: int = 0
-    """The number of samples at the start that come from the header, and not from the file."""
+    """The number of samples at the start that the added header produces, to be dropped."""
     stated_length: int | None = None
     """The number of samples that the file's header states, or 0 if it does not say.
 
@@ -31,7 +34,7 @@ class Part:
 
 @dataclass
 class Contents:
-    """What a survey of a file found, without decoding it."""
+    """A file's format and audio streams, as found by scanning it without decoding."""
 
     container: str
     """The usual extension of its format, such as "wav", or "rf64"."""
@@ -47,14 +50,15 @@ class Contents:
     is_undercounted: bool = False
     """Whether there is more audio than the header counts."""
     unread_bytes: int = 0
-    """The size of whatever is neither audio nor metadata, as far as can be told."""
+    """The number of bytes that seem to be neither audio nor metadata."""
 
 
 class PartFile(io.RawIOBase):
-    """Reads some pieces as if they were one file.
+    """A read-only file object over a part's pieces, joined end to end.
 
     Attributes:
-        error: The first `OSError` in reading. libsndfile calls this object, and cannot pass one on.
+        error: The first `OSError` in reading. It is kept here because an exception cannot pass
+            through libsndfile's callbacks.
     """
 
     def __init__(self, file: IO[bytes], pieces: Sequence[Piece]) -> None:

@@ -1,4 +1,4 @@
-"""Decoding one audio track with ffmpeg, so that it keeps its place in time."""
+"""Decoding one audio track with ffmpeg, so that it stays in sync with the file's other streams."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -15,10 +15,10 @@ from unbraid._base.types import Floats
 
 
 class TrackDecoder:
-    """Decodes the probe's track of a file, or without a probe the track of this number.
+    """Decodes the track that `probe` chose or, without a probe, audio track `number`.
 
     Attributes:
-        faults: What is amiss with its timing or its format, in sentences to follow the file's name.
+        faults: Warnings about the track's timing or format, each to follow the file's name.
     """
 
     def __init__(self, path: Path, probe: Probe | None, number: int | None) -> None:
@@ -60,7 +60,7 @@ class TrackDecoder:
             raise self._stopped()
         if len(timeline.formats) > 1:
             self.faults.append("changes its rate or its channels; all is read at the highest.")
-        if is_alone:  # It has nothing to keep in step with.
+        if is_alone:  # There is no other stream to stay in sync with.
             return dataclasses.replace(timeline, edits=[])
         if timeline.steps_back:
             self.faults.append("has timestamps that start again; what follows may be out of step.")
@@ -75,7 +75,7 @@ class TrackDecoder:
 
 
 def _widest(timeline: Timeline) -> list[str]:
-    """Ask for the most channels and the highest rate. ffmpeg would keep to the first frame's."""
+    """Return ffmpeg options for the most channels and highest rate, not the first frame's."""
     if len(timeline.formats) < 2:
         return []
     layout = timeline.formats[widest := max(timeline.formats)]

@@ -1,4 +1,4 @@
-"""Writing the types of file that need ffmpeg. Each choice is tried before any work is done."""
+"""Writing the file types that need ffmpeg. Each choice is tested on a short signal first."""
 
 import dataclasses
 from collections.abc import Iterable, Iterator
@@ -44,11 +44,12 @@ class FfmpegEncoding(Encoding):
 
     remux: Remux
     delay: int
-    """The samples by which the encoder would make the sound late, as the file cannot state it."""
+    """The encoder's delay in samples, where the file cannot state it for players to skip."""
 
     def write(self, path: Path, blocks: Iterable[Floats], metadata: Metadata) -> None:
         seconds, source = self.request.seconds, self.request.source
-        # An input of the same codec starts with such a delay of its own, which is what gets cut.
+        # An input in the same codec starts with such a delay of its own, so cutting it loses
+        # nothing.
         may_cut = self.remux.has_picture or bool(source and source.codec == self.remux.codec)
         may_cut &= self.request.length > self.delay
         blocks = _retimed(blocks, self.format.channels, self.delay, may_cut=may_cut)
@@ -71,7 +72,7 @@ class FfmpegEncoding(Encoding):
 
 
 def choose(path: Path, type: FileType, request: Request) -> FfmpegEncoding:
-    """Find the codec that is closest to the input's, and which of its streams the type can hold."""
+    """Choose the codec closest to the input's, and which other streams the file type can hold."""
     if not (is_installed("ffmpeg") and is_installed("ffprobe")):
         raise UnbraidError(f"Writing {path} needs ffmpeg, with its ffprobe; {INSTALL_FFMPEG}.")
     format, source = request.format, request.source
@@ -96,7 +97,7 @@ def choose(path: Path, type: FileType, request: Request) -> FfmpegEncoding:
 
 
 def _own_codec(type: FileType, request: Request) -> str | None:
-    """Return the input's codec, if the output is of its family or is made for that codec."""
+    """Return the input's codec, if the output has the same container or lists that codec."""
     probe = request.source.probe if request.source else None
     if probe is None or not (probe.demuxer == type.container or probe.track.codec in type.codecs):
         return None
@@ -104,7 +105,11 @@ def _own_codec(type: FileType, request: Request) -> str | None:
 
 
 def _codecs(type: FileType, request: Request) -> list[str]:
-    """List the codecs to try. Lossy audio stays lossy, and in its own family lossless too."""
+    """List the codecs to try, best first.
+
+    Lossy codecs come first for a lossy input, or if the user gave a bit rate. Otherwise lossless
+    ones do, if the input's own codec is an option.
+    """
     own, source = _own_codec(type, request), request.source
     codecs = [*dict.fromkeys(filter(None, [own, *type.codecs]))]
     if request.options.bitrate or (source and source.codec and not is_lossless(source.codec)):
@@ -113,7 +118,7 @@ def _codecs(type: FileType, request: Request) -> list[str]:
 
 
 def _choose_way(path: Path, type: FileType, request: Request) -> tuple[Remux, Trial]:
-    """Find the best codec that keeps the audio, and add each other stream that the type takes."""
+    """Find the best codec that keeps the format, and add each other stream that the type takes."""
     format, probe = request.format, request.source.probe if request.source else None
     streams = [s for s in probe.companions if s.kind in type.companions] if probe else []
     if probe and streams and not probe.path.is_file():
@@ -137,11 +142,15 @@ def _choose_way(path: Path, type: FileType, request: Request) -> tuple[Remux, Tr
 
 
 def _first_that_works(ways: Iterable[Remux], format: Format) -> tuple[Remux, Trial] | None:
-    """Return the first way that keeps the rate and the channels. ffmpeg would convert them."""
+    """Return the first command that keeps the rate and the channels, with its trial.
+
+    ffmpeg converts them if the codec does not support them.
+    """
     wanted = speakers.with_back_surrounds(format.speakers)
     for way in ways:
         if (trial := try_out(way)) and str(trial.format) == str(format):
-            # An encoder that lacks the layout gets the channels mixed. PCM only loses their names.
+            # If the encoder lacks the speaker layout, ffmpeg remixes the channels. PCM only loses
+            # their names.
             is_unmixed = not wanted or speakers.with_back_surrounds(trial.format.speakers) == wanted
             if is_unmixed or way.codec.startswith("pcm"):
                 return way, trial
@@ -149,14 +158,14 @@ def _first_that_works(ways: Iterable[Remux], format: Format) -> tuple[Remux, Tri
 
 
 def _with_stream(remux: Remux, stream: Stream) -> list[Remux]:
-    """List the ways to add a stream. Only subtitles are converted, to the container's own kind."""
+    """List commands that add a stream. Only subtitles are converted, to the container's kind."""
     own = "webvtt" if remux.type.muxer == "webm" else _SUBTITLE_ENCODERS.get(remux.type.container)
     codecs = ["copy", own] if stream.kind == "subtitle" and own else ["copy"]
     return [dataclasses.replace(remux, companions=(*remux.companions, (stream, c))) for c in codecs]
 
 
 def _ways(type: FileType, codec: str, request: Request) -> list[Remux]:
-    """List the ways of using one codec, best first."""
+    """List the ffmpeg commands to try for one codec, best first."""
     format, probe = request.format, request.source.probe if request.source else None
     remux = Remux(type, codec, format, probe=probe, is_bare=not request.options.metadata)
     if codec == "pcm":
@@ -176,7 +185,7 @@ def _ways(type: FileType, codec: str, request: Request) -> list[Remux]:
         format = dataclasses.replace(format, speakers=speakers.with_back_surrounds(format.speakers))
     usual = min(_USUAL_BIT_RATE * format.channels, _MOST_USUAL_BIT_RATE)
     rates = [request.bit_rate(codec) or usual, *([] if request.options.bitrate else [0])]
-    if codec == "aac":  # ffmpeg would lower it without a word.
+    if codec == "aac":  # ffmpeg would lower the bit rate silently.
         rates[0] = min(rates[0], _MOST_AAC_BITS * format.channels * format.sample_rate)
     if codec in ("mp2", "mp3"):
         rates[0] = mpeg_bit_rate(int(codec[-1]), format.sample_rate, rates[0])
@@ -190,7 +199,7 @@ def _at(format: Format, encoding: str) -> Format:
 def _retimed(
     blocks: Iterable[Floats], channels: int, delay: int, *, may_cut: bool
 ) -> Iterator[Floats]:
-    """Make up for an encoder's delay, or if the start may not be cut, keep the end from being."""
+    """Cancel an encoder's delay by cutting the start or, if not `may_cut`, pad the end for it."""
     yield silence(channels, max(0, -delay))
     yield from skipped(blocks, max(0, delay) if may_cut else 0)
     yield silence(channels, 0 if may_cut else max(0, delay))

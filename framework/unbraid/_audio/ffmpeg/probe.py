@@ -29,7 +29,7 @@ class Stream:
 
     @property
     def index(self) -> int:
-        """Its place among all the file's streams, from 0."""
+        """Its index among all the file's streams, from 0."""
         return int(self.fields["index"])
 
     @property
@@ -93,7 +93,7 @@ class Probe:
 
     @property
     def companions(self) -> list[Stream]:
-        """The streams that accompany the track, apart from covers.
+        """The file's other streams, such as video and subtitles, except cover art.
 
         An MP4's chapter and timecode tracks are left out, since ffmpeg makes them anew.
         """
@@ -118,10 +118,10 @@ class Probe:
         return 0
 
     def keeping_time(self, input: int) -> list[str]:
-        """Return a last output that makes ffmpeg count this input's time from the file's start.
+        """Return an extra ffmpeg output that makes it count an input's time from the file's start.
 
-        In MPEG's streams and Ogg, it counts from the first of the streams that are in use. So this
-        copies them all to nowhere.
+        In MPEG streams and Ogg, ffmpeg counts from the earliest of the streams that are in use. So
+        this copies them all to a null output.
         """
         if self.demuxer not in ("mpegts", "mpeg", "ogg") or not self.companions:
             return []

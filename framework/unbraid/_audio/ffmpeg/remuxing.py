@@ -1,4 +1,4 @@
-"""The ffmpeg command that puts new audio in the place of a file's track, and copies the rest."""
+"""The ffmpeg command that replaces a file's audio track, and copies its other streams."""
 
 import dataclasses
 import errno
@@ -19,7 +19,7 @@ from unbraid._audio.pcm import Format, encode_pcm, wav_header
 from unbraid._base.types import Floats
 
 _ENCODERS = {"mp3": "libmp3lame", "opus": "libopus", "vorbis": "libvorbis"}
-_NEEDED_TAGS = ("language", "filename", "mimetype")  # A stream keeps these even in a bare file.
+_NEEDED_TAGS = ("language", "filename", "mimetype")  # A stream keeps these even without metadata.
 _STALE_TAGS = ("encoder", "duration", "bps", "number_of_", "_statistics_", "vendor_id")
 _MOST_TAGS, _LONGEST_TAG = 20, 1000  # Of one stream. They have to fit on a command line.
 _DISK_FULL = re.compile("No space left|File too large|quota exceeded")
@@ -28,7 +28,7 @@ _WRITE_ERROR = re.compile("Error (writing|closing)")  # ffmpeg can print this an
 
 @dataclass(frozen=True)
 class Remux:
-    """One way of writing a file."""
+    """One ffmpeg command for writing a file: its type, its codec and the streams to copy."""
 
     type: FileType
     codec: str
@@ -36,7 +36,7 @@ class Remux:
     """The format of the samples that ffmpeg is given."""
     bit_rate: int = 0
     probe: Probe | None = None
-    """The input, if it is one that was read through ffmpeg."""
+    """The input's streams, if it was read through ffmpeg."""
     companions: tuple[tuple[Stream, str], ...] = ()
     """The input's other streams to write, each with "copy" or with an encoder's name."""
     is_bare: bool = False
@@ -47,12 +47,12 @@ class Remux:
         return any(stream.kind == "video" for stream, _ in self.companions)
 
     def with_copies(self, streams: Iterable[Stream]) -> "Remux":
-        """Return this way, with just these of the input's other streams copied."""
+        """Return this command with exactly these of the input's other streams copied."""
         return dataclasses.replace(self, companions=tuple((stream, "copy") for stream in streams))
 
     @property
     def track_number(self) -> int:
-        """The place of the new audio among the output's audio tracks, counted from 1."""
+        """The number of the new audio among the output's audio tracks, counted from 1."""
         own = self.probe.track.index if self.probe else 0
         return 1 + sum(s.kind == "audio" and s.index < own for s, _ in self.companions)
 
@@ -150,7 +150,8 @@ class Remux:
         return options
 
     def _tags_of(self, stream: Stream) -> dict[str, str]:
-        are_global = self.probe and self.probe.demuxer == "ogg"  # And so they are written already.
+        # An Ogg stream's tags are written already, as those of the file.
+        are_global = self.probe and self.probe.demuxer == "ogg"
         return {
             name: value[:_LONGEST_TAG].replace("\0", "")
             for name, value in itertools.islice(stream.tags.items(), _MOST_TAGS)

@@ -19,7 +19,7 @@ from unbraid._base.types import Floats
 _FRAME = re.compile(
     rb" pts:(-?\d+|NOPTS) .{0,99}channels:(\d+) chlayout:(.{1,200}?) rate:(\d+) nb_samples:(\d+)"
 )
-_LOOK_AHEAD_FRAMES = 40  # An offset that does not last so long is jitter.
+_LOOK_AHEAD_FRAMES = 40  # An offset that lasts for fewer frames is jitter.
 _LEAST_GAP_SECONDS, _ROUNDING_SECONDS = 0.005, 0.0015
 _MOST_DRIFT_SECONDS = 0.04  # A slow drift is put right when it reaches this, a frame of film.
 _MOST_CUT_SECONDS = 0.2  # A larger step back is where two files were joined.
@@ -34,10 +34,10 @@ class Frame(NamedTuple):
 
 @dataclass
 class Timeline:
-    """What a pass over a track's frames found."""
+    """The timing corrections and the formats that a scan of a track's frames found."""
 
     edits: list[tuple[float, float]] = field(default_factory=list)
-    """Each time in the decoded audio, with the seconds to insert there, or if negative to cut."""
+    """Pairs of a time in the decoded audio and the seconds to insert there (negative to cut)."""
     steps_back: bool = False
     formats: dict[tuple[int, int], str] = field(default_factory=dict)
     """The name of the layout, for each pair of a channel count and a rate that the track has."""
@@ -62,7 +62,7 @@ def read_timeline(source: Sequence[str], last_output: Sequence[str]) -> Timeline
 
 
 def find_edits(frames: Iterable[Frame]) -> tuple[list[tuple[float, float]], bool]:
-    """Return the `Timeline.edits` for some frames, and whether their time ever starts again."""
+    """Return the `Timeline.edits` for some frames, and whether their timestamps ever restart."""
     edits: list[tuple[float, float]] = []
     made_up, previous, steps_back = 0.0, None, False
     for position, offsets in _with_following_offsets(frames):
@@ -104,7 +104,7 @@ def edited(
 
 
 def _with_following_offsets(frames: Iterable[Frame]) -> Iterator[tuple[float, deque[float]]]:
-    """Yield each frame's place in the decoded audio, with how late it and the next ones are due."""
+    """Yield each frame's decoded time, and the timestamp offsets of it and the next frames."""
     positions, offsets = deque[float](), deque[float]()
     position = 0.0
     for frame in itertools.chain(frames, [None]):

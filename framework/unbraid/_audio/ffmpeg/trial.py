@@ -1,4 +1,4 @@
-"""Trying a way of writing on a second of audio, to see whether it works and what it does to time.
+"""Testing an ffmpeg command on a second of audio, to see whether it works and what its delay is.
 
 Which codecs and streams a container takes depends on ffmpeg's version and build. So does whether
 an encoder's delay is made up for.
@@ -26,16 +26,16 @@ _MOST_DELAY_SECONDS = 0.2  # More than any encoder has: the measurement has fail
 
 @dataclass(frozen=True)
 class Trial:
-    """What came back."""
+    """The format and delay of a test signal that was written and read back."""
 
     format: Format
     delay: int
-    """The samples by which the sound came late, against the picture if there is one."""
+    """The delay of the sound in samples, relative to the picture if there is one."""
 
 
 def try_out(remux: Remux) -> Trial | None:
     """Write a sweep and read it back. Return None if that fails."""
-    return _cached(remux, remux.format.speakers)  # A mask takes no part in a format's equality.
+    return _cached(remux, remux.format.speakers)  # `Format` equality ignores the speakers.
 
 
 @functools.lru_cache(64)

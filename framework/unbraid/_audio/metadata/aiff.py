@@ -1,4 +1,4 @@
-"""The chunks of AIFF that other formats have a counterpart of: texts, markers and loops."""
+"""Reading and writing the AIFF chunks that convert to other formats: texts, markers and loops."""
 
 import struct
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,7 @@ _MOST_MARKERS, _MOST_LOOPS = 2**15 - 1, 2
 
 
 def read(metadata: Metadata, chunks: Sequence[Chunk], rate: int) -> list[Chunk]:
-    """Add what the chunks say to the metadata, and return the chunks that were not understood."""
+    """Add the chunks' content to the metadata, and return the chunks that were not understood."""
     marks = {id: mark for c in chunks if c.id == b"MARK" for id, mark in _marks(c.data)}
     others, loop_ends = [], set()
     for id, name in _TEXT_TAGS.items():
@@ -35,7 +35,7 @@ def read(metadata: Metadata, chunks: Sequence[Chunk], rate: int) -> list[Chunk]:
 
 
 def write(missing: Metadata, present: Sequence[Chunk], dialect: Dialect, rate: int) -> list[Chunk]:
-    """Make chunks for as much as they can hold of what the present ones lack."""
+    """Make chunks for as much of `missing` as AIFF can hold beside the `present` chunks."""
     texts = ((id, missing.text(name)) for id, name in _TEXT_TAGS.items())
     chunks = [Chunk(id, text.encode()) for id, text in texts if text and text.isascii()]
     if any(chunk.id in (b"MARK", b"INST") for chunk in present):

@@ -1,4 +1,4 @@
-"""The chunks of CAF that other formats have a counterpart of: `info`, and `mark` with `strg`."""
+"""Reading and writing the CAF chunks that convert to other formats: `info`, `mark` and `strg`."""
 
 import itertools
 import struct
@@ -15,7 +15,7 @@ _LONGEST_NAME = 1024
 
 
 def read(metadata: Metadata, chunks: Sequence[Chunk], rate: int) -> list[Chunk]:
-    """Add what the chunks say to the metadata, and return the chunks that were not understood."""
+    """Add the chunks' content to the metadata, and return the chunks that were not understood."""
     found = {chunk.id: chunk.data for chunk in chunks}
     texts = map(decoded, found.get(b"info", b"")[4:].split(b"\0"))
     for key, value in zip(texts, texts, strict=False):
@@ -29,7 +29,7 @@ def read(metadata: Metadata, chunks: Sequence[Chunk], rate: int) -> list[Chunk]:
 
 
 def write(missing: Metadata, present: Sequence[Chunk], dialect: Dialect, rate: int) -> list[Chunk]:
-    """Make chunks for as much as they can hold of what the present ones lack."""
+    """Make chunks for as much of `missing` as CAF can hold beside the `present` chunks."""
     ids, chunks = {chunk.id for chunk in present}, []
     if missing.tags and b"info" not in ids:
         pairs = (f"{_KEYS.get(key, key)}\0{tag.text}\0" for key, tag in missing.tags.items())

@@ -59,11 +59,13 @@ def chunks_for(
         return metadata.without(found, seconds)
 
     before, after = copied(metadata.chunks_before_audio), copied(metadata.chunks_after_audio)
-    # In its own family, what a file has in its ID3 tag alone stays there alone.
+    # Within one family of formats, metadata that the input has only in ID3 is not copied into
+    # chunks.
     own_id3 = [Chunk(_ID3[0], metadata.id3)] if is_same and metadata.id3 else []
     missing = lacking(before + after + own_id3)
     before += _FAMILIES[dialect.family].write(missing, before + after, dialect, rate)
-    # ID3 holds what chunks cannot. It also holds accents, for which chunks have no set encoding.
+    # ID3 holds what chunks cannot. It also holds non-ASCII text, for which chunks have no set
+    # encoding.
     rest = lacking(before + after)
     has_accents = not all(tag.text.isascii() for tag in missing.tags.values())
     needs_id3 = metadata.id3 or rest.tags or rest.pictures or rest.markers or has_accents

@@ -90,7 +90,7 @@ def read_ape(metadata: Metadata, data: bytes) -> None:
 
 
 def rendered(stored: bytes, wanted: Metadata, seconds: float) -> bytes:
-    """Return the `stored` tag, which may be empty, with whatever it lacks of the `wanted`."""
+    """Return the `stored` ID3 tag, which may be empty, with the rest of `wanted` added."""
     return _saved(_completed(stored, wanted, seconds))
 
 
@@ -162,7 +162,7 @@ def _completed(stored: bytes, wanted: Metadata, seconds: float) -> id3.ID3:
         tag.add(_text_frame(key, item))
     for picture in missing.pictures:
         description = picture.description
-        while f"APIC:{description}" in tag:  # No two pictures may have the same one.
+        while f"APIC:{description}" in tag:  # Descriptions must be unique.
             description += " "
         tag.add(id3.APIC(_UTF8, picture.mime, picture.kind, description, picture.data))
     if missing.markers and not present.markers:

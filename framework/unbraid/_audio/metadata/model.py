@@ -1,4 +1,4 @@
-"""What a file says about its audio, in a form that no one format owns."""
+"""A file's metadata, in a form that is independent of any one format."""
 
 import math
 import re
@@ -99,13 +99,13 @@ class Metadata:
     markers: list[Marker] = field(default_factory=list)
     loops: list[Loop] = field(default_factory=list)
     extras: list[str] = field(default_factory=list)
-    """Names for the things that are held only as they were stored, such as "the iXML chunk"."""
+    """Names of items that are kept only raw, and do not convert, such as "the iXML chunk"."""
     left_out: list[str] = field(default_factory=list)
-    """Names for the things that were not read, and so reach no output."""
+    """Names of items that were not read, and so reach no output."""
     speakers: int | None = None
     """The channel mask, if a Vorbis comment states it."""
 
-    # As they were stored, less whatever is stale.
+    # The raw metadata as the input stored it, without anything that describes the old samples.
     chunk_family: str = ""
     chunks_before_audio: list[Chunk] = field(default_factory=list)
     chunks_after_audio: list[Chunk] = field(default_factory=list)
@@ -150,14 +150,14 @@ class Metadata:
 
     @contextmanager
     def reading(self, name: str) -> Iterator[None]:
-        """Count something as left out if reading it fails. Its bytes may be anything at all."""
+        """Catch any error from reading damaged metadata, and add `name` to `left_out`."""
         try:
             yield
-        except Exception:  # mutagen, too, lets all kinds through on damaged input.
+        except Exception:  # mutagen raises many kinds on damaged input.
             self.left_out.append(f"{name} (damaged or too large)")
 
     def without(self, other: "Metadata", seconds: float) -> "Metadata":
-        """Return what this has and the other lacks, for audio of this duration."""
+        """Return the items that `other` lacks, for audio of this duration."""
         pictures, extras = {picture.data for picture in other.pictures}, set(other.extras)
         loops = set(other.loops)
         return Metadata(
@@ -169,7 +169,7 @@ class Metadata:
         )
 
     def lost_in(self, other: "Metadata", seconds: float) -> list[str]:
-        """Name what this has and the other lacks."""
+        """Name, for a warning, the items that `other` lacks."""
         lost = self.without(other, seconds)
         if lost.markers and _are_alike(self.chapters(seconds), other.chapters(seconds), math.inf):
             lost.markers, lost.extras = [], ["the ends of the regions", *lost.extras]
@@ -194,7 +194,7 @@ def _are_alike(
     found: Sequence[tuple[float, float, str]],
     end_slack: float = _END_SLACK_SECONDS,
 ) -> bool:
-    """Return whether the wanted chapters were all found. One may have been put before them."""
+    """Return whether `found` ends with the wanted chapters. It may have an extra one first."""
     found = found[max(0, len(found) - len(wanted)) :]
     return len(found) == len(wanted) and all(
         abs(a[0] - b[0]) < _START_SLACK_SECONDS and abs(a[1] - b[1]) < end_slack and a[2] == b[2]

@@ -1,4 +1,4 @@
-"""The tags of M4A, MP4 and MOV that ffmpeg does not copy: covers, and those with free names."""
+"""The tags of M4A, MP4 and MOV that ffmpeg does not copy: covers and free-form tags."""
 
 from pathlib import Path
 from typing import IO

@@ -16,7 +16,7 @@ from unbraid._audio.metadata.model import MAX_BYTES, Metadata, decoded
 
 
 class _Bounded(io.BufferedReader):
-    """A file for mutagen, which reads as many bytes as any size in the file tells it to."""
+    """A file that refuses reads over `MAX_BYTES`, as mutagen trusts any size in a header."""
 
     def read(self, size: int | None = -1) -> bytes:
         data = super().read(MAX_BYTES + 1 if size is None or not 0 <= size <= MAX_BYTES else size)

@@ -1,4 +1,4 @@
-"""The chunks of WAV, RF64 and W64 that other formats have a counterpart of.
+"""Reading and writing the chunks of WAV, RF64 and W64 that convert to other formats.
 
 `bext` is that of EBU Tech 3285. `LIST`, `cue ` and `smpl` are those of Microsoft's RIFF.
 """
@@ -59,7 +59,7 @@ def freshened(chunk: Chunk) -> Chunk:
 
 
 def read(metadata: Metadata, chunks: Sequence[Chunk], rate: int) -> list[Chunk]:
-    """Add what the chunks say to the metadata, and return the chunks that were not understood."""
+    """Add the chunks' content to the metadata, and return the chunks that were not understood."""
     others, broadcast = [], []
     cues: dict[int, int] = {}
     notes: dict[tuple[bytes, int], bytes] = {}
@@ -84,7 +84,7 @@ def read(metadata: Metadata, chunks: Sequence[Chunk], rate: int) -> list[Chunk]:
 
 
 def write(missing: Metadata, present: Sequence[Chunk], dialect: Dialect, rate: int) -> list[Chunk]:
-    """Make chunks for as much as they can hold of what the present ones lack."""
+    """Make chunks for as much of `missing` as RIFF can hold beside the `present` chunks."""
     kinds = {chunk.data[:4] if chunk.id == b"LIST" else chunk.id for chunk in present}
     chunks = []
     reference = missing.text("time_reference")

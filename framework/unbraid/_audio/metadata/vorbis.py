@@ -115,7 +115,7 @@ def _read_comments(metadata: Metadata, comments: Iterable[tuple[str, str]]) -> N
 def _comments(
     metadata: Metadata, mask: int | None, seconds: float, *, with_chapters: bool = True
 ) -> list[tuple[str, str]]:
-    """Return the comments as they were stored, then whatever they lack."""
+    """Return the comments as they were stored, and new ones for the metadata that they lack."""
     _read_comments(present := Metadata(), metadata.comments)
     missing, comments = metadata.without(present, seconds), list(metadata.comments)
     for key, tag in missing.tags.items():
