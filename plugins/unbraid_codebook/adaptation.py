@@ -24,11 +24,11 @@ def adapted(
 
     Args:
         power: The mixture, (frames, bins).
-        posteriors: Of the pairs of `states`, (frames, states, states).
+        posteriors: The probability of each pair of `states`, (frames, states, states).
         states: Each source's present states, (states, bins).
         learned: Each source's states as they were learned.
-        prior_frames: r.
-        by_filter: Whether each source's learned states may only pass through one filter. The prior
+        prior_frames: The prior's weight r, in frames.
+        by_filter: Whether to adapt all of a source's learned states by one shared filter. The prior
             then counts once for the source, and not for each state.
     """
     first, second = states

@@ -62,8 +62,8 @@ def negative_log_likelihood(
 def transitions(power: Floats, states: Floats, priors: Floats, lengths: Sequence[int]) -> Floats:
     """Estimate Pr(next state | state), with a row for each state, from consecutive frames.
 
-    `power` is passages of these `lengths`, joined. Each state is also taken to be followed once by
-    the priors, so that no transition is impossible.
+    `power` is passages of these `lengths`, joined. The priors are added to each row as one
+    pseudo-count, so that no transition is impossible.
     """
     posterior, _ = _posterior(log_likelihoods(power, states, scaled=False)[0], priors)
     passages = np.split(posterior, np.cumsum(lengths)[:-1])

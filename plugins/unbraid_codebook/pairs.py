@@ -26,7 +26,7 @@ _ZERO = np.float32(0)
 #     γ D = FIRST_SQUARED a_1² − 2 CROSS a_1 a_2 + SECOND_SQUARED a_2²
 #           + RATIO a_1 / a_2 − LOG_RATIO log(a_1 / a_2) − CONSTANT
 #
-# These are their places on the last axis of `distances`, which `scheme.distance_terms` computes.
+# These are their indices on the last axis of `distances`, which `scheme.distance_terms` computes.
 FIRST_SQUARED, CROSS, SECOND_SQUARED, RATIO, LOG_RATIO, CONSTANT = range(TERMS := 6)
 
 
@@ -88,7 +88,7 @@ def _rewarded(
     bins: int,
     iterations: int,
 ) -> tuple[float, float]:
-    """Lower the cost of `_solved` less the reward, from the gains `start`.
+    """Lower the cost of `_solved` minus the reward, starting from the gains `start`.
 
     Each step solves again with the reward replaced by its tangent. If that does not lower the cost,
     it is undone, and later steps go half as far.

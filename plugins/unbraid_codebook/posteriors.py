@@ -62,7 +62,7 @@ def viterbi(
 ) -> NDArray[np.intp]:
     """Return the most probable sequence of pairs, (frames, 2). See `forward_backward`."""
     first, second = map(np.log, transitions)
-    best = logs.copy()  # For each pair in each frame, the log-probability of the best way there.
+    best = logs.copy()  # For each pair in each frame, the best path's log-probability.
     best[0] += np.log(np.outer(*priors))
     for t in range(1, len(logs)):
         after_first = (first[:, :, None] + best[t - 1][:, None]).max(axis=0)
@@ -76,6 +76,6 @@ def viterbi(
 
 
 def _exponentials(logs: Doubles) -> tuple[Doubles, float]:
-    """Return exp(logs) over each frame's largest, and the sum of the logs of those divisors."""
+    """Return exp(logs) divided by each frame's maximum, and the sum of the maxima's logs."""
     largest = logs.max(axis=(1, 2), keepdims=True)
     return np.exp(np.maximum(logs - largest, _LEAST_LOG)), float(largest.sum())

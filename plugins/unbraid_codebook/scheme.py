@@ -105,7 +105,7 @@ class PairMasker(Masker):
     def _reference_level(self, level: float) -> float:
         """Return the power to divide a frame by: its own mean, or for fixed gains the recent mean.
 
-        Either way, a louder input is separated alike.
+        Either way, the masks do not depend on the input's level.
         """
         if self._params.gains != "fixed":
             return level

@@ -41,7 +41,7 @@ class SpanSolver:
     @single_threaded()
     def _masks(self, span: Span) -> Floats:
         mask = np.full(span.magnitude.shape, 0.5, np.float32)
-        if (sounding := span.magnitude.any(axis=1)).any():  # Digital silence says nothing.
+        if (sounding := span.magnitude.any(axis=1)).any():  # Skip digital silence.
             magnitude, floor_db = span.magnitude[sounding], self._params.floor_db
             power = leveled(magnitude, exponent=2, floor_db=floor_db).astype(np.float64)
             first, second = self._adapt(power, span.start)

@@ -23,7 +23,7 @@ TRAITS = 3 + len(_BANDS_HZ)
 
 
 def traits(magnitude: Floats, grid: Grid) -> Floats:
-    """Describe a clip by how rough, uneven and tonal it is, and by its share in each octave.
+    """Describe a clip by its roughness, unevenness, tonality and share of each octave.
 
     Args:
         magnitude: (frames, bins).

@@ -1,4 +1,4 @@
-"""Filtering each source's spectra to suit the mixture. This is not in the paper.
+"""Equalizing each source's spectra to match the mixture. This is not in the paper.
 
 Another chainsaw, or another microphone, has much the same sound under another filter. One filter
 for all of a source's spectra can make up for that, and has too little freedom to learn another
@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from unbraid.numerics import normalized
 from unbraid.plugin import Floats
 
-# A source that is quieter than this share of the loudest is filtered less. What it is given of the
-# mixture is more and more the louder source's sound, which the filter would then learn.
+# A source that is quieter than this share of the loudest is filtered less. The quieter it is, the
+# more of its estimate is the louder source's sound, which the filter would then learn.
 _FULL_SHARE = 0.6
 
 
@@ -26,8 +26,8 @@ def equalized(
 ) -> Floats:
     """Return the learned spectra, each source's under a filter that fits it to the data.
 
-    The filter is the source's share of the data over what its learned spectra would give, both
-    summed over time, to the power `strength`. At 1, that is the EM step for the KL divergence.
+    The filter is the source's share of the data divided by what its learned spectra would give,
+    both summed over time, to the power `strength`. At 1, that is the EM step for the KL divergence.
 
     Args:
         data: V, (frames, bins).

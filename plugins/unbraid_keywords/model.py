@@ -16,7 +16,7 @@ from unbraid_keywords.sparsity import learn
 
 # Frames under this share of the loudest are dropped: lossy codecs turn padding into faint noise.
 _SILENT = 1e-4
-_ROUGH = 0.5  # The `rough` of `steadiness`.
+_ROUGH = 0.5  # The value for the argument `rough` of `steadiness`.
 
 
 class UscmModel(Model[UscmModelParams]):

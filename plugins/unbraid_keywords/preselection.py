@@ -10,7 +10,7 @@ from unbraid.plugin import Floats
 def preselected(
     data: Floats, spectra: Floats, sources: NDArray[np.intp], clips: NDArray[np.intp], share: float
 ) -> NDArray[np.bool_]:
-    """Tell which components belong to the `share` of their source's clips that is most alike.
+    """Flag the components of the `share` of each source's clips that best match the mixture.
 
     The paper names no measure. Here a spectrum's likeness is its Bhattacharyya coefficient with the
     nearest frame, since a source may stand out only now and then. A clip's is its spectra's mean.

@@ -32,7 +32,7 @@ from unbraid_keywords.params import UscmParams
 from unbraid_keywords.preselection import preselected
 from unbraid_keywords.sparsity import Penalty, envelopes, fit
 
-# Equalization waits for so many steps. From the first, it lets a source turn into another.
+# Equalization starts after this many steps. Any earlier, it can turn one source into another.
 _PLAIN_STEPS = 5
 
 
@@ -57,7 +57,7 @@ class UscmSeparator(Separator[UscmParams]):
 
 
 class _Components(NamedTuple):
-    """The known components, or some of them. Each array has a row for each."""
+    """The components learned from clips, or some of them. Each array has a row per component."""
 
     spectra: Floats
     holds: Floats
@@ -66,7 +66,7 @@ class _Components(NamedTuple):
     clips: NDArray[np.intp]
     """Its clip, numbered across all the sources."""
     doubts: Floats
-    """How unlike its source's other clips its clip is."""
+    """The outlier rating of its clip, from `consensus.doubts`."""
 
 
 class _Solver:
@@ -93,7 +93,7 @@ class _Solver:
         )
 
     def begin(self, span: Span) -> Callable[[], Floats]:
-        """Draw the start for a span's rest, and return the function that computes its masks."""
+        """Draw the rest's initial factors for a span, and return a function for its masks."""
         (frames, bins), rng = span.magnitude.shape, self._task.rng
         rest_spectra = random_spectra(self._free, bins, rng)
         rest_gains = rng.random((frames, self._free), np.float32) + 0.5
@@ -158,7 +158,7 @@ class _Solver:
         )
 
     def _count_use(self, known: _Components, amounts: Floats) -> None:
-        """Tell the framework how much sound each clip explained, from each component's amount."""
+        """Report to the framework how much sound each clip explained, summed over components."""
         by_clip = np.bincount(known.clips, amounts, self._clip_counts.sum()).astype(np.float32)
         by_source = np.split(by_clip, np.cumsum(self._clip_counts)[:-1])
         for source, used in zip(self._task.models, by_source, strict=True):

@@ -73,7 +73,8 @@ def _score_parts(reference: Floats, estimate: Floats, sample_rate: int) -> Itera
         if not clean.any():
             continue
         # The package fails on a silent estimate. Skipping it would reward the loss of speech, so
-        # the reference stands in, only to learn whether there was speech to lose.
+        # the reference is scored against itself, only to find whether it has speech. If so, the
+        # part gets the lowest score.
         lost = not degraded.any()
         try:
             score = float(pesq(_RATE, clean, clean if lost else degraded, "wb"))

@@ -118,8 +118,9 @@ class _Solver:
     ) -> Spectra:
         """Return the stems, (stems, frames, bins), of a channel with a mean magnitude of one."""
         params, task = self._params, self._task
-        # With the mixture's phase for all, the phases would never move: that is plain NMF. The
-        # start is the phases that plain NMF's stems have as audio.
+        # If all sources started with the mixture's phase, the phases would never move: that is
+        # plain NMF. So they start as the phases of plain NMF's stems, resynthesized and analyzed
+        # again.
         phases = phases_of(self._reanalyzed(plain_masks * mixture))
         sources = [*map(Source, self._bases, gains, phases)]
         with task.objective("Complex NMF cost") as costs:

@@ -76,7 +76,7 @@ class SpanSeparator(Separator[NmfSpanParams]):
 def span_job(
     params: SpanParams, task: Task, span: Span, bases: Sequence[Floats]
 ) -> Callable[[], Floats]:
-    """Return the function that computes a span's masks, on whichever thread."""
+    """Return a function that computes a span's masks, and can run on any thread."""
     report = functools.partial(task.report, span.start)
     return lambda: masks(
         params.cost(span.magnitude, task.grid), bases, params.iterations, task, report

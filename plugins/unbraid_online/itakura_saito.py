@@ -47,7 +47,7 @@ def learn_dictionary(
 def first_spectra(known: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Draw random spectra, (count, bins), around the geometric mean of the known ones.
 
-    Itakura-Saito charges for the faintest bin as for the loudest. White spectra are far too loud in
+    Itakura-Saito weighs the faintest bin as much as the loudest. White spectra are far too loud in
     the faint bins, so they are hardly activated, and learn little.
     """
     return normalized(

@@ -1,4 +1,4 @@
-"""The steps of `plca.py` on one frame, compiled. That file explains the terms.
+"""The per-frame steps of online PLCA, compiled with numba. `plca.py` explains the terms.
 
 numpy would spend most of its time on the calls themselves. No function here calls another, slices
 an array or makes one, so that numba compiles them quickly. Its cache would miss a change in
@@ -63,8 +63,8 @@ def run_steps(  # noqa: C901
         ratio: Gets the frame divided by its model, as that was before the last step: (bins,).
         buffered: The second term of eq. 5 for the last components, which are the ones that are
             learned: (learned, bins).
-        held: For the first components, how firmly each is held steady, and at which activation. The
-            third row gets their activations before the last holding: (3, held components).
+        held: (3, held components), for the first components. The rows hold how firmly each is held
+            steady, its target activation, and as an output its activation before the last holding.
     """
     count, bins = dictionary.shape
     first_learned, floor = count - len(buffered), np.float32(LEAST_SHARE / bins)
@@ -105,7 +105,7 @@ def run_steps(  # noqa: C901
 
 @compiled
 def update_means(mean: NDArray[np.float64], held: Floats, level: float, frames: int) -> None:
-    """Move the known components' running means, over so many frames, towards the last fit."""
+    """Move the known components' running means towards the last fit, averaging over `frames`."""
     for z in range(len(mean)):
         mean[z] += (level * held[2, z] - mean[z]) / frames
 
@@ -121,9 +121,10 @@ def write_masks(
     masks: Floats,
     t: int,
 ) -> None:
-    """Write each stem's share of the parts, (stems, bins), into frame `t` of the masks: eq. 8.
+    """Write each stem's mask into frame `t`, from its reconstruction in `parts`: eq. 8.
 
-    The last part is the rest's, which the settings change first. `known_part` gets the others' sum.
+    `parts` is (stems, bins). The last is the rest's, to which `residual` and `rest_gain` apply
+    first. `known_part` receives the sum of the others.
     """
     rest = len(parts) - 1
     for f in range(len(frame)):

@@ -47,7 +47,8 @@ def separate(
             if totals is not None:
                 totals[index] += misfit(frame, activations @ dictionary, "kl")
                 totals[index] += learns and settings.alpha * _buffer_cost(state.buffer, learned)
-        if not (seen := int(levels.seen[0])):  # There is now something to hold the components to.
+        # Holding starts after the first frame, which gives the running means a value.
+        if not (seen := int(levels.seen[0])):
             levels.held[0] = levels.hold
         levels.seen[0] = seen + 1
         update_means(levels.mean, levels.held, level, min(seen + 1, levels.memory))
@@ -66,7 +67,8 @@ def _holds_a_rest(frame: Floats, known: Floats, ratio: Floats, settings: Setting
     if not settings.threshold_iterations:
         return True
     activations = np.full(len(known), 1 / len(known), np.float32)
-    steps = settings.threshold_iterations + 1  # The last is made only for the ratio before it.
+    # One extra step, for the ratio that it computes first.
+    steps = settings.threshold_iterations + 1
     run_steps(steps, frame, known, activations, ratio, known[:0], _NONE_HELD)
     return bool(frame @ np.log(ratio) >= settings.threshold)
 

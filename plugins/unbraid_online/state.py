@@ -28,7 +28,7 @@ class Settings(NamedTuple):
 
 
 class Buffer(NamedTuple):
-    """The paper's 𝓑: a ring buffer of the last L frames that held the rest.
+    """The paper's 𝓑: a ring buffer of the last L frames that contained unknown sound.
 
     A buffered frame's activations are fixed, and so is the known sources' part of it.
     """
@@ -56,7 +56,7 @@ class Levels(NamedTuple):
     mean: NDArray[np.float64]
     """Each component's recent magnitude."""
     held: Floats
-    """For `run_steps`: `hold`, `mean` as activations, and room for its result: (3, known)."""
+    """For `run_steps`: rows of `hold`, `mean` as activations, and its result: (3, known)."""
     seen: NDArray[np.int64]
     """The number of frames so far that were not silent."""
 

@@ -22,14 +22,14 @@ _BLOCK_BINS = 2**14  # The features of this many bins fit the CPU cache.
 
 
 class Classifier:
-    """Scores how like each stem's examples a bin is.
+    """Scores how much each bin resembles each stem's training examples, which are marked bins.
 
-    An example counts by its power, since a mark is about the sound that can be seen in it. The
+    An example is weighted by its power, since a mark is about the sound that can be seen in it. The
     stems count equally, however much of each is marked.
 
     Args:
-        has_marks: For each stem, whether any mark says that it is present. If none does, the
-            unmarked bins are its examples, beside any that "not" marks leave to it.
+        has_marks: For each stem, whether any mark says that it is present. If none does, its
+            examples are the unmarked bins, and any bins where marks rule out the other stems.
         bins: The number of bins in a frame.
     """
 
@@ -45,7 +45,7 @@ class Classifier:
         self._sums, self._squares = np.zeros((2, size))
 
     def learn(self, texture: Texture, favour: Floats) -> None:
-        """Add examples. `favour`, (stems, rows, bins), is how far each is one of each stem."""
+        """Add examples. `favour`, (stems, rows, bins), is each bin's weight for each stem."""
         features, magnitude, power, scale, _ = texture
         for stem, weights in enumerate(favour * power):
             rows = np.flatnonzero(weights.any(axis=1))

@@ -1,4 +1,4 @@
-"""What both separators share: their settings, and the steps from models and guide to masks.
+"""The settings, penalties and masks that the offline and the online separator share.
 
 A guide is another separator whose masks steer this one. A penalty, the paper's Λ, discourages a
 stem from taking a bin.

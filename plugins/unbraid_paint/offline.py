@@ -1,7 +1,8 @@
-"""PR-PLCA for recordings: Bryan and Mysore's Algorithm 5.
+"""Posterior-regularized PLCA (PR-PLCA) for recordings: Bryan and Mysore's Algorithm 5.
 
-A long recording is solved in spans. Under a `Refiner`, each solve starts from the last one's
-result.
+A long recording is solved in spans. If it has marks, the dictionaries are first fitted to a sample
+of frames from all over it, which is called the survey. Under a `Refiner`, each solve starts from
+the last one's result.
 """
 
 import functools
@@ -38,8 +39,8 @@ _DATA_FLOOR = np.float32(1e-9)  # Relative to the mean. It makes digital silence
 # A warm start adds this share of a frame's mean activation to each of the frame's activations, so
 # that a new mark can raise one that had fallen to zero.
 _WARM_START_BOOST = np.float32(0.01)
-# Spread marks steer this many steps, which sort the components among the stems. Further steps would
-# compound the classifier's mistakes.
+# The penalties from `spreading` apply for this many steps, which sort the components among the
+# stems. Further steps would compound the classifier's mistakes.
 _SPREAD_STEPS = 16
 _LATE_SPREAD = 2  # The factor on `spread` in a warm solve, which has fewer steps, and in the masks.
 _SURVEY = "survey"  # The survey's key in `Task.memory`. A span's key is its first frame.
@@ -127,11 +128,11 @@ class PrPlca(Separator[PrPlcaParams]):
 
 
 class _Learned(NamedTuple):
-    """What was learned from a whole recording, from which an excerpt of it can be solved."""
+    """The dictionaries learned from a whole recording, with which a preview solves part of it."""
 
     layout: object
     fits: Fits
-    """Their activations are empty."""
+    """The fitted factors, with their activations emptied."""
     spreading: Experience | None
 
 
@@ -154,7 +155,7 @@ class _Solver:
             self._recall(task.memory)
 
     def begin(self, span: Span) -> Callable[[], Floats]:
-        """Draw a span's starting points, and return the function that computes its masks."""
+        """Draw a span's initial factors, and return the function that computes its masks."""
         if self._task.painting and not span.is_all and span.guide is None and not self._survey:
             self._survey = self._fit_survey()
         data = _scaled(span.magnitude)
@@ -162,7 +163,7 @@ class _Solver:
         return lambda: self._masks(span, data, starts)
 
     def _recall(self, memory: dict[Any, Any]) -> None:
-        """Choose how to start, from what earlier passes have left."""
+        """Choose a cold or a warm start, from what earlier passes stored in `memory`."""
         marks = self._task.painting.marks if self._task.painting else ()
         is_warm = memory.get("stems") == self._layout
         if not is_warm:  # A first pass, a preview, or fits of another shape.
@@ -252,8 +253,8 @@ class _Solver:
             key: Where these fits will be stored.
             data: The frames to fit, (frames, bins).
             starts: The starting points.
-            weights: Gives the weights for `em.step`, with the marks spread at some strength.
-            strengths: That strength for each start.
+            weights: Returns the weights for `em.step`, given the strength of the spreading.
+            strengths: The strength of the spreading for each start.
             position: Converts the fraction of the work that is done to the frame count to report.
         """
         task, steps, done = self._task, self._iterations, itertools.count()
@@ -265,14 +266,14 @@ class _Solver:
             with task.objective(name) as costs:
                 for index in range(steps):
                     task.report(position(next(done) / (steps * len(starts))))
-                    # The survey's spectra have yet to learn from the spread. Then they are fixed.
+                    # The survey's spectra adapt while spreading applies, and are fixed after that.
                     if self._survey and index == spread_steps:
                         fit = [source._replace(known=len(source.dictionary)) for source in fit]
                     factor = self._spread_factor if index < spread_steps else 0
                     fit = step(data, weights(factor * strength), fit)
                     if key != _SURVEY:
                         self._hold_steady(fit)
-                    if costs is not None:  # Under the marks alone, or it would jump midway.
+                    if costs is not None:  # Without spreading, or the curve would jump.
                         costs.append(cost(data, weights(0), fit))
             return fit
 
@@ -324,7 +325,8 @@ def _scaled(magnitude: Floats) -> Floats:
 def _strengths(spread: float, starts: int) -> list[float]:
     """Return how strongly each start spreads the marks.
 
-    Every third does not, which limits the harm where texture cannot tell the sources apart.
+    Every third start does not spread them, which limits the harm where texture cannot tell the
+    sources apart.
     """
     return [0 if start % 3 == 2 else spread for start in range(starts)]
 

@@ -1,4 +1,4 @@
-"""Spreading marks to the bins that look like the marked ones. This is not in the paper."""
+"""Spreading marks to unmarked bins of a similar texture, as penalties. This is not in the paper."""
 
 import copy
 from collections.abc import Iterable, Iterator
@@ -13,16 +13,16 @@ from unbraid.plugin import Floats, Frames, Painting, Span, SpanMasker, Task
 from unbraid_paint.classifier import Classifier
 from unbraid_paint.texture import Texture, texture_of
 
-# A few marks say less of a source than its example does. Spreading sets in once each source with
-# an example is marked for the first of these times, and has its full strength from the second.
+# A few marks say less about a source than its example does. Spreading starts once each source with
+# an example is marked for the first of these durations, and reaches full strength at the second.
 _TRUSTED_SECONDS = (1, 2)
-# If a stem has no marks, the others' are taken as samples while they cover under the first share of
-# the time, and as complete, with nothing to spread, from the second.
+# If a stem has no marks, the other stems' marks count as samples while they cover under the first
+# share of the time. From the second share they count as complete, with nothing to spread.
 _COVERED_SHARES = (0.25, 0.5)
 
 
 class Experience(NamedTuple):
-    """What a `Spreader` has learned from a signal."""
+    """The training state of a `Spreader`: its classifier, and the seconds seen and marked."""
 
     has_marks: list[bool]
     classifier: Classifier
@@ -53,16 +53,16 @@ class Spreader:
 
     @property
     def experience(self) -> Experience:
-        """What it has learned so far."""
+        """The training state so far, for `build_on`."""
         return Experience(self._has_marks, self._classifier, self._seconds, self._marked_seconds)
 
     def build_on(self, experience: Experience) -> None:
-        """Go on from what another spreader has learned, if the same stems had marks."""
+        """Continue from another spreader's training state, if the same stems had marks."""
         if experience.has_marks == self._has_marks:
             _, self._classifier, self._seconds, self._marked_seconds = copy.deepcopy(experience)
 
     def learning_from(self, signal: Iterable[Frames], span: int) -> Iterator[Frames]:
-        """Pass a signal on, and learn from each of its spans, of `span` frames, that has marks."""
+        """Yield a signal's frames unchanged, and learn from each span of them that has marks."""
         textures: JobQueue[tuple[Texture, Floats]] = self._workers.queue()
 
         def visit(part: Span) -> Floats:
@@ -120,7 +120,7 @@ class Spreader:
             return 0
         seconds = self._marked_seconds * self._has_marks
         trust = np.interp(seconds[self._has_model].min(initial=np.inf), _TRUSTED_SECONDS, (0, 1))
-        trust **= 2  # Small penalties add up over the steps, so it has to set in gently.
+        trust **= 2  # Small penalties add up over the steps, so start gently.
         if not all(self._has_marks):
             least = seconds[self._has_marks].min(initial=self._seconds)
             trust *= np.interp(least / self._seconds, _COVERED_SHARES, (1, 0))

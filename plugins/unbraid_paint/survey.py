@@ -21,7 +21,8 @@ def marked_sample(signal: Iterable[Frames], task: Task, frames: int) -> tuple[Fl
     stems = len(task.stems)
     quota = max(1, frames // (stems + 1))
     # Each frame draws a random key, and each group keeps the frames with the lowest keys, in a heap
-    # with the highest on top. A frame is its magnitudes above its penalties: (1 + stems, bins).
+    # with the highest on top. A frame is stored as one array, (1 + stems, bins): its magnitudes,
+    # and then its penalties.
     kept: list[list[tuple[float, int, Floats]]] = [[] for _ in range(stems + 1)]
     for block in signal:
         task.report(0)  # Nothing is solved yet, but the user may cancel.

@@ -36,7 +36,7 @@ def texture_of(magnitude: Floats, grid: Grid) -> Texture:
     scale = float(magnitude.sum(dtype=np.float64) / (len(magnitude) * grid.widths.sum())) or 1.0
     sums = magnitude[::stride] / np.float32(scale)
     rows = sums / widths
-    # Where bins are pooled into bands, the widths below grow with those.
+    # Where bins are pooled into bands, the blurs below widen with the bands.
     bin_hz = float(np.ptp(grid.band_edges) / grid.widths.sum()) or 1.0
 
     def blurred(values: Floats, seconds: float = 0, hertz: float = 0) -> Floats:
@@ -88,5 +88,5 @@ def moving_mean(values: Floats, radius: int, axis: int) -> Floats:
 
 
 def _later(values: Floats, rows: int) -> Floats:
-    """Return for each row the one that is this many later, or else the first or last."""
+    """Shift values by `rows`, so that each row gets a later one's. The ends repeat."""
     return values.take(np.arange(len(values)) + rows, axis=0, mode="clip")

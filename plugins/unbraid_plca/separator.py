@@ -89,7 +89,7 @@ class _Solver:
         self._beta = betas(params.time_sparsity if self._free else 0, own, sum(sizes))
 
     def begin(self, magnitude: Floats, first_frame: int) -> Callable[[], Floats]:
-        """Draw the start for a span's rest, and return the function that computes its masks.
+        """Draw the rest's initial factors for a span, and return a function for its masks.
 
         `magnitude` is (frames, ..., bins), and each stem's mask has its shape.
         """
@@ -135,7 +135,7 @@ class _Solver:
 
 
 def _by_component(values: Sequence[float], sizes: Sequence[int]) -> Sequence[float]:
-    """Return a value for each component of stems of these sizes, given one for each stem too."""
+    """Return a value for each component, given one for each component or for each stem."""
     if len(values) == len(sizes):
         return list(np.repeat(values, sizes))
     if len(values) not in (0, sum(sizes)):

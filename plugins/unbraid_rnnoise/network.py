@@ -44,7 +44,7 @@ def require_library() -> ctypes.CDLL:
 
 
 def most_held(sample_rate: int) -> int:
-    """Return the most samples that can have gone into a `Denoiser` and not yet come out."""
+    """Return a `Denoiser`'s latency: the most samples that can be in it and not yet out."""
     at_48_khz = (_DELAY_FRAMES + 1) * FRAME - 1 + Resampler.reach(RATE, sample_rate)
     return Resampler.reach(sample_rate, RATE) + math.ceil(at_48_khz * sample_rate / RATE) + 1
 

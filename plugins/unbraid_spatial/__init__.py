@@ -1,12 +1,13 @@
-"""Separating sources by where they stand, from the differences between the channels.
+"""Separating sources by their positions, from the differences between the channels.
 
 Kitamura, Ono, Sawada, Kameoka and Saruwatari, "Determined Blind Source Separation Unifying
 Independent Vector Analysis and Nonnegative Matrix Factorization", 2016; and Duong, Vincent and
 Gribonval, "Under-Determined Reverberant Audio Source Separation Using a Full-Rank Spatial
 Covariance Model", 2010.
 
-Each frequency is a problem in linear algebra of its own, so the arrays in this package have their
-bins first: a mixture is (bins, channels, frames).
+Each frequency is a linear algebra problem of its own, so the arrays in this package have their bins
+first: a mixture is (bins, channels, frames). A source's image is its sound as all the channels
+receive it. Variables called `places` hold the sources' spatial covariance matrices.
 """
 
 from unbraid.plugin import hookimpl

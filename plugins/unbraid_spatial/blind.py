@@ -1,4 +1,4 @@
-"""The separator `spatial-blind`: a stem for each place, with no examples."""
+"""The separator `spatial-blind`: a stem for each source position, with no examples."""
 
 from collections.abc import Sequence
 
@@ -80,7 +80,7 @@ class BlindSeparator(Separator[BlindParams]):
         return [f"place-{number + 1}" for number in range(count)]
 
     def open(self, task: Task) -> Masker:
-        """Learn the places once, from the whole recording, so that no stem can change its place."""
+        """Locate the sources once, in the whole recording, so that each stem keeps its position."""
         grid, count = task.grid, len(task.stems)
         sample = self._sample(task)
         if sample is None:
@@ -151,7 +151,7 @@ class _Demixing(Masker):
 
 
 class _Wiener:
-    """Separates more sources than channels, whose filter must follow their levels."""
+    """A multichannel Wiener filter that follows the levels, for more sources than channels."""
 
     def __init__(self, places: Matrices, params: BlindParams, task: Task) -> None:
         self._places, self._params, self._task = places, params, task

@@ -9,7 +9,7 @@ from unbraid.plugin import Floats, Spectra
 from unbraid_spatial.matrices import TINY, bands, covariances, directions, lengths, whitening
 
 _DITHER_DB = -40  # A difference between channels that is this far down counts as none.
-_CODING_DB = -30  # Up to here, so does one that rises and falls with the sound.
+_CODING_DB = -30  # Up to this level, so does one that rises and falls with the sound.
 _CODING_DEPENDENCE = 0.2
 _DC_BINS = 2  # An offset is not a sound, and the window spreads it this far.
 
@@ -36,10 +36,11 @@ def is_mono(mixture: Spectra) -> bool:
 
 
 def consistency(mixture: Spectra, shares: Floats, block: int) -> float:
-    """Measure whether each of a guide's stems comes from a place of its own, which stays the same.
+    """Measure whether each of a guide's stems comes from a fixed position of its own.
 
-    Within a block of frames, the covariance of a stem's share with the mixture's direction points
-    to that stem's place. Each block is compared with all the others, so chance counts for nothing.
+    Within a block of frames, the covariance of a stem's mask with the mixture's direction points to
+    that stem's position. Each block is compared with the sum of all the others, so that chance
+    correlations average out.
 
     Args:
         mixture: (bins, channels, frames).
@@ -47,7 +48,7 @@ def consistency(mixture: Spectra, shares: Floats, block: int) -> float:
         block: The number of frames in a block.
 
     Returns:
-        A cosine: under 0.2 for sources in one place, and from 0.35 to 0.8 for those apart.
+        A cosine: under 0.2 for sources in one position, and 0.35 to 0.8 for separate ones.
     """
     edges = np.linspace(0, mixture.shape[2], max(2, mixture.shape[2] // block) + 1).astype(int)
     gram = np.zeros((len(edges) - 1,) * 2)

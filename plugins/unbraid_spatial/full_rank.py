@@ -35,11 +35,11 @@ def fit(
     *,
     learn_places: bool = True,
 ) -> tuple[Matrices, Floats]:
-    """Estimate in turn how loud the sources are, and where they are.
+    """Alternately estimate the sources' variances v and their spatial covariances R.
 
     Args:
         mixture: (bins, channels, frames).
-        places: The first R, (bins, sources, channels, channels).
+        places: The initial spatial covariances R, (bins, sources, channels, channels).
         magnitudes: A first estimate of the sources, (bins, sources, frames).
         model: Given such an estimate, returns the nearest magnitudes that the sources could have.
         iterations: The number of steps.
@@ -70,8 +70,8 @@ def images(mixture: Spectra, places: Matrices, variances: Floats) -> Spectra:
 def shares_of(magnitudes: Floats) -> Floats:
     """Return v, up to a factor for each bin and frame that changes neither the filter nor R.
 
-    It is proportional to magnitude, and not to power. Sources in one place then get the soft masks
-    that one channel would give them, and an error in a model does less harm.
+    It is proportional to magnitude, and not to power. Sources in one position then get the soft
+    masks that one channel would give them, and an error in a model does less harm.
     """
     shares = magnitudes + TINY
     shares /= shares.sum(axis=1, keepdims=True)
@@ -79,7 +79,7 @@ def shares_of(magnitudes: Floats) -> Floats:
 
 
 class _Posterior:
-    """What one band of the mixture says about the sources, given R and v."""
+    """The posterior of the sources' images in one band of the mixture, given R and v."""
 
     def __init__(self, mixture: Spectra, places: Matrices, variances: Floats) -> None:
         bins, sources, channels, _ = places.shape

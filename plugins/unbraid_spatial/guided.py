@@ -1,4 +1,4 @@
-"""The separator `spatial`: another separator's stems, refined by where their sources stand."""
+"""The separator `spatial`, which refines another separator's stems by the sources' positions."""
 
 from collections.abc import Sequence
 
@@ -71,7 +71,7 @@ class GuidedSeparator(Separator[GuidedParams]):
 
 
 class _Solver:
-    """Adds a correction to the guide's stems. It is worked out on longer frames than theirs."""
+    """Adds a spatial correction to the guide's stems, computed on longer frames than theirs."""
 
     def __init__(self, params: GuidedParams, task: Task) -> None:
         self._task = task

@@ -41,7 +41,7 @@ class Demixer:
     def images(self, mixture: Spectra) -> Spectra:
         """Return (bins, sources, channels, frames), which add up to the mixture.
 
-        Fewer sources than channels leave some sound over. They share it by their magnitudes.
+        With fewer sources than channels, the residual is shared by the sources' magnitudes.
         """
         sources = self.sources(mixture)
         images: Spectra = self.mixing.astype(np.complex64)[..., None] * sources[:, :, None]
@@ -54,7 +54,7 @@ class Demixer:
 
 
 def prior_for(pannedness: float) -> float:
-    """Return the `prior` of `fit`: weak in a room (0), and strong for panned sources (1)."""
+    """Return the `prior` of `fit`: weak in a room (pannedness 0), strong if panned (1)."""
     return float(0.005 * 200**pannedness)
 
 
@@ -66,7 +66,7 @@ def fit(
     iterations: int,
     prior: float,
 ) -> Demixer:
-    """Estimate in turn how loud the sources are, and the filter that separates them.
+    """Alternately estimate the sources' variances and the filter that separates them.
 
     Args:
         mixture: (bins, channels, frames).
@@ -74,8 +74,8 @@ def fit(
         magnitudes: A first estimate of the sources, (bins, sources, frames).
         model: Given such an estimate, returns the nearest magnitudes that the sources could have.
         iterations: The number of steps.
-        prior: The weight of a penalty on passing the other sources' expected responses. It settles
-            the bins in which a source is too faint to be found.
+        prior: The weight of a penalty on passing the other sources' expected responses. It decides
+            the bins in which a source is too faint to be located.
     """
     expected = outer(steering)
     penalty = prior * (expected.sum(axis=1, keepdims=True) - expected)

@@ -1,4 +1,4 @@
-"""Finding where sources stand, as a gain and a delay for each channel.
+"""Locating sources, each as a gain and a delay for each channel.
 
 One position describes a source at all frequencies. Starting from positions therefore keeps the
 sources in the same order in every bin, which methods that treat each bin alone cannot ensure.
@@ -30,9 +30,9 @@ _DELAYS = np.arange(-192, 193) * _DELAY_STEP  # Up to 6 ms: microphones two metr
 _MOST_BINS = 500
 _POINTS_PER_BIN = 48
 _CANDIDATES = 16
-_RADIUS = np.float32(0.05)  # In stereo, a point is half explained at this distance.
+_RADIUS = np.float32(0.05)  # In stereo, a point's nearness is 0.5 at this distance.
 _REFINEMENTS = 6
-_MOMENT_FRAMES = 4  # The frames in which a moving source is taken to stand still.
+_MOMENT_FRAMES = 4  # For this many frames, a moving source is taken to stand still.
 _DIFFUSE_SHARE = 0.05
 _LEAD_PER_NEPER = 1e-4  # For ordering: the lead in seconds that counts as e times the power.
 
@@ -64,7 +64,7 @@ class Positions:
         return self.gains.astype(np.float32) * _phasors(-frequencies[:, None, None] * self.delays)
 
     def places(self, mixture: Spectra, frequencies: NDArray[np.float64]) -> Matrices:
-        """Return full-rank covariances: each direct path, plus a little of the whole mixture."""
+        """Return spatial covariances: each direct path, plus a little of the whole mixture."""
         weights = np.reciprocal(lengths(mixture)[:, None] + TINY)
         diffuse = conditioned(covariances(mixture, weights), 1e-3)
         direct = outer(self.steering(frequencies))
@@ -80,7 +80,10 @@ class Positions:
 
 
 class Locator:
-    """Clusters the directions of a mixture's bins. Most bins hold mainly one source.
+    """Locates sources by clustering a mixture's time-frequency points by their direction.
+
+    Most points hold mainly one source. A position explains a point as far as their directions
+    agree.
 
     Args:
         mixture: (bins, channels, frames).
@@ -109,7 +112,8 @@ class Locator:
             unexplained = self._weights * (1 - self._explained(positions)) ** 4
             candidates = self._positions_of_frames(unexplained)
             unexplained = np.take_along_axis(unexplained, loudest, axis=1)[:, None]
-            for _ in range(2):  # A frame with two sources lies between them. This moves it to one.
+            # A frame with two sources gives a position between them. This moves it to one.
+            for _ in range(2):
                 near = self._nearness(self._distances(candidates, points))
                 candidates = self._fitted(covariances(points, unexplained * near**2))
             candidates = positions + candidates
@@ -127,11 +131,11 @@ class Locator:
         return self._share(self._explained(positions))
 
     def pannedness(self, positions: Positions) -> float:
-        """Return 1 if these positions fully describe the sources, and 0 if there is much echo."""
+        """Return 1 for purely panned sources at these positions, down to 0 for much reverb."""
         return ramp(self.focus(positions), 0.35, 0.5)
 
     def motion(self, positions: Positions) -> float:
-        """Return the further share that one more position explains, if it moves freely.
+        """Return the extra share of the sound that one more, freely moving, position explains.
 
         It is below 0.05 for sources that stand still, and near 0.2 for sources that do not.
         """
@@ -187,7 +191,7 @@ class Locator:
 
 
 def displacement(mixture: Spectra, frequencies: NDArray[np.float64], positions: Positions) -> float:
-    """Measure whether the sources changed places, which `Locator.motion` misses in a room.
+    """Measure whether the sources changed positions, which `Locator.motion` misses in a room.
 
     Returns:
         How far `positions` fall short of the best ones for a third of the mixture, at worst, as a

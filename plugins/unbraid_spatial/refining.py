@@ -1,7 +1,8 @@
-"""Improving a guide's stems by where their sources stand, as far as the evidence allows.
+"""Refining a guide's stems by the sources' positions, as far as the channels give evidence.
 
-There are three estimates. The guide's is safe. The full-rank model's is better if the sources stand
-apart and still. ILRMA's is better again if each source is close to a point, as a panned one is.
+Three estimates are blended. The guide's is safe. The full-rank model's is better if the sources
+stand apart and still. ILRMA's is better again if each is close to a point source, as a panned one
+is.
 """
 
 from collections.abc import Sequence
@@ -29,11 +30,11 @@ _SOLO_BY_PLACE = (0.85, 0.95)
 _LINEAR_IN_A_ROOM = 0.4
 _MOST_FULL_RANK = 0.9
 
-_MOST_DOUBT = 0.35  # So that doubt alone is never enough support.
-_WORTH_REMEMBERING = 0.6  # The least weight of an estimate whose places are kept for later spans.
+_MOST_DOUBT = 0.35  # So that the guide's uncertainty alone is never enough support.
+_WORTH_REMEMBERING = 0.6  # An estimate with more weight has its covariances kept.
 _PANNED_CREDIT = 0.12  # Added to the agreement: panned sources need a guide only for their names.
 _SOLO_BY_GUIDE = 0.6  # The least share of the energy that the guide gives a source that is alone.
-_FORGETTING = 0.95  # For each span that shows where the sources are.
+_FORGETTING = 0.95  # Applied for each span whose covariances could be kept.
 _BLOCK_SECONDS = 1
 
 FREE_COMPONENTS = 16
@@ -49,13 +50,13 @@ class Estimate:
 
 
 class Refiner:
-    """Refines the spans of one recording in turn, and remembers where its sources were last heard.
+    """Refines a recording's spans in turn, and remembers the sources' last spatial covariances.
 
     Args:
         grid: The grid of the frames.
         dictionaries: Each stem's spectra, (components, bins), or None if it has no model.
         iterations: The number of steps for each estimate.
-        rng: Draws the start of the spectra that are learned.
+        rng: Draws the initial values of the spectra that are learned.
     """
 
     def __init__(
@@ -97,7 +98,7 @@ class Refiner:
     def _linear(
         self, mixture: Spectra, shares: Floats, positions: Positions, pannedness: float
     ) -> Estimate | None:
-        """Run ILRMA from the positions, each of which gets the stem that it agrees with."""
+        """Run ILRMA from the positions, each assigned to the guide's stem that it matches best."""
         from scipy.optimize import linear_sum_assignment  # Slow to import.
 
         if shares.shape[1] > mixture.shape[1]:
@@ -119,9 +120,9 @@ class Refiner:
         return Estimate(demixer.images(mixture), weight) if weight else None
 
     def _solo(self, mixture: Spectra, shares: Floats) -> Estimate | None:
-        """Use the last known places, if they and the guide find that one source is nearly alone.
+        """Use the last known covariances, if they and the guide find one source nearly alone.
 
-        Such a span cannot show where the others are.
+        Such a span cannot show where the other sources are.
         """
         if (places := self._last_places) is None:
             return None
@@ -140,7 +141,7 @@ class Refiner:
     def _full_rank(self, mixture: Spectra, shares: Floats) -> Estimate | None:
         """Fit the full-rank model, starting from the covariances of the guide's stems."""
         level = lengths(mixture)[:, None]
-        # A guide that is sure of its masks has less to gain, so it takes more to overrule it.
+        # A guide with near-binary masks has less to gain, so overruling it takes more evidence.
         support = evidence.consistency(mixture, shares, self._grid.frames_in(_BLOCK_SECONDS))
         support += min(evidence.doubt(shares, level), _MOST_DOUBT)
         if not (weight := ramp(support, *_SUPPORT)):
@@ -155,7 +156,7 @@ class Refiner:
         return Estimate(images, _MOST_FULL_RANK * weight)
 
     def _remember(self, places: Matrices, magnitudes: Floats) -> None:
-        """Keep these places, unless recent ones came from a span where all sources were clearer."""
+        """Keep these covariances, unless recent ones came from a span with clearer sources."""
         clarity = float(_energy_shares(magnitudes).min())
         self._last_clarity *= _FORGETTING
         if clarity >= self._last_clarity:
@@ -176,7 +177,7 @@ def _energy_shares(magnitudes: Floats) -> Floats:
 
 
 def _layered(top: Estimate | None, bottom: Estimate | None) -> Estimate | None:
-    """Give `top` its weight, and `bottom` its weight of what is left. This overwrites `top`."""
+    """Blend two estimates: `bottom` shares the weight that `top` leaves. It overwrites `top`."""
     if top is None or bottom is None:
         return top or bottom
     weight = top.weight + (1 - top.weight) * bottom.weight

@@ -1,4 +1,4 @@
-"""What each source sounds like: a non-negative factorization of its magnitudes."""
+"""Spectral models of the sources: a non-negative factorization of each one's magnitudes."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from unbraid.numerics import FLOOR, expected_counts, normalized, random_spectra
 from unbraid.plugin import Floats
 
 _FIRST_STEPS = 6
-_ADAPTATION = np.float32(0.3)  # The part of each step, in logarithms, that a dictionary takes.
+_ADAPTATION = np.float32(0.3)  # The exponent that slows a known dictionary's updates.
 
 
 class SourceModels:
@@ -21,7 +21,7 @@ class SourceModels:
         dictionaries: Each source's known spectra, (components, bins), which adapt slowly; or None
             to learn them freely. Bins that a dictionary leaves empty are learned too.
         components: The number of spectra for a source that has no dictionary.
-        rng: Draws the start of those.
+        rng: Draws the initial values of the spectra that are learned freely.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class SourceModels:
             self._step(magnitudes, adapt=False)
 
     def refit(self, magnitudes: Floats) -> Floats:
-        """Take a step towards new magnitudes, and return the models' own, of the same shape."""
+        """Take one NMF step on new magnitudes, and return the fitted ones, of the same shape."""
         self._step(magnitudes, adapt=True)
         fitted = np.empty_like(magnitudes)
         for source, factors in enumerate(zip(self._spectra, self._activations, strict=True)):
