@@ -45,6 +45,7 @@ def wav(name, channels, rate):
     Path(name).write_bytes(b"RIFF" + struct.pack("<I", len(body)) + body)
 
 
+@pytest.mark.slow
 def test_each_limit():
     write_clip("mix.wav", hiss(1))
     wav("channels.wav", 1000, RATE)

@@ -76,9 +76,10 @@ def at_loudness(recording: Recording, lufs: float) -> tuple[Recording, str]:
         peaks = f"peaks were limited by up to {most_db:.1f} dB, to stay under {CEILING_DBTP:g} dBTP"
     if abs(reached - lufs) > _TOLERANCE_LU:
         warn(
-            f"{recording.name} was brought to {reached:.1f} LUFS, not {lufs:g}, since more "
-            "limiting would distort it; choose a lower target, or compress it first."
+            f"{recording.name} is at {reached:.1f} LUFS, short of {lufs:g}: its peaks are too high "
+            "to raise it further. Compress it first, or choose a lower target."
         )
+        return result, f"The result is {reached:.1f} LUFS; {peaks}."
     change = f"from {measured.lufs():.1f} to {reached:.1f} LUFS with a gain of {gain_db:+.1f} dB"
     return result, f"Loudness went {change}; {peaks}."
 

@@ -261,8 +261,8 @@ class Effect(Processor):
     def _check_is_denoiser(self, what: str) -> None:
         if not self._controls.is_denoiser:
             raise UnbraidError(
-                f"The preset {self._job.plan.graph.name!r} has no stem 'noise', and so no {what}; "
-                "use a denoiser."
+                f"The preset {self._job.plan.graph.name!r} removes nothing, so it has no {what}; "
+                "use a cleaning preset, such as a denoiser."
             )
 
     def _relearn_if_asked(self, running: Pipeline | Stream) -> None:
@@ -283,13 +283,13 @@ class Effect(Processor):
         plan = self._job.plan
         if plan.channels > TRIAL_FORMAT.channels:
             raise UnbraidError(
-                f"The preset {plan.graph.name!r} needs {plan.channels} channels, and a VST3 plugin "
-                "has at most 2; use it as an Effect, or on files."
+                f"The preset {plan.graph.name!r} needs {plan.channels} channels, and an exported "
+                "plugin has at most 2; use it as an Effect, or on files."
             )
         if self.link not in LINKS:
             raise UnbraidError(
-                f"A VST3 plugin has at most 2 channels, so 'link' cannot list {self.link}; give "
-                "auto, all or none."
+                f"An exported plugin has at most 2 channels, so 'link' cannot list {self.link}; "
+                "give auto, all or none."
             )
         if plan.graph.channels_matter:
             warn(

@@ -27,7 +27,7 @@ _MOST_GROWTH = 0.25  # Bytes a sample. Keeping only a float for each bin would b
 
 
 def its_stems_add_up_at_any_rate_and_length(subject: Subject) -> None:
-    """Answer each frame or sample once, in the shape of `output_kind`, and change no input."""
+    """Return one result per frame or sample, shaped as `output_kind` says, and change no input."""
     harness = shared_harness(subject)
     for rate, channels in FORMATS:
         for audio in (harness.mixture(0.3, rate, channels), harness.mixture(0, rate, channels)):

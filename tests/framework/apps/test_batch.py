@@ -262,6 +262,7 @@ def test_a_full_disk_a_second_run_and_kill_9():
     assert_same_as_unbroken()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_loses_a_worker_in_mid_run():
     from distributed import Client
 

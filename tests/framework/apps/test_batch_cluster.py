@@ -104,6 +104,7 @@ def nobody(monkeypatch):
         yield options | {"python": python}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Mismatched versions")  # The system's Python may be older.
 def test_workers_of_another_user_leave_files_that_are_ours(nobody):
     for name in ("a", "deep/b"):
@@ -133,6 +134,7 @@ def test_workers_of_another_user_leave_files_that_are_ours(nobody):
     assert (mode("out"), mode("private")) == (mode("local"), 0o700)
 
 
+@pytest.mark.slow
 def test_a_tls_address_works_or_is_refused_clearly(monkeypatch):
     write_clip("in/a.wav", hiss(0.2))
     tls, stranger = make_certificate("cluster"), make_certificate("stranger")

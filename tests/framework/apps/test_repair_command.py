@@ -94,6 +94,7 @@ def test_the_separator_and_the_seeks_follow_the_marks_and_not_the_file(cli, monk
     assert sum(counts) <= 2 * SOUND.shape[1] + 16.5 * RATE + BLOCK  # To check, to copy, to repair.
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_file_or_with_its_marks(cli):
     def peak(turns):
         soundfile.write("long.wav", np.tile((SOUND + RINGS)[0, : 10 * RATE], turns), RATE)

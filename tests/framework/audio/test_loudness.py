@@ -203,6 +203,7 @@ def test_audio_shorter_than_a_window_is_measured_whole(length):
     assert lufs(out) == pytest.approx(-23, abs=0.1)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_length():
     audio = bursts(8, rate=8000)
 

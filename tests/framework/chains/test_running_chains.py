@@ -232,6 +232,7 @@ def test_a_full_disk_in_the_middle_of_a_chain_leaves_nothing(cli, monkeypatch):
     assert "temporary file in out: no space left" in result.err
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_length(cli, monkeypatch):
     monkeypatch.setenv("UNBRAID_THREADS", "1")
     peaks = []

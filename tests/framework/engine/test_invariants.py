@@ -167,6 +167,7 @@ def test_the_band_above_a_model_is_kept_in_the_rest():
     assert snr(high, stems["rest"]) > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("threads", "short", "long", "growth"),
     # The threads' queues take over a minute to fill. Each growth is half a byte a further sample.

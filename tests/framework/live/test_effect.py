@@ -215,6 +215,7 @@ def test_minutes_of_silence_or_clipping_do_not_spoil_what_follows(preset, level)
     assert gain(effect, hiss(3), tune) > max(2, fresh - 1.5)
 
 
+@pytest.mark.slow
 def test_memory_is_flat():
     effect, block = effect_for("denoise-live"), hiss(0.05)
     effect.prepare(RATE, 1)

@@ -158,6 +158,7 @@ def test_any_mark_gives_separate_boxes_inside_the_recording_or_an_error(length, 
     assert times == sorted(times)
 
 
+@pytest.mark.slow
 def test_a_long_recording_is_searched_across_its_sections_in_the_same_memory():
     rate, peaks = 4000, []
     for seconds in (120, 300):

@@ -1,6 +1,5 @@
 """The conformance kit passes every built-in component, and fails broken ones."""
 
-import ctypes
 import itertools
 from pathlib import Path
 
@@ -14,9 +13,7 @@ from unbraid._graph.registry import Registry
 from unbraid.numerics import soft_masks
 from unbraid.plugin import Evaluator, Masker, Model, Params, Scores, Separator
 from unbraid.testing import checks
-from unbraid_deepfilternet.network import Denoiser
 from unbraid_library import LibraryProvider
-from unbraid_rnnoise import network
 from unbraid_stft import StftAnalyzer
 
 SUPERSEDED = shipped_folder() / "superseded"
@@ -27,10 +24,6 @@ PRESETS |= {"weigh": str(SUPERSEDED / "voice.2.toml")}
 PRESETS |= {"online-weigh": str(SUPERSEDED / "voice-live.2.toml")}
 PRESETS |= {"speech-check": "voice-rnnoise", "spatial": "spatial"}
 LIGHT = {"iterations": 3, "components": 3, "states": 3}
-WITH_A_NETWORK = ["rnnoise", "online-pr-plca", "speech-check"]
-WITH_A_NETWORK += ["deepfilternet", "online-deepfilternet", "weigh", "online-weigh"]
-WITH_A_NETWORK += ["weigh-give-back", "online-weigh-give-back"]
-MEMORY_CHECKS_WITH_A_NETWORK = [f"separator-{n}-its_memory_does_not_grow" for n in WITH_A_NETWORK]
 
 
 def built_in_checks():
@@ -42,22 +35,15 @@ def built_in_checks():
             params = {key: value for key, value in LIGHT.items() if key in fields}
             preset = PRESETS.get(component.name) if component.role == "separator" else None
             for check in checks(component, params, preset=preset, keyword="rain", library="sounds"):
-                yield pytest.param(check, id=f"{component.role}-{component.name}-{check.__name__}")
+                name = f"{component.role}-{component.name}-{check.__name__}"
+                is_slow = check.__name__ == "its_memory_does_not_grow"
+                yield pytest.param(check, id=name, marks=[pytest.mark.slow] * is_slow)
 
 
-def copy_frame(_state, sink, source):
-    ctypes.memmove(sink, source, network.FRAME * ctypes.sizeof(ctypes.c_float))
-
-
-@pytest.mark.usefixtures("sounds")
 @pytest.mark.parametrize("check", list(built_in_checks()))
-def test_every_built_in_conforms(check, monkeypatch, request):
-    if request.node.callspec.id in MEMORY_CHECKS_WITH_A_NETWORK:
-        # The networks would take most of this check's time, and tracemalloc cannot see into them.
-        monkeypatch.setattr(network.require_library(), "rnnoise_process_frame", copy_frame)
-        monkeypatch.setattr(Denoiser, "push", lambda _, audio: audio / 2)
-        if "online-weigh" in request.node.callspec.id:  # Its slow guide has a check of its own.
-            monkeypatch.setattr("unbraid_paint.online._Masker.process", lambda _, f: f.guide)
+def test_every_built_in_conforms(check, request):
+    if request.node.callspec.id.startswith("provider"):
+        request.getfixturevalue("sounds")
     check()
 
 

@@ -17,7 +17,7 @@ from tests.support import beeps, hiss, require
 from unbraid import Board, Effect
 from unbraid._vst3.models import unpack_models
 
-pytestmark = pytest.mark.other_hosts
+pytestmark = pytest.mark.slow
 
 RATE, LIBRARIES = 48_000, Path("/usr/lib/ardour7")
 LEAD = 2689

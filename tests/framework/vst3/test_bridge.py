@@ -30,6 +30,8 @@ from tests.support import RATE, beeps, hiss
 from unbraid import Board, Effect
 from unbraid._vst3.models import unpack_models
 
+pytestmark = pytest.mark.slow
+
 AUDIO = beeps(1) + hiss(1, channels=2)
 
 

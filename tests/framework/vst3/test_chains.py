@@ -86,6 +86,7 @@ def test_a_chain_equals_its_board_and_needs_nothing_else():
         np.testing.assert_allclose(plugin(*case), output, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_each_denoiser_has_its_own_controls_and_noise_which_a_project_keeps(open_host):
     first, second = (Effect("denoise-live", gains_db={"noise": -9}) for _ in range(2))
     board = Board([first, Gain(3), second])
@@ -131,6 +132,7 @@ def test_each_denoiser_has_its_own_controls_and_noise_which_a_project_keeps(open
     assert not log()
 
 
+@pytest.mark.slow
 def test_learning_waits_for_playback_to_start_but_ends_when_that_stops_or_a_state_is_loaded(
     open_host,
 ):
@@ -152,6 +154,7 @@ def test_learning_waits_for_playback_to_start_but_ends_when_that_stops_or_a_stat
     assert host.status() == "Running"
 
 
+@pytest.mark.slow
 def test_the_class_id_and_the_parameters_of_the_first_release_are_kept(open_host):
     Board([HighpassFilter(), Effect("denoise-live")]).export("Old.vst3")
     assert read_manifest(Path("Old.vst3"))["id"] == "2ce7ac04199556d3aee596f657944668"
@@ -184,6 +187,7 @@ def test_what_cannot_be_exported_is_named_and_nothing_is_written():
     assert not Path("New.vst3").exists()
 
 
+@pytest.mark.slow
 def test_a_host_can_link_or_part_the_channels(open_host):
     Effect("denoise-live", link="none").export("Clean.vst3")
     host = open_host("Clean.vst3")

@@ -32,7 +32,7 @@ from unbraid._vst3.compiler import SOURCES, compilers
 from unbraid._vst3.manifest import read_manifest
 from unbraid._vst3.systems import System
 
-pytestmark = pytest.mark.other_hosts
+pytestmark = pytest.mark.slow
 
 AUDIO = beeps(1) + hiss(1, channels=2)
 WINDOWS = System("win32", "x86_64")
