@@ -112,7 +112,7 @@ class BlindSeparator(Separator[BlindParams]):
     def _sample(self, task: Task) -> Spectra | None:
         """Return a sample of the mixture, or None if it has no more than a window of sound."""
         if task.replay is None:
-            raise UnbraidError("It must read the whole recording first; separate it as a file.")
+            raise UnbraidError("spatial-blind must first read the whole recording; give it a file.")
         grid = task.grid
         too_few = 2 * grid.span // grid.hop  # The frames that one window of sound can reach.
         fitting = _MOST_VALUES // (task.channels * len(grid.frequencies))

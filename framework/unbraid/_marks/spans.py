@@ -20,7 +20,7 @@ def parse_box(text: str, source: str) -> Box:
     times = TimeRange.parse(times_text)
     if times is None:
         raise UnbraidError(
-            f"{text!r} is not a place in a recording; write START:END or START:END@LOW:HIGH, as in "
+            f"{text!r} is not a time range; write START:END or START:END@LOW:HIGH, as in "
             "12.5:13 or 1:02-1:03@300:4k."
         )
     low, high = _parse_band(band_text) if at else (0.0, None)

@@ -49,8 +49,8 @@ def apply_fallback(
         # The pipeline learns this one as it runs, provided that the recording is long enough.
         if recording.seconds > keys.seconds + HANDOVER_SECONDS:
             learned.notes.append(
-                f"With no example of {source!r}, the first {keys.seconds:g} s of sound served, "
-                "and are left as they were."
+                f"With no example of {source!r}, the first {keys.seconds:g} s of sound were used "
+                "as one, and are left as they were."
             )
             return
     elif stretches := quietest_stretches(recording, keys.seconds):
@@ -59,7 +59,7 @@ def apply_fallback(
             learned.models[node.key, source] = model
             learned.example_times[source] = list(stretches)
             learned.notes.append(
-                f"With no example of {source!r}, the quietest stretches served (in s): "
+                f"With no example of {source!r}, the quietest stretches were used as one (in s): "
                 f"{', '.join(map(str, stretches))}."
             )
             return

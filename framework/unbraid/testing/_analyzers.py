@@ -52,7 +52,7 @@ def its_frames_lie_on_its_grid(subject: Subject) -> None:
 
 
 def stems_of_its_frames_add_up(subject: Subject) -> None:
-    """Both ways must be linear: `synthesize` is given masked frames, of any number of signals."""
+    """Keep `analyze` and `synthesize` linear: masked frames of any number of signals come back."""
     analyzer, audio = subject.make(), mixture(0.5)
     spectra, _, _ = _round_trip(analyzer.open(RATE), [audio])
     louder, _, _ = _round_trip(analyzer.open(RATE), [4 * audio])
@@ -64,7 +64,7 @@ def stems_of_its_frames_add_up(subject: Subject) -> None:
 
 
 def blocks_do_not_change_its_output(subject: Subject) -> None:
-    """Keep what is left of a block in the `Transform`, not the `Analyzer`. Blocks can be empty."""
+    """Keep leftover samples in the `Transform`, not the `Analyzer`. Blocks can be empty."""
     analyzer, audio = subject.make(), mixture(0.5, RATE, 2)
     whole, _, _ = _round_trip(analyzer.open(RATE), [audio])
     frames, back, _ = _round_trip(analyzer.open(RATE), in_pieces(audio, _SIZES))

@@ -41,7 +41,7 @@ def _scores(
 
 
 def its_scores_are_finite_or_left_out(subject: Subject) -> None:
-    """Limit a perfect score, and where a score does not exist, give a note in its place."""
+    """Cap a perfect score at a finite value. Where a score does not exist, give a note instead."""
     evaluator = subject.make()
     for rate, channels in FORMATS[:3]:
         _scores(evaluator, notes(1, rate), noise(1, rate, channels), 0.1, rate)

@@ -96,7 +96,7 @@ def test_denoise_with_no_example_says_what_it_found(cli):
 
 def test_the_quietest_stretches_can_serve_as_the_example(cli):
     result = cli("denoise mix.wav --set noise.fallback=quietest")
-    assert re.search(r"quietest stretches served \(in s\): [\d.]+:", result.err)
+    assert re.search(r"quietest stretches were used as one \(in s\): [\d.]+:", result.err)
     assert snr(beeps()[0], read(result.out.strip())) > 15
 
 

@@ -126,7 +126,7 @@ def test_a_repair_never_turns_the_rest_of_a_loud_file_down(cli):
         ("", "with --at START:END or --labels"),
         ("--at 50:51", "The mark at 50:51 lies at 50 s, and in.wav lasts 40 s"),
         ("--at 3:3", "does not end after it starts"),
-        ("--at soon", "is not a place in a recording"),
+        ("--at soon", "is not a time range"),
         ("--at 3:4@9k:10k", "reaches 8000 Hz"),
         ("--at 3:4 -p paint", "does more than repair marks"),
         ("--at 3:4 --reduce -3", "give 0 or more"),

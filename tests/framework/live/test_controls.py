@@ -177,7 +177,7 @@ def test_what_a_control_refuses():
         with pytest.raises(UnbraidError, match="give 0 to 100"):
             effect_for("denoise-live").strength = strength
     for name in ("strength", "hear_removed"):
-        with pytest.raises(UnbraidError, match="use a denoiser"):
+        with pytest.raises(UnbraidError, match="removes nothing"):
             setattr(Effect("hpss"), name, 1)
 
 
