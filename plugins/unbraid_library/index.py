@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from unbraid.plugin import Cache, UnbraidError, scan_audio, warn
-from unbraid_library.tags import Tags, embedded_tags, listed_tags, tables
+from unbraid_library.embedded import embedded_tags
+from unbraid_library.tags import Tags, listed_tags, tables
 from unbraid_library.words import term, words
 
-_VERSION = 2  # Raise it when tags are read, or terms are made, in another way.
+_VERSION = 3  # Raise it when tags are read, or terms are made, in another way.
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,15 @@
-"""Reading a clip's tags from its own metadata, and from CSV or TSV tables in the library."""
+"""A clip's tags, and reading them from CSV or TSV tables in the library."""
 
 import dataclasses
-import os
 import re
-import struct
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from unbraid.plugin import Table, UnbraidError, read_table
 
-_LONGEST = 500  # The most characters kept of a tag. Editors store whole documents in comments.
 _LONGEST_PATH = 4096  # Normalising takes the square of the length of a run of accents.
-_OTHER_TAGS = ("description", "keywords", "subject", "tags", "category", "grouping", "subtitle")
 _FILE_COLUMNS = ("file", "filename", "path", "filepath", "clip", "name")
 _TAG_COLUMN = re.compile(r"tags?|keywords?|labels?|(sub)?category|class|description")
 _FIELDS = {"title": "title", "author": "author", "url": "url"}
@@ -37,33 +32,6 @@ class Tags:
         stated = {key: value for other in others for key, value in vars(other).items() if value}
         tags = [tag for each in (self, *others) for tag in each.tags]
         return dataclasses.replace(self, **stated | {"tags": tags})
-
-
-def embedded_tags(path: str) -> Tags:
-    """Read a file's embedded tags. A clip with none that can be read is still found by name."""
-    from tinytag import TinyTag
-
-    found = Tags()
-    with suppress(Exception):  # Whatever a damaged file makes a parser raise.
-        found = Tags(tags=_broadcast_description(path))
-        tag = TinyTag.get(path)
-        others = [text for key in _OTHER_TAGS for text in tag.other.get(key, ())]
-        texts = [text[:_LONGEST] for text in (tag.comment, tag.genre, tag.album, *others) if text]
-        found = found.updated(Tags((tag.title or "")[:_LONGEST], texts, tag.duration))
-    return found
-
-
-def _broadcast_description(path: str) -> list[str]:
-    """Read a WAV's `bext` description, which sound effect libraries use and tinytag skips."""
-    with Path(path).open("rb") as file:
-        if file.read(12)[8:] == b"WAVE":
-            while len(header := file.read(8)) == 8 and any(header):
-                name, size = struct.unpack("<4sI", header)
-                if name == b"bext":
-                    text = file.read(min(size, 256)).partition(b"\0")[0]
-                    return [text.decode(errors="replace")] if text else []
-                file.seek(size + size % 2, os.SEEK_CUR)
-    return []
 
 
 def tables(folder: Path) -> list[Path]:

@@ -4,10 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from mutagen import id3, mp4, wave
 
 import unbraid
 from tests.support import ffmpeg, hiss, write_clip
 from unbraid_library import index, synonyms
+from unbraid_library.embedded import embedded_tags
 from unbraid_library.words import term
 
 CLIPS = [
@@ -107,7 +109,7 @@ def test_a_near_miss_gets_a_suggestion(cli):
     assert "In 'lib', nothing matches 'caughing' (did you mean 'cough'?)" in result.err
 
 
-@pytest.mark.parametrize("extension", ["wav", "flac", "ogg"])
+@pytest.mark.parametrize("extension", ["wav", "aiff", "flac", "ogg", "mp3"])
 def test_embedded_tags(extension):
     write_clip(f"lib/x.{extension}", hiss(0.1), title="Owl", comment="hooting at night")
     assert found("owls hoot") == [f"x.{extension}"]
@@ -117,6 +119,87 @@ def test_tags_that_other_tools_write():
     ffmpeg("-i", "lib/cough.wav", "-write_bext", 1, "-metadata", "description=Owl", "lib/x.wav")
     ffmpeg("-i", "lib/cough.wav", "-metadata", "title=Owl", "lib/y.mp3")
     assert found("owl") == ["x.wav", "y.mp3"]
+
+
+def tags_of(path):
+    tags = embedded_tags(str(path))
+    return [tags.title, *tags.tags]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "others"),
+    [
+        ("x.wav", [], []),
+        ("x.aiff", ["-write_id3v2", 1], ["bird", "calls"]),
+        ("x.flac", [], ["bird", "calls"]),
+        ("x.opus", [], ["bird", "calls"]),
+        ("x.mp3", ["-id3v2_version", 3], ["bird", "calls"]),
+        ("x.m4a", [], ["calls"]),
+        ("x.wma", ["-ar", 16000], ["bird", "calls"]),
+    ],
+)
+def test_each_format_gives_its_tags_and_its_duration(name, options, others):
+    write_clip("plain.wav", hiss(1))
+    tags = ["title=Chouette hulotte é", "genre=Nature", "album=Woods", "artist=Zoe"]
+    tags += ["keywords=bird", "grouping=calls"]
+    ffmpeg("-i", "plain.wav", *options, *(a for tag in tags for a in ("-metadata", tag)), name)
+    assert tags_of(name) == ["Chouette hulotte é", "Nature", "Woods", *others]
+    assert embedded_tags(name).seconds == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("name", ["x.wav", "x.aiff"])
+def test_a_long_comment_is_cut_and_hides_no_other_tag(name):
+    ffmpeg(
+        "-i", "lib/cough.wav", "-metadata", "title=Owl", "-metadata", f"comment={'a' * 9000}", name
+    )
+    assert tags_of(name) == ["Owl", "a" * 500]
+
+
+def test_id3_in_a_wav_adds_to_its_info_chunk():
+    write_clip("x.wav", hiss(0.1), title="Owl")
+    file = wave.WAVE("x.wav")
+    file.add_tags()
+    for frame in (
+        id3.TIT2(text="Another title"),
+        id3.COMM(desc="iTunNORM", text="0000 1234"),
+        id3.COMM(text="hooting"),
+        id3.TCON(text="(12)"),
+        id3.TXXX(desc="KEYWORDS", text=["night", "bird"]),
+        id3.TIT1(text="A work"),
+        id3.GRP1(text="calls"),
+    ):
+        file.tags.add(frame)
+    file.save()
+    assert tags_of("x.wav") == ["Owl", "hooting", "Other", "night", "bird", "calls"]
+
+
+def test_id3v1_and_custom_mp4_tags():
+    ffmpeg("-i", "lib/cough.wav", "-id3v2_version", 0, "x.mp3", "x.m4a")
+    fields = [text.ljust(30, b"\0") for text in (b"Owl", b"Zoe", b"Woods", b"hooting")]
+    with Path("x.mp3").open("ab") as file:
+        file.write(b"".join([b"TAG", *fields[:3], b"1999", fields[3], b"\xff"]))
+    assert tags_of("x.mp3") == ["Owl", "hooting", "Woods"]
+    file = mp4.MP4("x.m4a")
+    file.update({"----:com.apple.iTunes:KEYWORDS": [b"owl"], "cpil": True})
+    file.save()
+    assert tags_of("x.m4a") == ["", "owl"]
+
+
+@pytest.mark.parametrize("name", ["x.flac", "x.mp3"])
+def test_id3_in_front_of_flac_or_of_damaged_audio(name):
+    write_clip("x.flac", hiss(0.1), comment="hooting")
+    Path("x.mp3").write_bytes(b"no audio")
+    (tags := id3.ID3()).add(id3.TIT2(text="Owl"))
+    tags.save(name)
+    assert tags_of(name) == (["Owl", "hooting"] if name == "x.flac" else ["Owl"])
+
+
+@pytest.mark.parametrize("extension", ["wav", "aiff", "flac", "ogg", "mp3"])
+def test_a_damaged_clip_is_still_found_by_name(extension):
+    write_clip(path := Path(f"lib/owl.{extension}"), hiss(0.1), title="Tawny")
+    for data in (path.read_bytes()[:30], path.read_bytes()[:12] + b"\xff" * 99, b""):
+        path.write_bytes(data)
+        assert found("owl") == [path.name]
 
 
 @pytest.mark.parametrize(
