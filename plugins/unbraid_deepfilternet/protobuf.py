@@ -1,6 +1,7 @@
 """Just enough of the Protocol Buffers wire format to edit an ONNX file.
 
-The `onnx` package could do this, but importing it takes longer than cleaning a short recording.
+The `onnx` package could do this, but with its dependencies it adds 24 MB to the installation, and
+importing it adds most of a second to every run.
 """
 
 from collections import defaultdict
