@@ -12,6 +12,7 @@ from unbraid._graph.nodes import BlendNode, EffectNode, Node, SeparatorNode, pro
 from unbraid._graph.plan import Plan
 from unbraid._graph.presets import in_preset
 from unbraid._graph.schema import INPUT
+from unbraid._graph.suggestions import presets_for_marks
 from unbraid._marks.shapes import Mark, mention
 from unbraid.plugin import REST
 
@@ -38,6 +39,10 @@ def make_plan(
     """
     with in_preset(graph.name):
         graph.check_installed()
+        if marks and not graph.takes_marks:
+            names = presets_for_marks()
+            use = f"{listing(names, 'or')}, or another" if names else "a"
+            raise UnbraidError(f"It takes no labels; use {use} preset that does.")
         fewest = max(channels or 2, graph.min_channels)
         try:
             return _plan(graph, given, marks, fewest, wants_rest=wants_rest)
@@ -52,8 +57,6 @@ def make_plan(
 def _plan(
     graph: Graph, given: Collection[str], marks: Sequence[Mark], channels: int, *, wants_rest: bool
 ) -> Plan:
-    if marks and not graph.takes_marks:
-        raise UnbraidError("It takes no labels; use 'paint', or another preset that does.")
     make = _plan_chain if graph.steps else _plan_separators
     return with_kept_and_removed(make(graph, given, marks, channels, wants_rest=wants_rest))
 

@@ -23,6 +23,9 @@ from unbraid.plugin import Params
 FORMAT = 2
 MAX_BYTES = 64 * 2**20
 
+DEFAULT_PRESET = "paint"
+"""The preset that splits a project's recording until the user chooses another."""
+
 MediaName = Annotated[str, Field(pattern=r'^[0-9a-f]{16}-[^\x00-\x1f/\\:*?"<>|]{1,200}$')]
 """The name of an audio file in a project: 16 hex digits of its SHA-256, `-`, and the user's name.
 """
@@ -97,7 +100,7 @@ class Project(Params):
     gestures: list[list[dict[str, JsonValue]]] = Field([])
     """The marks as JSON, a list for each drag. One drag of the harmonic brush makes several marks.
     """
-    preset: str = Field("paint", pattern=r"^[^\x00-\x1f/\\]{1,100}$")
+    preset: str = Field(DEFAULT_PRESET, pattern=r"^[^\x00-\x1f/\\]{1,100}$")
     recipe: str | None = None
     """The preset's TOML text. If it is set, it is used instead of the installed preset of that
     name.

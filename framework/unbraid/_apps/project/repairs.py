@@ -205,6 +205,15 @@ class Repairer:
         return f"{times_of(mark, self._seconds)[0]:.2f} s"
 
 
+def strength_settings(strength: float) -> dict[str, float]:
+    """Return the settings that apply a project's `repair_strength` to the preset `REPAIR`.
+
+    The value goes to the parameter `strength` of each separator that declares `edits_marks_only`.
+    """
+    nodes = load_graph(REPAIR).separators
+    return {f"{node.key}.strength": strength for node in nodes if node.separator.edits_marks_only}
+
+
 def _repaired(
     audio: Floats, rate: int, marks: Sequence[Mark], graph: Graph, tick: Callable[[], None]
 ) -> Floats:

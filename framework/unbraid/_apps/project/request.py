@@ -11,6 +11,7 @@ from unbraid._graph.build import load_graph
 from unbraid._graph.graph import Graph
 from unbraid._graph.presets import catalog
 from unbraid._graph.registry import Registry
+from unbraid._graph.suggestions import presets_for_marks
 from unbraid._marks.shapes import Mark, erases
 from unbraid.plugin import Match
 
@@ -55,7 +56,9 @@ def separation_request(
     if unused := [name for name in given if name not in taken]:
         notes.append(f"The preset {graph.name!r} takes no example of {listing(unused, 'or')}.")
     if gestures and not graph.takes_marks:
-        notes.append(f"The preset {graph.name!r} does not use marks; 'paint' does.")
+        names = presets_for_marks()
+        advice = f"; {listing(names, 'or')} does" if names else ""
+        notes.append(f"The preset {graph.name!r} does not use marks{advice}.")
         gestures = []
     examples = {name: clips for name, clips in given.items() if name in taken}
     audio = media / project.audio

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from unbraid._apps.project.cleaning import PRESET, Cleaner, CleaningRequest, cleaning_request
 from unbraid._apps.project.document import Project
-from unbraid._apps.project.repairs import REPAIR, Repairer, RepairNote
+from unbraid._apps.project.repairs import REPAIR, Repairer, RepairNote, strength_settings
 from unbraid._audio.signals import Mix, Signal, Track
 from unbraid._base.errors import CancelledError, warn
 from unbraid._base.types import Progress
@@ -41,7 +41,7 @@ class RestorationRequest:
         if cleaning := self.cleaning:
             steps[PRESET] = {"use": cleaning.preset, "reduce": self.reduce_db, **cleaning.settings}
         if repairs or not steps:
-            steps[REPAIR] = {"split.strength": self.strength} if self.strength else {}
+            steps[REPAIR] = strength_settings(self.strength) if self.strength else {}
         return build_graph(Preset("+".join(steps), "", {"steps": steps}, Path()), Registry())
 
 

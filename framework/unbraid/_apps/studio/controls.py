@@ -4,7 +4,7 @@ import itertools
 from pathlib import Path
 from typing import Any
 
-from unbraid._apps.project.document import Project
+from unbraid._apps.project.document import DEFAULT_PRESET, Project
 from unbraid._apps.project.request import preset_argument
 from unbraid._base.errors import collecting_warnings
 from unbraid._graph.build import load_graph
@@ -13,7 +13,7 @@ from unbraid._graph.registry import Registry
 
 
 def preset_menu() -> dict[str, Any]:
-    """Return the page's `presets`, sorted by name, and the `presetGroups` of its menu."""
+    """Return the page's `presets` sorted by name, its `presetGroups` and its `defaultPreset`."""
     registry = Registry()
     with collecting_warnings():  # An unreadable preset is not worth a message on each page load.
         groups = presets_by_group(registry)
@@ -24,6 +24,7 @@ def preset_menu() -> dict[str, Any]:
             {"title": title, "names": [preset.name for preset in members]}
             for title, members in groups.items()
         ],
+        "defaultPreset": DEFAULT_PRESET,
     }
 
 

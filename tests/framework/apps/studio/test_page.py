@@ -188,6 +188,28 @@ def test_keywords_are_searched_heard_and_ticked(page):
     assert snr(beeps()[0], exported_stems(page)["sound"]) > 10
 
 
+def test_found_clips_choose_a_preset_by_its_model_and_leave_one_that_has_marks(page):
+    (folder := Path("config/presets")).mkdir(parents=True)
+    (folder / "keywords.toml").write_text("[analyzers.stft]\n[separators.hpss]\n")
+    (folder / "mine.toml").write_text('[steps.clips]\nuse = "keywords@2"\n')
+
+    def add_clips():
+        page.get_by_role("button", name="Keyword").first.click()
+        page.fill("#words", "beep")
+        page.keyboard.press("Enter")
+        page.click("#finder-use")
+
+    visit(page, libraries=["sounds"])
+    add_clips()
+    expect(page.locator("#preset")).to_have_value("mine")
+    page.select_option("#preset", "paint")
+    settle(page)
+    paint(page)
+    add_clips()
+    expect(page.get_by_role("alert")).to_contain_text("The method stays on paint")
+    expect(page.locator("#preset")).to_have_value("paint")
+
+
 def test_a_bad_file_or_a_failed_run_gives_a_message_and_the_work_stays(page):
     Path("<b>bad.wav").write_text("not audio")
     visit(page)

@@ -87,6 +87,18 @@ def test_the_marks_of_a_layer_are_solved_together_whatever_their_labels(strength
     np.testing.assert_array_equal(after, together)
 
 
+@pytest.mark.parametrize("in_a_chain", [False, True])
+def test_the_strength_reaches_a_repair_preset_with_other_node_names(in_a_chain):
+    audio, fields = sum(talk(2, [0.9])) + hiss(2) / 5, {"repairs": [[span(0.9)]]}
+    normal, strong = (restored(restorer_of(audio), **fields, repair_strength=s) for s in (0, 5))
+    assert (normal != strong).any()
+    (folder := Path("config/presets")).mkdir(parents=True)
+    text = '[analyzers.stft]\nwindow_ms = 64\n[separators.mend]\nuse = "repair"\n'
+    (folder / "mine.toml").write_text(text)
+    (folder / "repair.toml").write_text("[steps.mine]" if in_a_chain else text)
+    np.testing.assert_array_equal(restored(restorer_of(audio), **fields, repair_strength=5), strong)
+
+
 def test_in_a_long_run_of_marks_an_edit_changes_only_the_groups_around_it():
     times = {index: (5.0 * index, 5.0 * index + 1) for index in range(100)}
     before, after = (group_marks(given)[0] for given in (times, times | {100: (92.0, 93.0)}))

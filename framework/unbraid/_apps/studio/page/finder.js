@@ -10,8 +10,13 @@ const note = byId("finder-note", "p");
 const list = byId("matches", "ul");
 const use = byId("finder-use");
 const sound = new Audio();
+/** The presets that are made for clips from a search, as of the last one. @type {string[]} */
+let presets = [];
 
-/** @param {string} source @returns {Promise<Clip[]>} The clips that the user chose, if any. */
+/**
+ * Let the user search for a source. Returns the clips that they chose, and the presets for those.
+ * @param {string} source
+ */
 export async function findExamples(source) {
   const words = byId("words", "input");
   byId("finder-source", "span").textContent = words.value = source;
@@ -34,14 +39,16 @@ export async function findExamples(source) {
       examples.push(await post("clip", { key: session.status.key, id: tick.value }));
     if (tick.checked) await attempt(keep);
   }
-  return examples;
+  return { clips: examples, presets };
 }
 
 /** @param {string} words */
 async function search(words) {
   show([], "Searching…");
   try {
-    show(await get("search", { words }), "Untick the clips that are not your sound.");
+    const found = await get("search", { words });
+    presets = found.presets;
+    show(found.matches, "Untick the clips that are not your sound.");
   } catch (error) {
     show([], /** @type {Error} */ (error).message);
   }

@@ -110,18 +110,20 @@ function addExamples(name, added, others) {
 }
 
 /**
- * Add clips from a search. They need the method `keywords`, but that would ignore any marks.
- * @param {string} name @param {Clip[]} clips
+ * Add clips from a search, and switch from the default preset to one that is made for them. If
+ * there are marks, the preset stays, since the other might ignore them.
+ * @param {string} name @param {{clips: Clip[], presets: string[]}} found
  */
-function addFound(name, clips) {
+function addFound(name, { clips, presets }) {
   const { preset, gestures } = session.project;
-  if (preset !== "paint" || !clips.length) return addExamples(name, clips);
+  const canSwitch = preset === session.defaultPreset && presets.length && !presets.includes(preset);
+  if (!canSwitch || !clips.length) return addExamples(name, clips);
   if (gestures.length) {
     addExamples(name, clips);
-    tell("The method stays on paint, which uses both your marks and these clips.");
+    tell(`The method stays on ${preset}, which uses both your marks and these clips.`);
   } else {
-    addExamples(name, clips, { preset: "keywords", recipe: null, settings: {} });
-    tell("The method is now keywords, which is made for clips from a search.");
+    addExamples(name, clips, { preset: presets[0], recipe: null, settings: {} });
+    tell(`The method is now ${presets[0]}, which is made for clips from a search.`);
   }
 }
 

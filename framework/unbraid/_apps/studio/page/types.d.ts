@@ -105,6 +105,7 @@ interface Start {
   recent: { key: string; name: string; task: Task | null; strokes: number; repairs: number }[];
   presets: { name: string; description: string }[];
   presetGroups: { title: string; names: string[] }[];
+  defaultPreset: string;
   tile: { columns: number; rows: number; knee: number };
   mostBytes: number;
 }

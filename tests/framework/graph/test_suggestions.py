@@ -1,0 +1,62 @@
+"""Advice comes from what presets' components declare, so a plugin's presets are offered too."""
+
+from pathlib import Path
+
+import pytest
+
+import unbraid
+from tests.support import RATE, hiss
+from unbraid._apps.project.document import Project
+from unbraid._apps.project.request import separation_request
+from unbraid._graph.suggestions import presets_for_found_clips, presets_for_marks
+
+PLUGIN = """
+from pathlib import Path
+
+from unbraid.plugin import hookimpl
+
+@hookimpl
+def unbraid_presets():
+    return Path(__file__).parent.glob("*.toml")
+"""
+BY_MARKS = '[analyzers.stft]\n[models.plca]\n[separators.theirs]\nuse = "pr-plca"\n'
+BY_CLIPS = '[analyzers.stft]\n[models.uscm]\n[separators.theirs]\nuse = "uscm"\n'
+BLIND = "[analyzers.stft]\n[separators.hpss]\n"
+MARK = {"source": "a", "start": 0.1, "end": 0.2}
+
+
+def advice():
+    """Return what the library and a project say of marks that are given to `hpss`."""
+    with pytest.raises(unbraid.UnbraidError) as error:
+        unbraid.separate(hiss(1), sample_rate=RATE, preset="hpss", labels=[unbraid.Box(**MARK)])
+    project = Project(audio=f"{'0' * 16}-a.wav", preset="hpss", gestures=[[MARK]])
+    (note,) = separation_request(project, Path()).notes
+    return str(error.value).removeprefix("Preset 'hpss': It takes no labels; "), note
+
+
+def test_of_the_shipped_presets_only_the_main_one_is_suggested():
+    assert presets_for_found_clips() == ["keywords"]
+    assert advice() == (
+        "use 'paint', or another preset that does.",
+        "The preset 'hpss' does not use marks; 'paint' does.",
+    )
+
+
+def test_a_plugins_presets_are_suggested_too_unless_they_are_broken(install):
+    site = install("theirs", PLUGIN)
+    presets = {"brush": BY_MARKS, "words": BY_CLIPS, "odd": "[separators.gone]", "torn": "["}
+    for name, text in presets.items():
+        (site / f"{name}.toml").write_text(text)
+    assert presets_for_found_clips() == ["keywords", "words"]
+    assert advice() == (
+        "use 'paint' or 'brush', or another preset that does.",
+        "The preset 'hpss' does not use marks; 'paint' or 'brush' does.",
+    )
+
+
+def test_a_name_alone_gets_no_preset_suggested(install):
+    site = install("theirs", PLUGIN)
+    (site / "paint.toml").write_text(BLIND)
+    assert presets_for_marks() == ["paint-paper"]
+    (site / "paint-paper.toml").write_text(BLIND)
+    assert advice() == ("use a preset that does.", "The preset 'hpss' does not use marks.")
