@@ -32,7 +32,7 @@ _PURPOSES_BY_EXTRA = {
 
 
 class Finding(NamedTuple):
-    """The outcome of one check. A note is about something that only some users need."""
+    """The outcome of one check. A note reports a missing feature that only some users need."""
 
     verdict: Literal["ok", "note", "fault"]
     subject: str
@@ -127,7 +127,7 @@ def _plugins(registry: Registry) -> Iterator[Finding]:
 
 
 def _weights(weights: WeightFile) -> Finding:
-    """Say where a file of weights comes from, or would. Nothing is downloaded."""
+    """Report where a weights file is, or where it would be downloaded from. Nothing is fetched."""
     subject = f"Weights {weights.name}"
     try:
         if copy := find_copy(weights):

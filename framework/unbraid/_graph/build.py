@@ -198,7 +198,7 @@ class _Builder:
         # left out where they do nothing, so that releases without them can read this.
         empty = [k for k in ("keep", "postfilters", "blends") if not getattr(self._document, k)]
         unused = {"evaluators", "substitute", "steps", *empty}
-        if steps:  # Their own documents have these.
+        if steps:  # Each step's document has its own link and seed.
             unused |= {schema.LINK, schema.SEED}
         elif self._document.link == ALL:
             unused.add(schema.LINK)
@@ -217,7 +217,7 @@ class _Builder:
         table = self._document.steps[name]
         own = {key: value for key, value in table.items() if key in schema.StepKeys.model_fields}
         keys = validated(schema.StepKeys, {"input": before} | own, name)
-        # With one step, its nodes are as much the preset's own as the effects around it are.
+        # In a chain of one step, that step's nodes keep their own names, with no prefix.
         prefix = f"{name}." if len(self._document.steps) > 1 else ""
         graph = build_graph(
             self._preset.steps[name],
@@ -254,7 +254,7 @@ class _Builder:
         uses_frames = keys.analyzer or model or separator.takes_marks
         if uses_frames or not isinstance(separator, WaveformSeparator):
             analyzer = _referenced_node("analyzer", keys.analyzer, self._analyzers, name)
-        # A separator that cannot be told about sources must not claim the unassigned ones.
+        # A blind separator (no model, marks or guide) must not claim the unassigned sources.
         takes_sources = model or separator.takes_marks or keys.guide
         sources = () if keys.sources is None and not takes_sources else keys.sources
         return SeparatorNode(
@@ -325,7 +325,7 @@ class _Builder:
                 hint = f"To run the preset {use!r}, write a chain with [steps.{use}]."
                 raise UnbraidError(f"{error} {hint}") from error
             raise
-        # A plugin may have had a parameter before a key of its name was reserved. It keeps it.
+        # A component's parameter wins over a reserved key of that name, which may be newer.
         keys, values = self._split_keys(
             keys_class, name, table, component.params_class.model_fields
         )

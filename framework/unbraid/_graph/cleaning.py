@@ -1,7 +1,8 @@
-"""What a cleaning preset keeps and what it removes, and how much of that is put back.
+"""What a cleaning preset keeps and what it removes, and how much of that is mixed back.
 
 A preset names the output that it keeps with `keep`, and its other outputs are removed. A chain
-removes what its steps do. Any other preset removes its stem `noise`, or what a repair's marks say.
+removes whatever its steps remove. A preset with no `keep` removes its stem `noise` or, if it is a
+repair, the marked sounds.
 """
 
 import dataclasses
@@ -30,7 +31,7 @@ class Split:
 
 
 def with_kept_and_removed(plan: Plan) -> Plan:
-    """Fill in those two fields of a new plan. A chain's kept output moves to the front."""
+    """Fill in a new plan's `kept` and `removed`. A chain's removed outputs are listed last."""
     outputs, kept = plan.outputs, plan.graph.keep or plan.edited_output
     if kept and kept not in outputs:
         raise UnbraidError(f"It has no output {kept!r} to keep; {suggest(kept, outputs)}")
@@ -45,7 +46,11 @@ def with_kept_and_removed(plan: Plan) -> Plan:
 
 
 def _removed_by_steps(plan: Plan, declared: Mapping[str, str]) -> dict[str, str]:
-    """Name what a chain's steps remove, unless that is part of a `declared` output already."""
+    """Return the signals that a chain's steps remove, by output name.
+
+    A signal that already feeds one of the `declared` removed outputs is left out, so that it is not
+    counted twice.
+    """
     names = {signal: name for name, signal in plan.outputs.items()}
     counted = {s for node in plan.nodes_for(declared.values()) for s in plan.inputs[node.name]}
     steps = [node.name for node in plan.needed_nodes if node.name in plan.steps]
@@ -84,7 +89,7 @@ def find_split(plan: Plan) -> Split | None:
 
 
 def removed_places(plan: Plan) -> dict[str, list[int]]:
-    """Return the places of the removed stems, for each separator that splits them off.
+    """Return the indices of the removed stems, for each separator that outputs them.
 
     There are several such separators if the plan blends them.
     """
@@ -96,10 +101,10 @@ def removed_places(plan: Plan) -> dict[str, list[int]]:
 
 
 def with_removed_outputs(plan: Plan, reduce_db: float | None = None) -> Plan:
-    """Add what a plan removes to its outputs, and have that turned down by `reduce_db`.
+    """Add a plan's removed signals to its outputs, and set how far they are turned down.
 
-    Some presets mix a little of it back themselves. Given an amount, those mixes are muted, so
-    that the amount is exact.
+    Some presets mix a little of the removed sound back themselves. If `reduce_db` is given, that is
+    muted, so that the reduction is exact.
     """
     if reduce_db is not None:
         kept_output(plan)
@@ -134,7 +139,7 @@ def with_names(plan: Plan, kept: str, removed: str | None = None) -> Plan:
         plan = dataclasses.replace(plan, graph=graph, inputs=inputs, signals=made)
 
     def free(outputs: Mapping[str, str]) -> dict[str, str]:
-        """Any other output that has one of the two names takes that of its signal."""
+        """Rename any output whose name clashes with `kept` or `removed` after its signal."""
         return {s if name in (kept, removed) else name: s for name, s in outputs.items()}
 
     taken = {removed: signals[0]} if removed and signals else free(plan.removed)
@@ -144,12 +149,12 @@ def with_names(plan: Plan, kept: str, removed: str | None = None) -> Plan:
 
 
 def share_left_by(reduce_db: float | None) -> float:
-    """Return the linear gain with which removed sound is put back, to turn it down so far."""
+    """Convert a reduction in dB to the linear gain at which removed sound is mixed back."""
     return 0 if reduce_db is None else 10 ** (-reduce_db / 20)
 
 
 def share_put_back(plan: Plan, signal: str) -> float:
-    """Return the linear gain with which a removed signal is put back, by any means."""
+    """Return the total gain at which `reduce` and the preset's mixes add a removed signal back."""
     mixes = _own_mixes(plan)
     pairs = (pair for m in mixes for pair in zip(plan.inputs[m.name], m.gains_db, strict=True))
     return plan.share_left + sum(10 ** (gain / 20) for name, gain in pairs if name == signal)
@@ -161,7 +166,7 @@ def _own_mixes(plan: Plan) -> list[MixNode]:
 
 
 def put_back(plan: Plan, outputs: dict[str, Floats]) -> dict[str, Floats]:
-    """Take a block of the outputs, and move `plan.share_left` of the removed into the kept one."""
+    """In one block, move the fraction `plan.share_left` of each removed output to the kept one."""
     if not plan.share_left:
         return outputs
     kept = kept_output(plan)

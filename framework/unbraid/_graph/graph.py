@@ -23,15 +23,15 @@ from unbraid._graph.schema import SPEECH, SeparatorKeys, SourceKeys
 from unbraid.plugin import Evaluator, Params, Separator, WeightFile
 
 Route: TypeAlias = Sequence[tuple[EffectNode | StepNode, str]]
-"""Effects and steps that audio passes in turn, each with the signal by which it leaves them."""
+"""The effects and steps that audio passes through, in order, each with its output signal."""
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """A preset with its components found and its settings checked.
+    """A validated preset, with an instance of each of its components.
 
-    A chain has steps, each with a graph of its own, in place of separators. What the properties say
-    of separators and effects covers those in its steps.
+    A chain has steps, each with a graph of its own, in place of separators. Properties such as
+    `separators` and `effects` include the nodes inside the steps.
     """
 
     name: str
@@ -49,11 +49,11 @@ class Graph:
     outputs: Mapping[str, str]
     """The signal behind each named output. If it is empty, the outputs are the unread signals."""
     settings: Mapping[str, Mapping[str, Any]]
-    """Every node's keys, with the defaults filled in, under the name that a setting gives it."""
+    """Each node's keys with the defaults filled in, by the node's name as `--set` spells it."""
     params: Mapping[str, Params]
-    """Likewise, the parameters of each node that has a component or an effect."""
+    """The parameters of each node that has a component or an effect, by the same names."""
     document: Mapping[str, Any]
-    """The preset with all defaults and steps written out, so that it outlives changes to them.
+    """The preset with all defaults and steps written out, so that later releases cannot alter it.
 
     It leaves out the evaluators, which do not affect the stems.
     """
@@ -95,7 +95,7 @@ class Graph:
 
     @property
     def named_sources(self) -> list[str]:
-        """The sources that it takes by name: its separators' own, and those with a fallback."""
+        """The sources that the preset names, in a separator's `sources` or in `[sources]`."""
         own = (name for node in self.separators for name in node.sources or ())
         return list(dict.fromkeys([*own, *(name for g in self.graphs for name in g.fallbacks)]))
 
@@ -116,7 +116,7 @@ class Graph:
 
     @property
     def stems_depend_on_channels(self) -> bool:
-        """Whether any separator names other stems for another number of channels."""
+        """Whether any separator's stems depend on the number of channels."""
         kinds = (type(node.separator) for node in self.used_separators)
         return any(kind.stems_for_channels is not Separator.stems_for_channels for kind in kinds)
 
@@ -186,7 +186,8 @@ class Graph:
     def steps_taking(self, source: str) -> list[StepNode]:
         """List the steps that get a source's examples.
 
-        Steps that take any source get it, unless another step removes it. So do those that name it.
+        A step that names the source always gets them. A step that accepts any source gets them too,
+        unless some step removes that source.
         """
         presets = (graph for graph in self.graphs if not graph.steps)
         is_removed = any(source != (g.keep or SPEECH) and g._has_stem_for(source) for g in presets)
@@ -199,7 +200,7 @@ class Graph:
         ]
 
     def _has_stem_for(self, source: str) -> bool:
-        """Tell whether it names a source, or learns it as one of a guide's stems."""
+        """Tell whether the graph names a source, or learns a model for a guide's stem so named."""
         guides = (self.graph_of(node).guide_of(node) for node in self.separators if node.model)
         blind = (guide for guide in guides if guide and guide.sources is not None)
         stems = (s for g in blind for s in g.public_names(g.separator.stems(g.sources or ())))

@@ -78,7 +78,7 @@ def fixed_groups(link: str, channels: int) -> Groups | None:
 
 
 def describe_groups(groups: Groups) -> str:
-    """Tell the user what the audio was taken for, in a sentence."""
+    """Describe in a sentence how the channels were grouped automatically."""
     if len(groups) == 1:
         return "The channels were taken for one scene, and are linked to keep its image."
     if (link := as_link(groups)) == NONE:

@@ -55,7 +55,7 @@ class SeparatorNode:
     guide: str | None
     """The name of the separator whose masks it is given, and whose stems are its sources."""
     key: str
-    """The name under which its models go. In a chain of several steps, it is `STEP.NAME`."""
+    """The key under which its models are stored: `NAME`, or `STEP.NAME` in a multi-step chain."""
     postfilter: PostfilterNode | None = None
 
     @property

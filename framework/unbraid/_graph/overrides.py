@@ -74,8 +74,8 @@ def apply_settings(preset: Preset, settings: Mapping[str, object]) -> dict[str, 
 def settings_of_step(chain: Preset, step: str, settings: Mapping[str, object]) -> dict[str, object]:
     """Gather the settings for the preset that a step uses, from the chain's file and its user.
 
-    The user's count over the file's. Within either, those for the step count over the chain's own
-    `link` and `seed`, which are for all its steps.
+    The user's settings override the file's. Within each, a step's own `link` and `seed` override
+    the chain's.
     """
     table = chain.data["steps"][step]
     own = {key: value for key, value in table.items() if key not in ("use", *StepKeys.model_fields)}

@@ -24,7 +24,7 @@ class Plan:
     stems: Mapping[str, Sequence[str]]
     """The stems of each separator node, as the separator names them: the rest is `REST`."""
     inputs: Mapping[str, Sequence[str]]
-    """The signals that each node reads. If a guide is a stage of its own, its stems count."""
+    """The signals that each node reads. These include a guide's stems if it runs separately."""
     signals: Mapping[str, Sequence[str]]
     """The signals that each node gives: `NODE`, or `NODE.STEM` for a separator or a step."""
     outputs: Mapping[str, str]
@@ -36,7 +36,7 @@ class Plan:
     kept: str | None = None
     """The output that holds the cleaned sound, unless it is a split. See `cleaning.py`."""
     removed: Mapping[str, str] = field(default_factory=dict)
-    """The signals that it takes out of that sound, by name. They need not be among the outputs."""
+    """The signals that are removed from that sound, by name. They need not be outputs."""
     share_left: float = 0
     """The linear gain with which the removed outputs are put back into the kept one."""
 
@@ -67,13 +67,16 @@ class Plan:
 
     @property
     def separators(self) -> list[tuple["Plan", SeparatorNode]]:
-        """The separators that run, each with the plan that has it as a node of its own."""
+        """The separators that run, each with the plan that holds it: this one, or a step's."""
         own = (plan for plan in self.plans if not plan.steps)
         return [(plan, node) for plan in own for node in plan.graph.used_separators]
 
     @property
     def edited_output(self) -> str | None:
-        """If the plan is one separator that edits only its marks, the output that is its rest."""
+        """The output that holds the repaired audio, if the plan is a lone repairing separator.
+
+        That is one which declares `edits_marks_only`. For any other plan, this is None.
+        """
         node, *others = self.graph.nodes.values()
         if not (isinstance(node, SeparatorNode) and node.separator.edits_marks_only):
             return None
@@ -119,9 +122,10 @@ class Plan:
         )
 
     def stream_learned_sources(self, node: SeparatorNode) -> dict[str, SourceKeys]:
-        """Return the sources that a separator can learn from its input while that streams.
+        """Return the sources that a separator can learn from a live input.
 
-        They are those that the preset gives a fallback for a stream, and any noise.
+        They are the source `noise` and those in `[sources]`, except any with the fallback
+        "quietest", which needs the whole recording.
         """
         keys = {NOISE: _NOISE_KEYS, **self.graph.fallbacks}
         sources = self.sources[node.name] if node.model and not node.takes_waveforms else ()

@@ -69,7 +69,7 @@ def _plan_chain(
     steps: dict[str, Plan] = {}
 
     def in_full(signal: str) -> str:
-        """A step's name stands for the signal that it keeps."""
+        """Expand a step's bare name to `STEP.STEM` for the stem that it keeps."""
         if signal not in steps:
             return signal
         if (kept := steps[signal].kept) is None:
@@ -138,7 +138,7 @@ def _plan_separators(
 
 
 def _is_asked_for_rest(node: SeparatorNode, marked: Collection[str], *, wants_rest: bool) -> bool:
-    """Tell whether a separator should give a rest as well as a stem for each of its sources."""
+    """Tell whether a separator should output an extra stem for sound that matches no source."""
     if not node.separator.learns_rest or node.guide:
         return False  # It cannot add one. A guided separator's stems are those of its guide.
     if node.separator.takes_marks and node.rest in marked:
@@ -172,7 +172,7 @@ def _blended_stems(blend: BlendNode, signals: _ByNode) -> list[str]:
 def _checked_outputs(
     graph: Graph, outputs: Mapping[str, str], inputs: _ByNode, signals: _ByNode
 ) -> Mapping[str, str]:
-    """Refuse to read a signal that no node gives, and return the outputs or else the default."""
+    """Check that every signal that is read exists, and return `outputs` or else the default."""
     made = [signal for group in signals.values() for signal in group]
     readers = {signal: name for name, read in inputs.items() for signal in read}
     readers |= dict.fromkeys(outputs.values(), "outputs")
@@ -247,7 +247,11 @@ def _stems_of(node: SeparatorNode, sources: Sequence[str], channels: int) -> Seq
 
 
 def _check_postfilter(node: SeparatorNode, sources: Sequence[str], stems: Sequence[str]) -> None:
-    """Refuse a postfilter that gives other stems, whether asked with the sources or the stems."""
+    """Refuse a postfilter whose stems differ from its separator's.
+
+    Its `stems` method may be written for the separator's sources or for its stems, so both are
+    tried.
+    """
     if node.postfilter is None:
         return
     answers = (node.postfilter.separator.stems(names) for names in (sources, stems) if names)

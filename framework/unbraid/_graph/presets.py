@@ -121,7 +121,7 @@ def _find(wanted: object, registry: Registry, folder: Path, name: str = "custom"
 
 
 def _find_by_text(text: str, registry: Registry, folder: Path) -> Preset:
-    """A preset or a file of that very name comes before any other reading of it."""
+    """Resolve a name, a path, `A+B` or `NAME@VERSION`. An exact name or file takes precedence."""
     path, known = folder / text, catalog(registry)
     if text in known:
         return read_preset(sole_item(known[text], f"preset {text!r}"))
@@ -151,7 +151,7 @@ def _chain_of(presets: Sequence[object], folder: Path) -> Preset:
 
 
 def _shipped_version(name: str, version: int) -> Preset:
-    """Read `NAME@VERSION`, which later releases do not change, and no user's preset hides."""
+    """Read `NAME@VERSION`: a fixed version of a shipped preset, which no user's preset hides."""
     if not (latest := shipped_folder() / f"{name}.toml").exists():
         raise UnbraidError(f"Only shipped presets have versions, and {name!r} is none; drop the @.")
     versions = [*superseded_versions(preset := read_preset(latest)), preset]
@@ -177,7 +177,7 @@ def superseded_versions(preset: Preset) -> list[Preset]:
 
 
 def without_substitute(preset: Preset) -> Preset:
-    """Return a copy of a preset that gives its own graph, or else an error."""
+    """Return a copy of a preset with no `substitute`, so that it fails if it cannot run itself."""
     data = {key: value for key, value in preset.data.items() if key != "substitute"}
     steps = {name: without_substitute(step) for name, step in preset.steps.items()}
     return dataclasses.replace(preset, data=data, steps=steps)

@@ -169,7 +169,7 @@ class Registry:
             return [item for answer in getattr(manager.hook, hook)() for item in answer]
 
         components = [_checked(c, role) for role in _ROLES for c in call(f"unbraid_{role.role}s")]
-        if entry.value not in _own_plugins():  # So that a fault in one shows now, and not in use.
+        if entry.value not in _own_plugins():  # Report invalid parameter classes at load time.
             for component in components:
                 component.params_class.model_rebuild(raise_errors=False)
         presets = [Path(path) for path in call("unbraid_presets")]

@@ -13,7 +13,7 @@ INPUT = "input"
 """The signal that is the recording itself."""
 
 SPEECH, NOISE = "speech", "noise"
-"""What `denoise` calls the kept and the removed sound, as do presets that have no `keep`."""
+"""The names of the kept and the removed stem in `denoise`, and in a preset with no `keep`."""
 
 LINK, SEED = "link", "seed"
 TOP_KEYS = ("keep", LINK, SEED)

@@ -51,7 +51,7 @@ def _nearest(graph: Graph, given: Collection[str]) -> str | None:
     with suppress(UnbraidError):
         own = make_plan(graph, given)
         outputs, is_denoiser = set(own.outputs), bool(own.removed)
-    if not outputs and twin in catalog(Registry()):  # The sources fit neither of the two.
+    if not outputs and twin in catalog(Registry()):  # The sources do not fit, so go by name.
         return twin
 
     def likeness(plan: Plan) -> tuple[float, ...]:
@@ -70,7 +70,7 @@ def _nearest(graph: Graph, given: Collection[str]) -> str | None:
 
 
 def _methods(graph: Graph) -> str:
-    """List what a graph's nodes use. A method's live form has a name much like its own."""
+    """Join the names of a graph's components. Live and offline variants have similar names."""
     nodes = (each.settings[name] for each in graph.graphs if not each.steps for name in each.nodes)
     return " ".join(node.get("use", "") for node in nodes)
 

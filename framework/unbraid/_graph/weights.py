@@ -1,4 +1,4 @@
-"""Making sure of a graph's pretrained weights while it is built, and so before any audio flows."""
+"""Finding or downloading a graph's pretrained weights as it is built, before any audio flows."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

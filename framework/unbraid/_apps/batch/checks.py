@@ -15,9 +15,10 @@ _KEPT_FOLDERS = 64
 
 
 def check_options(files: Iterable[InputFile], planner: JobPlanner) -> None:
-    """Raise an error that all these files would have. It stops at the first file that is right.
+    """Raise any error in the options that would make every one of these files fail.
 
-    Stems and marks can differ from file to file, and an error in a manifest's row is that row's.
+    It returns at the first file whose job is valid, since stems and marks can differ from file to
+    file. An error in a manifest's row fails only that row.
     """
     unknown_stem: UnknownStemError | None = None
     unmarked: UnmarkedRecordingError | None = None
@@ -63,7 +64,7 @@ def check_apart_from_inputs(files: Iterable[InputFile], output: Path) -> None:
 
 
 def _identity(folder: Path) -> object:
-    """Return what is the same for a folder under all its names, or None if it does not exist."""
+    """Return an id that all the paths to a folder share, or None if it does not exist."""
     try:
         status = folder.stat()
     except (OSError, ValueError):

@@ -99,7 +99,7 @@ def _connect(dask: Any, address: str) -> Any:
 
 
 def _why_not_connected(address: str, error: BaseException) -> str:
-    """Word Dask's failure to connect. Only its text tells some of the causes apart."""
+    """Explain why Dask could not connect. Some causes differ only in the error's text."""
     if isinstance(error, TypeError) and "ssl_context" in str(error):
         return f"{address} needs TLS certificates; set {_TLS_SETTINGS}."
     if "encryption required" in str(error):
@@ -121,7 +121,7 @@ def _why_not_connected(address: str, error: BaseException) -> str:
 
 
 def _submit(client: Any, item: WorkItem) -> Future[WorkResult]:
-    """Send a file to the cluster. If its worker is shut out of staging, open that and resend it."""
+    """Send a file to the cluster. If its worker cannot write in staging, grant access and retry."""
     from distributed import KilledWorker
 
     future: Future[WorkResult] = Future()

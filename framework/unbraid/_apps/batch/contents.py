@@ -14,7 +14,7 @@ from unbraid._base.folders import LeftOut
 
 
 class ContentChecker:
-    """Looks into files, and keeps what it finds in a batch's database."""
+    """Checks whether files hold audio, and caches the answers in a batch's database."""
 
     def __init__(self, database: BatchDatabase) -> None:
         self._database = database

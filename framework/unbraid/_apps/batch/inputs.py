@@ -39,7 +39,7 @@ class InputFile:
 
 @dataclass(frozen=True)
 class SkippedFile:
-    """A file or a folder among the inputs that is not separated, and is no failure."""
+    """A file or a folder among the inputs that is skipped. It does not count as a failure."""
 
     path: Path
     relative_path: PurePosixPath
@@ -81,7 +81,7 @@ class InputFiles:
                 yield from (file for file in self._expand(text) if isinstance(file, InputFile))
 
     def count(self) -> int:
-        """Return the length of a pass. Refuse any input that has no recording."""
+        """Count the items that one iteration yields. Refuse any input that has no recording."""
         total = 0
         for text in self._inputs:
             has_recording = False
@@ -149,7 +149,7 @@ def _listed(found: os.DirEntry[str] | Path | LeftOut, root: Path) -> InputFile |
 
 
 def _is_forbidden_audio(found: LeftOut) -> bool:
-    """Tell whether this is a file that is named as audio, and so must fail for being unreadable."""
+    """Tell whether an unreadable item has an audio file's name, and so counts as a failure."""
     is_forbidden = isinstance(found.error, PermissionError) and is_audio_name(Path(found.path).name)
     return is_forbidden and not os.path.isdir(found.path)  # noqa: PTH112
 

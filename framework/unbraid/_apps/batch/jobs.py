@@ -37,7 +37,7 @@ from unbraid._sources.sources import ModelCache
 from unbraid.plugin import SourceModel
 
 _KEPT_JOBS = 64  # Checked jobs that are cached for later files.
-_KEPT_DIGESTS = 4096  # Hashes of examples and references, likewise.
+_KEPT_DIGESTS = 4096  # Cached hashes of examples and references.
 
 
 class UnknownStemError(UnbraidError):
@@ -182,7 +182,7 @@ class JobPlanner:
         return dataclasses.replace(checked.spec_for_workers, shared_models=models)
 
     def _job_or_error(self, row: RowOptions, marks: _Marks) -> CheckedJob | UnknownStemError:
-        """Return this error so that it is cached too, as it may be the same for every file."""
+        """Return the job, or its error as a value so that the error is cached as well."""
         try:
             return self._check(row, marks.marks)
         except UnknownStemError as error:

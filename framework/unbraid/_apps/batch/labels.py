@@ -29,7 +29,7 @@ class LabelReader:
         if self.path is None:
             return ()
         if table := table_of_recordings(self.path, self.column, self.encoding):
-            table.file_for(file.path)  # Even a table for one recording is for that one only.
+            table.file_for(file.path)  # A table that names one recording applies only to it.
         return self._load(self.path, file)
 
     def check(self, files: Iterable[InputFile]) -> None:

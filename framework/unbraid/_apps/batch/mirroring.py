@@ -10,9 +10,9 @@ from pathlib import PurePath, PurePosixPath
 
 
 def relative_place(path: PurePath, root: PurePath) -> PurePosixPath:
-    """Return the part of a path that follows what it shares with `root`.
+    """Return a path relative to the deepest folder that it shares with `root`.
 
-    If they share not even a drive, the place starts with a folder for the path's drive.
+    If they are on different drives, the result starts with a folder named after the path's drive.
     """
     base = _shared_folder(root, path)
     parts = path.parts[len(base.parts) :] if base else (*_drive_folders(path), *path.parts[1:])

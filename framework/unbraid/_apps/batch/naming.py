@@ -84,10 +84,10 @@ class OutputNames:
                 return
 
     def _adopt_layout(self, output: Path) -> None:
-        """Forget the records of the other layout, provided that none of their files is left.
+        """Switch the output folder's layout, which is refused while files of the old one remain.
 
-        To go on would either remove all those files, or mix the two layouts. Someone who has only
-        left out an option wants neither.
+        Continuing would either delete those files or mix the two layouts, and the user may only
+        have forgotten an option.
         """
         first = next(iter(self._database), None)
         if first is None or first.has_folder == self._has_folders:
@@ -106,10 +106,10 @@ class OutputNames:
 
 
 def _can_keep_name(recording: Path) -> bool:
-    """Tell whether a recording's own name will do for a result in its own format.
+    """Tell whether a result in the recording's own format can keep the recording's file name.
 
-    It will not if that format cannot be written, since the result is then WAV. The usual names are
-    trusted, as the workers would have to wait while every file was looked into here.
+    It cannot if that format is not writable, since the result is then WAV. Common extensions are
+    trusted without opening the file, so that the workers are not kept waiting.
     """
     if recording.suffix[1:].lower() in FILE_TYPES or not os.path.isfile(recording):  # noqa: PTH113
         return True

@@ -32,8 +32,7 @@ class FileRecord:
     """What the database holds about one recording. The field names are stored, as JSON keys."""
 
     name: str
-    """Its place, made unique. With `has_folder`, that is the folder of its stems, and lacks the
-    extension."""
+    """`place`, made unique. With `has_folder`, it is the stems' folder, and has no extension."""
     input: str
     """The recording's absolute path."""
     place: str
@@ -66,7 +65,7 @@ class FileRecord:
     warnings: list[str] = field(default_factory=list)
     """Those of the notes that are warnings."""
     removed_percent: float | None = None
-    """How much of the recording's energy the kept stem lacks, if one stem is the kept one."""
+    """The percentage of the recording's energy that was removed, if there is a kept stem."""
     has_folder: bool = True
     """Whether the recording has a folder of stems. Otherwise one stem is kept, as `file_name`."""
     file_name: str = ""

@@ -90,10 +90,10 @@ def move_out(file: Path, expected: Fingerprint, target: Path) -> None:
 
 
 def wait_out_caches(attempt: Callable[[], object], error: type[OSError]) -> None:
-    """Repeat a call while it raises `error`, for as long as a network file system can lag.
+    """Retry a call that raises `error`, until a network file system's caches have expired.
 
     Such a file system may hide another machine's new file, or new permissions, for a while. It may
-    also call a folder stale that has been made again under the same name.
+    also report a stale handle for a folder that was recreated under the same name.
     """
     deadline = time.monotonic() + _CACHE_SECONDS
     while True:

@@ -1,4 +1,4 @@
-"""Writing a batch's records as a spreadsheet and as a web page, with the doubtful files first."""
+"""Writing a batch's records as CSV and HTML, with the files that need attention first."""
 
 import itertools
 import os
@@ -17,7 +17,7 @@ from unbraid._run.report.templates import render
 CSV_SUMMARY, HTML_SUMMARY = "summary.csv", "summary.html"
 SUMMARIES = (CSV_SUMMARY, HTML_SUMMARY)
 
-# Programs may read these columns by their places, and the scores, which come next.
+# Scripts may read these columns, and the scores after them, by position. Keep their order.
 _RECORD_COLUMNS = ("input", "status", "error", "audio_seconds", "seconds", "finished", "recipe")
 _FIRST_COLUMNS = (*_RECORD_COLUMNS, "output", "notes")
 _LAST_COLUMNS = ("removed_percent", "warnings")
@@ -27,7 +27,7 @@ _MAX_PAGE_ROWS = 1000  # In each of the page's tables. The CSV has every row.
 
 @dataclass
 class _Totals:
-    """What must be known of all the records before the first is written."""
+    """Totals over all the records, which are needed before the first row is written."""
 
     counts: Counter[str] = field(default_factory=Counter)
     """The number of records in each of `_GROUPS`."""
@@ -83,7 +83,7 @@ def _group(record: FileRecord) -> str:
 
 
 def _rank(record: FileRecord) -> float:
-    """Order records by their group, and in it from the most removed to the least or unknown."""
+    """Sort key: the record's group, then the share removed, descending, with unknown ones last."""
     removed = -1 if record.removed_percent is None else record.removed_percent
     return 1000 * _GROUPS.index(_group(record)) - removed
 

@@ -97,7 +97,7 @@ class OutputTracker:
     def _compare_uncached(
         self, recipe_id: str, job: CheckedJob
     ) -> Literal["same", "outdated", "changed"]:
-        """Compare a stored recipe with a job's. "outdated" differs only in the preset's version."""
+        """Compare a stored recipe with a job's. "outdated" means an older version of the preset."""
         stored = self._database.stored_recipe(recipe_id)
         if job.recipe.matches(stored):
             return "same"

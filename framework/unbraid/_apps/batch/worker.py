@@ -143,7 +143,7 @@ class _Worker:
 
 
 def _output_paths(item: WorkItem, job: Job, folder: Path, extension: str) -> OutputPaths:
-    """Name the files to write. One stem's has its format's extension, whatever its final name."""
+    """Name the files to write. A single stem gets its format's extension until it is renamed."""
     spec, name = item.spec, item.file_name
     if spec.stem is None:
         return OutputPaths.in_folder(folder, job, extension, report=spec.report)

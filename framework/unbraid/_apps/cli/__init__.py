@@ -62,10 +62,10 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _set_up_process() -> None:
-    """Spare this process time and memory. Call it before numpy is imported."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Separating holds BLAS to one thread.
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # It would read every installed package.
-    gc.disable()  # Until the command has been imported, which makes next to no garbage.
-    atexit.register(gc.freeze)  # Nor is there any need to look for it at the end.
+    """Tune the process for a quick start and low memory use. Call it before importing numpy."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Separators use one BLAS thread anyway.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # Skips a scan of all the packages.
+    gc.disable()  # Enabled again once the command is imported. Imports make little garbage.
+    atexit.register(gc.freeze)  # Skips the garbage collection at exit.
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
-        libc.mallopt(_ARENA_LIMIT, 1)  # Or each thread would keep the memory that it has freed.
+        libc.mallopt(_ARENA_LIMIT, 1)  # One malloc arena, so that threads share freed memory.

@@ -98,7 +98,7 @@ def repair(
 
 
 def _with_usable_names(marks: Sequence[Mark]) -> Sequence[Mark]:
-    """Give all marks one name if their own cannot name stems, as when each label is a remark."""
+    """Give all the marks one label if their own cannot be stem names, such as free text."""
     names = {mark.source for mark in marks}
     if len(names) < MAX_SOURCES and all(map(is_source_name, names)):
         return marks

@@ -139,7 +139,8 @@ def stream(
     """Run a preset live, between files, pipes and audio devices."""
     write_options = WriteOptions(not no_metadata, bitrate)
     check_output(output, out_format, write_options, [Path(input)], overwrite=overwrite)
-    with console.progress_bar() as progress, on_missing_weights("refuse"):  # Audio may be flowing.
+    # A live input cannot wait for a download.
+    with console.progress_bar() as progress, on_missing_weights("refuse"):
         progress("Learning", None)
         changes = options.preset_changes(settings, link)
         effect = options.make_effect(
@@ -210,7 +211,7 @@ class _StreamRun:
         self._stopper.finishing = True
 
     def _tell_groups(self) -> None:
-        """Say which channels are linked now, if the audio decides that."""
+        """Print which channels are linked now, if they are grouped automatically."""
         self._linked, self._has_told = self._effect.linked or ALL, True
         channels = self._input.format.channels
         if self._effect.link == AUTO and channels > 1:

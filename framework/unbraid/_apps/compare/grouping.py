@@ -17,17 +17,17 @@ NOTE = (
 
 
 def is_blind(stems: Mapping[str, Recording], references: Mapping[str, Recording]) -> bool:
-    """Tell whether no stem has a reference's name, though there are enough to give each one."""
+    """Tell whether no stem is named after a reference, and there is at least one for each."""
     return stems.keys().isdisjoint(references) and len(stems) >= len(references) > 1
 
 
 def grouped(
     stems: Mapping[str, Recording], references: Mapping[str, Recording]
 ) -> dict[str, Recording]:
-    """Give each stem to the reference that it has most of, and return the sum for each reference.
+    """Assign each stem to the reference that it matches best, and return each group's sum.
 
-    Each reference gets at least one stem. With that, the sum of the inner products between the
-    stems and their references is the largest possible.
+    The assignment maximizes the total inner product of the stems with their references, while
+    giving each reference at least one stem.
     """
     from scipy.optimize import linear_sum_assignment
 

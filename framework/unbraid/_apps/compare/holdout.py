@@ -22,7 +22,7 @@ NOTE = (
 )
 
 _HELD_FRACTION, _MAX_HELD_SECONDS = 1 / 3, 10
-_MIN_SECONDS = 0.3  # The least that is worth holding back, or keeping of a clip that is cut.
+_MIN_SECONDS = 0.3  # The shortest piece to hold back, or to leave of a cut clip.
 _SOURCE_RMS = 0.05  # The level of each source in the mix.
 
 

@@ -50,7 +50,7 @@ class Method(Protocol):
 
 @dataclass
 class _SharedModels:
-    """The models for the latest mixture, so that methods which learn alike learn only once."""
+    """A cache of the latest mixture's models, shared by methods with the same model settings."""
 
     mixture: Recording | None = None
     cache: ModelCache = field(default_factory=dict)

@@ -22,7 +22,7 @@ PRESET, LIVE_PRESET = "denoise", "denoise-live"
 
 @dataclass(frozen=True)
 class CleaningRequest:
-    """What decides how a recording is split into sound and noise. The amount does not."""
+    """The inputs of the denoising pass. The reduction is applied afterwards, so is not here."""
 
     name: str
     """The recording's name, for messages."""
@@ -62,8 +62,8 @@ class Cleaner:
         folder: The folder for the temporary files.
 
     Attributes:
-        warnings: What the user should know of the result. It is complete once `run` has returned.
-        grouping_note: By then, which channels were linked, if the audio decided that.
+        warnings: Warnings for the user. The list is complete once `run` has returned.
+        grouping_note: Which channels were linked, if that was automatic. `run` sets it.
     """
 
     def __init__(
@@ -89,7 +89,10 @@ class Cleaner:
         return Mix([self._sound, self._noise], [1, share_left_by(reduce_db)])
 
     def _open(self, progress: Callable[[float], None]) -> tuple[Separation, str]:
-        """Return the pass and its kept output. A chain's first steps run here, and cannot pause."""
+        """Start the separation, and return it with the name of its kept output.
+
+        If the preset is a chain, its earlier steps may run to the end here, and cannot be paused.
+        """
         request, is_open = self.request, False
         job = denoising_job(self._graph, list(request.noise) or None, None, None, None)
         recording = self._recording.recording(request.name)

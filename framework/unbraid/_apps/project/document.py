@@ -76,7 +76,7 @@ class Cleaning(Params):
 
     @model_serializer(mode="wrap")
     def _without_unset_link(self, dump: SerializerFunctionWrapHandler) -> dict[str, object]:
-        """Releases without that field can then read the project."""
+        """Omit `link` when it is unset, so that releases without that field can read the file."""
         return {key: v for key, v in dump(self).items() if key != LINK or self.link is not None}
 
 
@@ -93,9 +93,9 @@ class Project(Params):
     """What the user is doing. Until they have chosen, it is None, which runs as `split` does."""
     cleaning: Cleaning | None = None
     repairs: list[list[dict[str, JsonValue]]] = Field([])
-    """Layers of marks, as JSON. A layer is solved as one, on what the earlier ones have left."""
+    """The repairs' marks as JSON, in layers. A layer's input is the previous layer's output."""
     repair_strength: float = Field(0, ge=-10, le=10)
-    """How readily the sound in a repair's mark is taken for unwanted."""
+    """How aggressively the repairs remove the sound inside their marks."""
     sources: list[ProjectSource] = Field([], max_length=64)
     gestures: list[list[dict[str, JsonValue]]] = Field([])
     """The marks as JSON, a list for each drag. One drag of the harmonic brush makes several marks.

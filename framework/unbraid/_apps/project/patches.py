@@ -1,4 +1,4 @@
-"""A signal with short stretches replaced, which costs only as much as those stretches."""
+"""A signal with short stretches replaced. Only the replacements are stored."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ class Patched(Signal):
         return other
 
     def patches(self, start: int, stop: int) -> list[Patch]:
-        """Return the patches that reach into a range of samples, the lowest first."""
+        """Return the patches that overlap a range of samples, in the order that they were added."""
         near = {patch for page in _pages(start, stop) for patch in self._pages.get(page, ())}
         inside = (patch for patch in near if patch.start < stop and patch.stop > start)
         return sorted(inside, key=self._order.__getitem__)

@@ -1,8 +1,9 @@
 """Dividing a layer of repairs into groups of marks, each of which is solved on a short excerpt.
 
-A repair learns the sound to keep from around its mark, so it must know of the other marks there,
-or it would take the next bark for that sound. But an edit must not solve a whole recording again.
-So groups end at fixed times, and each is solved with its neighbours' marks but keeps only its own.
+A repair learns the wanted sound from the audio around its mark. It needs the other marks in that
+audio, or it would learn their unwanted sound too. To keep an edit from solving the whole recording
+again, groups are cut on a fixed time grid. Each is solved with its neighbours' marks, and only the
+changes at its own marks are kept.
 """
 
 import bisect
@@ -15,7 +16,7 @@ from unbraid._run.excerpts import CONTEXT_SECONDS, REACH_SECONDS
 LONGEST_SECONDS = 30
 """The longest stretch that is repaired in one piece."""
 
-_CELL_SECONDS = 30  # The marks of a group start between two multiples of this.
+_CELL_SECONDS = 30  # The spacing of the time grid on which groups are cut.
 
 
 @dataclass
@@ -29,14 +30,14 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Group:
-    """The marks to repair, and the indices of all the marks around them, which include those."""
+    """The marks to repair (`own`), and the indices of all the marks in their excerpt (`around`)."""
 
     own: Stretch
     around: Sequence[int]
 
 
 def times_of(mark: Mark, seconds: float) -> tuple[float, float]:
-    """Return a mark's start and end, less what sticks out of a recording of this duration."""
+    """Return a mark's start and end, clipped to a recording that lasts `seconds`."""
     start, end, _, _ = mark.bounds
     return max(start, 0), max(start, 0, min(end, seconds))
 
@@ -47,7 +48,7 @@ def group_marks(times: dict[int, tuple[float, float]]) -> tuple[list[Group], lis
     Returns the groups in order of time, and the indices of the marks that are too long.
     """
     too_long = [index for index, (start, end) in times.items() if end - start > LONGEST_SECONDS]
-    places: list[Stretch] = []  # Marks whose changes may overlap, and so cannot be parted.
+    places: list[Stretch] = []  # Marks whose changes may overlap must stay in one group.
     for index in sorted(times.keys() - too_long, key=lambda index: (times[index], index)):
         start, end = times[index]
         is_joined = bool(places) and start <= places[-1].end + 2 * REACH_SECONDS

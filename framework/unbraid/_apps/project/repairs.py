@@ -54,7 +54,7 @@ class RepairNote:
 
 @dataclass(frozen=True)
 class _Outcome:
-    """What came of repairing a group of marks."""
+    """The result of repairing a group of marks. `patch` is None if no sample changed."""
 
     patch: Patch | None
     warnings: Sequence[str] = ()
@@ -62,10 +62,11 @@ class _Outcome:
 
 
 class Repairer:
-    """Applies layers of marks to one signal, and remembers each patch that it has made.
+    """Applies layers of repairs to one signal, and caches the patches.
 
-    A layer works on what the earlier ones left. A patch depends only on the marks and the lower
-    patches around it, so an edit solves only the marks that it can affect, and its undo none.
+    A layer is a group of repairs that share one input: the output of the layers before it. A patch
+    holds their changed samples. It depends only on nearby marks and on the earlier layers' patches
+    there, so an edit solves only the marks that it can affect, and an undo solves nothing.
 
     Args:
         base: The signal to repair.
@@ -105,9 +106,9 @@ class Repairer:
         return signal, notes
 
     def preview(self, layers: Sequence[Sequence[Mark]]) -> Signal | None:
-        """Repair a newly added mark on its own, if `apply` must solve its neighbours again too.
+        """Quickly repair one new mark alone, for when `apply` would have to redo its neighbours.
 
-        Returns the latest signal with that one repair on top, or None if there is no such mark.
+        Returns the latest signal with that repair added, or None if no preview is needed.
         """
         marks = Counter(chain(*layers))
         added = marks - self._latest_marks
@@ -119,7 +120,7 @@ class Repairer:
         if (group := next(groups, None)) is None or len(group.around) == 1:
             return None
         if self._outcomes.get(_identity(layer, group)):
-            return None  # It is a redo.
+            return None  # After a redo, `apply` has the result in its cache.
         alone = Group(Stretch([0], *times_of(mark, self._seconds)), [0])
         signal = self._latest.copy()
         if patch := self._outcome(signal, [mark], alone, lambda: None).patch:
@@ -128,7 +129,7 @@ class Repairer:
         return signal
 
     def _grouped(self, marks: Sequence[Mark]) -> tuple[list[Group], dict[int, str]]:
-        """Return a layer's groups, and by index the error of each mark that is in none."""
+        """Return a layer's groups, and the error of each mark that cannot be repaired, by index."""
         times, errors = {}, {}
         for index, mark in enumerate(marks):
             try:
@@ -147,7 +148,7 @@ class Repairer:
     def _outcome(
         self, signal: Patched, marks: Sequence[Mark], group: Group, tick: Callable[[], None]
     ) -> _Outcome:
-        """Repair a group in `signal`, unless that has been done with the same patches under it."""
+        """Repair a group in `signal`, or return the cached result if its input has not changed."""
         excerpt = self._samples(group.own, CONTEXT_SECONDS)
         known = self._outcomes.setdefault(_identity(marks, group), {})
         if (under := tuple(signal.patches(excerpt.start, excerpt.stop))) not in known:
@@ -176,7 +177,7 @@ class Repairer:
         return Patch(own.start, own.stop, self._store, offset)
 
     def _labels(self, marks: Sequence[Mark], excerpt: range) -> list[Mark]:
-        """Move marks to their times in an excerpt. A label may be any text, so each is numbered."""
+        """Shift marks to an excerpt's time, and number their labels to make valid stem names."""
         shift, names, labels = excerpt.start / self._rate, dict[str, int](), list[Mark]()
         for mark in marks:
             source = str(names.setdefault(mark.source, len(names) % (MAX_SOURCES - 1)))
@@ -187,7 +188,7 @@ class Repairer:
     def _notes(
         self, outcome: _Outcome, layer: int, marks: Sequence[Mark], group: Group
     ) -> Iterator[RepairNote]:
-        """Give an error to each of a group's own marks, and a warning to the one that it names."""
+        """Attach an error to all of a group's marks, and each warning to the mark that it names."""
         own = group.own.indices
         if outcome.error:
             yield from (RepairNote(layer, index, outcome.error, True) for index in own)
@@ -233,5 +234,5 @@ def warm_up() -> None:
 
 
 def _identity(marks: Sequence[Mark], group: Group) -> _Identity:
-    """Return a group's own marks and those around it, which stay the same when indices shift."""
+    """Return a group's cache key: its own and its surrounding marks, in place of their indices."""
     return tuple(marks[i] for i in group.own.indices), tuple(marks[i] for i in group.around)

@@ -1,7 +1,7 @@
-"""Restoring a project's recording with a chain of two steps: its cleaning, and then its repairs.
+"""Restoring a project's recording with a chain of two steps: denoising, and then repairs.
 
-In that order a repair never changes what the cleaning is given, so it need not run again. The
-studio and the command line both use `Restorer`, which is why they give the same samples.
+In that order, editing a repair never changes the denoiser's input, so the denoiser need not run
+again. The studio and the command line both use `Restorer`, and so give the same samples.
 """
 
 import dataclasses
@@ -36,7 +36,10 @@ class RestorationRequest:
     repairs: Sequence[Sequence[Mark]]
 
     def chain(self, *, repairs: bool = True) -> Graph:
-        """Load the chain. It has the step `PRESET` if it cleans, and then `REPAIR` if asked to."""
+        """Build the chain: the denoiser if cleaning is on, and then the repair step.
+
+        With `repairs` false, the repair step is left out unless it is the only one.
+        """
         steps: dict[str, Mapping[str, object]] = {}
         if cleaning := self.cleaning:
             steps[PRESET] = {"use": cleaning.preset, "reduce": self.reduce_db, **cleaning.settings}
@@ -57,7 +60,7 @@ def restoration_request(
 
 
 class Restorer:
-    """Runs a request's chain a step at a time, and does only the work that the request adds.
+    """Runs a request's chain one step at a time, reusing the results of earlier requests.
 
     Args:
         recording: The recording as it was opened.
@@ -96,7 +99,7 @@ class Restorer:
         return self._cleaner.grouping_note if self._cleaner and request.cleaning else ""
 
     def preview(self, request: RestorationRequest) -> dict[str, Signal] | None:
-        """Return rough stems at once, if the request adds a mark near others. `restore` is next."""
+        """Return quick, approximate stems if the request adds a mark near others, or else None."""
         if dataclasses.replace(request, repairs=[]) != self._repairer_is_for:
             return None
         cleaned = self._repairer and self._repairer.preview(request.repairs)

@@ -5,12 +5,13 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 CELL_SECONDS = 2
-"""Previews cover whole cells of this length, so that a moving playhead does not ask for slivers."""
+"""Previews are aligned to cells of this length, so that none is very short."""
 
-_NEXT_SECONDS = 2  # What must be there for playing to start.
-_LATER_SECONDS = 20  # What plays while the rest of a long recording is solved.
+_NEXT_SECONDS = 2  # The audio after the playhead that is needed to start playback.
+_LATER_SECONDS = 20  # The audio to preview so that playback continues during a full solve.
 _WIDEST_VIEW_SECONDS = 60
-_NEXT_SHARE, _OTHER_SHARE = 1 / 4, 1 / 8  # For more of the recording, a preview gains too little.
+# The largest fractions of the recording to preview. A longer preview would save too little time.
+_NEXT_SHARE, _OTHER_SHARE = 1 / 4, 1 / 8
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Attention:
         wanted = [(self.playhead, self.playhead + _NEXT_SECONDS, _NEXT_SHARE)]
         if self.end - self.start <= _WIDEST_VIEW_SECONDS:
             wanted.append((self.start, self.end, _OTHER_SHARE))
-        # What plays later is asked for when half of it is missing, and not a cell at a time.
+        # Refill the audio ahead of the playhead in one piece, once half of it has been played.
         later = self.playhead + _LATER_SECONDS
         if _cell(min(seconds - CELL_SECONDS, later - _LATER_SECONDS / 2)) not in solved:
             wanted.append((self.playhead, later, _OTHER_SHARE))

@@ -24,11 +24,11 @@ _KEPT_PREVIEWS = 16  # Each holds a file open for each stem, until a whole solve
 
 
 class Preview(NamedTuple):
-    """The latest stems, with a stretch of them solved ahead of the rest."""
+    """The latest stems, in which a time range has been replaced by its preview."""
 
     stems: Mapping[str, Signal]
     changed: tuple[float, float]
-    """The times outside which they are the same as the stems before."""
+    """The time range in which they differ from the previous stems, in seconds."""
 
 
 class Refinement:
@@ -127,9 +127,9 @@ class Refinement:
         return stems
 
     def _preview(self, stretch: range, cancel: threading.Event) -> dict[str, Floats] | None:
-        """Solve a stretch. If that fails, or could not keep up with playing, it is the last."""
+        """Solve a range of samples. If that fails or is too slow for playback, stop previewing."""
         solved, began = None, time.monotonic()
-        # Warnings and errors would be about the excerpt. The whole solve meets any that matter.
+        # Warnings and errors would be about the excerpt. The full solve reports real ones.
         with collecting_warnings(), suppress(Exception):
             solved = self._refiner.preview(stretch, self._mixture.read, cancel)
         seconds = len(stretch) / self._mixture.format.sample_rate
@@ -144,7 +144,7 @@ class Refinement:
         return stems
 
     def _patch(self, under: Signal, stretch: range, samples: Floats) -> Patch:
-        """Store a stem's preview, with its ends faded into what lies under it."""
+        """Store a stem's preview as a patch, with both ends crossfaded into the signal `under`."""
         fade = _FADE_SECONDS * under.format.sample_rate
         places = np.arange(stretch.start, stretch.stop)
         rising = (places - stretch.start) / fade if stretch.start else 1

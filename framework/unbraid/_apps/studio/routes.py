@@ -215,7 +215,7 @@ async def read_labels(
 def similar(
     session: SessionArgument, key: str, mark: Annotated[dict[str, Any], Body()]
 ) -> Response:
-    """List the other places where the sound recurs that the mark in the request's body is on."""
+    """List the other occurrences of the sound in the mark that the request's body holds."""
     current = session.current(key)
     return _answer(lambda: marking.recurrences(current, read_mark(mark, "the selection")))
 
@@ -260,7 +260,7 @@ def tile(
 
 @api.get("/overview")
 def overview(session: SessionArgument, key: str) -> Response:
-    """Return the recording's peak in each of some equal stretches, as float32."""
+    """Return the waveform overview: the peaks of equal stretches of the recording, as float32."""
     return Response(session.current(key).overview.peaks.astype("<f4").tobytes())
 
 

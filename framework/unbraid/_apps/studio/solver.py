@@ -23,8 +23,9 @@ from unbraid._base.types import Progress
 
 Request: TypeAlias = SeparationRequest | RestorationRequest
 
-_PREVIEW_SECONDS = 0.2  # The page fetches a preview's sound before the next solve takes the CPU.
-_FETCHING_SECONDS = 0.06  # The same for a split, whose whole result is awaited too.
+# Pauses after a preview, so that the page can fetch its audio before the next solve takes the CPU.
+_PREVIEW_SECONDS = 0.2  # After a repair's preview.
+_FETCHING_SECONDS = 0.06  # After a split's: shorter, since the user also waits for the full result.
 
 _numbers = itertools.count(1)
 
@@ -43,9 +44,9 @@ class Result:
     """
     repair_notes: Sequence[RepairNote] = ()
     change: tuple[int, float, float] | None = None
-    """For a split's preview, the number of the result before, and the times where they differ."""
+    """For a split's preview: the previous result's number, and the time range that differs."""
     grouping_note: str = ""
-    """Which channels the cleaning linked, if the audio decided that."""
+    """Which channels the denoiser linked, if they were grouped automatically."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class Solver:
             if request != self._request:
                 result = self._status.result
                 if result and type(result.request) is not type(request):
-                    result = None  # Another task's stems are no stand-in for these.
+                    result = None  # Do not show another task's stems meanwhile.
                 self._restart(request, Status(result, is_stale=result is not None, progress=0))
 
     def stop(self, error: str = "") -> None:

@@ -63,7 +63,7 @@ function show(cleaning) {
 function showChannels() {
   const { cleaning } = session.project;
   byId("channels", "div").hidden = session.channels < 2;
-  // A saved project has its own recipe, and one that does not say links all the channels.
+  // A saved project has its own recipe. A recipe with no `link` key links all the channels.
   const inRecipe = cleaning?.recipe && (cleaning.recipe.match(/^link = "(.*)"/m)?.[1] ?? "all");
   link.value = cleaning?.link || inRecipe || "auto";
   byId("grouping", "p").textContent = session.status.grouping;

@@ -7,7 +7,7 @@ import { position } from "./player.js";
 import { emit, markLists, restores, session } from "./store.js";
 import { view } from "./view.js";
 
-/** While the server works, polls grow rarer from the first to the second, as they slow it down. */
+/** The least and most time between polls during a solve. It grows, since polls slow the solve. */
 const BUSY_POLL_MS = /** @type {const} */ ([10, 200]);
 const IDLE_POLL_MS = 1500;
 

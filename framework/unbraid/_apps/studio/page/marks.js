@@ -7,7 +7,7 @@ import { nyquist, view, xOf, yOf } from "./view.js";
 /** The strength of a mark at full opacity. */
 export const FULL_STRENGTH = 2;
 
-/** A stroke is drawn as ellipses, or dabs. This is the most between two of its points. */
+/** A stroke is drawn as a row of ellipses (dabs): at most this many between two of its points. */
 const MAX_DABS = 300;
 const layer = document.createElement("canvas");
 /** A context that is never drawn on, for testing whether a point lies in a path. */

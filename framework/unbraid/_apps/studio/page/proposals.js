@@ -53,7 +53,7 @@ function reject(marks) {
   show();
 }
 
-/** List the places whose middle no repair covers. So undo brings an accepted one back. */
+/** List the proposals whose centre is in no repair, so that undo brings an accepted one back. */
 function show() {
   const repaired = found.length ? session.project.repairs.flat().map(timesOf) : [];
   const open = found.filter(({ mark }) => {

@@ -68,7 +68,7 @@ export function listenButton(mark) {
   const [start, end] = timesOf(mark);
   const onclick = () => {
     reveal(start, end);
-    // A proposal has not been removed, so Removed would not have it.
+    // A proposal is not repaired yet, so it would be silent in the Removed signal.
     if (choice.proposed.includes(mark) && transport.listening === "removed") hear("after");
     audition(start, end);
   };
@@ -128,7 +128,7 @@ function showPicked() {
   byId("remove-selection").disabled = !choice.selection;
 }
 
-/** Put each note under its repair. Notes count repairs by place, so old ones are not used. */
+/** Put each note under its repair. Notes refer to indices, so stale ones are skipped. */
 function showNotes() {
   const { repairNotes, stale, restores } = session.status;
   if (stale || !restores || !isSaved()) return;

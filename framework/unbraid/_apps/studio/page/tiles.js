@@ -24,7 +24,7 @@ const wanted = new Map();
 /** @type {Set<string>} */
 const requested = new Set();
 
-/** The last result that was all new, and the previews since. Each has the times that it changed. */
+/** The last full result and the previews since, each with the time range that it changed. */
 let changes = [{ result: 0, start: 0, end: Infinity }];
 
 /** @param {TileId} id */

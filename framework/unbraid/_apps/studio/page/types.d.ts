@@ -84,7 +84,7 @@ interface Status {
   progress: number | null;
   activity: string;
   repairNotes: RepairNote[];
-  /** Which channels the cleaning linked, if the audio decided that. */
+  /** Which channels the cleaning linked, if they were grouped automatically. */
   grouping: string;
   fault: string;
   notes: string[];
