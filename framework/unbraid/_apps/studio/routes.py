@@ -32,6 +32,7 @@ from unbraid._apps.studio.session import Session
 from unbraid._apps.studio.store import import_audio
 from unbraid._base.errors import UnbraidError, collecting_warnings, reason
 from unbraid._base.remedies import using_remedies
+from unbraid._graph.suggestions import presets_for_found_clips
 from unbraid._marks.native import read_mark
 from unbraid._run.report.media import mp3
 
@@ -214,15 +215,15 @@ async def read_labels(
 def similar(
     session: SessionArgument, key: str, mark: Annotated[dict[str, Any], Body()]
 ) -> Response:
-    """List the other places where the sound recurs that the mark in the request's body is on."""
+    """List the other occurrences of the sound in the mark that the request's body holds."""
     current = session.current(key)
     return _answer(lambda: marking.recurrences(current, read_mark(mark, "the selection")))
 
 
 @api.get("/search")
 def search(session: SessionArgument, words: str) -> Response:
-    """List the clips that match a keyword."""
-    return _answer(lambda: session.search(words))
+    """Return the `matches` for a keyword, and the `presets` that are made for such clips."""
+    return _answer(lambda: {"matches": session.search(words), "presets": presets_for_found_clips()})
 
 
 @api.get("/clip")
@@ -259,7 +260,7 @@ def tile(
 
 @api.get("/overview")
 def overview(session: SessionArgument, key: str) -> Response:
-    """Return the recording's peak in each of some equal stretches, as float32."""
+    """Return the waveform overview: the peaks of equal stretches of the recording, as float32."""
     return Response(session.current(key).overview.peaks.astype("<f4").tobytes())
 
 

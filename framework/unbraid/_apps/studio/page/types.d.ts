@@ -84,7 +84,7 @@ interface Status {
   progress: number | null;
   activity: string;
   repairNotes: RepairNote[];
-  /** Which channels the cleaning linked, if the audio decided that. */
+  /** Which channels the cleaning linked, if they were grouped automatically. */
   grouping: string;
   fault: string;
   notes: string[];
@@ -105,6 +105,7 @@ interface Start {
   recent: { key: string; name: string; task: Task | null; strokes: number; repairs: number }[];
   presets: { name: string; description: string }[];
   presetGroups: { title: string; names: string[] }[];
+  defaultPreset: string;
   tile: { columns: number; rows: number; knee: number };
   mostBytes: number;
 }
