@@ -1,3 +1,4 @@
+import gc
 import importlib
 import os
 import signal
@@ -18,11 +19,27 @@ os.environ["UNBRAID_OFFLINE"] = "1"
 for variable in ("UNBRAID_WEIGHTS_DIR", "UNBRAID_WEIGHTS_MIRROR"):
     os.environ.pop(variable, None)
 
+# The tests start hundreds of processes. None should compile unbraid again, and idle BLAS threads
+# should sleep at once, not spin on a core that another test needs.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.register_profile(
     "long", settings.get_profile("seeded"), max_examples=300, phases=[Phase.generate]
 )
 settings.load_profile("seeded")
+
+
+def pytest_itemcollected(item):
+    """Mark a test's cases as slow, unless their parameters are among those of `slow_except`."""
+    for marker in item.iter_markers("slow_except"):
+        if any(item.callspec.params[name] not in quick for name, quick in marker.kwargs.items()):
+            item.add_marker("slow")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or each garbage collection would go through all the imported modules again.
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -57,6 +57,7 @@ def parses(arguments):
     return command.make_context(arguments[1], arguments[2:])
 
 
+@pytest.mark.slow_except(page=["../README.md"])
 @pytest.mark.usefixtures("recordings")
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p) and p not in RUN_ELSEWHERE])
 def test_the_commands(cli, page):

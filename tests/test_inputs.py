@@ -41,6 +41,10 @@ FFMPEG = {
     "one-sample.wav": "-af atrim=end_sample=1",
 }
 SOX = {"big-endian.wav": "-B", "adpcm.wav": "-e ima-adpcm", "32 bit.wav": "-b 32", "x.au": ""}
+UNUSUAL_SIGNALS = {"u8.wav", "24 bit 5.1.WAV", "double.wav", "rf64.wav", "opposite.ogg", "vbr.mp3"}
+UNUSUAL_SIGNALS |= {"one-side.opus", "aac.m4a", "silence.wav", "offset.wav", "faint.wav"}
+UNUSUAL_SIGNALS |= {"one-sample.wav"}
+"""The files whose rate, channels or samples are unusual, and not only their format."""
 BAD = ["empty.wav", "no-samples.wav", "nan.wav", "text.wav"]
 SCIPY = sorted((Path(scipy.__file__).parent / "io/tests/data").glob("*.wav"))
 
@@ -127,12 +131,17 @@ def test_python(readable, preset):
             n: unbraid.learn(e, preset=preset, source=n) for n, e in examples.items()
         }
     for path, (audio, rate) in readable.items():
-        if not path.name.startswith("test-") or preset == "denoise":
+        if preset == "denoise":  # Reading a file is the same for every preset.
             stems = unbraid.separate(path, preset=preset, **options)
-            assert stems.sample_rate == rate
-            np.testing.assert_allclose(sum(stems.values()), audio, 0, 1e-5, err_msg=path.name)
+        elif path.name in UNUSUAL_SIGNALS:
+            stems = unbraid.separate(audio, sample_rate=rate, preset=preset, **options)
+        else:
+            continue
+        assert stems.sample_rate == rate
+        np.testing.assert_allclose(sum(stems.values()), audio, 0, 1e-5, err_msg=path.name)
 
 
+@pytest.mark.slow
 def test_the_command_line_and_a_stream(folder, readable, cli):
     for number, path in enumerate(sorted(folder.iterdir())):
         shutil.copy(path, ".")
@@ -154,6 +163,7 @@ def test_a_batch(folder, readable):
         assert_whole(Path("out", path.stem).iterdir(), *expected)
 
 
+@pytest.mark.slow
 def test_the_studio(folder, readable):
     session = Session()
     for path in sorted(folder.iterdir()):

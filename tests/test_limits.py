@@ -80,5 +80,5 @@ def test_settings_that_are_each_allowed_but_too_large_together(monkeypatch):
     with pytest.raises(unbraid.UnbraidError, match="points to learn from"):
         unbraid.learn([(hiss(10, 192_000), 192_000)] * 20, settings=settings)
     monkeypatch.setattr(separation, "MAX_VALUES", 50_000)
-    with pytest.raises(unbraid.UnbraidError, match="shorter span_seconds"):
+    with pytest.raises(unbraid.UnbraidError, match="shorter spans"):
         unbraid.separate(beeps(), sample_rate=RATE, preset="nmf-components")

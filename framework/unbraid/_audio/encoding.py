@@ -83,7 +83,7 @@ class Request:
         asked = self.options.bitrate
         if not (asked and actual) or math.isclose(actual, 1000 * asked, rel_tol=0.05):
             return ()
-        return (f"is at {actual / 1000:.0f} kbit/s, as its codec has no {asked} for this audio.",)
+        return (f"is at {actual / 1000:.0f} kbit/s: its codec cannot code it at {asked}.",)
 
 
 @dataclass(frozen=True, kw_only=True)

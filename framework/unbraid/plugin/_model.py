@@ -70,7 +70,7 @@ class Model(Component[P], ABC):
 
         The framework then caches each clip's arrays, which must have the same shape for every clip,
         and joins them along their first axis. A last axis that is frequency is adapted to the
-        highest sample rate among the clips.
+        highest sample rate among the clips. The studio prefers such a model for keywords' clips.
         """
         return False
 

@@ -113,6 +113,8 @@ class Separator(Component[P], ABC):
     All other sound must go to the rest. In a preset with no other node, the framework then gives it
     only the audio around the marks, so that the time taken follows the marked length. The marks'
     times are those in the shortened signal, and their `origin` says where they were.
+
+    If it has a parameter `strength`, from -10 to 10, the studio's Strength slider sets it.
     """
 
     takes_guide: ClassVar[bool] = False

@@ -241,6 +241,7 @@ unbraid.batch("in", preset="denoise", output="out", jobs=1, progress=pause)
 """
 
 
+@pytest.mark.slow
 def test_a_full_disk_a_second_run_and_kill_9():
     many_files()
 

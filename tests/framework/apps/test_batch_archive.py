@@ -219,6 +219,7 @@ main("batch in -p hpss -o out -j 1".split())
 """
 
 
+@pytest.mark.slow_except(number=[signal.SIGINT])
 @pytest.mark.parametrize(
     ("number", "caller", "code"),
     [(signal.SIGINT, "command", 130), (signal.SIGTERM, "command", 143), (15, "python", -15)],

@@ -173,6 +173,7 @@ def test_a_wrong_option_is_refused_before_any_work(options, cause):
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_a_mixed_archive_comes_back_cleaned_and_whole(cli):
     shutil.rmtree("in/2024")
     write_clip("noisy.wav", beeps(2) + hiss(2))

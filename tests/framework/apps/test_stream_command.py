@@ -158,6 +158,7 @@ def alsa(monkeypatch):
     return Path(".asoundrc")
 
 
+@pytest.mark.slow
 def test_a_virtual_device_plays_and_records(alsa):
     files = f'file "{Path("played.raw").absolute()}" infile "{Path("heard.raw").absolute()}"'
     alsa.write_text(f"pcm.virtual {{ type file slave.pcm {{ type null }} {files} }}")

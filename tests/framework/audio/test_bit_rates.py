@@ -24,6 +24,7 @@ def kbps(path):
     return int(found["streams"][0].get("bit_rate", found["format"]["bit_rate"])) / 1000
 
 
+@pytest.mark.slow_except(options=["-b:a 96k a.mp3", "-b:a 32k a.opus", "-b:a 64k a.m4a"])
 @pytest.mark.parametrize(
     "options",
     [
@@ -55,6 +56,7 @@ def test_another_codec_gets_no_less_and_no_starved_rate():
     assert kbps("16.mp3") == 128
 
 
+@pytest.mark.slow_except(extension=["mp3", "ogg"])
 @pytest.mark.parametrize("extension", ["mp3", "ogg", "opus", "m4a", "mka"])
 def test_a_bit_rate_can_be_asked_for(extension):
     assert convert("in.wav", f"a.{extension}", bitrate=160) == []
@@ -69,7 +71,7 @@ def test_an_mp3_at_a_low_rate_is_not_shifted(bitrate):
 
 def test_a_bit_rate_that_cannot_be_had(cli):
     assert (
-        "is at 320 kbit/s, as its codec has no 500"
+        "is at 320 kbit/s: its codec cannot code it at 500"
         in cli("denoise in.wav -o a.mp3 --bitrate 500").err
     )
     assert "is lossless" in cli("denoise in.wav -o a.flac --bitrate 128").err
@@ -77,6 +79,7 @@ def test_a_bit_rate_that_cannot_be_had(cli):
     assert sorted(path.name for path in Path().glob("?.*")) == ["a.mp3"]
 
 
+@pytest.mark.slow_except(extension=["ogg", "mp3"])
 @pytest.mark.parametrize("extension", ["ogg", "opus", "mp3", "m4a", "mka"])
 def test_the_same_run_writes_the_same_bytes(extension):
     make("-i in.wav -t 1 -metadata title=x in.flac")

@@ -32,6 +32,7 @@ def join(*names):
     return "joined"
 
 
+@pytest.mark.slow_except(extension=["mp3", "ogg", "wav"])
 @pytest.mark.parametrize(
     "extension", ["mp3", "mp2", "ogg", "opus", "flac", "wav", "aiff", "w64", "caf"]
 )
@@ -160,6 +161,7 @@ def test_a_chunk_of_odd_size_may_lack_its_padding():
     assert warnings == []
 
 
+@pytest.mark.slow
 def test_a_wav_whose_size_has_wrapped_at_four_gigabytes_is_surveyed_whole():
     with Path("in.wav").open("r+b") as file:  # A sparse file, with a sound at each end.
         file.seek(0, os.SEEK_END)
@@ -214,6 +216,7 @@ def test_python_closes_every_descriptor_that_libsndfile_is_given(monkeypatch):
             os.fstat(descriptor)
 
 
+@pytest.mark.slow_except(extension=["wav", "mp3", "ogg", "m4a", "mp4"])
 @pytest.mark.parametrize(
     ("options", "extension"),
     [

@@ -164,10 +164,10 @@ def test_block_sizes_change_nothing(monkeypatch):
 def test_a_target_that_needs_too_much_limiting_is_approached():
     reached = []
     for target in (-7, -5):
-        with pytest.warns(UnbraidWarning, match=f"not {target}, since more limiting"):
+        with pytest.warns(UnbraidWarning, match=f"short of {target}: its peaks are too high"):
             result, note = at_loudness(wrapped(bursts()), target)
         reached.append(lufs(samples(result)))
-        assert f"to {reached[-1]:.1f} LUFS" in note
+        assert f"The result is {reached[-1]:.1f} LUFS" in note
         assert dbtp(samples(result)) <= -1
     assert -14 < reached[0] == pytest.approx(reached[1], abs=0.2)
 
@@ -242,6 +242,7 @@ def test_ffmpeg_agrees(rate, channels, target):
     assert peak <= -1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["full/sound/speech-a.flac", "native/drums.mp3"])
 def test_ffmpeg_agrees_on_real_recordings(name):
     result, note = at_loudness(from_file(recordings() / name), -16)

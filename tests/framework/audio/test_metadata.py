@@ -141,6 +141,7 @@ def test_the_reference_flac_decoder_restores_the_wav():
     assert [c for c in chunks_of("restored.wav") if c[0] != b"fmt "] == chunks_of("out.wav")[1:]
 
 
+@pytest.mark.slow_except(between=[None, "mp3"])
 @pytest.mark.usefixtures("field")
 @pytest.mark.parametrize("between", [None, "mp3", "aiff", "ogg", "caf", "m4a"])
 def test_other_readers_agree_on_the_timecode_and_the_markers(between):
@@ -196,6 +197,7 @@ def test_an_aiffs_own_chunks_come_back():
     assert chunks_of("out.aiff") == chunks_of("in.aiff")
 
 
+@pytest.mark.slow_except(source=["mp3", "m4a"], target=["flac", "ogg", "m4a"])
 @pytest.mark.parametrize(
     ("source", "target"),
     [

@@ -53,6 +53,7 @@ def by_ffmpeg(path):
     return heard(samples.T), stream.get("channel_layout")
 
 
+@pytest.mark.slow_except(layout=["5.1(side)", "7.1(wide)"])
 @pytest.mark.parametrize("layout", MASKS)
 def test_every_layout_passes_through_the_lossless_formats(layout):
     hertz, previous = tones(layout, "in.wav"), "in.wav"
@@ -62,6 +63,7 @@ def test_every_layout_passes_through_the_lossless_formats(layout):
     assert struct.unpack_from("<H18xI", chunks_of("e.wav")[0][1]) == (0xFFFE, MASKS[layout])
 
 
+@pytest.mark.slow_except(layout=["5.1"])
 @pytest.mark.parametrize("layout", USUAL)
 @pytest.mark.parametrize(
     ("extension", "codec"), [("ogg", "libvorbis"), ("opus", "libopus -mapping_family 1")]
@@ -73,6 +75,7 @@ def test_oggs_own_order_is_undone_and_done(layout, extension, codec):
     assert by_ffmpeg("a.wav") == by_ffmpeg(f"b.{extension}") == (hertz, layout)
 
 
+@pytest.mark.slow_except(layout=["7.1"])
 @pytest.mark.parametrize(
     ("layout", "name", "found"),
     [

@@ -51,6 +51,7 @@ def packets(path, streams):
     return make(f"-i {path} -map 0:{streams} -c copy -f data -")
 
 
+@pytest.mark.slow_except(name=["late.mp4", "early.ts"])
 @pytest.mark.parametrize(
     ("name", "options"),
     [
@@ -74,6 +75,7 @@ def test_the_sound_keeps_its_place_and_the_picture_is_copied(name, options):
         assert packets(out, "v") == packets(name, "v")
 
 
+@pytest.mark.slow_except(target=["out.mp4"])
 @pytest.mark.parametrize("target", ["out.mp4", "out.mkv"])
 def test_a_video_that_was_cut_between_key_frames(target):
     make(f"{PICTURE} -i in.wav -c:v mpeg4 -g 50 whole.mp4")
@@ -84,6 +86,7 @@ def test_a_video_that_was_cut_between_key_frames(target):
     assert seconds_after_picture(target) == pytest.approx(expected, abs=0.001)
 
 
+@pytest.mark.slow_except(expected=[1])
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
@@ -139,6 +142,7 @@ def test_the_default_track_is_used_unless_another_is_named():
             read(path, track=track)
 
 
+@pytest.mark.slow_except(flags=[""])
 @pytest.mark.usefixtures("film")
 @pytest.mark.parametrize(("flags", "other"), [("", "a:0"), ("--track 1", "a:1")])
 def test_denoise_replaces_one_track_and_copies_the_rest(cli, flags, other):
@@ -149,6 +153,7 @@ def test_denoise_replaces_one_track_and_copies_the_rest(cli, flags, other):
         assert packets("clean.mkv", streams) == packets("film.mkv", streams)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("film")
 def test_a_bare_video_keeps_its_streams_and_their_languages():
     convert("film.mkv", "out.mkv", metadata=False)
@@ -156,6 +161,7 @@ def test_a_bare_video_keeps_its_streams_and_their_languages():
     assert "title" not in ffprobe("out.mkv")["format"].get("tags", {})
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("film")
 def test_another_container_gets_what_it_can_hold():
     _, warning = convert("film.mkv", "out.mp4")
@@ -198,6 +204,7 @@ def test_a_phones_video_keeps_its_rotation_timecode_date_and_place():
     ]
 
 
+@pytest.mark.slow_except(options=["s32p"])
 @pytest.mark.parametrize(("options", "bits"), [("s16p", "16"), ("s32p", "24")])
 def test_alac_keeps_its_depth_and_its_samples(options, bits):
     make(f"-i in.wav -af volume=0.9 -c:a alac -sample_fmt {options} in.m4a")
@@ -235,6 +242,7 @@ def test_a_video_that_has_gone_before_its_stems_are_saved():
         stems.save("out", format="same")
 
 
+@pytest.mark.slow_except(number=[signal.SIGKILL], victim=["writing"])
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 @pytest.mark.parametrize("victim", ["first pass", "later pass", "writing"])
 def test_a_killed_ffmpeg_leaves_no_file(cli, monkeypatch, victim, number):
@@ -259,6 +267,7 @@ def test_a_killed_ffmpeg_leaves_no_file(cli, monkeypatch, victim, number):
     assert "ffmpeg was stopped" in result.err
 
 
+@pytest.mark.slow_except(name=["a.mkv"])
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
 @pytest.mark.parametrize("name", ["a.mkv", "a.mp4", "a.flac", "a.wav", "a.mp3", "a.ogg"])
 def test_a_disk_that_fills_with_the_picture_or_the_cover_leaves_no_file(name):
@@ -278,6 +287,7 @@ def test_a_disk_that_fills_with_the_picture_or_the_cover_leaves_no_file(name):
     assert f"Error: Cannot write out/{name}" in result.stderr
 
 
+@pytest.mark.slow_except(rate=["30000/1001"])
 @pytest.mark.parametrize(
     ("rate", "timecode", "seconds"),
     [("25", "01:00:00:05", 3600.2), ("30000/1001", "00:11:00;02", 19_782 * 1.001 / 30)],
@@ -291,6 +301,7 @@ def test_a_videos_timecode_and_reel_are_kept(rate, timecode, seconds):
     assert int(ffprobe("out.wav")["format"]["tags"]["time_reference"]) == round(seconds * RATE)
 
 
+@pytest.mark.slow
 def test_an_avis_picture_keeps_every_frames_time():
     make(f"{PICTURE} -i in.wav in.avi")
     convert("in.avi", "out.avi")
@@ -298,6 +309,7 @@ def test_an_avis_picture_keeps_every_frames_time():
     assert ffprobe("out.avi", *shown) == ffprobe("in.avi", *shown)
 
 
+@pytest.mark.slow_except(name=["a.m4a"])
 @pytest.mark.parametrize(
     ("shape", "name", "codec"),
     [((99, 16), "a.mka", "pcm_s24le"), ((99, 1), "a.wv", "wavpack"), ((1, 1), "a.m4a", "aac")],

@@ -116,6 +116,7 @@ def test_a_chain_that_cannot_stream_names_the_step():
         Effect("gate+denoise").prepare(RATE, 1)
 
 
+@pytest.mark.slow
 def test_in_an_exported_plugin(cli):
     require(shutil.which("cc"), "a C compiler")
     write_clip("room.wav", ROOM)
@@ -128,6 +129,7 @@ def test_in_an_exported_plugin(cli):
     assert snr(separate("gate", STEREO)["pauses"], plugin(STEREO, RATE)) > 25
 
 
+@pytest.mark.slow
 def test_a_host_saves_what_each_step_has_learned():
     require(shutil.which("cc"), "a C compiler")
     Effect(["denoise-live", "denoise-live"]).export("Two.vst3", slack_ms=0)

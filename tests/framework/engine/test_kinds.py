@@ -168,7 +168,7 @@ def test_an_output_that_needs_more_channels_than_two_is_taken():
     assert stems["third"].std(axis=1).round(2).tolist() == pytest.approx([0, 0, 0.05])
     with pytest.raises(unbraid.UnbraidError, match="which no node gives"):
         unbraid.separate(STEREO, sample_rate=RATE, preset=path)
-    with pytest.raises(unbraid.UnbraidError, match="needs 3 channels, and a VST3 plugin has"):
+    with pytest.raises(unbraid.UnbraidError, match="needs 3 channels, and an exported plugin has"):
         unbraid.Effect(path).export("x.vst3")
 
 

@@ -99,18 +99,23 @@ def test_examples_pass_through_the_effects_before_their_separator():
     assert spectra[:, :40].mean() < 0.2 * spectra[:, -40:].mean()
 
 
-@given(cuts=st.lists(st.integers(0, 2 * RATE), max_size=12))
-def test_output_does_not_depend_on_the_blocks(cuts):
+def test_output_does_not_depend_on_the_blocks():
     registry, audio = Registry(), beeps() + hiss(channels=2)
     quick = {"split.iterations": 2, "split.span_seconds": 1}
     plan = make_plan(build_graph(find_preset("podcast", registry), registry, quick), ["noise"])
     models = {("split", "noise"): unbraid.learn((hiss(0.5), RATE), preset="podcast")}
     prepared = prepare(plan, models)
-    whole, parts = (
-        np.hstack([out["speech"] for out in Pipeline(prepared, Format(RATE, 2)).run(blocks)])
-        for blocks in ([audio], np.split(audio, sorted(cuts), axis=1))
-    )
-    np.testing.assert_allclose(parts, whole, atol=1e-6)
+
+    def speech(blocks):
+        return np.hstack([out["speech"] for out in Pipeline(prepared, Format(RATE, 2)).run(blocks)])
+
+    whole = speech([audio])
+
+    @given(cuts=st.lists(st.integers(0, 2 * RATE), max_size=12))
+    def check(cuts):
+        np.testing.assert_allclose(speech(np.split(audio, sorted(cuts), axis=1)), whole, atol=1e-6)
+
+    check()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])

@@ -202,6 +202,7 @@ def test_a_caller_may_reuse_its_buffer_and_a_reset_clears_all():
     assert effect.flush().size == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["denoise-live", "online-plca"])
 @pytest.mark.parametrize("level", [0, 1])
 def test_minutes_of_silence_or_clipping_do_not_spoil_what_follows(preset, level):

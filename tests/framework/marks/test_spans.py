@@ -29,7 +29,7 @@ def test_times_and_frequencies_are_read(text, edges):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        *[(text, "is not a place") for text in ("", "3", ":", "a:b", "@1:2", "-1:2")],
+        *[(text, "is not a time range") for text in ("", "3", ":", "a:b", "@1:2", "-1:2")],
         *[(text, "does not end after it starts") for text in ("2:2", "3:2")],
         *[(f"1:2@{band}", "not a band") for band in ("", ":", "300", "k:2", "1:inf", "1:2@3:4")],
         *[(f"1:2@{band}", "lower frequency first") for band in ("2k:300", "5:5", ":0")],

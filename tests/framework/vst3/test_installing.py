@@ -27,6 +27,7 @@ def findings(result):
     return {Path(rest.split(": ")[0]).name: f"{verdict} {rest}" for verdict, rest in rows}
 
 
+@pytest.mark.slow
 def test_one_command_installs_a_plugin_that_works(cli, folder):
     assert "pass --install, or -o" in cli("export").err
     for name in ("here/Clean.vst3", "..", ".vst3"):

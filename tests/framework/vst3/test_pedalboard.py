@@ -31,6 +31,7 @@ def invert():
     return Effect("invert.toml")
 
 
+@pytest.mark.slow
 def test_between_native_effects_it_equals_a_board():
     effect = Effect("denoise-live", examples=NOISE, gains_db={"noise": -12.34})
     # RNNoise goes first: its network rounds, and would magnify a last-bit difference before it.
@@ -86,6 +87,7 @@ def test_a_graph_exports_whole_with_a_third_party_plugin_and_its_files(install, 
     )
 
 
+@pytest.mark.slow
 def test_loads_and_unloads_leave_nothing_behind(invert, monkeypatch):
     (folder := Path("temporary").absolute()).mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder))

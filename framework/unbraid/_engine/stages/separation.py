@@ -131,7 +131,7 @@ class SeparationStage:
             if len(self._unmasked) * spectra[:, 0].size > MAX_VALUES:
                 raise UnbraidError(
                     f"A separator would hold over {MAX_VALUES:,} time-frequency points at once; "
-                    "use a shorter span_seconds, less overlap or fewer channels."
+                    "use shorter spans, less overlap or fewer channels."
                 )
             parts += self._synthesize(self._masker.process(frames))
         return parts

@@ -70,6 +70,7 @@ def test_painting_a_real_mixture_raises_sdr_and_the_command_line_gets_the_same_s
         np.testing.assert_array_equal(soundfile.read(f"separated/real/{name}.wav")[0], stem)
 
 
+@pytest.mark.slow
 def test_each_tool_makes_its_mark_and_undo_and_redo_step_through_them(page):
     visit(page)
     for key in "brtfhe":
@@ -96,6 +97,7 @@ def test_each_tool_makes_its_mark_and_undo_and_redo_step_through_them(page):
     expect(page.locator(".lane")).to_have_count(1)
 
 
+@pytest.mark.slow
 def test_a_mark_is_selected_moved_resized_and_deleted(page):
     visit(page)
     page.keyboard.press("r")
@@ -116,6 +118,7 @@ def test_a_mark_is_selected_moved_resized_and_deleted(page):
     assert saved()["gestures"] == [[box]]
 
 
+@pytest.mark.slow
 def test_imported_labels_bring_their_sources(page):
     Path("marks.txt").write_text("0.5\t1\ta tone with a very long name indeed\n0\t0.4\train\n")
     visit(page)
@@ -127,6 +130,7 @@ def test_imported_labels_bring_their_sources(page):
     expect(page.locator(".source")).to_have_count(2)
 
 
+@pytest.mark.slow
 def test_shortcuts_work_while_the_preset_menu_has_the_focus(page):
     visit(page)
     page.focus("#preset")
@@ -136,6 +140,7 @@ def test_shortcuts_work_while_the_preset_menu_has_the_focus(page):
     expect(page.locator("#preset")).to_have_value("paint")
 
 
+@pytest.mark.slow
 def test_a_drag_goes_on_while_stems_arrive(page):
     visit(page)
     paint(page)
@@ -150,6 +155,7 @@ def test_a_drag_goes_on_while_stems_arrive(page):
     expect(page.locator("#sources")).to_contain_text("0:00.2 to 0:01.2")
 
 
+@pytest.mark.slow
 def test_no_stroke_is_lost_to_a_reload_or_a_restart_or_while_the_server_is_down(page):
     with running("yard.wav") as url:
         page.goto(url)
@@ -170,6 +176,7 @@ def test_no_stroke_is_lost_to_a_reload_or_a_restart_or_while_the_server_is_down(
     page.faults[:] = [fault for fault in page.faults if "Failed to load resource" not in fault]
 
 
+@pytest.mark.slow
 def test_keywords_are_searched_heard_and_ticked(page):
     visit(page, libraries=["sounds"])
     page.get_by_role("button", name="Keyword").first.click()
@@ -188,6 +195,7 @@ def test_keywords_are_searched_heard_and_ticked(page):
     assert snr(beeps()[0], exported_stems(page)["sound"]) > 10
 
 
+@pytest.mark.slow
 def test_found_clips_choose_a_preset_by_its_model_and_leave_one_that_has_marks(page):
     (folder := Path("config/presets")).mkdir(parents=True)
     (folder / "keywords.toml").write_text("[analyzers.stft]\n[separators.hpss]\n")
@@ -210,6 +218,7 @@ def test_found_clips_choose_a_preset_by_its_model_and_leave_one_that_has_marks(p
     expect(page.locator("#preset")).to_have_value("paint")
 
 
+@pytest.mark.slow
 def test_a_bad_file_or_a_failed_run_gives_a_message_and_the_work_stays(page):
     Path("<b>bad.wav").write_text("not audio")
     visit(page)
@@ -234,6 +243,7 @@ def test_a_bad_file_or_a_failed_run_gives_a_message_and_the_work_stays(page):
     assert set(exported_stems(page)) == {"%3Cimg src=x%3E..%2Fa", "rest"}
 
 
+@pytest.mark.slow
 def test_a_span_as_an_example_a_mix_and_the_other_exports(page):
     visit(page)
     page.select_option("#preset", "plca-live")
@@ -256,6 +266,7 @@ def test_a_span_as_an_example_a_mix_and_the_other_exports(page):
     assert unbraid.load_labels(export(page, "labels"))[0].low == pytest.approx(300, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_preset_menu_is_grouped_and_has_a_place_for_a_projects_own_preset(page):
     Path("config/presets").mkdir(parents=True)
     Path("config/presets/voice.toml").write_text('description = "Mine."')
@@ -275,6 +286,7 @@ def test_the_preset_menu_is_grouped_and_has_a_place_for_a_projects_own_preset(pa
     expect(page.get_by_role("alert")).to_be_empty()
 
 
+@pytest.mark.slow
 def test_advice_reaches_the_page_and_names_controls_that_it_has(page):
     visit(page)
     page.select_option("#preset", "plca-live")
@@ -297,6 +309,7 @@ def test_advice_reaches_the_page_and_names_controls_that_it_has(page):
     settle(page)
 
 
+@pytest.mark.slow
 def test_a_plugins_parameters_get_controls_with_no_work(page, install):
     site = install("mine", snippets("plugins.md", "python")[0])
     (site / "crossover.toml").write_text("[analyzers.stft]\n[separators.crossover]\n")
@@ -311,6 +324,7 @@ def test_a_plugins_parameters_get_controls_with_no_work(page, install):
     )
 
 
+@pytest.mark.slow
 def test_what_is_played_is_the_recording_with_no_gap_between_before_and_after(page):
     page.add_init_script(TAP)
     write_clip("steady.wav", audio := hiss(2))
@@ -328,6 +342,7 @@ def test_what_is_played_is_the_recording_with_no_gap_between_before_and_after(pa
     assert snr(audio[0, :6000], heard[start : start + 6000]) > 40
 
 
+@pytest.mark.slow
 def test_a_first_visit_offers_the_demo_and_later_ones_the_earlier_work(page):
     visit(page, None)
     expect(page.locator("#task-cards button")).to_have_count(3)

@@ -99,6 +99,7 @@ def test_a_noisy_talk_with_a_bark_is_cleaned_repaired_undone_and_exported(page, 
     assert "noise" in plugin.plan.given
 
 
+@pytest.mark.slow
 def test_what_is_heard_is_what_is_exported_also_in_the_recordings_own_format(page):
     page.add_init_script(TAP)
     write_talk("talk.flac", [0.4], title="A talk")
@@ -120,6 +121,7 @@ def test_what_is_heard_is_what_is_exported_also_in_the_recordings_own_format(pag
         np.testing.assert_allclose(heard, expected[:6400], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_other_barks_are_found_heard_and_accepted_or_rejected(page):
     voice = write_talk("talk.wav", [1.5, 3, 4.5, 6.5])
     visit(page, "talk.wav", "repair")
@@ -145,6 +147,7 @@ def test_the_other_barks_are_found_heard_and_accepted_or_rejected(page):
     np.testing.assert_array_equal(repaired[kept], soundfile.read("talk.wav")[0][kept])
 
 
+@pytest.mark.slow
 def test_labels_become_repairs_that_are_moved_deleted_and_undone_after_a_reload(page):
     write_talk("talk.wav", [2, 5])
     Path("dog.txt").write_text("1.95\t2.3\tdog\n3.95\t4.3\tdog\n6\t6.5\tdog\n7\t8\tnot dog\n")
@@ -161,6 +164,7 @@ def test_labels_become_repairs_that_are_moved_deleted_and_undone_after_a_reload(
     expect(page.locator("#repairs li")).to_have_count(1)
 
 
+@pytest.mark.slow
 def test_a_repair_that_cannot_be_made_says_why_and_the_others_stay(page):
     write_clip("long.wav", hiss(70, 4000), 4000)
     visit(page, "long.wav", "repair")
@@ -172,6 +176,7 @@ def test_a_repair_that_cannot_be_made_says_why_and_the_others_stay(page):
     expect(page.get_by_role("alert")).to_contain_text("1 of the repairs could not be made")
 
 
+@pytest.mark.slow
 def test_the_page_says_how_the_channels_were_taken_and_that_can_be_changed(page, cli):
     write_clip("talk.wav", INTERVIEW)
     visit(page, "talk.wav", "clean")
