@@ -64,6 +64,18 @@ def talk(seconds):
     return np.float32(0.1 * buzz * (t % 1.25 > 0.5))[None]
 
 
+def vowels(seconds, pitch=130):
+    """Syllables with a gliding pitch and moving formants, which the networks take for speech."""
+    t = np.arange(round(seconds * RATE)) / RATE
+    hertz = pitch * (1 + 0.15 * np.sin(5 * t) + 0.05 * np.sin(23 * t))
+    harmonics = np.arange(1, 31)[:, None]
+    formants = {1: 550 + 200 * np.sin(9 * t), 2: 1500 + 500 * np.sin(7 * t + 1), 3: 2600}
+    gains = sum(1 / n / (1 + ((harmonics * hertz - f) / 90) ** 2) for n, f in formants.items())
+    tone = np.sum(gains * np.sin(harmonics * 2 * np.pi * hertz.cumsum() / RATE), axis=0)
+    syllables = np.abs(np.sin(3.5 * np.pi * t)) ** 0.7 * (3.5 * t % 4 > 1)  # Three, and a pause.
+    return np.float32(0.15 * tone * syllables)[None]
+
+
 def in_blocks(processor, audio, sizes, rate=RATE):
     """Stream audio in blocks of the given sizes, over and over, and check the latency of each."""
     latency, parts, fed, out = processor.latency(rate), [], 0, 0

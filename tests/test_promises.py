@@ -28,7 +28,6 @@ from tests.formats.make import (
     write_sounds,
 )
 from tests.support import SHIPPED_PRESETS, beeps, hiss, snr
-from tests.takes import HEARD, INTERVIEW, noise
 from unbraid._apps.cli import app
 from unbraid._apps.project.archive import read_project
 from unbraid._apps.studio.routes import api
@@ -141,117 +140,6 @@ def test_preset_1_chain():
     assert found == [("denoise", 12, "auto"), ("podcast-live", None, "none"), ("hpss", None, "all")]
     stems = unbraid.denoise(beeps(5) + hiss(5), sample_rate=16_000, preset=path)
     assert snr(beeps(5), stems["speech"]) == pytest.approx(10.827, abs=0.02)
-
-
-SUPERSEDED = Path(__file__).parents[1] / "presets/superseded"
-RELEASED_SNRS = {  # From release 18302d3, with no example and with one.
-    "denoise": (22.205, 23.027),
-    "denoise-live": (1.677, 24.778),
-    "denoise-low-latency": (1.733, 24.287),
-    "podcast": (10.178, 10.263),
-}
-
-
-@pytest.mark.parametrize("name", RELEASED_SNRS)
-def test_a_copy_of_a_released_denoiser_sounds_as_it_did(name):
-    options = {"sample_rate": 16_000, "preset": SUPERSEDED / f"{name}.1.toml"}
-    for examples, released in zip(
-        [None, {"noise": hiss(seed=1)}], RELEASED_SNRS[name], strict=True
-    ):
-        stems = unbraid.separate(beeps(5) + hiss(5), examples=examples, **options)
-        assert snr(beeps(5), stems["speech"]) == pytest.approx(released, abs=0.01)
-
-
-@pytest.mark.parametrize("name", RELEASED_SNRS)
-def test_a_shipped_denoiser_takes_the_settings_and_models_of_its_release(name):
-    released = load_graph(path := SUPERSEDED / f"{name}.1.toml")
-    settings = {
-        f"{n}.{k}": value for n, keys in released.settings.items() for k, value in keys.items()
-    }
-    assert load_graph(name, settings).outputs == released.outputs
-    model, audio = unbraid.learn((hiss(seed=1), 16_000), preset=path), beeps(5) + hiss(5) / 10
-    kept = unbraid.denoise(audio, sample_rate=16_000, preset=name, model=model)
-    assert snr(hiss(5) / 10, kept["noise"]) > 5
-
-
-RELEASED_SPLITS = {  # From release 18302d3, in spans of 2 s.
-    "plca": ({"examples": {"noise": hiss(seed=1)}}, 12.311),
-    "keywords": ({"examples": {"noise": hiss(seed=1)}}, 16.414),
-    "paint": ({"labels": [unbraid.Box(source="noise", low=1000, end=2)]}, 9.617),
-}
-
-
-@pytest.mark.parametrize("name", RELEASED_SPLITS)
-def test_a_copy_of_a_released_splitter_sounds_as_it_did(name):
-    guidance, released = RELEASED_SPLITS[name]
-    options = {"preset": SUPERSEDED / f"{name}.1.toml", "settings": {"split.span_seconds": 2}}
-    stems = unbraid.separate(beeps(5) + hiss(5), sample_rate=16_000, **options, **guidance)
-    assert snr(beeps(5), stems["rest"]) == pytest.approx(released, abs=0.01)
-
-
-@pytest.mark.parametrize("name", RELEASED_SPLITS)
-def test_a_shipped_splitter_takes_the_models_of_its_release(name):
-    models = {
-        source: unbraid.learn((audio, 16_000), preset=SUPERSEDED / f"{name}.1.toml")
-        for source, audio in {"noise": hiss(seed=1), "tone": beeps()}.items()
-    }
-    stems = unbraid.separate(beeps(5) + hiss(5), sample_rate=16_000, preset=name, models=models)
-    assert snr(beeps(5), stems["tone"]) > 15
-
-
-RELEASED_VOICE_SNRS = {"voice": (0.095, 5.179), "voice-live": (0.079, 5.298)}
-
-
-@pytest.mark.parametrize("name", RELEASED_VOICE_SNRS)
-def test_a_copy_of_a_released_voice_preset_sounds_as_it_did(name):
-    options = {"sample_rate": 16_000, "preset": SUPERSEDED / f"{name}.1.toml"}
-    for examples, released in zip(
-        [None, {"noise": hiss(seed=1)}], RELEASED_VOICE_SNRS[name], strict=True
-    ):
-        stems = unbraid.separate(beeps() + hiss(), examples=examples, **options)
-        assert snr(beeps(), stems["speech"]) == pytest.approx(released, abs=0.02)
-
-
-@pytest.mark.parametrize("name", RELEASED_VOICE_SNRS)
-def test_a_shipped_voice_preset_takes_the_settings_and_models_of_its_release(name):
-    released = load_graph(path := SUPERSEDED / f"{name}.1.toml")
-    settings = {
-        f"{n}.{k}": value for n, keys in released.settings.items() for k, value in keys.items()
-    }
-    model = unbraid.learn((hiss(seed=1), 16_000), preset=path)
-    options = {"sample_rate": 16_000, "preset": name, "models": {"noise": model}}
-    for given in ({}, settings):
-        assert list(unbraid.separate(hiss(0.3), settings=given, **options)) == ["speech", "noise"]
-
-
-RELEASED_INTERVIEW_SNRS = {  # From release 9297a89, which linked all channels.
-    "denoise.2": 16.909,
-    "denoise-live.2": 16.224,
-    "denoise-low-latency.2": 15.779,
-    "podcast.2": 7.186,
-    "podcast-live.1": 7.152,
-    "voice.2": 2.273,
-    "voice-live.2": 2.968,
-    "voice-rnnoise.1": 8.154,
-    "voice-rnnoise-live.1": 7.669,
-    "rnnoise.1": 5.391,
-    "deepfilternet.1": 1.501,
-    "deepfilternet-live.1": 2.920,
-}
-
-
-@pytest.mark.filterwarnings("ignore::unbraid.UnbraidWarning")  # A buzz is not speech to a network.
-@pytest.mark.parametrize("name", RELEASED_INTERVIEW_SNRS)
-def test_a_copy_of_a_released_cleaner_sounds_as_it_did_on_two_microphones(name):
-    takes_example = not name.startswith(("rnnoise", "deepfilternet"))
-    stems = unbraid.denoise(
-        INTERVIEW[:, :40_000],
-        sample_rate=16_000,
-        noise=noise(-32, -62, seconds=1, seed=2) if takes_example else None,
-        preset=SUPERSEDED / f"{name}.toml",
-    )
-    released = RELEASED_INTERVIEW_SNRS[name]
-    assert snr(HEARD[:, :40_000], stems["speech"]) == pytest.approx(released, abs=0.02)
 
 
 def test_marks_1():

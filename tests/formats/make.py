@@ -2,7 +2,8 @@
 
     python -m tests.formats.make
 
-A sample that exists is never written again: later releases must open it as it is.
+A sample that exists is never written again: later releases must open it as it is. This also
+measures how each new version of a shipped preset sounds, which must then stay as it is.
 """
 
 import contextlib
@@ -18,6 +19,7 @@ from pathlib import Path
 import pedalboard
 
 import unbraid
+from tests.formats import sounds
 from tests.framework.vst3.support import FIRST_GAIN, LEARN, STRENGTH, WET, Host, host_program
 from tests.support import beeps, hiss, write_clip
 from unbraid._apps.batch import database as batch_database
@@ -153,3 +155,4 @@ if __name__ == "__main__":
         for name, write in SAMPLES.items():
             if not (HERE / name).exists():
                 write(HERE / name)
+        sounds.add_figures()

@@ -1,6 +1,7 @@
 """What holds for every separator preset."""
 
 import functools
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -69,6 +70,21 @@ def separate(audio, preset="denoise", examples=NOISE, rate=RATE, **options):
     return unbraid.separate(audio, sample_rate=rate, preset=preset, examples=examples, **options)
 
 
+def assert_whole(audio, *arguments, **options):
+    """The stems add up to the input, and not just because the last is the input less the others.
+
+    The engine usually makes one stem by that subtraction. Here it must also synthesize each stem
+    from its own spectrum, and get the same.
+    """
+    stems = separate(audio, *arguments, **options)
+    with mock.patch("unbraid._engine.separators.is_exact", return_value=False):
+        synthesized = separate(audio, *arguments, **options)
+    assert {(stem.shape, stem.dtype.name) for stem in stems.values()} == {(audio.shape, "float32")}
+    for found in (stems, synthesized):
+        np.testing.assert_allclose(sum(found.values()), audio, atol=1e-5)
+    np.testing.assert_allclose([*stems.values()], [*synthesized.values()], atol=1e-5)
+
+
 def test_no_shipped_preset_is_left_out():
     """A preset with effects or mixes changes the sound, so its outputs are not stems."""
     graphs = map(load_graph, SHIPPED_PRESETS)
@@ -90,9 +106,7 @@ def test_no_shipped_preset_is_left_out():
 def test_stems_add_up_to_the_input(case, rate, channels, length, linked):
     audio = 4 * hiss(length / rate, rate, channels=channels)
     links = {f"{node.name}.link_channels": linked for node in load_graph(case[0]).separators}
-    stems = separate(audio, *case, rate, settings=quick(case[0]) | links)
-    assert {(stem.shape, stem.dtype.name) for stem in stems.values()} == {(audio.shape, "float32")}
-    np.testing.assert_allclose(sum(stems.values()), audio, atol=1e-5)
+    assert_whole(audio, *case, rate, settings=quick(case[0]) | links)
 
 
 @each(PRESETS)
@@ -102,6 +116,7 @@ def test_a_louder_input_gives_the_same_stems_louder(case):
     if preset in ROUNDING_SENSITIVE:  # A power of two rounds nothing, so nothing may differ.
         gains, tolerance = (2.0**-40, 2.0**-17, 0.25, 2.0**13), 0
     plain = separate(audio, preset, examples, settings=quick(preset))
+    assert sum(stem.std() > 1e-3 for stem in plain.values()) >= 2
     for gain in gains:
         scaled_examples = examples
         if preset.startswith("denoise"):  # These go by the example's level, so it grows louder too.
@@ -114,8 +129,7 @@ def test_a_louder_input_gives_the_same_stems_louder(case):
 @each(PRESETS)
 def test_a_sound_may_fade_through_denormal_numbers_to_silence(case):
     audio = np.float32(hiss(1) * np.logspace(0, -50, RATE))
-    stems = separate(audio, *case, settings=quick(case[0]))
-    np.testing.assert_allclose(sum(stems.values()), audio, atol=1e-5)
+    assert_whole(audio, *case, settings=quick(case[0]))
 
 
 def test_the_seed_decides_the_output():
@@ -134,11 +148,9 @@ def test_stereo_separates_as_mono_does_and_keeps_its_image(gains):
 
 @each(PRESETS + VOICES)
 def test_silence_stays_silence_and_one_sample_stays_one(case):
-    silent, single = (
-        separate(audio, *case, settings=quick(case[0])) for audio in (np.zeros(RATE), np.ones(1))
-    )
+    silent = separate(np.zeros(RATE), *case, settings=quick(case[0]))
     assert not any(stem.any() for stem in silent.values())
-    assert sum(single.values()) == pytest.approx(1)
+    assert_whole(np.ones((1, 1), np.float32), *case, settings=quick(case[0]))
 
 
 @each([("denoise", NOISE), ("plca", NOISE), ("plca", BOTH)])
