@@ -1,133 +1,161 @@
 """The scripts that train the networks of the noise filters, the weighing and repair."""
 
+import functools
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import unbraid_denoise.network
+import unbraid_repair.network
+import unbraid_weighing.perceptron
 from tests.support import beeps, hiss, write_clip
-from training import fitting, giveback, refine, repair, scenes, train, weighing
+from training import (
+    denoise,
+    denoise_changing,
+    denoise_fitting,
+    denoise_points,
+    giveback,
+    repair,
+    scenes,
+    trainer,
+    weighing,
+)
 from training.mixtures import Folders
-from training.points import Points
-from unbraid_denoise.network import Network, load_network
-from unbraid_repair.network import WEIGHTS
-from unbraid_weighing.perceptron import load_perceptron
+from unbraid_denoise.network import Network
 
 
-def assert_is_the_slope(gradient, loss, network, rng):
-    for name, slope in gradient._asdict().items():
-        step = rng.normal(0, 1e-7, slope.shape)
-        up, down = (network._replace(**{name: getattr(network, name) + s}) for s in (step, -step))
-        assert loss(up) - loss(down) == pytest.approx(2 * (slope * step).sum(), rel=1e-4)
-
-
-def assert_is_like_the_shipped(name, load):
-    with np.load(Path("out", f"{name}.npz")) as trained:
-        for field, shipped in load(name)._asdict().items():
-            assert (trained[field].shape, trained[field].dtype) == (shipped.shape, shipped.dtype)
-            assert np.isfinite(trained[field]).all()
-
-
-def test_the_gradient_is_the_slope_of_the_loss():
-    rng = np.random.default_rng(0)
-    points = Points(rng.normal(size=(5, 50)), rng.normal(size=(4, 50)), *rng.random((2, 50)))
-    network = Network(*map(np.float64, fitting.starting_network(points, rng)))
-    network = Network(*(array + rng.normal(0, 0.1, array.shape) for array in network))
-    gradient = fitting.gradient(network, points)
-    assert_is_the_slope(gradient, lambda moved: fitting.loss(moved, points), network, rng)
-
-
-def test_it_trains_weights_of_the_shipped_shapes_from_any_folders(monkeypatch):
+@pytest.fixture
+def clips():
     write_clip("sounds/beeps.wav", beeps())
     write_clip("noises/deep/hiss.flac", hiss(channels=2))
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # The script sets it, and this sets it back.
-    train.main(["--sounds", "sounds", "--noises", "noises", "-o", "out", "--scale", "0.0005"])
-    for name in train.PRESETS:
-        assert_is_like_the_shipped(name, load_network)
 
 
-def test_it_refines_weights_of_the_shipped_shapes():
-    write_clip("sounds/beeps.wav", beeps())
-    write_clip("noises/hiss.wav", hiss())
-    folders = "--sounds sounds --speech sounds --animals sounds --noises noises"
-    refine.main(f"{folders} -o out --scale 0.001".split())
-    for name in train.PRESETS:
-        assert_is_like_the_shipped(f"{name}-changing", load_network)
+def assert_is_the_gradient(gradient, loss, array, rng):
+    step = rng.normal(0, 1e-7, array.shape)
+    assert gradient.shape == array.shape
+    rise = loss(array + step) - loss(array - step)
+    assert rise == pytest.approx(2 * (gradient * step).sum(), rel=1e-4)
 
 
-@pytest.mark.parametrize("kind", refine.DRAWS)
+def assert_are_like_the_shipped(names, folder):
+    for name in names:
+        with np.load(f"out/{name}.npz") as trained, np.load(folder / f"{name}.npz") as shipped:
+            assert trained.files == shipped.files
+            for key, array in trained.items():
+                assert (array.shape, array.dtype) == (shipped[key].shape, shipped[key].dtype)
+                assert np.isfinite(array).all()
+
+
+def weighing_points(rng):
+    spectra = rng.normal(size=(4, 100)).view(complex)
+    return weighing.Points(None, spectra[:3], spectra[3], rng.random((2, 50)))
+
+
+@pytest.mark.parametrize(
+    ("loss", "outputs", "draw"),
+    [
+        (weighing.loss, 4, weighing_points),
+        (
+            giveback.loss,
+            2,
+            lambda rng: giveback.Points(None, *map(rng.random, [(3, 50), (3, 50), 50, (2, 50)])),
+        ),
+        (repair.loss, 1, lambda rng: repair.Points(None, *rng.random((2, 50)))),
+    ],
+    ids=["weighing", "giveback", "repair"],
+)
+def test_the_gradient_of_each_loss_equals_finite_differences(loss, outputs, draw):
+    rng = np.random.default_rng(0)
+    points, scores = draw(rng), rng.normal(size=(outputs, 50))
+    assert_is_the_gradient(loss(points, scores)[1], lambda x: loss(points, x)[0], scores, rng)
+
+
+def test_the_noise_filters_gradient_passes_through_both_branches():
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(5, 50)), rng.normal(size=(4, 50))
+    points = denoise_points.Points(*features, *rng.random((2, 50)))
+    start = denoise_fitting.random_network(points, rng)
+    network = Network(*(array + rng.normal(0, 0.1, array.shape) for array in start))
+
+    def loss(name, array):
+        return denoise_fitting.backpropagate(network._replace(**{name: array}), points)[0]
+
+    for name, gradient in denoise_fitting.backpropagate(network, points)[1]._asdict().items():
+        assert_is_the_gradient(gradient, functools.partial(loss, name), getattr(network, name), rng)
+
+
+@pytest.mark.parametrize("clips_gradient", [False, True])
+def test_the_trainer_learns_the_examples_that_are_emphasized(clips_gradient, capsys):
+    rng = np.random.default_rng(0)
+    features = rng.standard_normal((2, 200), np.float32)
+    targets = np.float32(features[0] * features[1] > 0)
+    right, wrong = (repair.Points(features, t, np.ones(200)) for t in (targets, 1 - targets))
+    perceptron = trainer.random_perceptron([2, 16, 1], rng)
+    settings = trainer.Settings(
+        steps=400,
+        reweigh_at=[1],
+        jitter=0.01,
+        decay=0.01,
+        clips_gradient=clips_gradient,
+        batch_size=32,
+        pace=10,
+    )
+    trainer.train(
+        "xor",
+        perceptron.weights,
+        [wrong, right, wrong],
+        settings,
+        rng,
+        gradient=functools.partial(trainer.backpropagate, perceptron, repair.loss),
+        emphasis=lambda: np.array([0, 1, 0]),
+    )
+    assert repair.loss(right, perceptron(features))[0] < 0.05  # A constant gain has 0.25.
+    assert capsys.readouterr().out.splitlines()[-1].startswith("xor, step 400 of 400: loss 0.0")
+
+
+@pytest.mark.parametrize("kind", denoise_changing.DRAWS)
 def test_each_kind_of_mixture_can_be_drawn(kind):
     write_clip("clips/beeps.wav", beeps())
     recordings = scenes.Recordings(*4 * [Folders([Path("clips")])])
-    mixture = refine.DRAWS[kind](np.random.default_rng(0), recordings)
+    mixture = denoise_changing.DRAWS[kind](np.random.default_rng(0), recordings)
     assert mixture.sound.shape == mixture.noise.shape
     assert all(np.isfinite(x).all() for x in (mixture.sound, mixture.noise, mixture.example))
 
 
-def test_the_weighings_gradient_is_the_slope_of_its_loss():
-    rng = np.random.default_rng(0)
-    spectra = rng.normal(size=(4, 100)).view(complex)
-    points = weighing.Points(rng.normal(size=(5, 50)), spectra[:3], spectra[3], rng.random((2, 50)))
-    start = weighing.starting_perceptron(5, rng)
-    perceptron = start._make(array + rng.normal(0, 0.1, array.shape) for array in start)
-
-    def loss(moved):
-        return weighing.losses(points, moved.layers(points.features)[2])[0].sum(axis=0).mean()
-
-    assert_is_the_slope(weighing.gradient(perceptron, points), loss, perceptron, rng)
+@pytest.mark.slow
+def test_denoise_trains_weights_like_the_shipped(clips, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # The script sets it, and this sets it back.
+    denoise.main(["--sounds", "sounds", "--noises", "noises", "-o", "out", "--scale", "0.0001"])
+    assert_are_like_the_shipped(["offline", "online"], unbraid_denoise.network.WEIGHTS)
 
 
-def test_it_trains_weighings_of_the_shipped_shapes_from_any_folders():
-    write_clip("speech/beeps.wav", beeps())
-    write_clip("noises/hiss.wav", hiss())
-    folders = "--varied speech --plain speech --noises noises --music speech"
+def test_denoise_changing_trains_weights_like_the_shipped(clips):
+    folders = "--sounds sounds --speech sounds --animals sounds --noises noises"
+    denoise_changing.main(f"{folders} -o out --scale 0.0005".split())
+    names = ["offline-changing", "online-changing"]
+    assert_are_like_the_shipped(names, unbraid_denoise.network.WEIGHTS)
+
+
+@pytest.mark.slow
+def test_weighing_trains_weights_like_the_shipped(clips, monkeypatch):
+    monkeypatch.setattr(weighing, "MIXTURES", {"offline": (1, 0), "online": (0, 1)})
+    folders = "--varied sounds --plain sounds --noises noises --music sounds"
     weighing.main(f"{folders} -o out --scale 0.001".split())
-    for name in weighing.PRESETS:
-        assert_is_like_the_shipped(name, load_perceptron)
+    assert_are_like_the_shipped(["offline", "online"], unbraid_weighing.perceptron.WEIGHTS)
 
 
-def test_giving_backs_gradient_is_the_slope_of_its_loss():
-    rng = np.random.default_rng(0)
-    shapes = [(5, 50), (3, 50), (3, 50), 50, (2, 50)]
-    points = giveback.Points(*map(rng.random, shapes))
-    start = giveback.starting_perceptron(5, rng)
-    perceptron = start._make(array + rng.normal(0, 0.1, array.shape) for array in start)
-
-    def loss(moved):
-        return giveback.losses(points, moved.layers(points.features)[2][1])[0].sum(axis=0).mean()
-
-    assert_is_the_slope(giveback.gradient(perceptron, points), loss, perceptron, rng)
+@pytest.mark.slow
+def test_giveback_trains_weights_like_the_shipped(clips, monkeypatch):
+    monkeypatch.setattr(giveback, "MIXTURES", {"offline": (1, 0, 1), "online": (0, 1, 0)})
+    folders = "--speech sounds --noises noises --music sounds"
+    giveback.main(f"{folders} -o out --scale 0.001".split())
+    names = ["offline-giveback", "online-giveback"]
+    assert_are_like_the_shipped(names, unbraid_weighing.perceptron.WEIGHTS)
 
 
-def test_it_trains_giving_backs_weights_in_the_shipped_shapes():
-    write_clip("speech/beeps.wav", beeps())
-    write_clip("noises/hiss.wav", hiss())
-    folders = "--speech speech --noises noises --music speech"
-    giveback.main([*folders.split(), "-o", "out", "--scale", "0.001"])
-    for name in ("offline-giveback", "online-giveback"):
-        assert_is_like_the_shipped(name, load_perceptron)
-
-
-def test_repairs_gradient_is_the_slope_of_its_loss():
-    rng = np.random.default_rng(0)
-    weights = [rng.normal(size=shape) for shape in ((5, 4), 4, (4, 3), 3, (3, 1), 1)]
-    features, targets, emphasis = rng.normal(size=(50, 5)), *rng.random((2, 50))
-    for index, slope in enumerate(repair.gradient(weights, features, targets, emphasis)):
-        step, losses = rng.normal(0, 1e-7, slope.shape), []
-        for sign in (1, -1):
-            moved = [w + sign * step if n == index else w for n, w in enumerate(weights)]
-            losses.append(
-                np.mean(emphasis * (repair.kept_shares(moved, features)[1] - targets) ** 2)
-            )
-        assert losses[0] - losses[1] == pytest.approx(2 * (slope * step).sum(), rel=1e-4)
-
-
-def test_it_trains_repairs_weights_in_the_shipped_shapes():
-    write_clip("sounds/beeps.wav", beeps())
-    write_clip("events/hiss.flac", hiss())
-    repair.main(["--sounds", "sounds", "--events", "events", "-o", "out.npz", "--scale", "0.001"])
-    with np.load("out.npz") as trained, np.load(WEIGHTS) as shipped:
-        assert [(a.shape, a.dtype) for a in trained.values()] == [
-            (a.shape, a.dtype) for a in shipped.values()
-        ]
-        assert all(np.isfinite(array).all() for array in trained.values())
+def test_repair_trains_weights_like_the_shipped(clips):
+    Path("out").mkdir()
+    folders = "--sounds sounds --events noises"
+    repair.main(f"{folders} -o out/repair.npz --scale 0.0005".split())
+    assert_are_like_the_shipped(["repair"], unbraid_repair.network.WEIGHTS.parent)

@@ -3,25 +3,31 @@
 They hold several talkers, bleed, laughter, overdrive and narrow bands, often with little noise.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import signal
 
 from training import synthetic
+from training.aliases import Array, Rng
 from training.mixtures import (
+    Folders,
     Mixture,
+    add_edit,
     changed,
     choose,
     decibels,
     draw_noise,
-    edited,
     recorded_noise,
     recorded_sound,
+    scaled_mixture,
     snippet,
+    with_sibilants,
 )
 from training.synthetic import log_uniform, unit
 
 
-def in_room(rng, audio, rate, echo):
+def in_room(rng: Rng, audio: Array, rate: int, echo: float | np.float32) -> Array:
     """Add reverberation whose amplitude is `echo` times the direct sound's."""
     taps = np.arange(int(log_uniform(rng, 0.2, 0.8) * rate))
     tail = rng.normal(size=len(taps)) * 1000.0 ** (-taps / len(taps)) * (taps > rate / 400)
@@ -31,7 +37,7 @@ def in_room(rng, audio, rate, echo):
     return unit(signal.oaconvolve(audio, response)[: len(audio)])
 
 
-def draw_talker(rng, folders, length, rate):
+def draw_talker(rng: Rng, folders: Folders, length: int, rate: int) -> Array:
     """Draw one voice, with the faint floor and rumble of its recording: (length,)."""
     if rng.random() < 0.4:
         voice = recorded_sound(rng, folders, length, rate)
@@ -43,14 +49,12 @@ def draw_talker(rng, folders, length, rate):
                 voice = np.r_[voice, snippet(rng, path, rate, speed, length / rate), pause]
     tone = synthetic.tone_curve(rng, rng.uniform(0, 2), rng.uniform(-1.5, 0.5))
     voice = unit(synthetic.filtered(np.resize(voice, length), rate, tone))
-    if rate > 16_000:  # Recordings at 16 kHz get sibilants above 8 kHz.
-        top = synthetic.filtered(voice, rate, lambda hertz: -20 * np.log2(1 + (3500 / hertz) ** 4))
-        shift = np.cos(2 * np.pi * rng.uniform(4000, 8000) / rate * np.arange(length))
-        voice = voice + decibels(rng, -20, 0) * top * (shift + 0.3 * shift**2)
+    if rate > 16_000:
+        voice = with_sibilants(rng, voice, rate)
     return voice + decibels(rng, -70, -48) * synthetic.coloured(rng, (length,), rate)
 
 
-def draw_laugh(rng, folders, length, rate):
+def draw_laugh(rng: Rng, folders: Folders, length: int, rate: int) -> Array:
     """Imitate a laugh, by a raised and breathy voice in five bursts a second: (length,)."""
     count = min(length, int(rng.uniform(0.7, 2) * rate))
     voice = snippet(rng, folders.alike(rng, 1)[0], rate, rng.uniform(1.05, 1.5), 2 * count / rate)
@@ -67,7 +71,7 @@ def draw_laugh(rng, folders, length, rate):
     return np.roll(np.pad(unit(laugh), (0, length - count)), rng.integers(length - count + 1))
 
 
-def draw_conversation(rng, folders, length, rate):
+def draw_conversation(rng: Rng, folders: Folders, length: int, rate: int) -> Array:
     """Draw one talker, several who take turns, or several at once: (length,)."""
     kind = choose(rng, {"alone": 42, "turns": 38, "together": 20})
     count = 1 if kind == "alone" else rng.choice([2, 2, 2, 3])
@@ -101,28 +105,28 @@ def draw_conversation(rng, folders, length, rate):
     return unit(talk)
 
 
-def draw_band_limit(rng, rate):
+def draw_band_limit(rng: Rng, rate: int) -> Callable[[Array], Array]:
     """Draw the filter of a telephone or a radio, as a function of the audio."""
     edges = log_uniform(rng, 150, 500), min(log_uniform(rng, 2400, 5000), 0.47 * rate)
-    sections = signal.butter(rng.integers(2, 9), edges, "band", fs=rate, output="sos")
+    sections = signal.butter(int(rng.integers(2, 9)), edges, "band", fs=rate, output="sos")
     return lambda audio: unit(signal.sosfilt(sections, audio))
 
 
-def draw_events(rng, noises, length, rate):
+def draw_events(rng: Rng, noises: Folders, length: int, rate: int) -> Array:
     """Draw one to three short sounds, such as barks or knocks, each of power 1: (length,)."""
     candidates = [unit(recorded_noise(rng, noises, (1, length), rate))[0] for _ in range(4)]
     events = min(candidates, key=lambda audio: np.median(np.abs(audio)))  # The least steady.
     if rng.random() < 0.25:
-        events = rng.choice([synthetic.clatter, synthetic.calls])(rng, length, rate)
-    chances, gate = np.float64(events) ** 2 + 1e-12, np.zeros(length)
+        events = synthetic.clatter_or_calls(rng, length, rate)
+    chances, gate = events.astype(np.float64) ** 2 + 1e-12, np.zeros(length)
     for centre in rng.choice(length, rng.integers(1, 4), p=chances / chances.sum()):
         distance = np.abs(np.arange(length) - centre) / rate
         gate = np.maximum(gate, np.clip(20 * (log_uniform(rng, 0.2, 1.5) - distance), 0, 1))
-    return unit(events * gate) * np.sqrt(gate.mean())
+    return np.asarray(unit(events * gate) * np.sqrt(gate.mean()))
 
 
-def draw_mixture(rng, speech, noises, music):
-    """Draw a conversation in noise, music or quiet, with an example or none. Takes `Folders`."""
+def draw_mixture(rng: Rng, speech: Folders, noises: Folders, music: Folders) -> Mixture:
+    """Draw a conversation in noise, music or quiet, with an example or none."""
     rate = choose(rng, {8000: 3, 16_000: 85, 32_000: 12})
     kind = choose(rng, {"none": 62, "true": 34, "another noise": 4})
     length, lead = int(rate * rng.uniform(6, 14)), int(rate * log_uniform(rng, 1.5, 10))
@@ -146,18 +150,18 @@ def draw_mixture(rng, speech, noises, music):
         sound = unit(sound.clip(-ceiling, ceiling))
     example, noise = noise[:, :lead], noise[:, lead:]
     if rng.random() < 0.08:
-        noise = changed(rng, noise, lambda: draw_noise(rng, noises, (1, length), rate), rate)
+        noise = changed(rng, noise, lambda: draw_noise(rng, noises, (1, length), rate))
     noise = decibels(rng, *levels) * noise / max(noise.std(), 0.3)
     if levels[1] <= -25 and rng.random() < 0.3:
         noise = noise + decibels(rng, -10, 12) * draw_events(rng, noises, length, rate)
     if kind == "another noise":
         example = unit(draw_noise(rng, noises, example.shape, rate))
     if rng.random() < 0.1:
-        edited(rng, sound[None], noise, rate)
-    return Mixture(rate, *(np.float32(0.03 * x) for x in (sound[None], noise, example)), kind)
+        add_edit(rng, sound[None], noise, rate)
+    return scaled_mixture(rate, sound[None], noise, example, kind)
 
 
-def draw_loud_mixture(rng, speech, noises, music):
+def draw_loud_mixture(rng: Rng, speech: Folders, noises: Folders, music: Folders) -> Mixture:
     """Draw one dry talker in music or noise that is about as loud, which must all be removed."""
     rate, kind = 16_000, choose(rng, {"none": 62, "true": 38})
     length, lead = int(rate * rng.uniform(6, 10)), int(rate * log_uniform(rng, 1.5, 10))
@@ -170,10 +174,10 @@ def draw_loud_mixture(rng, speech, noises, music):
     example, noise = noise[:, :lead], noise[:, lead:]
     noise = decibels(rng, -12, 3) * noise / max(noise.std(), 0.3)
     sound = draw_talker(rng, speech, length, rate)[None]
-    return Mixture(rate, *(np.float32(0.03 * x) for x in (sound, noise, example)), kind)
+    return scaled_mixture(rate, sound, noise, example, kind)
 
 
-def draw_interview(rng, speech, noises, music):
+def draw_interview(rng: Rng, speech: Folders, noises: Folders, music: Folders) -> Mixture:
     """Draw one talker's microphone in a quiet room, with the faint bleed of another talker."""
     rate, length = 16_000, int(16_000 * rng.uniform(8, 12))
     turn, overlap = rng.uniform(1.5, 4), rng.uniform(0, 1)
@@ -185,4 +189,4 @@ def draw_interview(rng, speech, noises, music):
         voice = speaking * draw_talker(rng, speech, length, rate)
         sound += level * in_room(rng, voice, rate, decibels(rng, *echo))
     noise = bleed * decibels(rng, -20, -3) * unit(draw_noise(rng, noises, (1, length), rate))
-    return Mixture(rate, *(np.float32(0.03 * x) for x in (sound[None], noise, noise)), "none")
+    return scaled_mixture(rate, sound[None], noise, noise, "none")

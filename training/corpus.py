@@ -12,10 +12,14 @@ import shutil
 import struct
 import subprocess
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import soundfile
+
+from training.aliases import Rng
+from training.synthetic import log_uniform
 
 SHARE = Path("/usr/share")
 VOICES = ("it_IT_m_Carlo", "ru_RU_f_IvrvoiceRU")
@@ -24,8 +28,12 @@ _TICKS = 960  # MIDI ticks per second, at the default tempo.
 _DRUMS = 9  # General MIDI's percussion channel.
 _SCALE = np.array([0, 2, 4, 5, 7, 9, 11])
 
+Event = tuple[float, list[int | np.int64]]
+"""A time in seconds, and the bytes of a MIDI message."""
 
-def write_speech(out):
+
+def write_speech(out: Path) -> None:
+    """Decode the telephone prompts of each voice into a folder of WAV files."""
     for voice in VOICES:
         prompts = sorted((SHARE / "asterisk/sounds" / voice).glob("*.g722"))
         command = ["ffmpeg", "-v", "error", "-f", "g722", "-i", "-", "-f", "s16le", "-"]
@@ -37,7 +45,8 @@ def write_speech(out):
             soundfile.write(out / voice / f"{number}.wav", prompt, 16_000)
 
 
-def copy_samples(out):
+def copy_samples(out: Path) -> None:
+    """Copy Sonic Pi's musical samples into a folder for each kind."""
     for path in sorted((SHARE / "sonic-pi/samples").glob("*.flac")):
         kind = path.name.partition("_")[0]
         if kind in ("ambi", "bass", "guit", "loop", "perc", "tabla"):
@@ -45,8 +54,8 @@ def copy_samples(out):
             shutil.copy(path, out / kind)
 
 
-def part(rng, channel, program, key, beat):
-    """Yield one instrument's events, as (seconds, message)."""
+def part(rng: Rng, channel: int, program: int, key: int, beat: float) -> Iterator[Event]:
+    """Yield one instrument's events."""
     yield 0, [0xC0 + channel, program]
     degree, time = rng.integers(20, 42), 0
     voices, ring = rng.choice([1, 1, 2, 4]), rng.choice([0.6, 1, 1, 3])
@@ -64,9 +73,10 @@ def part(rng, channel, program, key, beat):
         time += length + (rng.random() < 0.03)
 
 
-def midi_piece(rng):
+def midi_piece(rng: Rng) -> bytes:
     """Make a random piece, as the bytes of a MIDI file. It favours pianos, guitars and strings."""
-    key, beat, events = rng.integers(12), np.exp(rng.uniform(np.log(0.1), np.log(1.5))), []
+    key, beat = int(rng.integers(12)), log_uniform(rng, 0.1, 1.5)
+    events: list[Event] = []
     for channel in range(rng.choice([1, 1, 1, 2, 3, 4])):
         program = rng.choice(
             [0, rng.integers(24, 28), rng.integers(48, 56), *rng.integers(112, size=3)]
@@ -85,7 +95,8 @@ def midi_piece(rng):
     return struct.pack(">4sIHHH4sI", b"MThd", 6, 0, 1, _TICKS // 2, b"MTrk", len(track)) + track
 
 
-def write_music(out):
+def write_music(out: Path) -> None:
+    """Render random pieces with FluidSynth."""
     rng, font = np.random.default_rng(0), SHARE / "sounds/sf2/FluidR3_GM.sf2"
     out.mkdir(parents=True)
     with tempfile.TemporaryDirectory() as scratch:

@@ -6,43 +6,45 @@ Each example is a wanted sound with a mark on it, as loose as people draw them. 
 foreign event, which may recur unmarked nearby. The others hold nothing foreign.
 """
 
-import itertools
-from typing import NamedTuple
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import signal
 
 import unbraid
 from training import synthetic
-from training.adam import Adam
+from training.aliases import Array, Rng
 from training.mixtures import Folders, choose, decibels, draw_sound, snippet
 from training.options import parse_options
+from training.outputs import gain_loss
 from training.synthetic import log_uniform
+from training.trainer import Settings, backpropagate, evenly_spaced, random_perceptron, train
 from unbraid._graph.build import load_graph
-from unbraid.plugin import Painting
+from unbraid.plugin import Analyzer, Painting
 from unbraid_repair.features import describe
 from unbraid_repair.mending import Excerpt, analyze
-from unbraid_repair.network import activations
+from unbraid_repair.network import as_perceptron
 
 EXAMPLES, STEPS = 3600, 50_000
 POINTS = 600  # Cells that are drawn from each example.
-_BATCH, _HIDDEN, _DECAY = 512, (96, 48), 0.02
+_HIDDEN_UNITS = (96, 48)
 _RATES = {8000: 3, 16_000: 72, 22_050: 5, 44_100: 20}
 _COMPRESSION = 0.75  # Cells count by their energy to this power, since quiet ones are heard too.
 
 
 class Points(NamedTuple):
-    """Cells of one example, drawn in proportion to how much they count."""
+    """Cells of one example, along the last axis, drawn in proportion to how much they count."""
 
-    features: np.ndarray
-    targets: np.ndarray
+    features: Array
+    targets: Array
     """The share to keep that leaves the least error."""
-    slack: float
-    """The mean squared error of a mask that could not be told from the best one."""
+    weights: Array
 
 
-def draw_events(rng, folders, length, rate, count):
-    """Draw events of one kind, each the loudest stretch of some piece of it."""
+def draw_events(rng: Rng, folders: Folders, length: int, rate: int, count: int) -> list[Array]:
+    """Draw one sound, and cut `count` events from its loudest stretches."""
     kind = choose(rng, {"recorded": 76, "calls": 8, "clatter": 8, "beeps": 4, "bursts": 4})
     if kind == "recorded":
         audio = snippet(rng, folders.alike(rng, 1)[0], rate, log_uniform(rng, 0.6, 1.4), 5)
@@ -62,7 +64,9 @@ def draw_events(rng, folders, length, rate, count):
     return events
 
 
-def draw_example(rng, sounds, events):
+def draw_example(
+    rng: Rng, sounds: Folders, events: Folders
+) -> tuple[Array, Array, unbraid.Box, int]:
     """Return the wanted sound, the mixture, the mark and the rate."""
     rate, length = (
         choose(rng, _RATES),
@@ -79,7 +83,7 @@ def draw_example(rng, sounds, events):
     slack = rng.uniform(-0.01, 0.12 if rng.random() < 0.8 else 0.6, 2)
     mark = {"start": start / rate - slack[0], "end": (start + count) / rate + slack[1]}
     first, *repeats = draw_events(
-        rng, events, count, rate, 1 + (rng.random() < 0.25) * rng.integers(1, 4)
+        rng, events, count, rate, 1 + (rng.random() < 0.25) * int(rng.integers(1, 4))
     )
     if rng.random() < 0.2:
         centre = log_uniform(rng, 200, 0.4 * rate)
@@ -89,7 +93,7 @@ def draw_example(rng, sounds, events):
         }
         first, *repeats = (
             synthetic.filtered(
-                np.float32(e),
+                e,
                 rate,
                 lambda hertz: -80 * ((hertz < mark["low"]) | (hertz > mark["high"])),
             )
@@ -107,24 +111,26 @@ def draw_example(rng, sounds, events):
     return sound, mixture, unbraid.Box(source="event", **mark), rate
 
 
-def draw_points(number, sounds, events, analyzer):
+def draw_points(number: int, sounds: Folders, events: Folders, analyzer: Analyzer[Any]) -> Points:
     """Draw an example, and describe some of its cells."""
     rng = np.random.default_rng(number)
     while True:
         with np.errstate(all="ignore"):
             sound, mixture, mark, rate = draw_example(rng, sounds, events)
         painting = Painting([mark], ["event", "rest"], analyzer.open(rate).grid)
+        assert mark.end is not None
         place = range(int(mark.start * rate), int(mark.end * rate))
 
-        def cover(frame, count, painting=painting):
-            return -painting.penalties(frame, count)[0]
+        def cover(frame: int, count: int, painting: Painting = painting) -> Array:
+            return np.asarray(-painting.penalties(frame, count)[0])
 
         wanted, found = (
-            analyze(Excerpt(np.float32(audio), place, [place], cover), analyzer.open(rate))
+            analyze(Excerpt(audio.astype(np.float32), place, [place], cover), analyzer.open(rate))
             for audio in (sound, mixture)
         )
         if (
             np.isfinite(mixture).all()
+            and wanted
             and found
             and found.scene.surroundings.any()
             and found.scene.place.any()
@@ -133,62 +139,48 @@ def draw_points(number, sounds, events, analyzer):
     pool, widths = found.bands.pool, found.bands.widths
     energy = pool(np.abs(found.place[0]) ** 2) + 1e-20
     targets = np.clip(pool((wanted.place[0] * found.place[0].conj()).real) / energy, 0, 1).ravel()
-    odds = np.float64(found.scene.cover * (energy * widths) ** _COMPRESSION).ravel()
+    odds = (found.scene.cover * (energy * widths) ** _COMPRESSION).astype(np.float64).ravel()
     chosen = rng.choice(len(odds), POINTS, p=odds / odds.sum())
     features = describe(found.scene, found.scene.place[:0], rng).reshape(len(odds), -1)[chosen]
-    return Points(features, targets[chosen], 0.03 * np.mean(targets[chosen] ** 2) + 0.002)
+    return Points(features.T, targets[chosen], np.ones(POINTS, np.float32))
 
 
-def kept_shares(weights, features):
-    layers = activations(weights, features)
-    return layers, (1 + np.tanh(layers[-1][:, 0] / 2)) / 2
+def loss(points: Points, outputs: Array) -> tuple[float, Array]:
+    """Return the points' mean loss, and its gradient at the outputs, (1, points)."""
+    return gain_loss(outputs, points.targets, points.weights)
 
 
-def gradient(weights, features, targets, emphasis):
-    """Return the slope of the weighted mean of (share − target)² for each array."""
-    layers, shares = kept_shares(weights, features)
-    slope = (2 * emphasis * (shares - targets) * shares * (1 - shares) / len(targets))[:, None]
-    slopes = []
-    for matrix, inputs in zip(weights[-2::-2], layers[-2::-1], strict=True):
-        slopes = [inputs.T @ slope, slope.sum(axis=0), *slopes]
-        slope = slope @ matrix.T * (inputs > 0)
-    return slopes
+def fit(examples: Sequence[Points], steps: int, rng: Rng) -> list[Array]:
+    """Train the network, and return its arrays in the layout of the weights file."""
+    initial = random_perceptron([len(examples[0].features), *_HIDDEN_UNITS, 1], rng).weights
+    stored = [a.ravel() if n % 2 else a.reshape(a.T.shape) for n, a in enumerate(initial)]
+    perceptron = as_perceptron(stored)
+    # The mean squared error of a mask that could not be told from the best one.
+    negligible = np.array([0.03 * np.mean(e.targets**2) + 0.002 for e in examples])
 
+    def emphasis() -> Array:
+        # Scores are in dB, so this minimizes the logarithm of each example's error.
+        errors = negligible + [loss(e, perceptron(e.features))[0] for e in examples]
+        return np.asarray(np.median(errors) / errors, np.float32)
 
-def fit(examples, steps, rng):
-    """Train by Adam on the logarithm of each example's error, as scores are in dB."""
-    features, targets = (np.concatenate([e[field] for e in examples]) for field in (0, 1))
-    weights = []
-    for inputs, outputs in itertools.pairwise((features.shape[1], *_HIDDEN, 1)):
-        weights += [
-            np.float32(rng.normal(0, inputs**-0.5, (inputs, outputs))),
-            np.zeros(outputs, np.float32),
-        ]
-    adam, emphasis = (
-        Adam(weights, [_DECAY] * len(weights), steps),
-        np.ones(len(examples), np.float32),
+    settings = Settings(
+        steps=steps, reweigh_at=evenly_spaced(8, steps), jitter=0.1, decay=0.02, batch_size=512
     )
-    jitter = np.float32(rng.normal(0, 0.1, (50 * _BATCH, features.shape[1])))
-    for step in range(1, steps + 1):
-        if step % max(1, steps // 8) == 0:
-            errors = [
-                np.mean((kept_shares(weights, e.features)[1] - e.targets) ** 2) + e.slack
-                for e in examples
-            ]
-            emphasis = np.float32(np.median(errors) / np.array(errors))
-        rows = rng.integers(len(targets), size=_BATCH)
-        shaken = features[rows] + jitter[rng.integers(49 * _BATCH) :][:_BATCH]
-        adam.descend(gradient(weights, shaken, targets[rows], emphasis[rows // POINTS]), step)
-    return weights
+    gradient = functools.partial(backpropagate, perceptron, loss)
+    train(
+        "repair", perceptron.weights, examples, settings, rng, gradient=gradient, emphasis=emphasis
+    )
+    return stored
 
 
-def main(arguments=None):
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the script on these arguments, or on the command line's."""
     options = parse_options(__doc__, ["--sounds", "--events"], arguments)
     folders = Folders(options.sounds), Folders(options.events)
     analyzer = load_graph("repair").separators[0].analyzer
     count, steps = (max(2, round(options.scale * n)) for n in (EXAMPLES, STEPS))
     examples = [draw_points(number, *folders, analyzer) for number in range(count)]
-    # Harm is worse than a remnant, so a mark with nothing foreign in it counts three times.
+    # Removing wanted sound is the worse error, so a mark with nothing foreign counts three times.
     examples += 2 * [example for example in examples if example.targets.min() > 0.999]
     np.savez(options.output, *fit(examples, steps, np.random.default_rng(0)))
 

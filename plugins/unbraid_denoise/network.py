@@ -1,7 +1,7 @@
 """The small network that turns each band's features into its gain.
 
-One set of weights serves every band. A hidden layer reads the context, and sets the bias of the
-two hidden layers that read each frame.
+One set of weights serves every band. The network is two perceptrons. One reads the slowly changing
+context, and sets the first bias of the other, which reads each frame and gives the gain's log-odds.
 """
 
 import functools
@@ -10,15 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unbraid.numerics import Perceptron
 from unbraid.plugin import Floats
 
 WEIGHTS = Path(__file__).with_name("weights")
 
-_ZERO, _HALF = np.float32(0), np.float32(0.5)
+_HALF = np.float32(0.5)
 
 
 class Thresholds(NamedTuple):
-    """What the context makes of the biases of the layers that read frames: (runs, units, bands).
+    """The frame branch's biases for a given context, as ReLU thresholds: (runs, units, bands).
 
     Since max(x + b, 0) = max(x, −b) + b, each bias can be passed on to the next layer's. A hidden
     layer then takes one pass over its values, and not two.
@@ -43,32 +44,35 @@ class Network(NamedTuple):
     output: Floats
     output_bias: Floats
 
-    def read_context(self, features: Floats) -> tuple[Floats, Floats]:
-        """Take the context, (..., features, bands); return a hidden layer and the next's bias."""
-        hidden = np.maximum(self.context @ features + self.context_bias, _ZERO)
-        bias = self.hidden_to_first @ hidden + self.context_to_first @ features + self.first_bias
-        return hidden, bias
+    def context_branch(self, context: Floats) -> Perceptron:
+        """Return the perceptron that reads this context, (..., features, bands).
 
-    def read_frames(self, features: Floats, bias: Floats) -> tuple[Floats, Floats, Floats]:
-        """Take (..., features, bands), and return two hidden layers and the gain, (..., bands)."""
-        first = self.first @ features
-        first += bias
-        np.maximum(first, _ZERO, out=first)
-        second = self.second @ first
-        second += self.second_bias
-        np.maximum(second, _ZERO, out=second)
-        odds = (self.output @ second + self.output_bias)[..., 0, :]
-        return first, second, np.asarray((1 + np.tanh(odds / 2)) / 2, first.dtype)
+        Its last bias is a linear function of the context, which skips the hidden layer.
+        """
+        skipped = self.context_to_first @ context
+        return Perceptron([self.context, self.context_bias, self.hidden_to_first, skipped])
+
+    def frame_branch(self, from_context: Floats) -> Perceptron:
+        """Return the perceptron that reads the frames, given the outputs of `context_branch`."""
+        bias = from_context + self.first_bias
+        return Perceptron(
+            [self.first, bias, self.second, self.second_bias, self.output, self.output_bias]
+        )
+
+    def log_odds(self, context: Floats, frames: Floats) -> Floats:
+        """Take both kinds of features, (..., features, bands), and return (..., 1, bands)."""
+        return self.frame_branch(self.context_branch(context)(context))(frames)
 
     def thresholds(self, context: Floats) -> Thresholds:
         """Take the context of some runs, (runs, features, bands), and prepare `gains` for them."""
         # A network that does not read the guide's features takes only those before them.
-        _, bias = self.read_context(context[..., : self.context.shape[1], :])
+        context = context[..., : self.context.shape[1], :]
+        bias = self.context_branch(context)(context) + self.first_bias
         second_bias = self.second @ bias + self.second_bias
         return Thresholds(-bias, -second_bias, self.output @ second_bias + self.output_bias)
 
     def gains(self, features: Floats, thresholds: Thresholds) -> Floats:
-        """Compute the gains of `read_frames` faster, from (runs, frames, features, bands)."""
+        """Compute the sigmoid of `log_odds` faster, from (runs, frames, features, bands)."""
         runs, frames, _, bands = features.shape
         odds = np.empty((runs, frames, 1, bands), np.float32)
         for run in range(runs):  # The hidden layers of one run stay in the CPU cache.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unbraid.numerics import single_threaded
+from unbraid.numerics import Perceptron, single_threaded
 from unbraid.plugin import Floats, Grid, Spectra
 from unbraid_weighing.caution import Caution
 from unbraid_weighing.evidence import (
@@ -21,13 +21,14 @@ from unbraid_weighing.evidence import (
     surroundings,
 )
 from unbraid_weighing.history import History
-from unbraid_weighing.perceptron import Perceptron
+from unbraid_weighing.perceptron import softmax
 from unbraid_weighing.voicing import Voicing
 
 _CHUNK_SECONDS, _AHEAD_SECONDS = 3, 5
 _EXAMPLE_RELUCTANCE = 2.1  # Taken off the log odds of giving back.
-_KEPT_SHARES, _MEMORY = (0.03, 0.12), 0.8  # The second is the share left after each chunk.
-_RANGE = 1e-6  # No estimate counts as further under the mixture than this.
+_KEPT_SHARES = (0.03, 0.12)  # The network's shares of the energy at which `_trust` is 0 and 1.
+_MEMORY = 0.8  # The factor by which the earlier energy decays with each chunk.
+_RANGE = 1e-6  # The floor of each estimate's power, relative to the mixture's.
 
 
 class Weighed(NamedTuple):
@@ -44,7 +45,7 @@ class Weighed(NamedTuple):
 
 
 def lookahead(grid: Grid) -> int:
-    """Return the most frames for which `Context` holds one back, if it looks ahead."""
+    """Return the longest delay, in frames, of a `Context` that looks ahead."""
     return max(1, grid.frames_in(_CHUNK_SECONDS)) + grid.frames_in(_AHEAD_SECONDS)
 
 
@@ -98,7 +99,7 @@ class Context:
         return self._release(1)
 
     def _release(self, least: int) -> list[Weighed]:
-        """Complete one chunk after another, while at least so many frames wait."""
+        """Complete one chunk after another, while at least `least` frames are buffered."""
         if self._count < least:
             return []
         waiting = Weighed(*(np.concatenate(a, axis=1) for a in zip(*self._waiting, strict=True)))
@@ -119,7 +120,7 @@ class Context:
     def _trust(self, powers: Doubles, size: int) -> np.float32:
         """Return 0 for the first `size` frames if the network keeps next to nothing around them.
 
-        The noise is then far louder than any speech, which the perceptron has never met.
+        The noise is then far louder than any speech, which the perceptron was not trained on.
         """
         sums = self.bands.in_speech_band(powers[:2])[..., 0]
         total, kept = self._earlier + sums.sum(axis=1)
@@ -131,16 +132,17 @@ def with_example(perceptron: Perceptron) -> Perceptron:
     """Return the perceptron for a recording whose noise has an example: it gives back less.
 
     The weighing has then used the example, and much of what it removed on that ground looks like
-    mistaken speech. Being told of the example would only make this worse, so it is not told.
+    wrongly removed speech. The feature that flags an example would make this worse, so its weights
+    are set to zero.
     """
-    first, bias = perceptron.first.copy(), perceptron.output_bias.copy()
+    first, *others, output_bias = (array.copy() for array in perceptron.weights)
     first[:, EXAMPLE_FEATURE] = 0
-    bias[1] -= _EXAMPLE_RELUCTANCE
-    return perceptron._replace(first=first, output_bias=bias)
+    output_bias[1] -= _EXAMPLE_RELUCTANCE
+    return Perceptron([first, *others, output_bias])
 
 
 def given_back(perceptron: Perceptron, bands: Bands, run: Weighed) -> Spectra:
     """Return the speech of a run of frames, with its share of what was removed."""
     with single_threaded():
-        shares = perceptron.layers(run.features.swapaxes(0, 1))[-1][:, 1]
+        shares = softmax(perceptron(run.features.swapaxes(0, 1)))[:, 1]
     return run.speech + run.limits * bands.spread(shares) * (run.mixture - run.speech)

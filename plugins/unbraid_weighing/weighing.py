@@ -1,11 +1,11 @@
-"""The weighing itself: from the network's and the dictionaries' estimates to one of the speech."""
+"""Combining the network's and the dictionaries' estimates of the speech into one."""
 
 import numpy as np
 
 from unbraid.numerics import single_threaded
 from unbraid.plugin import Floats, Grid, Spectra
 from unbraid_weighing.evidence import Evidence
-from unbraid_weighing.perceptron import load_perceptron
+from unbraid_weighing.perceptron import load_perceptron, softmax
 from unbraid_weighing.restraint import Restraint
 
 
@@ -27,7 +27,7 @@ class Weighing:
         """Take what `Evidence.push` takes, and return the speech's spectra and the features."""
         features = self._evidence.push(mixture, estimate, mask)
         with single_threaded():
-            shares = self._perceptron.layers(features)[-1].swapaxes(0, 1)
+            shares = softmax(self._perceptron(features)).swapaxes(0, 1)
         network, dictionaries, untouched = self._evidence.bands.spread(shares[:-1])
         weighed = network * estimate + (dictionaries * mask + untouched) * mixture
         allowed = self._restraint.push(np.abs(mixture).mean(axis=0), np.abs(estimate).mean(axis=0))

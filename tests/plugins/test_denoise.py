@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import resample_poly
+from scipy.special import expit
 
 import unbraid
 from tests.support import RATE, beeps, hiss, snr
@@ -193,8 +194,8 @@ def test_the_fast_code_gives_the_networks_gains(live, changing):
     for runs in batches:
         context, features = runs.context, features_of(tracker, runs)
         network = load_network(tracker.networks(context)[0])
-        _, bias = network.read_context(context.features[:, : network.context.shape[1]])
-        slow = network.read_frames(features, bias[:, None])[-1]
+        read = context.features[:, None, : network.context.shape[1]]
+        slow = expit(network.log_odds(read, features)[:, :, 0])
         fast = network.gains(features, network.thresholds(context.features))
         np.testing.assert_allclose(fast, slow, atol=1e-5)
         if live:

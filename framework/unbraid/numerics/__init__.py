@@ -11,6 +11,7 @@ from unbraid.numerics._factors import (
     seeded_spectra,
     soft_masks,
 )
+from unbraid.numerics._perceptron import Perceptron
 from unbraid.numerics._resampling import Resampler
 from unbraid.numerics._steadiness import hold_steady, smoothed, steadiness
 from unbraid.numerics._workers import JobQueue, Workers
@@ -21,6 +22,7 @@ __all__ = [
     "Divergence",
     "Gradient",
     "JobQueue",
+    "Perceptron",
     "Resampler",
     "Workers",
     "compiled",

@@ -1,6 +1,6 @@
-r"""Train the networks for `changing_noise`, starting from the ones that `train` makes.
+r"""Train the networks for `changing_noise`, starting from the shipped plain networks.
 
-    python -m training.refine --speech FOLDER --animals FOLDER --noises FOLDER \
+    python -m training.denoise_changing --speech FOLDER --animals FOLDER --noises FOLDER \
         --sounds FOLDER ... -o OUT
 
 OUT gets offline-changing.npz and online-changing.npz, which replace those in
@@ -10,24 +10,27 @@ plugins/unbraid_denoise/weights.
 import functools
 import math
 from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from training import scenes
-from training.fitting import fit
-from training.mixtures import Folders, draw_loud_mixture, draw_mixture, draw_rare_events
+from training.aliases import Rng
+from training.denoise import PRESETS
+from training.denoise_fitting import fit
+from training.denoise_points import Points, describe, observe
+from training.mixtures import Folders, Mixture, draw_loud_mixture, draw_mixture, draw_rare_events
 from training.options import parse_options
-from training.points import describe, observe
-from training.train import PRESETS
+from training.outputs import sigmoid
 from unbraid import UnbraidError
 from unbraid._base.errors import collecting_warnings
 from unbraid._graph.build import load_graph
 from unbraid_denoise.guide import GUIDE_ROWS
-from unbraid_denoise.network import load_network
+from unbraid_denoise.network import Network, load_network
 
-POINTS, PACE = 2000, 0.3
-DRAWS = {
+POINTS = 2000
+DRAWS: dict[str, Callable[[Rng, scenes.Recordings], Mixture]] = {
     "general": lambda rng, r: draw_mixture(rng, r.sounds, r.noises, live=rng.random() < 0.5),
     "rare": lambda rng, r: draw_rare_events(rng, r.sounds, r.noises),
     "loud": lambda rng, r: draw_loud_mixture(rng, r.sounds, r.noises),
@@ -41,7 +44,7 @@ DRAWS = {
     "pauses": scenes.draw_pauses,
     "hiss": scenes.draw_hiss,
 }
-# The kinds of mixture come in rounds. The later ones add those in which the filter must hold back.
+# The kinds of mixture come in rounds. Later rounds add kinds where little should be removed.
 _ROUNDS = (
     (66, {"general": 7, "rare": 2, "loud": 1, "scene": 8, "sentence": 3, "turns": 2}),
     (60, {"general": 4, "rare": 3, "loud": 2, "scene": 4, "misleading": 4, "light": 6}),
@@ -49,12 +52,12 @@ _ROUNDS = (
     (12, {"pauses": 23}),
     (10, {"hiss": 23}),
 )
-# How far the weights move. All the way, a stream removes too little noise from music.
+# The fine-tuned weights' share in the result. At 1, a stream removes too little noise from music.
 _SHARES = {"offline": 1, "online": 0.6}
 _ROUND_LENGTH = 23
 KINDS = [k for times, counts in _ROUNDS for k in times * list(Counter(counts).elements())]
 _ANCHORS = {"general": 0.5, "rare": 0.3, "loud": 0.3, "misleading": 0.5, "ambience": 0.5}
-_BOLDNESS = 1.5
+_RESIDUAL_COST = 1.5
 
 
 class Recipe(NamedTuple):
@@ -63,8 +66,8 @@ class Recipe(NamedTuple):
     steps: int
     anchors: dict[str, float]
     """For some kinds, the share of each target that is the plain network's gain."""
-    bold: tuple[str, ...]
-    """The kinds in which noise that is left weighs `_BOLDNESS` times as much as lost sound."""
+    aggressive: tuple[str, ...]
+    """The kinds in which residual noise costs `_RESIDUAL_COST` times as much as lost sound."""
 
 
 _UNANCHORED = {"turns": 0, "excerpt": 0}
@@ -81,7 +84,7 @@ RECIPES = {
 _graph = functools.cache(load_graph)
 
 
-def points_of(recordings, number):
+def points_of(recordings: scenes.Recordings, number: int) -> dict[str, Points]:
     """Draw mixture `number`, and return its `Points` for each network in `PRESETS`."""
     rng = np.random.default_rng([number, 2])
     for _ in range(20):
@@ -91,7 +94,7 @@ def points_of(recordings, number):
                 with collecting_warnings():
                     return {
                         name: describe(
-                            *observe(_graph(str(rng.choice(presets))), mixture, rng, POINTS),
+                            observe(_graph(str(rng.choice(presets))), mixture, rng, POINTS),
                             live=name == "online",
                             changing=True,
                         )
@@ -102,7 +105,7 @@ def points_of(recordings, number):
     raise ValueError("The recordings are too silent to learn from.")
 
 
-def starting_point(name):
+def starting_point(name: str) -> Network:
     """Return the plain network, with weights of zero for the features that describe the guide."""
     plain, padding = load_network(name), ((0, 0), (0, GUIDE_ROWS))
     return plain._replace(
@@ -111,36 +114,38 @@ def starting_point(name):
     )
 
 
-def anchored(points, network, share):
+def anchored(points: Points, network: Network, share: float) -> Points:
     """Move the targets towards a network's gains, so that what it does well is not forgotten."""
-    _, bias = network.read_context(np.float32(points.context))
-    gain = network.read_frames(np.float32(points.frames), bias)[-1]
+    context, frames = points.context.astype(np.float32), points.frames.astype(np.float32)
+    (gain,) = sigmoid(network.log_odds(context, frames))
     return points._replace(target=points.target + np.float32(share) * (gain - points.target))
 
 
-def emboldened(points):
+def with_residual_cost(points: Points) -> Points:
     """Add a cost for the noise that each point keeps."""
-    factor = 1 + np.float32(_BOLDNESS - 1) * (1 - points.target.clip(0, 1))
+    factor = 1 + np.float32(_RESIDUAL_COST - 1) * (1 - points.target.clip(0, 1))
     return points._replace(target=points.target / factor, weight=points.weight * factor)
 
 
-def refine(name, mixtures, scale):
+def fine_tune(name: str, mixtures: Sequence[tuple[str, Points]], scale: float) -> Network:
     """Train the network `name` on pairs of a mixture's kind and its `Points`."""
-    start, (steps, anchors, bold) = starting_point(name), RECIPES[name]
-    sets = [
-        emboldened(points) if kind in bold else anchored(points, start, anchors[kind])
+    start, (steps, anchors, aggressive) = starting_point(name), RECIPES[name]
+    used = [
+        with_residual_cost(points) if kind in aggressive else anchored(points, start, anchors[kind])
         for kind, points in mixtures
-        if kind in bold or kind in anchors
+        if kind in aggressive or kind in anchors
     ]
-    return fit(sets, math.ceil(scale * steps), np.random.default_rng(0), name, start, PACE)
+    return fit(name, used, math.ceil(scale * steps), np.random.default_rng(0), start)
 
 
-def part_way(start, refined, share):
-    pairs = zip(start, refined, strict=True)
-    return refined._make(np.float32(share * new + (1 - share) * old) for old, new in pairs)
+def interpolated(start: Network, end: Network, share: float) -> Network:
+    """Return the weights that lie `share` of the way from one network to another."""
+    pairs = zip(start, end, strict=True)
+    return Network(*((share * new + (1 - share) * old).astype(np.float32) for old, new in pairs))
 
 
-def main(arguments=None):
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the script on these arguments, or on the command line's."""
     options = parse_options(__doc__, ["--sounds", "--speech", "--animals", "--noises"], arguments)
     options.output.mkdir(parents=True, exist_ok=True)
     folders = (getattr(options, field) for field in scenes.Recordings._fields)
@@ -151,8 +156,8 @@ def main(arguments=None):
     drawn = [(KINDS[number], points_of(recordings, number)) for number in numbers]
     for name in PRESETS:
         mixtures = [(kind, points[name]) for kind, points in drawn]
-        network = part_way(
-            starting_point(name), refine(name, mixtures, options.scale), _SHARES[name]
+        network = interpolated(
+            starting_point(name), fine_tune(name, mixtures, options.scale), _SHARES[name]
         )
         np.savez(options.output / f"{name}-changing.npz", **network._asdict())
 
