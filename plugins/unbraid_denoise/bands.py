@@ -18,7 +18,7 @@ _LEAST_SHARE = np.float32(1e-10)
 
 
 class Bands:
-    """The bands that the filter works on, with the ways of choosing among them that it needs.
+    """The bands that the filter works on, with methods to select them by frequency.
 
     Args:
         grid: A task's grid, whose bins the framework has pooled by `PERCENT`.
@@ -56,7 +56,7 @@ class Bands:
 
 
 def floored(power: Floats) -> Floats:
-    """Raise any band that is over 100 dB under its frame's loudest, where only rounding lies."""
+    """Floor each band at 100 dB under its frame's loudest. Anything lower is rounding error."""
     return np.asarray(np.maximum(power, _LEAST_SHARE * power.max(axis=1, keepdims=True)))
 
 

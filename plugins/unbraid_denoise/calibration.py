@@ -22,7 +22,7 @@ _MATCH_NEEDED = (0.42, 0.74)
 _MATCH_RAMP = 0.1  # The further match that gives full trust.
 _MODERATE_RISK = 0.4
 _REPLACED_BELS = 0.6  # A floor this far above the calibrated example is another noise.
-# An example is no excerpt if this share of it peaks this far above the recording.
+# An example was not cut from the recording if this share of its bands peak this far above it.
 _EXCEEDING_SHARE, _EXCEEDING_BELS = 0.25, 0.3
 
 
@@ -73,9 +73,9 @@ class Calibrated:
     best: Fit
     """The example's closest fit to any floor that has been seen in the recording."""
     floor_risk: float
-    """The risk for `Fit.trust`, from 0 to 1. It grows with the floor's share of the recording."""
+    """The risk for `Fit.trust`, from 0 to 1. It grows with the floor's share of the power."""
     example_risk: float
-    """The same kind of risk, but growing with the example's share of the recording.
+    """The same kind of risk, but growing with the example's share of the recording's power.
 
     The example's level is first shifted until it touches the recording's floor.
     """
@@ -97,7 +97,7 @@ class Calibrated:
 
     @property
     def floor_doubt(self) -> float:
-        """The fear, from 0 to 1, that the floor is a large part of the wanted sound."""
+        """The suspicion, from 0 to 1, that the floor is a large part of the wanted sound."""
         return (1 - self.trust) * self.floor_risk
 
     @property

@@ -25,7 +25,7 @@ _SETTLED_CELLS = cells_in(0.6)  # A fit to the floor of fewer cells is not remem
 _AMPLE_CELLS = cells_in(10)  # More cells than this make the levels no more reliable.
 _RISKY_BELS = (-1.8, -0.7)  # Levels relative to the whole recording that give a risk of 0 and of 1.
 _STEADY_BELS = 0.6  # An example is steady if its mean level is within this of its floor.
-_CONSTANT_BELS = 0.3  # Within this, it is as constant as hiss.
+_CONSTANT_BELS = 0.3  # It is constant, like hiss, if its mean level is within this of its floor.
 _EXAMPLE_ROWS = 2 * STATISTICS + 10
 _LARGEST_FEATURE = 6
 
@@ -42,13 +42,13 @@ class Context:
     uses_example: Sequence[bool]
     following: Following | None
     is_light: Sequence[bool]
-    """Whether an example is in use, and the noise is constant, or light by the guide."""
+    """For each run, whether an example is used, and it is constant or the guide removes little."""
 
 
 class ContextMaker:
     """Computes each `Context` of one signal, and remembers the example's best fit to its floor.
 
-    The noise counts as light where the guide takes less than `light_share` of the energy.
+    The noise counts as light where the guide removes less than `light_share` of the energy.
     """
 
     def __init__(

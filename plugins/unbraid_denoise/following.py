@@ -16,12 +16,12 @@ from unbraid_denoise.guide import Agreement
 from unbraid_denoise.levels import FLOOR, MEAN, PEAK
 
 _MOST_WEIGHT = 0.9
-# Each pair holds the value at which the guide is not followed, and that at which it fully is.
-_SHARE = (0.3, 0.425)  # The guide takes much of the signal,
-_EXCESS_BELS = (0.65, 0.48)  # but not far more than the example's level.
-_CORRECTION_BELS = (-1.3, -0.8)  # The example is not far too loud,
-_MISFIT_BELS = (0.125, 0.225)  # nor so like the signal that it may be an excerpt of it,
-_UNSTEADY_BELS = (0.05, 0.3)  # and its mean level is above its floor.
+# The guide's weight is a product of ramps. Each pair is the values at which a ramp is 0 and 1.
+_SHARE = (0.3, 0.425)  # The share of the signal's energy that the guide removes.
+_EXCESS_BELS = (0.65, 0.48)  # The level of what it removes, over the example's level.
+_CORRECTION_BELS = (-1.3, -0.8)  # The calibration's gain. It is low if the example is too loud.
+_MISFIT_BELS = (0.125, 0.225)  # It is low if the example may have been cut from the signal.
+_UNSTEADY_BELS = (0.05, 0.3)  # The example's mean level over its floor.
 _PEAK_BELS = 0.9  # The rule removes no more than this above the example's peak level.
 _MOST_ODDS = 300  # The rule divides the network's odds of keeping a band by no more than this.
 _MOST_BELS = 30  # Powers must fit single precision.
@@ -44,7 +44,7 @@ class Following(NamedTuple):
 
 
 def finds_light_noise(agreement: Agreement, least_share: float) -> NDArray[np.bool]:
-    """Tell for each run whether the guide takes little, or far more than the example explains."""
+    """Tell for each run whether the guide removes little, or far more than the example explains."""
     return (agreement.share < least_share) | (agreement.excess > _EXCESS_BELS[0])
 
 

@@ -79,7 +79,7 @@ class FrameFeatures:
         """
         (runs, bands), floors, rows = floors.shape, floors[:, None], self._rows
         frames = (len(measured) - self.behind - self.ahead) // runs
-        # Each feature lies whole in memory, which makes it quick to write.
+        # Each feature is contiguous in memory, which makes it quick to write.
         features = np.empty((self.count, runs, frames, bands), np.float32)
         rises, shares = features[rows["rises"]], features[rows["shares"]]
         places = _places(self.lags, self.behind, runs, frames)

@@ -1,8 +1,8 @@
 """Slowly changing inputs that tell the network how far to trust the guide separator.
 
 The floor says little about a noise that keeps changing, such as barks or traffic. The guide does
-find such a noise, but it also takes some of the wanted sound, even where there is no noise. It can
-be trusted where what it takes has the level and the spectrum of the example.
+find such a noise, but it also removes some of the wanted sound, even where there is no noise. It
+can be trusted where what it removes has the level and the spectrum of the example.
 
 Levels are in bels. The weights were trained on exactly these features, in this order.
 """
@@ -55,9 +55,9 @@ class Agreement(NamedTuple):
     features: Floats
     """The network's inputs: (runs, GUIDE_ROWS, bands). They are zero where nothing is known."""
     share: Doubles
-    """The share of the signal's energy that the guide takes, or 0 if no cell is near."""
+    """The share of the signal's energy that the guide removes, or 0 if no cell is near."""
     excess: Doubles
-    """The bels by which what the guide takes is louder than the example."""
+    """The bels by which what the guide removes is louder than the example."""
     misfit: Doubles
     """The mean difference in bels between the shapes of the signal and of the example."""
 
@@ -65,7 +65,7 @@ class Agreement(NamedTuple):
 def compare_guide(
     means: Floats, example: NoiseExample, corrections: Doubles, bands: Bands
 ) -> Agreement:
-    """Compare what the guide takes with the example.
+    """Compare what the guide removes with the example.
 
     Args:
         means: For each run, `GuideHistory.means` over a long and a short window, or

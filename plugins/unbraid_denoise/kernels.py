@@ -34,7 +34,7 @@ def write_band_features(
 
     Args:
         measured: As for `FrameFeatures.compute`, with no frames ahead.
-        frames: The place in it of the frame, and then of each earlier frame that is a feature.
+        frames: The index in it of the frame, and then of each earlier frame that is a feature.
         floor: The floor's power, (bands,).
         bounds: `frames.BOUNDS`.
         neighbours: For each band, the others whose rises are features: (neighbours, bands).

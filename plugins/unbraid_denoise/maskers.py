@@ -49,13 +49,13 @@ class FilterMasker(Masker):
 
     def process(self, frames: Frames) -> Floats | None:
         ready = self._tracker.push(*measure(frames, self._bands, self._example))
-        return _joined(self._begin(ready))
+        return _joined(self._submit(ready))
 
     def flush(self) -> Floats | None:
-        return _joined(self._begin(self._tracker.flush()) + self._jobs.drain())
+        return _joined(self._submit(self._tracker.flush()) + self._jobs.drain())
 
-    def _begin(self, ready: Iterable[Runs]) -> list[Floats]:
-        """Begin on some runs, and return the masks that are due."""
+    def _submit(self, ready: Iterable[Runs]) -> list[Floats]:
+        """Queue a job for each of `ready`, and return the masks of any jobs that were awaited."""
         return [masks for runs in ready for masks in self._jobs.put(partial(self._masks, runs))]
 
     @single_threaded()

@@ -37,7 +37,7 @@ class StreamMasker(Masker):
     def gains(self, run: Runs) -> Floats:
         """Return the gains of one run within their limits: (frames, bands)."""
         if run.context is not self._context:
-            self._take_up(run.context)
+            self._set_context(run.context)
         network, features, measured = self._network, self._features, run.measured
         neighbours = self._tracker.features.neighbours
         if self._example and not run.context.uses_example[0]:
@@ -64,7 +64,7 @@ class StreamMasker(Masker):
             gains = following.apply(gains[None], run.power, run.share)[0]
         return gains
 
-    def _take_up(self, context: Context) -> None:
+    def _set_context(self, context: Context) -> None:
         self._context, self._floor = context, context.floor[0]
         self._network = load_network(*self._tracker.networks(context))
         thresholds = self._network.thresholds(context.features[0])

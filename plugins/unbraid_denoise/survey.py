@@ -17,7 +17,7 @@ _STRETCH_CELLS = cells_in(3)
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """What is known of a recording before any of it is filtered."""
+    """A whole recording's levels, measured before any of it is filtered."""
 
     levels: Doubles
     """The result of `summarize` for cells sampled evenly from the whole recording: (7, bands)."""

@@ -28,7 +28,7 @@ class Runs(NamedTuple):
     share: Floats
     """The guide's share of that power."""
     frames: int
-    """The number of frames in all, less any that only fill up the signal's last run."""
+    """The number of frames in all, without the padding of the signal's last run."""
 
 
 class Tracker(ABC):
@@ -87,7 +87,7 @@ class Tracker(ABC):
         return Runs(context, measured, own[:, :, POWER], own[:, :, SHARE], frames)
 
     def networks(self, context: Context) -> list[str]:
-        """Name the weights for each run. In light noise, the plain ones do less harm."""
+        """Name each run's weights. In light noise, those for changing noise remove too much."""
         plain = self._plain_network
         other = f"{plain}-changing" if self._guide else plain
         return [plain if is_light else other for is_light in context.is_light]
@@ -99,7 +99,7 @@ class Tracker(ABC):
         return np.array([self._guide.means(frame, windows) for frame in frames])
 
     def _power_of(self, frame: int) -> Floats:
-        """Return a waiting frame's power, (1, bands), which stands in while there are no cells."""
+        """Return a buffered frame's power, (1, bands), for use while there are no cells."""
         return self._measured[self.features.behind + frame - self._done, None, POWER]
 
 
@@ -111,7 +111,7 @@ class OfflineTracker(Tracker):
     _LEAST_SIDE = cells_in(1.5)
     _NEAR = cells_in(0.5)
     _STEP = cells_in(0.5)  # The length of a run.
-    _RUNS = 8  # So many are computed at once, since numpy takes its time for each call.
+    _RUNS = 8  # The number of runs that are computed at once, to spread numpy's cost per call.
 
     def __init__(
         self,
@@ -171,7 +171,7 @@ class OnlineTracker(Tracker):
     _LONG, _MEDIUM, _SHORT = cells_in(10), cells_in(2.5), cells_in(0.7)
     _STEP = cells_in(0.48)  # The length of a run.
     _EARLY = cells_in(0.6)  # Until there are this many cells, a run is only one cell long.
-    _LIGHT_SHARE = 0.15  # In a recording, the other network does as well under such a share.
+    _LIGHT_SHARE = 0.15  # See `ContextMaker`. A recording's networks need no such threshold.
     _FALL = 4  # The ratio of powers that counts as a fall in level.
 
     def __init__(
@@ -207,8 +207,8 @@ class OnlineTracker(Tracker):
                 cells[-n:] if count else frame for n in (self._LONG, self._MEDIUM, self._SHORT)
             )
             levels = summarize_each(list(windows))[None]
-            # Renewing takes as long as several frames, so the last context serves two more of them,
-            # and the work is spread over three.
+            # A new context takes as long to compute as several frames. So the work is spread over
+            # three frames, of which the first two still use the old context.
             if is_settled:
                 yield self._context, 1
             guided = self._guided([self._done], (self._LONG, 0), (self._MEDIUM // 2, 0))

@@ -31,8 +31,8 @@ def without_clicks(
 ) -> Floats | None:
     """Return (channels, samples) with the gaps in a place mended, or None if it has none.
 
-    A place that is as short as a gap is taken to be one, if no other is found in it. `marked` lists
-    all the places, which say nothing of what is usual.
+    If no gap is found in a place that is short enough to be one, all of it is interpolated.
+    `marked` lists all the places, which are left out of the detection's thresholds.
     """
     # A long place is compared with more of its surroundings, or a drum's hits would be clicks.
     margin, mended = round(2 * _CONTEXT_SECONDS * rate) + 2 * len(place), audio.copy()
@@ -57,7 +57,7 @@ def without_clicks(
 def find_gaps(samples: Doubles, marked: range, outside: NDArray[np.bool], rate: int) -> list[range]:
     """Find the short runs in a mark that are flat, or that their neighbours do not predict.
 
-    Each must be clearly more so than any of the samples that are flagged as `outside`.
+    A run must be clearly longer, or worse predicted, than any in the samples flagged as `outside`.
     """
     if outside.sum() < 4 * _DETECTION_ORDER:
         return []
@@ -117,7 +117,7 @@ def _is_click(samples: Doubles, outside: NDArray[np.bool], rate: int) -> NDArray
 
 
 def _predictor(samples: Doubles, order: int) -> Doubles:
-    """Return the filter (1, a₁ … aₚ) that leaves the least of the samples, by autocorrelation."""
+    """Return the linear prediction error filter (1, a₁ … aₚ), by the autocorrelation method."""
     windowed = samples * (1 - np.linspace(-1, 1, len(samples) + 2)[1:-1] ** 2) ** 2
     correlation = np.correlate(np.pad(windowed, (0, order)), windowed)
     if correlation[0] <= 0:

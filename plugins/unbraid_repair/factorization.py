@@ -21,14 +21,14 @@ _CONTINUITY = np.float32(0.3)  # The share of each activation that comes from th
 
 
 class Split(NamedTuple):
-    """The two parts of a place's magnitude."""
+    """A place's magnitude, split into what its surroundings explain and what they do not."""
 
     familiar: Floats
     foreign: Floats
 
 
 class Fit(NamedTuple):
-    """How well frames of the surroundings explain a place, and other frames of their own."""
+    """How well exemplar frames of the surroundings explain a place, and held-out frames."""
 
     estimate: Floats
     misfit: Floats
@@ -78,7 +78,7 @@ def fit_exemplars(place: Floats, surroundings: Floats, exemplars: NDArray[np.int
 
 
 def starting_spectra(excess: Floats, earlier: Floats, rng: np.random.Generator) -> Floats:
-    """Draw the free components from what a place has over its surroundings.
+    """Draw the free components from a place's magnitude in excess of its surroundings'.
 
     `earlier` holds what was taken out of other places of the same source, if there are any.
     """

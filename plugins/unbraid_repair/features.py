@@ -1,4 +1,4 @@
-"""What the network is told about each cell of a marked place.
+"""The network's inputs for each cell of a marked place. A cell is one band of one frame.
 
 Every feature is a ratio, of the place to its surroundings or to a model of them. So none depends on
 the recording's level, and none says what kind of sound it is.
@@ -15,7 +15,7 @@ from unbraid_repair import factorization
 
 _QUANTILES = (0.5, 0.85, 0.96, 0.995)
 _EDGE_FRAMES = 3
-_RANGE = 1e-5  # No magnitude is further than this under the largest.
+_RANGE = 1e-5  # The floor of the magnitudes, relative to the largest.
 
 
 class Scene(NamedTuple):

@@ -9,7 +9,7 @@ from unbraid_repair.features import Scene
 _NEAR_FRAMES = 8
 _STEADY_FRAMES = 64
 _FLOOR_QUANTILE = 0.3
-_DROPOUT = 0.03  # A frame with less than this of its neighbours' magnitude has lost its sound.
+_DROPOUT = 0.03  # A frame with less than this of its neighbours' magnitude is a dropout.
 _MOST_GAIN = 1.5
 
 

@@ -25,7 +25,7 @@ class Excerpt:
     audio: Floats
     place: range
     marked: Sequence[range]
-    """Every place that lies in it, this one too."""
+    """Every place in the excerpt, including `place`."""
     cover: Callable[[int, int], Floats]
     """Takes a first frame and a count, and returns how far this source marks each of their bins."""
 
@@ -42,7 +42,7 @@ class Analysis(NamedTuple):
 
 
 def analyze(excerpt: Excerpt, transform: Transform) -> Analysis | None:
-    """Divide an excerpt, or return None if too little of it is unmarked."""
+    """Compute an excerpt's `Analysis`, or return None if too little of it is unmarked."""
     grid, audio = transform.grid, excerpt.audio
     spectra = transform.analyze(np.pad(audio, ((0, 0), (0, transform.latency))))
     stops = (np.arange(spectra.shape[1]) + 1) * grid.hop
@@ -109,7 +109,7 @@ def _widened(cover: Floats, grid: Grid) -> Floats:
         padded = np.pad(cover, [(reach, reach) if other == axis else (0, 0) for other in (0, 1)])
         windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=axis)
         cover = windows.max(axis=-1)
-    # A mark that is thinner than a cell covers only part of it, and is still meant in full.
+    # Normalize, so that a mark that is thinner than a cell still covers it fully.
     return np.asarray(np.minimum(cover / (cover.max() or 1) * 2, 1), np.float32)
 
 

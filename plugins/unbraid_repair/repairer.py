@@ -11,7 +11,7 @@ from unbraid.plugin import Floats, Params, Task, warn
 from unbraid_repair import clicks, mending
 from unbraid_repair.places import Place
 
-_CLICK_MARK_SECONDS = 0.12  # A mark this short, with a click in it, is for that click alone.
+_CLICK_MARK_SECONDS = 0.12  # In a mark this short that holds a click, only clicks are repaired.
 _LEAST_SHARE = 0.01  # Of a place's energy. With less than this removed, the user is told.
 _POOLED_PLACES = 4  # How many earlier places of its source a place learns from.
 _MOST_WARNINGS = 10

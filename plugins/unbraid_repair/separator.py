@@ -39,7 +39,7 @@ class Repair(WaveformSeparator[RepairParams]):
 
 
 class _PlaceByPlace(Splitter):
-    """Repairs each place once its surroundings have arrived, in what the earlier ones have left."""
+    """Repairs each place once its surroundings have arrived, on the output of earlier repairs."""
 
     def __init__(self, params: RepairParams, task: Task) -> None:
         self._task, self._repairer = task, Repairer(params, task)
@@ -71,7 +71,7 @@ class _PlaceByPlace(Splitter):
         return self._stems_up_to(self._received)
 
     def _check_length(self, place: Place) -> None:
-        """Refuse a long place as soon as so much of it has come. It may reach past the end."""
+        """Refuse a place once too much of it has arrived. Any part past the end does not count."""
         length = min(place.samples.stop, self._received) - place.samples.start
         if length > _LONGEST_SECONDS * self._rate:
             raise UnbraidError(

@@ -1,4 +1,4 @@
-"""Limits on what a stream gives back, where only the sound to come could show that it is speech."""
+"""Limits on what a stream gives back, where telling speech from noise would need look-ahead."""
 
 import numpy as np
 
@@ -7,12 +7,12 @@ from unbraid_weighing.evidence import SILENCE, Doubles
 
 _SETTLING_SECONDS = 0.7  # Nothing is given back in the first half of this.
 _SPEECH_SECONDS = 6  # The time constant of the speech's mean power.
-_OUTRIGHT = 0.02  # A frame is half removed outright if the network keeps this share of it.
-_LOUD = 10  # Such a frame gets half its share if it has this many times the speech's mean power.
+_OUTRIGHT = 0.02  # If the network keeps this share of a frame, half its power counts as rejected.
+_LOUD = 10  # Rejected power of this many times the speech's mean power halves what is given back.
 
 
 class Caution:
-    """Holds back at the start of a stream, and during a loud call that the network removes."""
+    """Gives back less at a stream's start, and during a loud sound that the network removes."""
 
     def __init__(self, grid: Grid) -> None:
         self._frame_seconds = 1 / grid.frame_rate

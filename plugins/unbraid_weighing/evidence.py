@@ -18,9 +18,9 @@ _NARROWEST_HZ, _RELATIVE_WIDTH = 12.5, 1 / 50
 _NEIGHBOURS = 13  # The number of bands around each that make its surroundings.
 _FAST_SECONDS, _SLOW_SECONDS = 0.05, 2.0
 _SPEECH_HZ = (100, 4000)
-_RANGE = 1e-5  # No estimate counts as further under the mixture than this.
+_RANGE = 1e-5  # The floor of each estimate's power, relative to the mixture's.
 EXAMPLE_FEATURE = 37
-"""The place of the feature that is 1 in the bands which an example covers."""
+"""The index of the feature that is 1 in the bands which an example covers."""
 
 SILENCE = 1e-60
 
@@ -96,7 +96,7 @@ class Evidence:
         total, kept, removed = now[:3]
         in_phase = (total + kept - removed) / (2 * total)  # The real part of the network's gain.
 
-        # The noise is measured where the network hears no speech, since it takes some speech too.
+        # The noise is measured where the network hears no speech, since it removes speech too.
         heard = total > 2 * SILENCE
         pause = heard * (removed / (kept + removed)) ** 2
         extra = [heard, pause, pause * total, pause * np.log(total)]

@@ -1,4 +1,4 @@
-"""What the last seconds of a signal show of its noise, as features for each band of each frame.
+"""Features that describe the noise in a signal's last seconds, for each band of each frame.
 
 Real noise raises the floor, fills the pauses, and is removed outright. Speech that the network
 mistakes for noise does none of that: it is removed in part, and only while someone speaks.
@@ -13,16 +13,16 @@ from unbraid_weighing.evidence import SILENCE, Bands, Doubles, as_features, surr
 
 _SMOOTHING_SECONDS, _SHORT_SECONDS, _LONG_SECONDS = 0.06, 0.3, 6.0
 _BLOCK_SECONDS, _SHORT_BLOCKS, _LONG_BLOCKS = 0.25, 5, 24  # The floors' windows.
-_PAUSE = 0.01  # A frame is half a pause if the network keeps this share of its energy.
-_OUTRIGHT = 0.003  # The same, for a band's being removed outright.
-# Rows of the levels: the floors, the short and long means of what is removed, the long of the rest.
+_PAUSE = 0.01  # A frame's weight as a pause is 0.5 if the network keeps this share of its energy.
+_OUTRIGHT = 0.003  # A band's weight as wholly removed is 0.5 if the network keeps this share.
+# Rows of `_levels`: floors, short and long means of the removed power, long mean of the kept power.
 _FLOORS, _REMOVED, _KEPT = slice(4), [5, 8], 7
 
 
 class History:
     """Tracks the floor, the pauses and what the network removes, over a stream of frames.
 
-    Given the frames in reverse, it describes their future. Digital silence leaves it as it is.
+    Given the frames in reverse, it describes their future. Digital silence does not update it.
     """
 
     def __init__(self, grid: Grid, bands: Bands) -> None:
@@ -65,7 +65,7 @@ class History:
         return as_features(ratios, plain, total.shape)
 
     def _levels(self, powers: Doubles, skip: int) -> tuple[Doubles, list[Doubles]]:
-        """Return powers that the noise may have, (levels, frames, bands + 1), and features."""
+        """Return estimates of the noise's power, (levels, frames, bands + 1), and features."""
         wide = self._bands.in_speech_band(powers)
         total, kept, removed, voiced = np.concatenate([powers, wide], axis=2)
         near_total, near_kept = np.concatenate([surroundings(powers[:2]), wide[:2]], axis=2)

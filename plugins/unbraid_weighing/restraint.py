@@ -10,8 +10,8 @@ from unbraid.plugin import Floats, Grid
 
 _VOICE_HZ = (65, 8000)
 _SYLLABLE_HZ = 100  # Sound below this does not show that someone is speaking.
-_PAUSE = 0.007  # Speech with this share of the recent peak's energy halves the departure.
-_FALL_DB = 2  # Of that peak, in a second.
+_PAUSE = 0.007  # The correction is halved where the speech has this share of the peak energy.
+_FALL_DB = 2  # The decay of that peak, in dB per second.
 # The network was trained at 48 kHz, and errs less at rates near that.
 _FULL_BAND_RATE, _FULL_BAND_SHARE, _NARROW_BAND_SHARE = 32_000, 0.6, 0.9
 

@@ -91,7 +91,7 @@ class Weigher(Masker):
         self._weighing = Weighing(task.grid, noise.grid.frequencies[-1] if noise else 0, weights)
         self._context = Context(task.grid, looks_ahead=weights == "offline") if give_back else None
         self._giving = load_perceptron(f"{weights}-giveback")
-        if noise and weights == "offline":  # A stream's perceptron is reluctant already.
+        if noise and weights == "offline":  # A stream's perceptron already gives back little.
             self._giving = with_example(self._giving)
         self._watch = SpeechWatch(task, "For speech far under its noise, try `voice-rnnoise`.")
 

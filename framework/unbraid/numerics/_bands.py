@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from unbraid._base.types import Floats
 
-_FEW_VALUES = 8192  # For so few, as in a stream, one call is quicker than several smaller ones.
+_FEW_VALUES = 8192  # Below this size, as in a stream, one numpy call is quicker than several.
 
 
 class Bands:
@@ -49,7 +49,7 @@ class Bands:
             return np.add.reduceat(values, self._starts, axis=-1)
         singles = self._singles
         sums = np.empty((*values.shape[:-1], len(self)), np.result_type(values, np.float32))
-        sums[..., :singles] = values[..., :singles]  # `reduceat` takes its time for each band.
+        sums[..., :singles] = values[..., :singles]  # `reduceat` has a fixed cost per band.
         if singles < len(self):
             np.add.reduceat(values, self._starts[singles:], axis=-1, out=sums[..., singles:])
         return sums

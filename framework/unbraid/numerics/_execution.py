@@ -76,7 +76,7 @@ class _ThreadLimit(ContextDecorator):
 
 
 def _set_threads(pool: Any, threads: int) -> None:
-    """Set a pool's size, and leave any Python thread free to set it next.
+    """Set a pool's size, in a way that lets any Python thread change it later.
 
     threadpoolctl 3.8 gives OpenBLAS to the first thread that sets it, and silently ignores all the
     others until that one lets go. Here the lock in `_ThreadLimit` keeps the threads in order.

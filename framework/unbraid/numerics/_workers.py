@@ -88,7 +88,7 @@ class Workers:
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         """Wait for the jobs. After an error, drop those not yet begun, and stop the others."""
         pools, self._pools = list((self._pools or {}).values()), None
-        # It stays set, since a pool does not wait for a thread that Ctrl-C met as it was starting.
+        # It stays set, since a pool does not wait for a thread whose start Ctrl-C interrupted.
         self._is_stopping = error is not None
         with self._cleanup:
             for pool in pools:
@@ -119,7 +119,7 @@ class Workers:
         if self.count == 1:
             return [function(item) for item in items]
         started = [(item, self._submit(functools.partial(function, item), False)) for item in items]
-        # The caller takes back those that no thread has begun, so that it never waits in vain.
+        # The caller runs the jobs that no thread has begun, so that nested calls cannot deadlock.
         taken = {n: function(item) for n, (item, job) in enumerate(started) if job.cancel()}
         return [taken[n] if n in taken else self._wait(job) for n, (_, job) in enumerate(started)]
 
@@ -138,7 +138,7 @@ class Workers:
             return done
         if serial not in pools:
             pools[serial] = ThreadPoolExecutor(1 if serial else self.count, "unbraid-worker")
-        # The context holds where warnings go, and numpy's treatment of errors.
+        # The context carries the collector of warnings, and numpy's error state.
         return pools[serial].submit(contextvars.copy_context().run, job)
 
 
