@@ -10,10 +10,11 @@ from unbraid._base.errors import collecting_warnings
 from unbraid._graph.build import load_graph
 from unbraid._graph.listing import presets_by_group
 from unbraid._graph.registry import Registry
+from unbraid._graph.suggestions import presets_for_found_clips
 
 
 def preset_menu() -> dict[str, Any]:
-    """Return the page's `presets` sorted by name, its `presetGroups` and its `defaultPreset`."""
+    """Describe the presets: all by name, in groups, the default, and those for keywords' clips."""
     registry = Registry()
     with collecting_warnings():  # An unreadable preset is not worth a message on each page load.
         groups = presets_by_group(registry)
@@ -25,6 +26,7 @@ def preset_menu() -> dict[str, Any]:
             for title, members in groups.items()
         ],
         "defaultPreset": DEFAULT_PRESET,
+        "clipPresets": presets_for_found_clips(),
     }
 
 

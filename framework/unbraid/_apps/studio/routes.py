@@ -32,7 +32,6 @@ from unbraid._apps.studio.session import Session
 from unbraid._apps.studio.store import import_audio
 from unbraid._base.errors import UnbraidError, collecting_warnings, reason
 from unbraid._base.remedies import using_remedies
-from unbraid._graph.suggestions import presets_for_found_clips
 from unbraid._marks.native import read_mark
 from unbraid._run.report.media import mp3
 
@@ -222,8 +221,8 @@ def similar(
 
 @api.get("/search")
 def search(session: SessionArgument, words: str) -> Response:
-    """Return the `matches` for a keyword, and the `presets` that are made for such clips."""
-    return _answer(lambda: {"matches": session.search(words), "presets": presets_for_found_clips()})
+    """List the clips that match a keyword."""
+    return _answer(lambda: session.search(words))
 
 
 @api.get("/clip")

@@ -10,13 +10,8 @@ const note = byId("finder-note", "p");
 const list = byId("matches", "ul");
 const use = byId("finder-use");
 const sound = new Audio();
-/** The presets that are made for clips from a search, as of the last one. @type {string[]} */
-let presets = [];
 
-/**
- * Let the user search for a source. Returns the clips that they chose, and the presets for those.
- * @param {string} source
- */
+/** @param {string} source @returns {Promise<Clip[]>} The clips that the user chose, if any. */
 export async function findExamples(source) {
   const words = byId("words", "input");
   byId("finder-source", "span").textContent = words.value = source;
@@ -39,16 +34,14 @@ export async function findExamples(source) {
       examples.push(await post("clip", { key: session.status.key, id: tick.value }));
     if (tick.checked) await attempt(keep);
   }
-  return { clips: examples, presets };
+  return examples;
 }
 
 /** @param {string} words */
 async function search(words) {
   show([], "Searching…");
   try {
-    const found = await get("search", { words });
-    presets = found.presets;
-    show(found.matches, "Untick the clips that are not your sound.");
+    show(await get("search", { words }), "Untick the clips that are not your sound.");
   } catch (error) {
     show([], /** @type {Error} */ (error).message);
   }

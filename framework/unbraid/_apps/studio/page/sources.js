@@ -112,10 +112,11 @@ function addExamples(name, added, others) {
 /**
  * Add clips from a search, and switch from the default preset to one that is made for them. If
  * there are marks, the preset stays, since the other might ignore them.
- * @param {string} name @param {{clips: Clip[], presets: string[]}} found
+ * @param {string} name @param {Clip[]} clips
  */
-function addFound(name, { clips, presets }) {
+function addFound(name, clips) {
   const { preset, gestures } = session.project;
+  const presets = session.clipPresets;
   const canSwitch = preset === session.defaultPreset && presets.length && !presets.includes(preset);
   if (!canSwitch || !clips.length) return addExamples(name, clips);
   if (gestures.length) {

@@ -106,6 +106,8 @@ interface Start {
   presets: { name: string; description: string }[];
   presetGroups: { title: string; names: string[] }[];
   defaultPreset: string;
+  /** The presets that are made for clips from a search. */
+  clipPresets: string[];
   tile: { columns: number; rows: number; knee: number };
   mostBytes: number;
 }
