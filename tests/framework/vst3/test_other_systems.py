@@ -87,14 +87,16 @@ def open_host(wine_folder, monkeypatch):
 
 
 def workers():
-    return [pid for pid in processes() if name_of(pid) == "a python.exe" and not has_ended(pid)]
+    return [pid for pid in processes() if is_our_worker(pid) and not has_ended(pid)]
 
 
-def name_of(pid):
+def is_our_worker(pid):
+    """Tests that run side by side have Wine prefixes of their own."""
     try:
-        return Path(f"/proc/{pid}/comm").read_text().strip()
+        name, variables = (Path(f"/proc/{pid}/{file}").read_bytes() for file in ("comm", "environ"))
     except OSError:
-        return None
+        return False
+    return name.strip() == b"a python.exe" and os.fsencode(os.environ["WINEPREFIX"]) in variables
 
 
 def log():

@@ -38,7 +38,7 @@ def ask():
             status, data = reply.status, reply.read()
             connection.close()
             return (
-                json.loads(data) if data.startswith((b'{"', b'[{"')) and status == 200 else status
+                json.loads(data) if data.startswith(b'{"') and status == 200 else status
             )
 
         yield ask
@@ -60,7 +60,7 @@ def test_a_request_needs_the_token_this_host_and_no_other_origin(ask):
 def test_only_what_the_user_opened_or_searched_for_is_served(ask):
     assert ask("../routes.py") == ask("%2e%2e/routes.py") == 404
     assert "No search has found" in ask("api/clip?id=rain/0.wav")["error"]
-    assert "rain/0.wav" in [match["id"] for match in ask("api/search?words=rain")]
+    assert "rain/0.wav" in [match["id"] for match in ask("api/search?words=rain")["value"]]
     assert ask("api/clip?id=rain/0.wav") == 200
     assert "error" in ask("api/clip?id=../yard.wav")
     assert "no project with the key" in ask("api/discard?key=..", b"")["error"]
