@@ -1,29 +1,30 @@
-"""Measure the SDR of speech at 0 dB, in kinds of changing noise that come from other recordings.
+"""Measure the SDR of speech at 0 dB in kinds of changing noise, such as traffic or a market.
+
+The noises are the sounds of four Debian packages:
 
     apt-get install btanks-data lincity-ng-data scratch tuxpaint-stamps-default
-    python -m benchmarks.changing_noise SPEECH -p PRESET [-p PRESET ...] [--kinds FOLDER]
 
-SPEECH holds a file of 40 s or more for each speaker. The noises are the sounds of those packages.
-Each folder in `--kinds` adds a kind. Each recording is cut in two: one half goes into the example,
-and the other into the mixture. With `--sentences` there is no example, the cases are single
-sentences 5 to 15 dB above the noise, and the measure is PESQ.
+Each recording is cut in two: one half goes into the example, and the other into the mixture. With
+`--sentences` there is no example, the cases are single sentences 5 to 15 dB above the noise, and
+the measure is PESQ.
 """
 
-import argparse
 import itertools
 import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from scipy.signal import resample_poly
 
-from benchmarks import harm
 from benchmarks.denoising import SPEECH_MEASURES, denoised
 from benchmarks.noisy_cases import SENTENCE_LEVELS_DB, Parts, at_level, sentence_spans
-from benchmarks.quality import read
+from benchmarks.shared.audio import Samples, list_files, read
+from benchmarks.shared.command_line import add_presets, make_parser, run_script
+from benchmarks.shared.scores import stem_scores
+from benchmarks.shared.tables import print_header, print_row
 
 RATE, SECONDS, EXAMPLE_SECONDS, CASES = 16_000, 10, 20, 4
-UNTOUCHED = "Untouched"
 _CITY, _STAMPS = "games/lincity-ng/sounds/", "tuxpaint/stamps/animals/"
 KINDS = {
     "city": ["games/btanks/**/ambient/city.ogg"],
@@ -50,14 +51,15 @@ KINDS = {
 }
 
 
-def mono(path):
+def mono(path: Path) -> Samples:
+    """Read a file's first minute as mono at `RATE`, with no DC offset."""
     audio, rate = read(path)
     audio = resample_poly(audio[:, : 60 * rate].mean(axis=0), RATE, rate)
-    return audio - audio.mean()
+    return np.asarray(audio - audio.mean())
 
 
-def halves(paths):
-    """Join the first halves of some recordings, and then their second halves, at equal levels."""
+def halves(paths: Sequence[Path]) -> list[Samples]:
+    """Return the first halves of some recordings joined at equal levels, and then the second."""
     pairs = []
     for audio in map(mono, paths):
         if len(audio) > 0.8 * RATE and audio.std() > 0:
@@ -67,13 +69,13 @@ def halves(paths):
     return [np.concatenate(parts) for parts in zip(*pairs, strict=True)]
 
 
-def _faded(audio):
+def _faded(audio: Samples) -> Samples:
     places = np.arange(len(audio))
     return audio * np.minimum(1, np.minimum(places, places[::-1]) / (0.02 * RATE))
 
 
-def cases(noises, voices, sentences):
-    """Yield the `Parts` of one kind's cases. Each half of the noise is in turn the example."""
+def cases(noises: Sequence[Samples], voices: Iterable[Samples], sentences: bool) -> Iterator[Parts]:
+    """Yield the cases of one kind of noise. Each of its halves is in turn the example."""
     for number, voice in zip(range(CASES), voices, strict=False):
         example, noise = noises[:: -1 if number % 2 else 1]
         sound = voice[None, (20 + number // 2 * SECONDS) * RATE :][:, : SECONDS * RATE]
@@ -84,45 +86,39 @@ def cases(noises, voices, sentences):
         yield at_level(parts, SENTENCE_LEVELS_DB[number % 3] if sentences else 0)
 
 
-def score(method, parts, sentences):
-    kept, measure = parts.sound + parts.noise, "pesq" if sentences else "sdr"
+def score(method: str, parts: Parts, sentences: bool) -> float:
+    """Return a method's SDR on a case, or for a sentence its PESQ."""
+    measure, example = ("pesq", None) if sentences else ("sdr", parts.example)
     with warnings.catch_warnings(action="ignore"):
-        if method != UNTOUCHED:
-            kept = denoised(method, kept, RATE, None if sentences else parts.example, {})
-        evaluators = [SPEECH_MEASURES[measure].evaluator]
-        return harm.stem_scores(kept, parts.sound, RATE, evaluators)[measure]
+        kept = denoised(method, parts.mixture, RATE, example)
+        return stem_scores(kept, parts.sound, RATE, [SPEECH_MEASURES[measure].evaluator])[measure]
 
 
-def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def main(arguments: Sequence[str]) -> None:
+    """Run the script."""
+    parser = make_parser(__file__, __doc__)
     add = parser.add_argument
-    add("speech", type=Path)
-    add("-p", "--preset", action="append", required=True, help="a preset, its file, or a peer")
+    add("speech", type=Path, help="a folder with a recording of 40 s or more for each speaker")
+    add_presets(parser, "a preset, its file, or a peer", required=True)
     add("--share", type=Path, default=Path("/usr/share"), help="where the packages' files are")
-    add("--kinds", type=Path, help="a folder with a folder of recordings for each further kind")
-    add("--only", nargs="+", metavar="KIND", help="score only these kinds")
-    add("--sentences", action="store_true")
+    add("--only", nargs="+", choices=KINDS, metavar="KIND", help=f"any of: {', '.join(KINDS)}")
+    add("--sentences", action="store_true", help="score single sentences, with no example")
     options = parser.parse_args(arguments)
-    kinds = {
-        kind: [p for g in globs for p in sorted(options.share.glob(g)) if "_desc" not in p.name]
-        for kind, globs in KINDS.items()
-    }
-    if options.kinds:
-        kinds |= {f.name: sorted(f.iterdir()) for f in sorted(options.kinds.iterdir())}
-    voices = [mono(path) for path in sorted(options.speech.iterdir())]
-    methods, rows = [UNTOUCHED] * options.sentences + options.preset, []
-    harm.print_header("PESQ" if options.sentences else "SDR dB", *methods)
-    for turn, (kind, paths) in enumerate(kinds.items()):
+    voices = [mono(path) for path in list_files(options.speech)]
+    methods, rows = ["untouched"] * options.sentences + options.presets, []
+    print_header("PESQ" if options.sentences else "SDR dB", *methods)
+    for turn, (kind, globs) in enumerate(KINDS.items()):
         if options.only and kind not in options.only:
             continue
+        paths = [p for g in globs for p in sorted(options.share.glob(g)) if "_desc" not in p.name]
         if not paths:
-            parser.error(f"there are no recordings of {kind!r}; install the packages")
+            parser.error(f"there are no recordings of {kind!r}; install the packages in --help")
         speakers = itertools.islice(itertools.cycle(voices), turn, None)
         own = list(cases(halves(paths), speakers, options.sentences))
         rows.append([np.mean([score(m, c, options.sentences) for c in own]) for m in methods])
-        harm.print_row(kind, *(f"{mean:.2f}" for mean in rows[-1]))
-    harm.print_row("Mean", *(f"{mean:.2f}" for mean in np.mean(rows, axis=0)))
+        print_row(kind, *rows[-1])
+    print_row("Mean", *np.mean(rows, axis=0))
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

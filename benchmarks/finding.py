@@ -1,56 +1,63 @@
-"""Measure how well the other occurrences of one marked event are found.
+"""Measure how well unbraid finds the other occurrences of one marked event, such as a bark.
 
-    python -m benchmarks.finding RECORDINGS [--clips FOLDER] [--kind NAME] [--one] [--each]
-    python -m benchmarks.finding RECORDINGS --limits
+Each clip's events are mixed at three levels over speech or piano, and each event is marked in turn.
 
-RECORDINGS has `speech/`, `music/piano.flac`, and folders of clips by kind in `events/` and
-`library/`. Each clip is mixed at each level, over backgrounds taken in turn, and each of its events
-is given in turn. An event is found if the boxes hold half of its energy. A false alarm is a box
-that touches none of the other events. A case meets the target if 80% of them are found, with at
-most one false alarm. "Alone" is the false alarms when the given event is the only one.
+Found         The share of the other events that have half of their energy in the proposed boxes.
+False alarms  The boxes that touch none of the other events.
+Meet          The cases in which 80% are found, with at most one false alarm.
+Energy        The share of a found event's energy that is in the boxes.
+Length        A box's length over that of the events that it touches, as a median.
+Alone         The false alarms when the marked event is the only one.
 
-`--limits` tries barks that recur very often, barks among other foreign sounds, and long recordings.
+`--limits` tries barks that recur very often, barks among other events, and long recordings.
 """
 
-import argparse
 import dataclasses
 import itertools
 import time
 import tracemalloc
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-from benchmarks.finding_cases import KINDS, RATE, backgrounds, clips, make_case
+from benchmarks.finding_cases import KINDS, RATE, Case, backgrounds, clips, make_case
+from benchmarks.shared.audio import Samples
+from benchmarks.shared.command_line import make_parser, run_script
+from benchmarks.shared.tables import print_header, print_row
 from unbraid import Box, UnbraidError
-from unbraid._audio.recording import from_array
+from unbraid._audio.recording import Recording, from_array
 from unbraid._run.finding import find_similar
 
 LEVELS_DB = (6, 0, -6)
 
 
 class Result(NamedTuple):
+    """The outcome of one search."""
+
     name: str
     covered: list[float]
     """The share of each other event's energy that lies in a box."""
     false_alarms: int
     lengths: list[float]
-    """The length of each true box over that of the events that it touches."""
+    """The length of each correct box over that of the events that it touches."""
 
     @property
-    def recall(self):
-        return np.mean(np.array(self.covered) >= 0.5)
+    def recall(self) -> float:
+        """The share of the other events that were found."""
+        return float(np.mean(np.array(self.covered) >= 0.5))
 
     @property
-    def meets_target(self):
+    def meets_target(self) -> bool:
+        """Whether 80% were found, with at most one false alarm."""
         return self.recall >= 0.8 and self.false_alarms <= 1
 
 
-def score(name, case, given):
-    """Search a case for the event numbered `given`. A mark that is refused finds nothing."""
-    recording = from_array(np.float32(case.background + case.events), RATE, name)
+def score(name: str, case: Case, given: int) -> Result:
+    """Mark the event numbered `given`, and search for the others. A refused mark finds none."""
+    recording = from_array((case.background + case.events).astype(np.float32), RATE, name)
     start, end = case.marks[given]
     try:
         found = find_similar(recording, Box(source="event", start=start, end=end))
@@ -59,23 +66,21 @@ def score(name, case, given):
     others = case.spans[:given] + case.spans[given + 1 :]
     boxed, false_alarms, lengths = np.zeros(len(case.events)), 0, []
     for box in (recurrence.box for recurrence in found):
+        assert box.end is not None
         boxed[round(box.start * RATE) : round(box.end * RATE)] = 1
         if touched := [b - a for a, b in others if a < box.end and box.start < b]:
             lengths.append((box.end - box.start) / sum(touched))
         else:
             false_alarms += 1
     spans = [slice(round(a * RATE), round(b * RATE)) for a, b in others]
-    covered = [np.average(boxed[span], weights=case.events[span] ** 2) for span in spans]
+    covered = [float(np.average(boxed[span], weights=case.events[span] ** 2)) for span in spans]
     return Result(f"{name}, event {given + 1}", covered, false_alarms, lengths)
 
 
-def row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def summarize(title, results, alone):
+def summarize(title: str, results: Sequence[Result], alone: Sequence[Result]) -> None:
+    """Print one row. `alone` has the searches in which the marked event was the only one."""
     covered = np.concatenate([result.covered for result in results])
-    row(
+    print_row(
         title,
         len(results),
         f"{np.mean([result.recall for result in results]):.0%}",
@@ -87,20 +92,21 @@ def summarize(title, results, alone):
     )
 
 
-def quality(options):
-    turns = enumerate(itertools.cycle(backgrounds(options.recordings).items()))
+def quality(recordings: Path, folder: Path, mark_one: bool) -> None:
+    """Print the results for the clips in `folder`, by kind and by level, and the worst case."""
+    turns = enumerate(itertools.cycle(backgrounds(recordings).items()))
     results, alone = [], []
-    for kind in options.kind or KINDS:
-        for clip, events in clips(options.recordings / options.clips, kind):
+    for kind in KINDS:
+        for clip, events in clips(folder, kind):
             for decibels, (turn, (under, background)) in zip(LEVELS_DB, turns, strict=False):
                 name = f"{kind} {clip} over {under} at {decibels:+} dB"
                 case, one = make_case(name, events, background, decibels), turn % len(events)
                 groups = {kind, f"{decibels:+} dB", f"{kind}, {decibels:+} dB", "All"}
-                chosen = [one] if options.one else range(len(events))
-                results += [(groups, score(name, case, given)) for given in chosen]
+                marked = [one] if mark_one else range(len(events))
+                results += [(groups, score(name, case, given)) for given in marked]
                 alone.append((groups, score(name, case.alone(one), 0)))
 
-    row("Events", "Cases", "Found", "False alarms", "Meet", "Energy", "Length", "Alone")
+    print_header("Events", "Cases", "Found", "False alarms", "Meet", "Energy", "Length", "Alone")
     levels = [f"{decibels:+} dB" for decibels in LEVELS_DB]
     for title in [*(f"{KINDS[0]}, {level}" for level in levels), *KINDS, *levels, "All"]:
         chosen = [[r for groups, r in pairs if title in groups] for pairs in (results, alone)]
@@ -110,20 +116,18 @@ def quality(options):
     print(f"\nNothing found in {sum(not r.recall for r in ranked)} cases.")
     print(f"Most false alarms: {max(r.false_alarms for r in ranked)}.")
     print(f"Alone, none in {np.mean([not r.false_alarms for _, r in alone]):.0%} of the cases.")
-    for result in [r for r in ranked if not r.meets_target] if options.each else ranked[:1]:
-        print(f"{result.name}: {result.recall:.0%} found, {result.false_alarms} false alarms")
+    print(f"{ranked[0].name}: {ranked[0].recall:.0%} found, {ranked[0].false_alarms} false alarms")
 
 
-def limits(options):
+def limits(recordings: Path, folder: Path) -> None:
     """Measure each dog at 0 dB in harder cases, and then the cost of long recordings."""
-    folder = options.recordings / options.clips
-    under = backgrounds(options.recordings).values()
+    under = backgrounds(recordings).values()
     dogs = list(zip(clips(folder, KINDS[0]), itertools.cycle(under)))
-    row("Case", "Found, for each dog", "False alarms")
+    print_header("Case", "Found, for each dog", "False alarms")
 
-    def report(title, results):
+    def report(title: str, results: Sequence[Result]) -> None:
         recalls = ", ".join(f"{result.recall:.0%}" for result in results)
-        row(title, recalls, ", ".join(str(result.false_alarms) for result in results))
+        print_row(title, recalls, ", ".join(str(result.false_alarms) for result in results))
 
     for count in (15, 36):
         cases = [make_case(n, (barks * count)[:count], b, 0) for (n, barks), b in dogs]
@@ -139,16 +143,17 @@ def limits(options):
         report(f"Barks among {kind}", results)
 
     (name, barks), background = dogs[0]
+    print_costs(name, barks, background)
+
+
+def print_costs(name: str, barks: Sequence[Samples], background: Samples) -> None:
+    """Print the time and memory of a search in one case, looped to several lengths."""
     case = make_case(name, barks, background, 0)
     stereo = signal.resample_poly(case.background + case.events, 3, 1) * [[1], [0.5]]
-    minute = from_array(np.float32(stereo), 3 * RATE, name)
+    minute = from_array(stereo.astype(np.float32), 3 * RATE, name)
     like = Box(source="event", start=case.marks[0][0], end=case.marks[0][1])
     for minutes in (1, 4, 16):
-        recording = dataclasses.replace(
-            minute,
-            length=minutes * minute.length,
-            blocks=lambda count=minutes: (b for _ in range(count) for b in minute.blocks()),
-        )
+        recording = _repeated(minute, minutes)
         tracemalloc.start()
         start = time.process_time()
         found = find_similar(recording, like)
@@ -160,17 +165,28 @@ def limits(options):
         )
 
 
-def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("recordings", type=Path)
-    parser.add_argument("--clips", default="events", help="the folder of clips")
-    parser.add_argument("--kind", action="append", choices=KINDS)
-    parser.add_argument("--one", action="store_true", help="give only one event of each mixture")
-    parser.add_argument("--each", action="store_true", help="list the cases that miss the target")
-    parser.add_argument("--limits", action="store_true", help="measure the hard cases instead")
+def _repeated(recording: Recording, count: int) -> Recording:
+    return dataclasses.replace(
+        recording,
+        length=count * recording.length,
+        blocks=lambda: (block for _ in range(count) for block in recording.blocks()),
+    )
+
+
+def main(arguments: Sequence[str]) -> None:
+    """Run the script."""
+    parser = make_parser(__file__, __doc__)
+    add = parser.add_argument
+    add("recordings", type=Path, help="the folder with speech/, music/piano.flac and the clips")
+    add("--clips", default="events", help=f"its subfolder that holds {', '.join(KINDS)}")
+    add("--one", action="store_true", help="mark only one event of each mixture")
+    add("--limits", action="store_true", help="measure the hard cases instead")
     options = parser.parse_args(arguments)
-    (limits if options.limits else quality)(options)
+    if options.limits:
+        limits(options.recordings, options.recordings / options.clips)
+    else:
+        quality(options.recordings, options.recordings / options.clips, options.one)
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

@@ -1,28 +1,33 @@
-"""Measure separation by keyword.
+"""Measure separation by keyword, as gains in SDR and SIR over the mixture (NSDR and NSIR).
 
-    python -m benchmarks.keywords quality|tables|causes|preselection|speed CASES LIBRARY
+quality       The `keywords` preset, with each feature changed in turn, and with some wrong clips.
+tables        Tables II and III of El Badawy, Duong and Ozerov.
+causes        `keywords-paper`, with one setting changed at a time.
+preselection  `keywords-preselect`, by the share of the clips that it keeps.
+speed         The first run and later ones, with libraries of 200 and 10,000 clips.
 
-Each case is a folder with `mixture.wav` and `references/<keyword>.wav`. The library has a folder
-of clips for each keyword. `tables` redoes tables II and III of El Badawy, Duong and Ozerov, and
-`causes` undoes one of `keywords-paper`'s settings at a time.
+A case's references are named by their keywords. "Both" gives both keywords, and "one" each in turn.
 """
 
-import argparse
 import functools
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 import unbraid
+from benchmarks.shared.cases import find_cases
+from benchmarks.shared.command_line import make_parser, run_script
+from benchmarks.shared.tables import print_header, print_row
+from benchmarks.shared.timing import UNBRAID, run_command, seconds_of
+from unbraid import Match
 
-PENALTIES = {
+PENALTIES: dict[str, tuple[str, int | str]] = {
     "Block": ("block", 0),
     "Component": ("component", 0),
     "Relative block, γ = 1": ("block", 1),
@@ -31,7 +36,7 @@ PENALTIES = {
     "Relative component, γ = 1/G": ("component", "1/G"),
 }
 LAMBDA_POWERS = {"block": range(-6, -1), "component": range(-8, -3)}
-VARIANTS = {
+VARIANTS: dict[str, dict[str, object]] = {
     "keywords": {},
     "no equalization": {"split.equalization": 0},
     "no consensus": {"split.consensus": 0},
@@ -40,20 +45,26 @@ VARIANTS = {
 
 
 class Scores(NamedTuple):
+    """The mean gains in SDR and SIR over the mixture, in dB."""
+
     nsdr: float
     nsir: float
 
 
-def keywords(case):
+def keywords(case: Path) -> list[str]:
+    """Return the names of a case's sources."""
     return sorted(path.stem for path in (case / "references").iterdir())
 
 
 @functools.cache
-def clips(keyword, library):
+def clips(keyword: str, library: Path) -> list[Match]:
+    """Search the library for a keyword."""
     return unbraid.search(keyword, library=library)
 
 
-def with_wrong_clips(keyword, library, other_keywords, rng):
+def with_wrong_clips(
+    keyword: str, library: Path, other_keywords: Sequence[str], rng: np.random.Generator
+) -> list[Match]:
     """Return a keyword's clips, with a third of them swapped for clips of other keywords."""
     right = clips(keyword, library)
     wrong = [clip for name in other_keywords if name != keyword for clip in clips(name, library)]
@@ -62,17 +73,25 @@ def with_wrong_clips(keyword, library, other_keywords, rng):
     return kept + [wrong[index] for index in rng.permutation(len(wrong))[:count]]
 
 
-def score(options, preset, settings=None, *, one_keyword=False, choose=None):
+def score(
+    cases: Sequence[Path],
+    library: Path,
+    preset: str,
+    settings: Mapping[str, object] | None = None,
+    *,
+    one_keyword: bool = False,
+    choose: Callable[[str, Path], list[Match]] | None = None,
+) -> Scores:
     """Return the mean NSDR and NSIR over the cases.
 
     With `one_keyword`, each of a case's keywords is given alone in turn. `choose(keyword, case)`
     returns a keyword's clips, in place of the search.
     """
     scores = []
-    for case in options.cases:
+    for case in cases:
         mixture = case / "mixture.wav"
         for names in [[name] for name in keywords(case)] if one_keyword else [keywords(case)]:
-            examples = {n: choose(n, case) if choose else clips(n, options.library) for n in names}
+            examples = {n: choose(n, case) if choose else clips(n, library) for n in names}
             stems = unbraid.separate(mixture, preset=preset, examples=examples, settings=settings)
             found = unbraid.evaluate(
                 stems, case / "references", mixture=mixture, evaluators=["bss-eval"]
@@ -82,60 +101,66 @@ def score(options, preset, settings=None, *, one_keyword=False, choose=None):
     return Scores(*np.mean(scores, axis=0))
 
 
-def row(*cells):
-    print("|", " | ".join(c if isinstance(c, str) else f"{c:.2f}" for c in cells), "|", flush=True)
+def quality(cases: Sequence[Path], library: Path) -> None:
+    """Print the NSDR of each variant of `keywords`, with the right clips and with some wrong."""
+    everything = sorted({name for case in cases for name in keywords(case)})
 
+    def with_mistakes(settings: Mapping[str, object], seed: int, any_class: bool) -> float:
+        rng = np.random.default_rng(seed)
 
-def quality(options):
-    everything = sorted({name for case in options.cases for name in keywords(case)})
-    row("Setting", "Both", "One", "A third from any class", "A third from the other source")
+        def choose(keyword: str, case: Path) -> list[Match]:
+            others = everything if any_class else keywords(case)
+            return with_wrong_clips(keyword, library, others, rng)
+
+        return score(cases, library, "keywords", settings, choose=choose).nsdr
+
+    print_header(
+        "Setting", "Both", "One", "A third from any class", "A third from the other source"
+    )
     for name, settings in VARIANTS.items():
-        run = functools.partial(score, options, "keywords", settings)
-
-        def swapped(other_keywords, seed, run=run):
-            rng = np.random.default_rng(seed)
-            return run(
-                choose=lambda n, case: with_wrong_clips(
-                    n, options.library, other_keywords(case), rng
-                )
-            ).nsdr
-
+        run = functools.partial(score, cases, library, "keywords", settings)
         wrong = [
-            np.mean([swapped(other_keywords, seed) for seed in range(3)])
-            for other_keywords in (lambda _: everything, keywords)
+            np.mean([with_mistakes(settings, seed, any_class) for seed in range(3)])
+            for any_class in (True, False)
         ]
-        row(name, run().nsdr, run(one_keyword=True).nsdr, *wrong)
+        print_row(name, run().nsdr, run(one_keyword=True).nsdr, *wrong)
 
 
-def tables(options):
-    row("Method", "λ0", "NSDR, both", "NSIR", "λ0", "NSDR, one", "NSIR")
-    both = score(options, "keywords-baseline")
-    one = score(options, "keywords-baseline", one_keyword=True)
-    row("Plain NMF on the joined clips", "", *both, "", *one)
-    plain = functools.partial(score, options, "keywords-paper", {"split.sparsity": 0})
-    row("No sparsity", "", *plain(), "", *plain(one_keyword=True))
+def tables(cases: Sequence[Path], library: Path) -> None:
+    """Print each penalty's scores at its best λ0. The scores at every λ0 go to stderr."""
+    print_header("Method", "λ0", "NSDR, both", "NSIR", "λ0", "NSDR, one", "NSIR")
+    both = score(cases, library, "keywords-baseline")
+    one = score(cases, library, "keywords-baseline", one_keyword=True)
+    print_row("Plain NMF on the joined clips", "", *both, "", *one)
+    plain = functools.partial(score, cases, library, "keywords-paper", {"split.sparsity": 0})
+    print_row("No sparsity", "", *plain(), "", *plain(one_keyword=True))
     for name, (groups, gamma) in PENALTIES.items():
-        cells = []
+        cells: list[object] = []
         for one_keyword in (False, True):
-            tried = by_lambda(options, groups, gamma, one_keyword)
-            best = max(tried, key=tried.get)
+            tried = by_lambda(cases, library, groups, gamma, one_keyword)
+            best = max(tried, key=tried.__getitem__)
             cells += [f"1e{best}", *tried[best]]
             every = ", ".join(f"1e{power}: {tried[power].nsdr:.2f}" for power in sorted(tried))
             print(f"{name}, {one_keyword=}: {every}", file=sys.stderr)
-        row(name, *cells)
+        print_row(name, *cells)
 
 
-def by_lambda(options, groups, gamma, one_keyword):
-    """Return the scores by λ0's power of ten. The grid grows until its best is not on an edge.
+def by_lambda(
+    cases: Sequence[Path], library: Path, groups: str, gamma: int | str, one_keyword: bool
+) -> dict[int, Scores]:
+    """Return the scores by λ0's power of ten. The grid grows while its best is at one end.
 
-    An edge that is level with its neighbour counts as inside: λ0 has stopped mattering there.
+    It stops growing once that end is within 0.01 dB of its neighbour.
     """
-    tried, powers = {}, LAMBDA_POWERS[groups]
+    tried: dict[int, Scores] = {}
+    powers = list(LAMBDA_POWERS[groups])
     while powers:
         for power in powers:
             settings = {"split.groups": groups, "split.gamma": gamma, "split.sparsity": 10.0**power}
-            tried[power] = score(options, "keywords-paper", settings, one_keyword=one_keyword)
-        best = max(tried, key=tried.get)
+            tried[power] = score(
+                cases, library, "keywords-paper", settings, one_keyword=one_keyword
+            )
+        best = max(tried, key=tried.__getitem__)
         powers = [
             best + step
             for step in (-1, 1)
@@ -146,11 +171,13 @@ def by_lambda(options, groups, gamma, one_keyword):
     return tried
 
 
-def causes(options):
-    def both(**values):
+def causes(cases: Sequence[Path], library: Path) -> None:
+    """Print the scores of `keywords-paper`, with one setting changed at a time."""
+
+    def both(**values: object) -> dict[str, object]:
         return {f"{node}.{key}": values[key] for node in ("dictionary", "split") for key in values}
 
-    changes = {
+    changes: dict[str, dict[str, object]] = {
         "None": {},
         **{f"A floor {db} dB down": both(floor_db=db) for db in (0, 20, 60)},
         "Clips at their own rate": {"dictionary.resample": False},
@@ -158,81 +185,82 @@ def causes(options):
         "2 spectra for each clip": {"dictionary.components": 2},
         "10 updates": {"split.iterations": 10},
     }
-    row("Change to keywords-paper", "NSDR", "NSIR")
+    print_header("Change to keywords-paper", "NSDR", "NSIR")
     for name, settings in changes.items():
-        row(name, *score(options, "keywords-paper", settings))
+        print_row(name, *score(cases, library, "keywords-paper", settings))
 
 
-def preselection(options):
-    row("Share of the clips", "NSDR, both", "NSIR", "NSDR, one", "NSIR")
-    for share in (1, 0.75, 0.5, 0.25):
-        run = functools.partial(score, options, "keywords-preselect", {"split.preselect": share})
-        row(share, *run(), *run(one_keyword=True))
-
-
-def speed(options):
-    case = options.cases[0]
-
-    def call(library, preset):
-        unbraid.separate(
-            case / "mixture.wav", preset=preset, keywords=keywords(case), library=library
+def preselection(cases: Sequence[Path], library: Path) -> None:
+    """Print the scores by the share of the clips that is kept."""
+    print_header("Share of the clips", "NSDR, both", "NSIR", "NSDR, one", "NSIR")
+    for share in (1.0, 0.75, 0.5, 0.25):
+        run = functools.partial(
+            score, cases, library, "keywords-preselect", {"split.preselect": share}
         )
+        print_row(share, *run(), *run(one_keyword=True))
 
-    def command(library, preset):
-        words = [f"--keyword={name}" for name in keywords(case)]
-        arguments = [
-            case / "mixture.wav",
-            "-p",
-            preset,
-            *words,
-            "--library",
-            library,
-            "--overwrite",
-        ]
-        program = [sys.executable, "-m", "unbraid", "separate", "-o", scratch / "stems"]
-        subprocess.run([*program, *arguments], check=True, stdout=subprocess.DEVNULL)
 
-    def seconds(run, library, preset="keywords", *, cold=False):
+def padded_library(library: Path, folder: Path, count: int) -> Path:
+    """Copy the library, and fill it up to `count` clips with names that match no keyword."""
+    shutil.copytree(library, folder)
+    filler, *others = sorted(folder.glob("*/*"))
+    for number in range(count - len(others) - 1):
+        path = folder / f"shelf {number // 100}" / f"take {number}{filler.suffix}"
+        path.parent.mkdir(exist_ok=True)
+        shutil.copyfile(filler, path)
+    return folder
+
+
+def speed(cases: Sequence[Path], library: Path) -> None:
+    """Print the seconds that the first case takes, as a Python call and as a command."""
+    mixture, words = cases[0] / "mixture.wav", keywords(cases[0])
+
+    def call(library: Path, preset: str) -> None:
+        unbraid.separate(mixture, preset=preset, keywords=words, library=library)
+
+    def command(library: Path, preset: str) -> None:
+        guidance = (*(f"--keyword={word}" for word in words), f"--library={library}")
+        output = ("-o", scratch / "stems", "--overwrite")
+        run_command([*UNBRAID, "separate", mixture, "-p", preset, *guidance, *output])
+
+    def seconds(
+        run: Callable[[Path, str], None],
+        library: Path,
+        preset: str = "keywords",
+        *,
+        cold: bool = False,
+    ) -> float:
         if cold:
             shutil.rmtree(scratch / "cache", ignore_errors=True)
-        start = time.perf_counter()
-        run(library, preset)
-        return time.perf_counter() - start
-
-    def padded_library(count):
-        """Copy the library, and fill it up to `count` clips with names that match no keyword."""
-        folder = Path(shutil.copytree(options.library, scratch / str(count)))
-        filler, *others = sorted(folder.glob("*/*"))
-        for number in range(count - len(others) - 1):
-            path = folder / f"shelf {number // 100}" / f"take {number}{filler.suffix}"
-            path.parent.mkdir(exist_ok=True)
-            shutil.copyfile(filler, path)
-        return folder
+        return seconds_of(run, library, preset)
 
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         os.environ["UNBRAID_CACHE_DIR"] = str(scratch / "cache")
-        small, large = padded_library(200), padded_library(10_000)
+        small, large = (padded_library(library, scratch / str(n), n) for n in (200, 10_000))
         call(small, "keywords")  # Imports are not timed in a call.
-        row("Seconds", "First run", "Second run", "Indexing 10,000", "With 200", "With 10,000")
+        print_header(
+            "Seconds", "First run", "Second run", "Indexing 10,000", "With 200", "With 10,000"
+        )
         for run in (call, command):
             pairs = [(seconds(run, small, cold=True), seconds(run, small)) for _ in range(5)]
             indexing = seconds(run, large)
             sizes = [(seconds(run, small), seconds(run, large)) for _ in range(5)]
-            row(run.__name__, *np.median(pairs, axis=0), indexing, *np.median(sizes, axis=0))
+            print_row(run.__name__, *np.median(pairs, axis=0), indexing, *np.median(sizes, axis=0))
         times = [seconds(command, small, "keywords-paper", cold=cold) for cold in (True, False)]
-        row("command, keywords-paper", *times)
+        print_row("command, keywords-paper", *times)
 
 
-def main():
+def main(arguments: Sequence[str]) -> None:
+    """Run the script."""
     parts = {part.__name__: part for part in (quality, tables, causes, preselection, speed)}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = make_parser(__file__, __doc__)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("cases", type=lambda folder: sorted(Path(folder).resolve().glob("[!.]*")))
-    parser.add_argument("library", type=Path)
-    options = parser.parse_args()
-    parts[options.part](options)
+    parser.add_argument("cases", type=Path, help="the folder of `keywords` or `held-out` cases")
+    parser.add_argument("library", type=Path, help="a folder with a folder of clips per keyword")
+    options = parser.parse_args(arguments)
+    parts[options.part](find_cases(options.cases), options.library)
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

@@ -1,21 +1,20 @@
-"""Time `unbraid separate` with each family of presets, on a case looped to several lengths.
+"""Measure the time and peak memory of `unbraid separate`, by preset and by the length of the file.
 
-    python -m benchmarks.length CASE LIBRARY SECONDS... [-p PRESET ...] [--release PYTHON]
-
-The case has examples of speech and piano, and labels. The loop is at 44.1 kHz in stereo, and its
-labels repeat with it. PYTHON has another release of unbraid installed, which is timed beside this.
+The case is looped at 44.1 kHz in stereo, and its labels repeat with it. This needs ffmpeg, and
+writes its temporary files in the current folder.
 """
 
-import argparse
-import subprocess
-import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
-from benchmarks import harm, speed
+from benchmarks.shared.command_line import add_presets, make_parser, positive_int, run_script
+from benchmarks.shared.ffmpeg import STEREO_44K, looped
+from benchmarks.shared.tables import print_header, print_row
+from benchmarks.shared.timing import UNBRAID, Cost, keep_bytecode, run_command
 
 SPEECH = ["--example", "speech={case}/examples/speech.wav"]
 PIANO = ["--example", "piano={case}/examples/piano.wav"]
@@ -40,11 +39,9 @@ GUIDANCE = {
 }
 
 
-def loop(case, seconds, folder):
+def loop(case: Path, seconds: float, folder: Path) -> None:
     """Write `long.wav` and `labels.txt` in `folder`: the case, repeated for `seconds`."""
-    source = ["-stream_loop", "-1", "-i", case / "mixture.wav"]
-    shape = ["-t", str(seconds), "-ar", "44100", "-ac", "2"]
-    subprocess.run(["ffmpeg", "-v", "error", *source, *shape, folder / "long.wav"], check=True)
+    looped(case / "mixture.wav", seconds, folder / "long.wav", *STEREO_44K)
     period = soundfile.info(case / "mixture.wav").duration
     rows = [line.split("\t") for line in (case / "labels.txt").read_text().splitlines()]
     with (folder / "labels.txt").open("w") as labels:
@@ -54,44 +51,37 @@ def loop(case, seconds, folder):
                 print(*times, *row[2:], sep="\t", file=labels)
 
 
-def separated(python, preset, folder, options):
-    """Return the seconds and the peak megabytes of one run."""
-    guidance = [word.format(folder=folder, **vars(options)) for word in GUIDANCE[preset]]
+def measure(preset: str, case: Path, library: Path, folder: Path) -> Cost:
+    """Separate the looped case in `folder` once, and return the cost."""
+    guidance = [word.format(case=case, library=library, folder=folder) for word in GUIDANCE[preset]]
     with tempfile.TemporaryDirectory(dir=folder) as stems:
-        arguments = ["separate", folder / "long.wav", "-p", preset, "-o", stems, *guidance]
-        return speed.measure([python, "-m", "unbraid", *arguments])
+        command = (*UNBRAID, "separate", folder / "long.wav")
+        return run_command([*command, "-p", preset, "-o", stems, *guidance])
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("case", type=Path)
-    parser.add_argument("library", type=Path)
-    parser.add_argument("seconds", type=float, nargs="+")
-    parser.add_argument("-p", "--preset", action="append", choices=GUIDANCE)
-    parser.add_argument("--release", metavar="PYTHON")
-    parser.add_argument("--rounds", type=int, default=1, help="take the median of so many runs")
-    options = parser.parse_args()
-    pythons = [sys.executable, *filter(None, [options.release])]
-    others = ["The release's seconds", "Ratio"] if options.release else []
-    harm.print_header("Preset", "Seconds of audio", "Seconds", "Peak MB", *others)
+def main(arguments: Sequence[str]) -> None:
+    """Run the script."""
+    parser = make_parser(__file__, __doc__)
+    add = parser.add_argument
+    add("case", type=Path, help="one of the `music` cases with piano")
+    add("library", type=Path, help="a folder of clips that include a dog and rain")
+    add("seconds", type=float, nargs="+", help="the lengths to loop the case to")
+    add_presets(parser, "run only this preset", choices=GUIDANCE)
+    add("--rounds", type=positive_int, default=1, help="take the median of this many runs")
+    options = parser.parse_args(arguments)
+    print_header("Preset", "Seconds of audio", "Seconds", "Peak MB")
     with tempfile.TemporaryDirectory(dir=".") as name:
-        speed.keep_bytecode(name)
+        keep_bytecode(name)
         for index, seconds in enumerate([10, *options.seconds]):  # The first only fills the caches.
             (folder := Path(name, str(index))).mkdir()
             loop(options.case, seconds, folder)
-            for preset in options.preset or GUIDANCE:
+            for preset in options.presets or GUIDANCE:
                 rounds = range(options.rounds if index else 1)
-                runs = np.array(
-                    [[separated(p, preset, folder, options) for p in pythons] for _ in rounds]
-                )
-                (took, peak), *release = np.median(runs, axis=0)
-                cells = [f"{seconds:g}", f"{took:.1f}", f"{peak:.0f}"]
-                if release:
-                    ratio = np.median(runs[:, 0, 0] / runs[:, 1, 0])
-                    cells += [f"{release[0][0]:.1f}", f"{ratio:.2f}"]
+                costs = [measure(preset, options.case, options.library, folder) for _ in rounds]
+                took, peak = np.median(costs, axis=0)
                 if index:
-                    harm.print_row(preset, *cells)
+                    print_row(preset, f"{seconds:g}", f"{took:.1f}", f"{peak:.0f}")
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

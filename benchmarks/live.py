@@ -1,25 +1,27 @@
-"""Stream a denoising case, looped at 48 kHz in stereo, through an effect in 256-sample blocks.
+"""Measure whether a live preset keeps up with a stream, and whether it drifts over time.
 
-    python -m benchmarks.live CASE MINUTES [-p PRESET] [--no-example] [--release PYTHON]
-
-Load is the time for one block over its duration. Each row is a tenth of the run, and its SDR is
-that of the speech in its last loop. Then the load is set beside that of pyrnnoise on one channel,
-and the first run after an install is timed. Both are also done with the release that PYTHON has.
+A case is looped at 48 kHz in stereo, and streamed in 256-sample blocks. Load is the time to process
+a block over its duration. Each row is a tenth of the run, and its SDR is that of the speech in its
+last loop. Then the load is compared with pyrnnoise's on one channel, and opening an `Effect` is
+timed, as the first run after an install and as a later one.
 """
 
-import argparse
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import resample_poly
 
 import unbraid
-from benchmarks import speed
-from benchmarks.quality import megabytes, read
+from benchmarks.shared.audio import read_at
+from benchmarks.shared.command_line import make_parser, run_script
+from benchmarks.shared.scores import stem_scores
+from benchmarks.shared.tables import print_header, print_row
+from benchmarks.shared.timing import keep_bytecode, megabytes, run_command, timed
+from unbraid._base.types import Floats
 
 RATE, BLOCK = 48_000, 256
 FIRST_RUN = """
@@ -37,24 +39,24 @@ print((time.perf_counter() - start) * 48_000 / audio.shape[1])
 """
 
 
-def load(path):
-    """Read a file as stereo at `RATE`, cut to a whole number of blocks."""
-    audio, rate = read(path)
-    audio = resample_poly(audio[0], RATE, rate).astype(np.float32)
-    return np.outer(np.float32([1, 0.7]), audio[: len(audio) // BLOCK * BLOCK])
+def read_stereo(path: Path) -> Floats:
+    """Read a file's first channel as stereo at `RATE`, cut to a whole number of blocks."""
+    audio = read_at(path, RATE)[0]
+    left = audio[: len(audio) // BLOCK * BLOCK]
+    return np.array([left, 0.7 * left], np.float32)
 
 
-def one_loop(effect, mixture):
+def one_loop(effect: unbraid.Effect, mixture: Floats) -> tuple[Floats, Floats]:
     """Stream the mixture once, and return the output and each block's load."""
     blocks, seconds = [], []
     for block in np.split(mixture, mixture.shape[1] // BLOCK, axis=1):
-        start = time.perf_counter()
-        blocks.append(effect(block, RATE, reset=False))
-        seconds.append(time.perf_counter() - start)
-    return np.hstack(blocks), np.float32(seconds) * RATE / BLOCK
+        output, took = timed(effect, block, RATE, reset=False)
+        blocks.append(output)
+        seconds.append(took)
+    return np.hstack(blocks), (np.array(seconds) * RATE / BLOCK).astype(np.float32)
 
 
-def rnnoise_load(channel):
+def rnnoise_load(channel: Floats) -> float:
     """Return the load of pyrnnoise's own function for a frame, on one channel."""
     from pyrnnoise import rnnoise
 
@@ -67,80 +69,68 @@ def rnnoise_load(channel):
     return seconds * RATE / frames.size
 
 
-def print_first_runs(pythons, preset, example):
+def print_first_runs(preset: str, example: Path) -> None:
     """Time opening an effect in a new process, with nothing compiled yet, and then again."""
     with tempfile.TemporaryDirectory() as folder:
-        speed.keep_bytecode(folder)
+        keep_bytecode(folder)
 
-        def run(python, cache):
-            command = [python, "-c", FIRST_RUN, preset, example]
-            return speed.measure(command, NUMBA_CACHE_DIR=f"{folder}/{cache}")[0]
+        def seconds(cache: int) -> float:
+            command = (sys.executable, "-c", FIRST_RUN, preset, example)
+            return run_command(command, NUMBA_CACHE_DIR=f"{folder}/{cache}").seconds
 
-        times = [[run(p, f"{n}-{i}") for i, p in enumerate(pythons)] for n in range(4)]
-        for index, python in enumerate(pythons):  # The first round only wrote the bytecode.
-            first, later = np.median(times[1:], axis=0)[index], run(python, f"0-{index}")
-            print(f"{python}: the first run takes {first:.1f} s, and a later one {later:.1f} s")
+        seconds(0)  # This writes the bytecode, and fills the cache that the later run uses.
+        first = np.median([seconds(cache) for cache in (1, 2, 3)])
+        print(f"The first run takes {first:.1f} s, and a later one {seconds(0):.1f} s")
 
 
-def print_loads(pythons, preset, example, mixture):
-    """Print each release's load over RNNoise's. They take turns, and the median counts."""
+def print_load_ratio(preset: str, example: Path, mixture: Floats) -> None:
+    """Print the preset's load in a new process over RNNoise's, as the median of five rounds."""
     with tempfile.TemporaryDirectory() as folder:
         np.save(audio := f"{folder}/audio.npy", mixture)
-
-        def ratio(python):
-            load = float(subprocess.check_output([python, "-c", LOAD, preset, example, audio]))
-            return load / rnnoise_load(mixture[0])
-
-        ratios = np.median([list(map(ratio, pythons)) for _ in range(5)], axis=0)
-    for python, found in zip(pythons, ratios, strict=True):
-        print(f"{python}: the load is {found:.2f} of RNNoise's")
+        command = (sys.executable, "-c", LOAD, preset, example, audio)
+        ratios = [
+            float(subprocess.check_output(command)) / rnnoise_load(mixture[0]) for _ in range(5)
+        ]
+    print(f"The load is {np.median(ratios):.2f} of RNNoise's")
 
 
-def sdr(output, speech, latency):
+def sdr(output: Floats, speech: Floats, latency: int) -> float:
     """Return the speech's SDR in one loop's output, which lags the input by `latency` samples."""
     length = speech.shape[1] - latency
-    stems, truth = {"speech": output[:1, -length:]}, {"speech": speech[:1, :length]}
-    scores = unbraid.evaluate(stems, truth, sample_rate=RATE, evaluators=["bss-eval"])
-    return scores.stems["speech"]["sdr"]
+    return stem_scores(output[:1, -length:], speech[:1, :length], RATE, ["bss-eval"])["sdr"]
 
 
-def loads_row(loads):
-    return f"{loads.mean():.3f} | {np.percentile(loads, 99.9):.3f} | {loads.max():.2f}"
+def load_cells(loops: Sequence[Floats]) -> list[str]:
+    """Format the mean, the 99.9th percentile and the maximum of some loops' loads."""
+    loads = np.hstack(loops)
+    return [f"{loads.mean():.3f}", f"{np.percentile(loads, 99.9):.3f}", f"{loads.max():.2f}"]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("case", type=Path)
-    parser.add_argument("minutes", type=float)
-    parser.add_argument("-p", "--preset", default="denoise-live")
-    parser.add_argument("--no-example", action="store_true")
-    parser.add_argument("--release", metavar="PYTHON")
-    options = parser.parse_args()
-    mixture = load(options.case / "mixture.wav")
-    speech = load(options.case / "references/speech.wav")
-    noise = load(options.case / "examples/noise.wav")
-    examples = None if options.no_example else {"noise": (noise, RATE)}
-    effect = unbraid.Effect(options.preset, examples=examples)
+def main(arguments: Sequence[str]) -> None:
+    """Run the script."""
+    parser = make_parser(__file__, __doc__)
+    parser.add_argument("case", type=Path, help="one of the `denoise` cases")
+    parser.add_argument("minutes", type=float, help="how much audio to stream")
+    parser.add_argument("-p", "--preset", default="denoise-live", help="by default denoise-live")
+    options = parser.parse_args(arguments)
+    mixture = read_stereo(options.case / "mixture.wav")
+    speech = read_stereo(options.case / "references/speech.wav")
+    example = options.case / "examples/noise.wav"
+    effect = unbraid.Effect(options.preset, examples={"noise": (read_stereo(example), RATE)})
     effect.prepare(RATE, 2)
     loops = max(1, round(options.minutes * 60 * RATE / mixture.shape[1] / 10))
-    print(
-        "| Tenth | Mean load | 99.9th percentile | Most | SDR dB | Resident MB |\n"
-        + "|---" * 6
-        + "|"
-    )
+    print_header("Tenth", "Mean load", "99.9th percentile", "Most", "SDR dB", "Resident MB")
     history = []
     for tenth in range(1, 11):
         for _ in range(loops):
             output, loads = one_loop(effect, mixture)
             history.append(loads)
-        row = f"{sdr(output, speech, effect.latency(RATE)):.2f} | {megabytes('VmRSS'):.0f}"
-        print(f"| {tenth} | {loads_row(np.hstack(history[-loops:]))} | {row} |", flush=True)
-    print(f"| all | {loads_row(np.hstack(history))} | | |")
-    pythons = [sys.executable, *filter(None, [options.release])]
-    example = options.case / "examples/noise.wav"
-    print_loads(pythons, options.preset, example, mixture)
-    print_first_runs(pythons, options.preset, example)
+        score = sdr(output, speech, effect.latency(RATE))
+        print_row(tenth, *load_cells(history[-loops:]), score, f"{megabytes('VmRSS'):.0f}")
+    print_row("all", *load_cells(history), "", "")
+    print_load_ratio(options.preset, example, mixture)
+    print_first_runs(options.preset, example)
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

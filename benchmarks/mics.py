@@ -1,24 +1,25 @@
-"""Score cleaning presets on separate microphones, and check how channels are grouped.
+"""Score cleaning presets on separate microphones, and check which channels are linked.
 
-    python -m benchmarks.mics gains CASES/mics [-p PRESET ...] [--link LINK]
-    python -m benchmarks.mics drawn AUDIO [-p PRESET ...] [--link LINK] [--seeds FIRST STOP]
-    python -m benchmarks.mics groups AUDIO [--seeds FIRST STOP]
-
-Each case in CASES/mics holds `mixture.wav` and `references/clean.wav`. `drawn` and `groups` mix
-their own takes, as `channel_cases.py` describes. A gain is a channel's SI-SDR, less the mixture's.
+gains   Each channel's gain in SI-SDR, on the `mics` cases.
+groups  How often the channels that carry one scene are grouped, and the others kept apart, in a
+        file and in a stream. It mixes random takes from a folder of recordings, which holds
+        speech/, noise/, full/sound/ and full/noise/.
 """
 
-import argparse
-import itertools
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 import unbraid
 from benchmarks import channel_cases
-from benchmarks.harm import GAIN_HEADINGS, gain_cells, print_header, print_row, si_sdr
-from benchmarks.quality import read
+from benchmarks.shared.audio import read
+from benchmarks.shared.cases import find_cases
+from benchmarks.shared.command_line import add_presets, make_parser, run_script
+from benchmarks.shared.scores import GAIN_HEADINGS, gain_cells, si_sdr_gain
+from benchmarks.shared.tables import print_header, print_row
 from unbraid._audio.pcm import Format
+from unbraid._base.types import Floats
 from unbraid._engine.channels.following import Follower
 from unbraid._engine.channels.grouping import survey
 from unbraid._engine.offline import OfflineContext
@@ -26,38 +27,25 @@ from unbraid._engine.offline import OfflineContext
 PRESETS = ["denoise", "voice", "denoise-live", "voice-live"]
 
 
-def channel_gains(mixture, clean, rate, preset, link):
-    speech = unbraid.denoise(mixture, sample_rate=rate, preset=preset, link=link)["speech"]
+def channel_gains(case: Path, preset: str) -> list[float]:
+    """Denoise a case, and return each channel's gain in dB."""
+    mixture, rate = read(case / "mixture.wav")
+    clean, _ = read(case / "references/clean.wav")
+    speech = unbraid.denoise(mixture, sample_rate=rate, preset=preset)["speech"]
     return [
-        si_sdr(after, truth, rate) - si_sdr(before, truth, rate)
+        si_sdr_gain(after, before, truth, rate)
         for after, before, truth in zip(speech, mixture, clean, strict=True)
     ]
 
 
-def print_gains(options):
+def print_gains(cases: Sequence[Path], presets: Sequence[str]) -> None:
+    """Print each preset's gains over all the cases' channels."""
     print_header("Preset", *GAIN_HEADINGS)
-    for preset in options.presets or PRESETS:
-        gains = []
-        for case in sorted(options.folder.iterdir()):
-            mixture, rate = read(case / "mixture.wav")
-            clean, _ = read(case / "references/clean.wav")
-            gains += (own := channel_gains(mixture, clean, rate, preset, options.link))
-            if options.verbose:
-                print(case.name, np.round(own, 1))
-        print_row(preset, *gain_cells(gains))
+    for preset in presets:
+        print_row(preset, *gain_cells([g for case in cases for g in channel_gains(case, preset)]))
 
 
-def print_drawn_gains(options):
-    print_header("Preset", "Takes", *GAIN_HEADINGS)
-    for preset, kind in itertools.product(options.presets or PRESETS, channel_cases.MICROPHONES):
-        gains = []
-        for seed in range(*options.seeds):
-            sound, noise, _ = channel_cases.take(options.folder, kind, seed)
-            gains += channel_gains(sound + noise, sound, channel_cases.RATE, preset, options.link)
-        print_row(preset, kind, *gain_cells(gains))
-
-
-def groups_over_time(audio, format):
+def groups_over_time(audio: Floats, format: Format) -> list[channel_cases.Groups]:
     """Return a stream's groups after each tenth of a second."""
     follower, groups = Follower(format, "auto"), []
     for block in np.array_split(audio, 10 * channel_cases.SECONDS, axis=1):
@@ -66,30 +54,34 @@ def groups_over_time(audio, format):
     return groups
 
 
-def print_groups(options):
+def print_groups(recordings: Path, seeds: range) -> None:
+    """Print how often the channels are grouped right, for each kind of take."""
     print_header("Takes", "Right in a file", "Share of the time right, live")
     for kind in channel_cases.SCENES + channel_cases.MICROPHONES:
         in_files, live = [], []
-        for seed in range(*options.seeds):
-            sound, noise, truth = channel_cases.take(options.folder, kind, seed)
-            audio, format = sound + noise, Format(channel_cases.RATE, len(sound))
+        for seed in seeds:
+            sound, noise, truth = channel_cases.take(recordings, kind, seed)
+            audio = np.add(sound, noise, dtype=np.float32)
+            format = Format(channel_cases.RATE, len(sound))
             in_files.append(survey(OfflineContext([audio].__iter__), format) == truth)
             live += [groups == truth for groups in groups_over_time(audio, format)]
         print_row(kind, f"{sum(in_files)} of {len(in_files)}", f"{np.mean(live):.1%}")
 
 
-def main():
-    tables = {"gains": print_gains, "drawn": print_drawn_gains, "groups": print_groups}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("table", choices=tables)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("-p", "--preset", action="append", dest="presets")
-    parser.add_argument("--link")
-    parser.add_argument("--seeds", nargs=2, type=int, default=(100, 140))
-    parser.add_argument("-v", "--verbose", action="store_true", help="print each case's gains")
-    options = parser.parse_args()
-    tables[options.table](options)
+def main(arguments: Sequence[str]) -> None:
+    """Run the script."""
+    parser = make_parser(__file__, __doc__)
+    add = parser.add_argument
+    add("part", choices=["gains", "groups"])
+    add("folder", type=Path, help="the `mics` cases for gains, or the recordings for groups")
+    add_presets(parser, "a preset for gains")
+    add("--seeds", nargs=2, type=int, default=(100, 140), metavar=("FIRST", "STOP"))
+    options = parser.parse_args(arguments)
+    if options.part == "gains":
+        print_gains(find_cases(options.folder), options.presets or PRESETS)
+    else:
+        print_groups(options.folder, range(*options.seeds))
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

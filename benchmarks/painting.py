@@ -1,74 +1,90 @@
-"""Score `paint` by the number of marks, beside its last version, and compare their CPU times.
+"""Score `paint` by the number and kind of marks, beside `paint.1`, which does not spread marks.
 
-    python -m benchmarks.painting CASES... [-m MARKS ...] [--plot PLOT.png] [--times]
+1, 2, 4, 8, all  That many boxes for each source, evenly spaced in time.
+spans            Four whole-band spans of half a second for each source.
+one-source       Four boxes, for one source only.
+strokes          Four boxes for each source, added one at a time with a warm solve after each.
 
-Each CASES is a folder of cases with two sources. A case with no `labels.txt` gets boxes that are
-computed from its references.
+Each case has two sources. If it has no `labels.txt`, boxes are computed from its references.
 """
 
-import argparse
 import functools
 import itertools
 import time
 import timeit
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+from statistics import fmean
+from typing import TypeVar
 
 import numpy as np
-from matplotlib.figure import Figure
 
 import unbraid
-from benchmarks import harm, unequal
-from benchmarks.quality import files, read
-from unbraid._apps.compare.cases import case_folders
+from benchmarks.shared.audio import read
+from benchmarks.shared.cases import find_cases, read_folder
+from benchmarks.shared.command_line import (
+    add_every,
+    add_match,
+    make_parser,
+    run_script,
+)
+from benchmarks.shared.marks import BOXES_PER_SOURCE, computed_boxes, read_boxes
+from benchmarks.shared.scores import HARM_DB, si_sdr
+from benchmarks.shared.tables import print_header, print_row
+from benchmarks.shared.timing import best_seconds
+from unbraid import Box
 from unbraid._graph.presets import shipped_folder
 from unbraid.numerics import single_threaded
 from unbraid_paint.em import Factors, step
 from unbraid_plca import em
 
-PRESETS = {"paint": "paint", "paint.1": shipped_folder() / "superseded/paint.1.toml"}
+T = TypeVar("T")
+
+PRESETS: dict[str, str | Path] = {
+    "paint": "paint",
+    "paint.1": shipped_folder() / "superseded/paint.1.toml",
+}
 SPAN_SECONDS = 0.5
 
 
 class Case:
     """A mixture, its true sources, and each source's boxes in order of time and then frequency."""
 
-    def __init__(self, folder):
+    def __init__(self, folder: Path) -> None:
         self.folder, self.path = folder, folder / "mixture.wav"
         self.audio, self.rate = read(self.path)
-        self.sources = {name: read(path)[0] for name, path in files(folder / "references").items()}
+        self.sources = read_folder(folder / "references")
         if (folder / "labels.txt").exists():
-            marks = unbraid.load_labels(folder / "labels.txt")
+            marks = read_boxes(folder)
         else:
-            marks = unequal.boxes(unequal.Mixture(self.sources, {}, self.rate), None)["labels"]
-        marks = sorted(marks, key=lambda box: (box.start, box.low))
+            marks = computed_boxes(self.sources, self.rate)
+        marks.sort(key=lambda box: (box.start, box.low))
         self.boxes = [[box for box in marks if box.source == name] for name in sorted(self.sources)]
 
-    def scores(self, stems):
-        """Return the SDR and the SI-SDR, as means over the sources. An unmarked one is the rest."""
+    def scores(self, stems: unbraid.Stems) -> tuple[float, float]:
+        """Return the mean SDR and SI-SDR. A source with no marks is scored on the stem `rest`."""
         named = {name: stems[name if name in stems else "rest"] for name in self.sources}
         found = unbraid.evaluate(
             named, self.folder / "references", sample_rate=self.rate, evaluators=["bss-eval"]
         )
         return (
-            np.mean([measures["sdr"] for measures in found.stems.values()]),
-            np.mean(
-                [harm.si_sdr(named[n], true, rate=self.rate) for n, true in self.sources.items()]
-            ),
+            fmean(measures["sdr"] for measures in found.stems.values()),
+            fmean(si_sdr(named[name], true, self.rate) for name, true in self.sources.items()),
         )
 
 
-def evenly_spaced(marks, count):
+def evenly_spaced(marks: Sequence[T], count: int) -> list[T]:
     """Return `count` marks from the first to the last, or all if there are fewer."""
     return [marks[int(n)] for n in np.linspace(0, len(marks) - 1, min(count, len(marks)))]
 
 
-def boxes(case, count):
+def boxes(case: Case, count: int) -> list[Box]:
     """Return evenly spaced boxes for each source, taking the sources in turn."""
     turns = itertools.zip_longest(*(evenly_spaced(group, count) for group in case.boxes))
     return [box for turn in turns for box in turn if box]
 
 
-def spans(case, count):
+def spans(case: Case, count: int) -> list[Box]:
     """Return whole-band spans: for each source, those where it leads by the most energy."""
     size = round(SPAN_SECONDS * case.rate)
     starts = np.arange(0, case.audio.shape[1] - size + 1, size)
@@ -77,14 +93,15 @@ def spans(case, count):
         for name, audio in case.sources.items()
     }
     return [
-        unbraid.Box(source=name, start=start, end=start + SPAN_SECONDS)
+        Box(source=name, start=start, end=start + SPAN_SECONDS)
         for name, other in itertools.permutations(sorted(energy))
         for start in starts[np.argsort(energy[other] - energy[name])[:count]] / case.rate
     ]
 
 
-COUNTS = {"1": 1, "2": 2, "4": 4, "8": 8, "all": unequal.BOXES_PER_SOURCE}
-MARKS = {name: functools.partial(boxes, count=count) for name, count in COUNTS.items()} | {
+COUNTS = {"1": 1, "2": 2, "4": 4, "8": 8, "all": BOXES_PER_SOURCE}
+MARKS: dict[str, Callable[[Case], list[Box]]] = {
+    **{name: functools.partial(boxes, count=count) for name, count in COUNTS.items()},
     "spans": functools.partial(spans, count=4),
     "one-source": lambda case: evenly_spaced(case.boxes[-1], 4),
     "strokes": functools.partial(boxes, count=4),
@@ -92,7 +109,8 @@ MARKS = {name: functools.partial(boxes, count=count) for name, count in COUNTS.i
 """Each row's marks. Those of `strokes` are added one at a time, with a warm solve after each."""
 
 
-def separated(case, row, preset):
+def separated(case: Case, row: str, preset: str | Path) -> unbraid.Stems:
+    """Separate a case with one row's marks."""
     marks = MARKS[row](case)
     if row != "strokes":
         return unbraid.separate(case.path, preset=preset, labels=marks)
@@ -103,23 +121,26 @@ def separated(case, row, preset):
     return stems
 
 
-def print_table(cases, rows):
+def print_table(cases: Sequence[Case], rows: Iterable[str]) -> dict[str, list[float]]:
     """Print a row for each kind of marks, and return the mean SDRs by row and preset."""
     measures = ("SDR", "Worst", "SI-SDR")
-    harm.print_header("Marks", *(f"`{p}`: {m}" for p in PRESETS for m in measures), "Cases worse")
+    print_header("Marks", *(f"`{p}`: {m}" for p in PRESETS for m in measures), "Cases worse")
     means = {}
     for row in rows:
-        sdr, si_sdr = np.transpose(
+        sdrs, si_sdrs = np.transpose(
             [[case.scores(separated(case, row, p)) for p in PRESETS.values()] for case in cases]
         )
-        cells = np.transpose([sdr.mean(axis=1), sdr.min(axis=1), si_sdr.mean(axis=1)]).ravel()
-        worse = f"{np.sum(sdr[0] < sdr[1] - 0.5)} of {len(cases)}"
-        harm.print_row(row, *(f"{cell:.2f}" for cell in cells), worse)
-        means[row] = sdr.mean(axis=1)
+        cells = np.transpose([sdrs.mean(axis=1), sdrs.min(axis=1), si_sdrs.mean(axis=1)]).ravel()
+        worse = f"{np.sum(sdrs[0] < sdrs[1] - HARM_DB)} of {len(cases)}"
+        print_row(row, *cells, worse)
+        means[row] = sdrs.mean(axis=1).tolist()
     return means
 
 
-def plot(means, path):
+def plot(means: Mapping[str, Sequence[float]], path: Path) -> None:
+    """Plot each preset's mean SDR against the number of boxes."""
+    from matplotlib.figure import Figure
+
     rows = [row for row in COUNTS if row in means]
     figure = Figure((5, 3), layout="constrained")
     axes = figure.subplots()
@@ -131,7 +152,7 @@ def plot(means, path):
     figure.savefig(path, dpi=100)
 
 
-def step_ratio(components, shape=(937, 513), steps=30):
+def step_ratio(components: int, shape: tuple[int, int] = (937, 513), steps: int = 30) -> float:
     """Return the time of a PR-PLCA iteration divided by that of a plain PLCA iteration."""
     rng = np.random.default_rng(0)
     data, weights = rng.random((2, 1, *shape), np.float32) + np.float32(0.1)
@@ -139,15 +160,14 @@ def step_ratio(components, shape=(937, 513), steps=30):
     times, spectra = (np.split(marginal, 2) for marginal in start.marginals)
     sources = [Factors(w, h.T.copy(), 0) for w, h in zip(spectra, times, strict=True)]
 
-    def painted():
+    def painted() -> None:
         with single_threaded():
             functools.reduce(lambda old, _: step(data[0], weights, old), range(steps), sources)
 
-    runs = (painted, lambda: em.fit(data[0], start, iterations=steps))
-    return np.divide(*(min(timeit.repeat(run, number=1, repeat=5)) for run in runs))
+    return best_seconds(painted) / best_seconds(lambda: em.fit(data[0], start, iterations=steps))
 
 
-def cpu_seconds(case, preset):
+def cpu_seconds(case: Case, preset: str | Path) -> tuple[float, float]:
     """Return the least CPU time of a cold solve, and of a warm one after one more box."""
     *earlier, last = boxes(case, 4)
     refiner, times = unbraid.Refiner(case.path, preset=preset, labels=earlier), []
@@ -160,7 +180,8 @@ def cpu_seconds(case, preset):
     return min(times[::2]), min(times[1::2])
 
 
-def print_times(cases):
+def print_times(cases: Sequence[Case]) -> None:
+    """Print the CPU time of a step, of a solve from scratch and of a warm solve, as ratios."""
     for components in (8, 30, 100):
         print(f"A step over PLCA's, {components} components a source: {step_ratio(components):.2f}")
     new, old = np.sum([[cpu_seconds(case, p) for p in PRESETS.values()] for case in cases], axis=0)
@@ -168,19 +189,21 @@ def print_times(cases):
     print(f"Warm over cold: {new[1] / new[0]:.2f}")
 
 
-def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def main(arguments: Sequence[str]) -> None:
+    """Run the script."""
+    parser = make_parser(__file__, __doc__)
     add = parser.add_argument
-    add("cases", type=Path, nargs="+")
-    add("-m", "--marks", action="append", choices=MARKS, help="run only this row")
-    add("--match", default="*", help="a pattern for the cases' names")
-    add("--every", type=int, default=1, metavar="N", help="take every Nth case")
+    add("cases", type=Path, nargs="+", help="folders of cases, such as `music`")
+    add("-m", "--marks", action="append", choices=MARKS, help="run only this row; repeatable")
+    add_match(parser)
+    add_every(parser)
     add("--plot", type=Path, help="plot the last folder's SDR by the number of boxes")
     add("--times", action="store_true", help="compare CPU times, in place of scores")
     options = parser.parse_args(arguments)
     for folder in options.cases:
-        cases = map(Case, case_folders(folder, options.match)[:: options.every])
-        cases = [case for case in cases if all(case.boxes)]
+        selected = map(Case, find_cases(folder, options.match)[:: options.every])
+        if not (cases := [case for case in selected if all(case.boxes)]):
+            parser.error(f"no case in {folder} has boxes for both sources")
         print(f"### {folder.name}\n")
         if options.times:
             print_times(cases)
@@ -192,4 +215,4 @@ def main(arguments=None):
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

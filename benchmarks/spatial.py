@@ -1,29 +1,36 @@
-"""Score the spatial presets beside `plca`, and pyroomacoustics if that is installed.
+"""Score the spatial presets beside `plca`, and beside pyroomacoustics if that is installed.
 
-    python -m benchmarks.spatial CASES [-m METHOD ...] [--match PATTERN] [--minutes N]
-
-The score is the SI-SDR of each stem's image, with its channels as one vector. Blind methods get
-their best order. Cases are grouped by their names up to the first underscore. With `--minutes`,
-each case of two sources is looped that long, with long rests, to see whether its stems swap.
+The score is each stem's SI-SDR, with its channels as one vector. A blind method's stems are matched
+to the sources in the order that scores best. Cases are grouped by their names up to the first
+underscore. With `--minutes`, each case of two sources is looped, with long stretches in which one
+is silent, to see whether its stems swap.
 """
 
-import argparse
 import functools
 import importlib.util
 import itertools
 import time
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import istft, stft
 from threadpoolctl import threadpool_limits
 
 import unbraid
-from benchmarks.harm import print_row, si_sdr
-from benchmarks.quality import files, read
-from unbraid._apps.compare.cases import case_folders
+from benchmarks.shared.audio import Samples, read
+from benchmarks.shared.cases import find_cases, wav_files
+from benchmarks.shared.command_line import (
+    add_match,
+    make_parser,
+    run_script,
+)
+from benchmarks.shared.scores import si_sdr
+from benchmarks.shared.tables import print_header, print_row
 
 TURNS = [(1, 1), (1, 0), (0, 0), (0, 1), (1, 1), (0, 1), (1, 0), (1, 1)]
 """Which of two sources sound, in each equal part of a long case."""
@@ -31,25 +38,30 @@ TURNS = [(1, 1), (1, 0), (0, 0), (0, 1), (1, 1), (0, 1), (1, 0), (1, 1)]
 
 @dataclass(frozen=True)
 class Case:
-    mixture: np.ndarray
+    """A mixture, its true sources, and a PLCA model of each source."""
+
+    mixture: Samples
     rate: int
-    references: np.ndarray
+    references: Samples
     """(sources, channels, samples), in the order of `models`."""
-    models: dict
+    models: dict[str, unbraid.SourceModel]
 
 
-def load(folder):
-    models = {n: unbraid.learn(p, preset="plca") for n, p in files(folder / "examples").items()}
+def load(folder: Path) -> Case:
+    """Read a case, and learn its examples."""
+    models = {n: unbraid.learn(p, preset="plca") for n, p in wav_files(folder / "examples").items()}
     references = [read(folder / "references" / f"{name}.wav")[0] for name in models]
     return Case(*read(folder / "mixture.wav"), np.array(references), models)
 
 
-def with_models(preset, case):
+def with_models(preset: str, case: Case) -> Samples:
+    """Separate a case with its models. The result is (sources, channels, samples)."""
     stems = unbraid.separate(case.mixture, sample_rate=case.rate, preset=preset, models=case.models)
     return np.array([stems[name] for name in case.models])
 
 
-def blind(case):
+def blind(case: Case) -> Samples | None:
+    """Separate a case with `spatial-blind`, or return None if it refuses."""
     settings = {"split.stems": len(case.references)}
     try:
         stems = unbraid.separate(
@@ -60,8 +72,11 @@ def blind(case):
     return np.array(list(stems.values()))
 
 
-def peer(name, seconds, case):
-    """Run a method of pyroomacoustics with its defaults, and fit its sources to each channel."""
+def peer(name: str, seconds: float, case: Case) -> Samples | None:
+    """Run a method of pyroomacoustics with windows of about `seconds`, or return None if it fails.
+
+    Its sources are projected back onto each channel.
+    """
     import pyroomacoustics as pra
 
     if len(case.references) != len(case.mixture):
@@ -77,7 +92,7 @@ def peer(name, seconds, case):
         return None
     gains = [pra.bss.projection_back(sources, channel) for channel in np.moveaxis(spectra, 2, 0)]
     images = np.array([(sources * gain.conj()).T for gain in gains]).swapaxes(0, 1)
-    return istft(images, **frames)[1][..., : case.mixture.shape[1]]
+    return np.asarray(istft(images, **frames)[1][..., : case.mixture.shape[1]])
 
 
 GUIDED = {preset: functools.partial(with_models, preset) for preset in ("plca", "spatial")}
@@ -86,17 +101,18 @@ PEERS = {
     "ILRMA": functools.partial(peer, "ilrma", 0.128),
     "ILRMA-256ms": functools.partial(peer, "ilrma", 0.256),
 }
-METHODS = GUIDED | {"spatial-blind": blind}
+METHODS: dict[str, Callable[[Case], Samples | None]] = {**GUIDED, "spatial-blind": blind}
 if importlib.util.find_spec("pyroomacoustics"):
     METHODS |= PEERS
 
 
-def score(stems, case):
+def score(stems: Samples, case: Case) -> float:
+    """Return the stems' mean SI-SDR."""
     pairs = zip(stems, case.references, strict=True)
-    return np.mean([si_sdr(stem, reference, case.rate) for stem, reference in pairs])
+    return fmean(si_sdr(stem, reference, case.rate) for stem, reference in pairs)
 
 
-def run(method, case):
+def run(method: str, case: Case) -> tuple[Samples | None, float]:
     """Return the stems in the references' order, or None if it fails, and the CPU time."""
     start = time.process_time()
     stems = METHODS[method](case)
@@ -104,13 +120,15 @@ def run(method, case):
     if stems is None or not np.isfinite(stems).all():
         return None, seconds
     if method not in GUIDED:
-        orders = map(list, itertools.permutations(range(len(stems))))
-        stems = stems[max(orders, key=lambda order: score(stems[order], case))]
+        orders = [np.array(order) for order in itertools.permutations(stems)]
+        stems = max(orders, key=lambda ordered: score(ordered, case))
     return stems, seconds
 
 
-def print_scores(folders, methods):
-    scores, loads = defaultdict(lambda: defaultdict(list)), defaultdict(list)
+def print_scores(folders: Sequence[Path], methods: Sequence[str]) -> None:
+    """Print each method's scores by the kind of case, and its CPU time."""
+    scores: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    loads = defaultdict(list)
     for method in methods:  # Imports are not timed.
         run(method, load(folders[0]))
     for folder in folders:
@@ -121,7 +139,7 @@ def print_scores(folders, methods):
             scores[folder.name.partition("_")[0]][method].append(result)
             if stems is not None:
                 loads[method].append(seconds * case.rate / case.mixture.shape[1])
-    print_row("Mean (worst case), dB", *methods, "Least gain of spatial over plca")
+    print_header("Mean (worst case), dB", *methods, "Least gain of spatial over plca")
     for kind, found in scores.items():
         gains = np.subtract(found["spatial"], found["plca"]) if set(GUIDED) <= set(found) else []
         least = f"{min(gains):+.1f}" if len(gains) else ""
@@ -129,7 +147,8 @@ def print_scores(folders, methods):
     print_row("CPU s per s of audio", *(f"{np.mean(loads[m] or np.nan):.3f}" for m in methods), "")
 
 
-def summary(scores):
+def summary(scores: NDArray[np.float64]) -> str:
+    """Format the mean, the worst, and the number of failures, which are NaN."""
     done = scores[~np.isnan(scores)]
     if not len(done):
         return "none"
@@ -137,15 +156,15 @@ def summary(scores):
     return f"{done.mean():.1f} ({done.min():.1f}){failed}"
 
 
-def print_turns(folder, methods, minutes):
-    """Print each turn's SNR, in one order for the whole file. A swap makes it negative."""
+def print_turns(folder: Path, methods: Sequence[str], minutes: float) -> None:
+    """Print the SNR in each of `TURNS`. It is negative where the stems have swapped."""
     case = load(folder)
     turn = int(minutes * 60 * case.rate / len(TURNS))
-    looped = case.references[..., np.arange(turn * len(TURNS)) % case.mixture.shape[1]]
-    references = looped * np.repeat(np.float32(TURNS).T, turn, axis=1)[:, None]
+    repeated = case.references[..., np.arange(turn * len(TURNS)) % case.mixture.shape[1]]
+    references = repeated * np.repeat(np.array(TURNS, np.float32).T, turn, axis=1)[:, None]
     mixture = np.round(references.sum(axis=0) * 2**15) / 2**15
     heard = [index for index, sounding in enumerate(TURNS) if any(sounding)]
-    print_row(folder.name, *("+".join(itertools.compress(case.models, TURNS[i])) for i in heard))
+    print_header(folder.name, *("+".join(itertools.compress(case.models, TURNS[i])) for i in heard))
     for method in methods:
         stems, _ = run(method, replace(case, mixture=mixture, references=references))
         if stems is not None:
@@ -154,16 +173,19 @@ def print_turns(folder, methods, minutes):
                 for signals in (references, stems - references)
             )
             print_row(method, *(f"{snr:.1f}" for snr in 10 * np.log10(sound / error)))
+    print()
 
 
-def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", type=Path)
-    parser.add_argument("-m", "--method", action="append", choices=METHODS)
-    parser.add_argument("--match", default="*", help="a pattern for the cases' names")
-    parser.add_argument("--minutes", type=float)
+def main(arguments: Sequence[str]) -> None:
+    """Run the script."""
+    parser = make_parser(__file__, __doc__)
+    add = parser.add_argument
+    add("cases", type=Path, help="the `stereo` cases, or those that spatial_cases makes")
+    add("-m", "--method", action="append", choices=METHODS, help="run only this one; repeatable")
+    add_match(parser)
+    add("--minutes", type=float, help="loop each case to this length")
     options = parser.parse_args(arguments)
-    folders, methods = case_folders(options.cases, options.match), options.method or [*METHODS]
+    folders, methods = find_cases(options.cases, options.match), options.method or [*METHODS]
     with threadpool_limits(1):
         if options.minutes is None:
             print_scores(folders, methods)
@@ -173,4 +195,4 @@ def main(arguments=None):
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

@@ -1,28 +1,33 @@
 """Time whole `unbraid` commands against ffmpeg's `afftdn`, on a case looped to several lengths.
 
-    python -m benchmarks.speed CASE [file | batch | hour ...]
+file   `unbraid denoise` on 10 s and on 5 minutes.
+batch  `unbraid batch` on 200 files of a minute.
+hour   The time and peak memory of an hour, by the number of threads.
 
-The case has an example of the noise, and is at 44.1 kHz in stereo. The commands take turns, and
-each ratio is the median over the rounds, since a machine's speed can drift.
+The commands take turns, and each ratio is the median over the rounds, since a machine's speed can
+drift. This needs ffmpeg, and writes its temporary files in the current folder.
 """
 
-import argparse
-import os
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import numpy as np
-
-from benchmarks import harm
+from benchmarks.shared.command_line import make_parser, run_script
+from benchmarks.shared.ffmpeg import FFMPEG, looped
+from benchmarks.shared.tables import print_header, print_row
+from benchmarks.shared.timing import (
+    UNBRAID,
+    Command,
+    keep_bytecode,
+    print_ratios,
+    run_command,
+    seconds_of,
+)
 from unbraid._base.cores import THREADS_VARIABLE, core_count
 
-UNBRAID = [sys.executable, "-m", "unbraid"]
-FFMPEG = ["ffmpeg", "-v", "error", "-y"]
 # With no example and no filter, this preset only reads, transforms, inverts and writes.
 FLOOR = """
 sources.noise.fallback = "none"
@@ -35,54 +40,23 @@ LIBRARIES = "import numpy.random, pydantic.main, soundfile, typer"
 BATCH_FILES = 200
 
 
-def measure(command, **environment):
-    """Return a command's seconds and its peak megabytes."""
-    start, quiet = time.perf_counter(), subprocess.DEVNULL
-    with subprocess.Popen(command, stdout=quiet, stderr=quiet, env=os.environ | environment) as run:
-        _, status, usage = os.wait4(run.pid, 0)
-    if status:
-        sys.exit(f"This failed: {' '.join(map(str, command))}")
-    peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return time.perf_counter() - start, peak
+def timer(command: Command, **environment: str) -> Callable[[], float]:
+    """Return a function that runs the command and returns its seconds."""
+    return lambda: run_command(command, **environment).seconds
 
 
-def keep_bytecode(folder):
-    """Let commands cache their bytecode, as they do once installed, but outside the clone."""
-    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    os.environ["PYTHONPYCACHEPREFIX"] = str(Path(folder, "bytecode").absolute())
-
-
-def looped(case, seconds, path):
-    source = ["-stream_loop", "-1", "-i", case / "mixture.wav"]
-    subprocess.run([*FFMPEG, *source, "-t", str(seconds), "-c:a", "pcm_s16le", path], check=True)
-    return path
-
-
-def print_ratios(title, runs, rounds):
-    """Time each function in `runs` in turn, and print its ratio to the first."""
-    times = np.array([[run() for run in runs.values()] for _ in range(rounds)])
-    harm.print_header(title, "Seconds", "Ratio", "Least", "Most")
-    for name, seconds, ratios in zip(runs, times.T, (times / times[:, :1]).T, strict=True):
-        figures = np.median(seconds), np.median(ratios), ratios.min(), ratios.max()
-        harm.print_row(name, *(f"{figure:.2f}" for figure in figures))
-    print(flush=True)
-
-
-def timer(command, **environment):
-    return lambda: measure(command, **environment)[0]
-
-
-def file(case, folder):
+def file(case: Path, folder: Path) -> None:
+    """Print the time of `unbraid denoise` over that of `afftdn`."""
     (floor := folder / "floor.toml").write_text(FLOOR)
-    example = ["--noise", case / "examples/noise.wav"]
+    example: Command = ["--noise", case / "examples/noise.wav"]
     for seconds, rounds in ((10, 21), (300, 9)):
-        audio, output = looped(case, seconds, folder / "in.wav"), folder / "out.wav"
-        denoise = [*UNBRAID, "denoise", audio, "-o", output, "--overwrite"]
+        audio, output = looped(case / "mixture.wav", seconds, folder / "in.wav"), folder / "out.wav"
+        denoise: Command = [*UNBRAID, "denoise", audio, "-o", output, "--overwrite"]
         runs = {
             "afftdn": timer([*FFMPEG, "-i", audio, "-af", "afftdn", output]),
             "denoise": timer(denoise),
-            "denoise, with the example": timer(denoise + example),
-            "The same on one thread": timer(denoise + example, **{THREADS_VARIABLE: "1"}),
+            "denoise, with the example": timer([*denoise, *example]),
+            "The same on one thread": timer([*denoise, *example], **{THREADS_VARIABLE: "1"}),
             "The floor": timer([*denoise, "-p", floor]),
         }
         if seconds == 10:
@@ -94,27 +68,26 @@ def file(case, folder):
         print_ratios(f"{seconds} s", runs, rounds)
 
 
-def batch(case, folder):
+def batch(case: Path, folder: Path) -> None:
+    """Print the time of `unbraid batch` over that of one `afftdn` on each core."""
     (archive := folder / "archive").mkdir()
-    minute, output = looped(case, 60, folder / "minute.wav"), folder / "cleaned"
-    files = [shutil.copy(minute, archive / f"{n}.wav") for n in range(BATCH_FILES)]
+    minute, output = looped(case / "mixture.wav", 60, folder / "minute.wav"), folder / "cleaned"
+    files = [shutil.copyfile(minute, archive / f"{n}.wav") for n in range(BATCH_FILES)]
 
-    def afftdn():
+    def afftdn() -> None:
         output.mkdir()
-        commands = ([*FFMPEG, "-i", path, "-af", "afftdn", output / path.name] for path in files)
+        commands = ((*FFMPEG, "-i", path, "-af", "afftdn", output / path.name) for path in files)
         with ThreadPoolExecutor(core_count()) as cores:
-            list(cores.map(measure, commands))
+            list(cores.map(run_command, commands))
 
-    def ours(*options):
-        options = ["-p", "denoise", "--stem", "speech", "-o", output, *options]
-        return lambda: measure([*UNBRAID, "batch", archive, *options])
+    def ours(*options: str) -> Callable[[], float]:
+        cleaning = ("-p", "denoise", "--stem", "speech", "-o", output)
+        return timer([*UNBRAID, "batch", archive, *cleaning, *options])
 
-    def afresh(work):
-        def run():
+    def afresh(work: Callable[[], object]) -> Callable[[], float]:
+        def run() -> float:
             shutil.rmtree(output, ignore_errors=True)
-            start = time.perf_counter()
-            work()
-            return time.perf_counter() - start
+            return seconds_of(work)
 
         return run
 
@@ -126,30 +99,34 @@ def batch(case, folder):
     print_ratios(f"{BATCH_FILES} files of 60 s", runs, 1)
 
 
-def hour(case, folder):
-    audio, output = looped(case, 3600, folder / "in.wav"), folder / "out.wav"
-    denoise = [*UNBRAID, "denoise", audio, "-o", output, "--overwrite"]
-    harm.print_header("An hour", "Threads", "Seconds", "Peak MB")
-    example = ["--noise", case / "examples/noise.wav"]
+def hour(case: Path, folder: Path) -> None:
+    """Print the time and the peak memory of denoising an hour."""
+    audio, output = looped(case / "mixture.wav", 3600, folder / "in.wav"), folder / "out.wav"
+    denoise: Command = [*UNBRAID, "denoise", audio, "-o", output, "--overwrite"]
+    print_header("An hour", "Threads", "Seconds", "Peak MB")
+    example: Command = ["--noise", case / "examples/noise.wav"]
     for name, options, threads in [
         ("No example", [], 2),
         *(("Example", example, n) for n in (1, 2, 8)),
     ]:
-        seconds, peak = measure(denoise + options, **{THREADS_VARIABLE: str(threads)})
-        harm.print_row(name, str(threads), f"{seconds:.1f}", f"{peak:.0f}")
+        seconds, peak = run_command([*denoise, *options], **{THREADS_VARIABLE: str(threads)})
+        print_row(name, str(threads), f"{seconds:.1f}", f"{peak:.0f}")
 
 
-def main():
+def main(arguments: Sequence[str]) -> None:
+    """Run the script."""
     parts = {part.__name__: part for part in (file, batch, hour)}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("case", type=Path)
-    parser.add_argument("parts", nargs="*", default=parts, help=", ".join(parts))
-    options = parser.parse_args()
-    for name in options.parts:
+    parser = make_parser(__file__, __doc__)
+    parser.add_argument("case", type=Path, help="one of the `everyday` cases")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
+    options = parser.parse_args(arguments)
+    if set(options.parts) - set(parts):
+        parser.error(f"the parts are {', '.join(parts)}")
+    for name in options.parts or parts:
         with tempfile.TemporaryDirectory(dir=".") as folder:
             keep_bytecode(folder)
             parts[name](options.case, Path(folder))
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

@@ -1,23 +1,28 @@
-"""Time the studio: a stroke, scrolling a ten-minute file, and one repair in an hour-long one.
+"""Time the studio in a browser: painting, scrolling a ten-minute file, and repairing an hour.
 
-python -m benchmarks.studio MIXTURE [--only splitting | repair] [--minutes 60]
-
-The figures for memory need Linux. The hour takes about 3 GB in the temporary folder.
+The recording is looped at 44.1 kHz in stereo. Waits run from the mouse's release until the result
+is heard. This needs Chromium, and Linux for the figures for memory. The hour takes about 3 GB in
+the temporary folder.
 """
 
-import argparse
 import os
 import subprocess
-import sys
 import tempfile
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import soundfile
-from scipy.signal import resample_poly
+from playwright.sync_api import Browser, Page
 
-from benchmarks.quality import megabytes
+from benchmarks.shared.audio import read_at, require_file
+from benchmarks.shared.command_line import (
+    make_parser,
+    positive_int,
+    run_script,
+)
+from benchmarks.shared.timing import UNBRAID, megabytes
 from tests.framework.apps.studio.support import chromium, expect, lane, settle, trace
 
 RATE = 44_100
@@ -37,8 +42,7 @@ AudioBufferSourceNode.prototype.start = function (when) {
 """
 PLAY_WHEN_READY = """async () => {
   window.heardAt = null;
-  const store = await import("./store.js");
-  const session = store.session ?? store.work;  // The first release had the second name.
+  const { session } = await import("./store.js");
   const earlier = session.status.result;
   new MutationObserver((_, observer) => {
     if (session.status.result == earlier) return;
@@ -48,9 +52,9 @@ PLAY_WHEN_READY = """async () => {
 }"""
 
 
-def looped(mixture, seconds, path):
-    audio, rate = soundfile.read(mixture)
-    mono = resample_poly(audio, RATE, rate) / 2
+def write_loop(mixture: Path, seconds: int, path: Path) -> Path:
+    """Repeat a recording's first channel for `seconds`, in stereo at `RATE`, and return `path`."""
+    mono = read_at(mixture, RATE, "float64")[0] / 2
     stereo = np.stack([mono, np.roll(mono, 5)], axis=1)
     with soundfile.SoundFile(path, "w", RATE, 2) as file:
         while left := seconds * RATE - file.frames:
@@ -59,16 +63,17 @@ def looped(mixture, seconds, path):
 
 
 @contextmanager
-def opened(browser, file, task="split"):
-    command = [arguments.python, "-m", "unbraid", "studio", file, "--no-browser", "--port", "0"]
+def opened(browser: Browser, file: Path, task: str = "split") -> Iterator[tuple[Page, int]]:
+    """Start a studio on a file, and yield its page and the server's process ID."""
+    command = (*UNBRAID, "studio", file, "--no-browser", "--port", "0")
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
+        assert server.stdout is not None
         try:
             page = browser.new_page(viewport={"width": 1440, "height": 900})
             page.add_init_script(RECORD_SOUND)
             page.goto(server.stdout.readline().decode().strip())
             page.wait_for_selector("body.open")
-            if page.locator(f"#start-{task}").count():  # The first release had only one task.
-                page.click(f"#start-{task}")
+            page.click(f"#start-{task}")
             settle(page, "empty" if task == "split" else "ready")
             yield page, server.pid
             page.close()
@@ -76,7 +81,7 @@ def opened(browser, file, task="split"):
             server.terminate()
 
 
-def stroke(page, start, seconds):
+def stroke(page: Page, start: float, seconds: float) -> tuple[float, float]:
     """Paint, and return the times until the new stems sound, and until all of them are drawn.
 
     Play is pressed as soon as the page has any new result.
@@ -94,7 +99,8 @@ def stroke(page, start, seconds):
     return heard, page.evaluate("(performance.now() - releasedAt) / 1000")
 
 
-def print_strokes(page, seconds):
+def print_strokes(page: Page, seconds: int) -> None:
+    """Paint eight strokes across a file of `seconds`, and print the waits."""
     first, *later = (stroke(page, (1 + 3 * n) * seconds / 30, seconds) for n in range(8))
     heard, drawn = np.median(later, axis=0)
     print(
@@ -103,12 +109,13 @@ def print_strokes(page, seconds):
     )
 
 
-def refine(browser, file):
+def refine(browser: Browser, file: Path) -> None:
+    """Print the waits for strokes on a file of 30 s."""
     with opened(browser, file) as (page, _):
         print_strokes(page, 30)
 
 
-def scroll_and_zoom(browser, file):
+def scroll_and_zoom(browser: Browser, file: Path) -> None:
     """Print the page's frame times and the memory in use, while scrolling a long file."""
     with opened(browser, file) as (page, server):
         print_strokes(page, 600)
@@ -128,7 +135,7 @@ def scroll_and_zoom(browser, file):
             )
 
 
-def repair(browser, file, seconds):
+def repair(browser: Browser, file: Path, seconds: float) -> None:
     """Time repairs of one second each, from the mouse's release until the result starts to sound.
 
     Play is pressed as soon as the page has the repair. Each mark lies close to the one before.
@@ -154,18 +161,24 @@ def repair(browser, file, seconds):
     )
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser()
-    parser.add_argument("mixture")
-    parser.add_argument("--only", choices=["splitting", "repair"])
-    parser.add_argument("--minutes", type=int, default=60, help="The length of the repaired file.")
-    parser.add_argument("--python", default=sys.executable, help="One with another unbraid in it.")
-    arguments = parser.parse_args()
+def main(arguments: Sequence[str]) -> None:
+    """Run the script."""
+    parser = make_parser(__file__, __doc__)
+    add = parser.add_argument
+    add("mixture", type=Path, help="an audio file, such as the mixture of a `music` case")
+    add("--only", choices=["splitting", "repair"], help="time only this task")
+    add("--minutes", type=positive_int, default=60, help="the length of the repaired file")
+    options = parser.parse_args(arguments)
+    require_file(options.mixture)
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
         os.environ["UNBRAID_DATA_DIR"] = folder
-        if arguments.only != "repair":
-            refine(browser, looped(arguments.mixture, 30, Path(folder, "short.wav")))
-            scroll_and_zoom(browser, looped(arguments.mixture, 600, Path(folder, "long.wav")))
-        if arguments.only != "splitting":
-            seconds = 60 * arguments.minutes
-            repair(browser, looped(arguments.mixture, seconds, Path(folder, "talk.wav")), seconds)
+        if options.only != "repair":
+            refine(browser, write_loop(options.mixture, 30, Path(folder, "short.wav")))
+            scroll_and_zoom(browser, write_loop(options.mixture, 600, Path(folder, "long.wav")))
+        if options.only != "splitting":
+            seconds = 60 * options.minutes
+            repair(browser, write_loop(options.mixture, seconds, Path(folder, "talk.wav")), seconds)
+
+
+if __name__ == "__main__":
+    run_script(main)

@@ -1,48 +1,56 @@
 """Measure presets on mixtures in which one source is 20 dB under the other.
 
-    python -m benchmarks.unequal CASES LIBRARY [-t TABLE ...] [-p PRESET ...] [--every N]
-
-CASES holds the folders `music`, `keywords` and `denoise`, and LIBRARY a folder of clips for each
-keyword. Each case is remixed both ways round, and its examples are scaled with their sources. The
-gain is a stem's SI-SDR less the mixture's. A stem is harmed if it loses over 0.5 dB.
+Each case is remixed twice, so that each source is once the quieter, and its examples are scaled
+with their sources. The gain is a stem's SI-SDR minus the mixture's. A stem is harmed if it loses
+over 0.5 dB.
 """
 
-import argparse
 import dataclasses
-import functools
 import itertools
-import tempfile
 import warnings
-from collections.abc import Callable
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import TypedDict
 
-import numpy as np
-from scipy.signal import stft
 from threadpoolctl import threadpool_limits
 
 import unbraid
-from benchmarks import harm
 from benchmarks.keywords import clips
-from benchmarks.noisy_cases import amplitude
-from benchmarks.quality import files, read
-from unbraid._apps.compare.cases import case_folders
+from benchmarks.shared.audio import Samples, amplitude, mix, read
+from benchmarks.shared.cases import find_cases, read_folder
+from benchmarks.shared.command_line import (
+    add_every,
+    add_match,
+    add_presets,
+    add_settings,
+    add_tables,
+    make_parser,
+    run_script,
+)
+from benchmarks.shared.marks import computed_boxes
+from benchmarks.shared.scores import GAIN_HEADINGS, gain_cells, si_sdr_gain
+from benchmarks.shared.tables import print_header, print_row
 from unbraid._graph.overrides import parse_settings
-
-BOXES_PER_SOURCE = 20
 
 
 @dataclasses.dataclass(frozen=True)
 class Mixture:
-    sources: dict[str, np.ndarray]
-    """The true sources, with the louder one first."""
-    examples: dict[str, np.ndarray]
+    """A remixed case. The louder of its true sources comes first."""
+
+    sources: dict[str, Samples]
+    examples: dict[str, Samples]
     rate: int
 
+    @property
+    def audio(self) -> Samples:
+        """The sum of the sources."""
+        return mix(self.sources.values())
 
-def remixes(folder, decibels):
+
+def remixes(folder: Path, decibels: float) -> Iterator[Mixture]:
     """Yield two mixtures of a case's two sources, with each in turn `decibels` over the other."""
-    sources = {name: read(path)[0] for name, path in files(folder / "references").items()}
-    examples = {name: read(path)[0] for name, path in files(folder / "examples").items()}
+    sources, examples = read_folder(folder / "references"), read_folder(folder / "examples")
     rate = read(folder / "mixture.wav")[1]
     for louder, quieter in itertools.permutations(sources):
         gain = sources[louder].std() / sources[quieter].std() / amplitude(decibels)
@@ -54,59 +62,45 @@ def remixes(folder, decibels):
         )
 
 
-def label_text(mixture):
-    """Return Audacity labels that stand in for a user's painting.
+class Guidance(TypedDict, total=False):
+    """What a preset is given, as arguments for `unbraid.separate`."""
 
-    Each box is half a second by an octave. A source gets its loudest boxes among those in which
-    it leads the other by 6 dB.
-    """
-    energy = {}
-    for name, audio in mixture.sources.items():
-        hertz, times, spectra = stft(audio.mean(axis=0), mixture.rate, nperseg=1024)
-        power = np.abs(spectra) ** 2
-        energy[name] = {
-            (start, low): power[hertz // low == 1][:, times // 0.5 == start // 0.5].sum()
-            for start in np.arange(0, audio.shape[1] / mixture.rate - 0.49, 0.5)
-            for low in 62.5 * 2 ** np.arange(7)
-        }
-    lines = []
-    for name, other in itertools.permutations(energy):
-        leading = [box for box, value in energy[name].items() if value > 4 * energy[other][box]]
-        for start, low in sorted(leading, key=energy[name].get)[-BOXES_PER_SOURCE:]:
-            lines.append(f"{start}\t{start + 0.5}\t{name}\n\\\t{low}\t{2 * low}\n")
-    return "".join(lines)
+    examples: Mapping[str, Samples | list[unbraid.Match]]
+    labels: list[unbraid.Box]
 
 
-# Each of the next five functions returns a preset's guidance, as arguments for `unbraid.separate`.
-
-
-def all_examples(mixture, library):
+def all_examples(mixture: Mixture, library: Path) -> Guidance:
+    """Give every example that the case has."""
     return {"examples": mixture.examples}
 
 
-def music_example(mixture, library):
+def music_example(mixture: Mixture, library: Path) -> Guidance:
+    """Give only the music's example."""
     return {"examples": {n: audio for n, audio in mixture.examples.items() if n != "speech"}}
 
 
-def boxes(mixture, library):
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "labels.txt")).write_text(label_text(mixture))
-        return {"labels": unbraid.load_labels(path)}
+def boxes(mixture: Mixture, library: Path) -> Guidance:
+    """Give boxes that are computed from the true sources."""
+    return {"labels": computed_boxes(mixture.sources, mixture.rate)}
 
 
-def both_keywords(mixture, library):
+def both_keywords(mixture: Mixture, library: Path) -> Guidance:
+    """Give the library's clips for the name of each source."""
     return {"examples": {name: clips(name, library) for name in sorted(mixture.sources)}}
 
 
-def nothing(mixture, library):
+def nothing(mixture: Mixture, library: Path) -> Guidance:
+    """Give no guidance."""
     return {}
 
 
 @dataclasses.dataclass(frozen=True)
 class Row:
+    """A row of a table: a preset, and what it is given, in words and as a function."""
+
     preset: str
     given: str
-    guidance: Callable[[Mixture, Path], dict]
+    guidance: Callable[[Mixture, Path], Guidance]
     louder: str | None = None
     """Take only the mixtures in which this source is the louder."""
 
@@ -136,9 +130,11 @@ TABLES = {
 }
 
 
-def separated(row, mixture, library, settings):
+def separated(
+    row: Row, mixture: Mixture, library: Path, settings: Mapping[str, object]
+) -> dict[str, Samples]:
     """Return a stem for each source. A source with no stem of its name gets the remainder."""
-    audio = sum(mixture.sources.values())
+    audio = mixture.audio
     with warnings.catch_warnings(action="ignore"):
         guidance = row.guidance(mixture, library)
         stems = unbraid.separate(
@@ -148,48 +144,50 @@ def separated(row, mixture, library, settings):
     return {name: named.get(name, audio - sum(named.values())) for name in mixture.sources}
 
 
-def gains(stems, mixture):
+def gains(stems: Mapping[str, Samples], mixture: Mixture) -> list[float]:
     """Return the gain in dB of the louder source, and then that of the quieter."""
-    audio, score = sum(mixture.sources.values()), functools.partial(harm.si_sdr, rate=mixture.rate)
-    return [score(stems[n], source) - score(audio, source) for n, source in mixture.sources.items()]
+    audio, rate = mixture.audio, mixture.rate
+    return [si_sdr_gain(stems[name], audio, true, rate) for name, true in mixture.sources.items()]
 
 
-def print_table(name, options):
-    rows = [row for row in TABLES[name] if not options.preset or row.preset in options.preset]
+def print_table(name: str, options: Namespace) -> None:
+    """Score the chosen presets on one folder of cases, and print their rows."""
+    rows = [row for row in TABLES[name] if not options.presets or row.preset in options.presets]
     if not rows:
         return
-    folders = case_folders(options.cases / name, options.match)[:: options.every]
+    folders = find_cases(options.cases / name, options.match)[:: options.every]
     mixtures = [mixture for folder in folders for mixture in remixes(folder, options.decibels)]
     settings = parse_settings(options.set)
     print(f"### {name}\n")
-    others = harm.GAIN_HEADINGS[1:]
-    harm.print_header("Preset", "Given", "Louder: gain dB", *others, "Quieter: gain dB", *others)
+    others = GAIN_HEADINGS[1:]
+    print_header("Preset", "Given", "Louder: gain dB", *others, "Quieter: gain dB", *others)
     for row in rows:
         group = [m for m in mixtures if row.louder in (None, next(iter(m.sources)))]
         found = [gains(separated(row, m, options.library, settings), m) for m in group]
-        louder, quieter = map(harm.gain_cells, zip(*found, strict=True))
+        louder, quieter = map(gain_cells, zip(*found, strict=True))
         given = f"{row.given}; {row.louder} louder" if row.louder else row.given
-        harm.print_row(f"`{row.preset}`", given, *louder, *quieter)
+        print_row(f"`{row.preset}`", given, *louder, *quieter)
     print()
 
 
-def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def main(arguments: Sequence[str]) -> None:
+    """Run the script."""
+    parser = make_parser(__file__, __doc__)
     add = parser.add_argument
-    add("cases", type=Path)
-    add("library", type=Path)
-    add("-t", "--table", action="append", choices=TABLES)
+    add("cases", type=Path, help="the folder that holds `music`, `keywords` and `denoise`")
+    add("library", type=Path, help="a folder with a folder of clips per keyword")
+    add_tables(parser, TABLES)
     presets = sorted({row.preset for rows in TABLES.values() for row in rows})
-    add("-p", "--preset", action="append", choices=presets, help="run only this preset")
-    add("--set", action="append", default=[], metavar="NODE.PARAM=VALUE", help="for each preset")
-    add("--match", default="*", help="a pattern for the cases' names")
-    add("--every", type=int, default=1, metavar="N", help="take every Nth case")
+    add_presets(parser, "run only this preset", choices=presets)
+    add_settings(parser)
+    add_match(parser)
+    add_every(parser)
     add("--decibels", type=float, default=20, help="how far apart the sources are")
     options = parser.parse_args(arguments)
     with threadpool_limits(1):
-        for name in options.table or TABLES:
+        for name in options.tables or TABLES:
             print_table(name, options)
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

@@ -1,58 +1,71 @@
-"""Score the voice presets beside DeepFilterNet3's own library, on speech at several noise levels.
+"""Score the voice presets beside DeepFilterNet3's own library, on speech in noise and over music.
 
-    python -m benchmarks.voice CASES [-p METHOD ...] [-t TABLE ...] [--every N] [--keep FILE]
-
-CASES holds the folders `denoise`, `music` and `everyday`. A method is a preset, `DeepFilterNet3` or
-`untouched`. Each row gives means over the cases, and compares each case with the first method's.
-Time is CPU time per second of audio, learning included.
+Each row gives means over the cases. "Least lead" and "Cases behind" compare it with the first row,
+case by case. Time is CPU seconds per second of audio, with learning. A preset is given no example
+of the noise, or the true one. On `everyday` it also gets one that is 30 dB too loud (`loud`), brown
+noise (`wrong`), and the mixture itself (`speech`). This needs DeepFilterNet3's weights.
 """
 
-import argparse
-import dataclasses
 import functools
-import json
 import re
 import time
 import warnings
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-import unbraid
-from benchmarks import harm, noisy_cases, peers
+from benchmarks import noisy_cases, peers
+from benchmarks.denoising import Scores, denoised
 from benchmarks.noisy_cases import Parts
-from benchmarks.quality import read
-from unbraid._apps.compare.cases import case_folders
+from benchmarks.shared.audio import Samples, amplitude
+from benchmarks.shared.cases import find_cases
+from benchmarks.shared.command_line import (
+    add_every,
+    add_presets,
+    add_tables,
+    make_parser,
+    run_script,
+)
+from benchmarks.shared.scores import si_sdr, stem_scores
+from benchmarks.shared.tables import print_header, print_row
 
 PEERS = {"DeepFilterNet3": peers.deepfilternet, "untouched": peers.untouched}
 EXAMPLES = ("none", "true")
 
+Loaders: TypeAlias = dict[str, Callable[[], Parts]]
+"""The function that loads each case, by the case's name."""
 
-def in_noise(decibels, root):
+
+def in_noise(decibels: int, root: Path) -> Loaders:
+    """List the `denoise` cases, with the speech `decibels` above the noise."""
     cases = noisy_cases.speech_in_noise(root, decibels, example_db=0)
     return {case.name: case.load for case in cases}
 
 
-def over_music(root):
-    def load(folder):
-        instrument = folder.name.partition("_")[0]
-        names = ("references/speech", f"references/{instrument}", f"examples/{instrument}")
-        (speech, rate), (music, _), (example, _) = (read(folder / f"{n}.wav") for n in names)
-        return Parts(speech, music, example, rate)
-
-    return {f.name: functools.partial(load, f) for f in case_folders(root / "music")}
+def over_music(root: Path) -> Loaders:
+    """List the `music` cases, with the instrument as the noise."""
+    return {
+        case.name: functools.partial(noisy_cases.read_parts, case, case.name.partition("_")[0])
+        for case in find_cases(root / "music")
+    }
 
 
-def everyday(root):
+def everyday(root: Path) -> Loaders:
+    """List the `everyday` cases that hold speech."""
     return {case.name: case.load for case in noisy_cases.everyday(root) if case.is_speech}
 
 
-def clean(root):
+def clean(root: Path) -> Loaders:
+    """List the speakers of the `everyday` cases, with no noise."""
     return {case.name: case.load for case in noisy_cases.clean(root) if case.is_speech}
 
 
-TABLES = {
+TABLES: dict[str, tuple[Callable[[Path], Loaders], Sequence[str]]] = {
     "0dB": (functools.partial(in_noise, 0), EXAMPLES),
     "10dB": (functools.partial(in_noise, 10), EXAMPLES),
     "20dB": (functools.partial(in_noise, 20), EXAMPLES),
@@ -61,44 +74,38 @@ TABLES = {
     "everyday": (everyday, (*EXAMPLES, "loud", "wrong", "speech")),
     "clean": (clean, ("none",)),
 }
+"""Each table's cases, and the kinds of example that a preset is given."""
 
 
-def with_example(parts, kind):
-    """Give a case no example, its own, one 30 dB too loud, brown noise, or the mixture itself."""
-    examples = {
-        "none": lambda: None,
-        "true": lambda: parts.example,
-        "loud": lambda: parts.example * noisy_cases.amplitude(30),
-        "wrong": lambda: np.random.default_rng(0).normal(0, 1e-3, parts.example.shape).cumsum(1),
-        "speech": lambda: parts.sound + parts.noise,
-    }
-    return dataclasses.replace(parts, example=examples[kind]())
+def example_for(parts: Parts, kind: str) -> Samples | None:
+    """Return one of the kinds of example that `TABLES` names."""
+    if kind == "wrong":
+        return np.random.default_rng(0).normal(0, 1e-3, parts.example.shape).cumsum(1)
+    loud = parts.example * amplitude(30)
+    return {"none": None, "true": parts.example, "loud": loud, "speech": parts.mixture}[kind]
 
 
-def measure(method, parts, table):
-    """Return one case's scores. On `music`, SDR is the mean over both stems."""
-    mixture, rate, start = parts.sound + parts.noise, parts.rate, time.process_time()
+def measure(method: str, parts: Parts, kind: str, table: str) -> Scores:
+    """Return one case's scores with a kind of example. On `music`, SDR is a mean of both stems."""
+    mixture, rate, example = parts.mixture, parts.rate, example_for(parts, kind)
+    start = time.process_time()
     if method in PEERS:
         speech = PEERS[method](mixture, rate)
     else:
-        examples = None if parts.example is None else {"noise": (parts.example, rate)}
-        stems = unbraid.separate(mixture, sample_rate=rate, preset=method, examples=examples)
-        speech = stems["speech"]
+        speech = denoised(method, mixture, rate, example)
     scores = {"time": (time.process_time() - start) * rate / mixture.shape[1]}
-    evaluate = functools.partial(unbraid.evaluate, sample_rate=rate)
     evaluators = ["bss-eval", "pesq", *(["stoi"] if table == "0dB" else [])]
-    found = evaluate({"speech": speech}, {"speech": parts.sound}, evaluators=evaluators)
-    scores |= found.stems["speech"]
+    scores |= stem_scores(speech, parts.sound, rate, evaluators)
     if table == "music":
-        found = evaluate(
-            {"noise": mixture - speech}, {"noise": parts.noise}, evaluators=["bss-eval"]
-        )
-        scores["sdr"] = (scores["sdr"] + found.stems["noise"]["sdr"]) / 2
-    return scores | {"si-sdr": harm.si_sdr(speech, parts.sound, rate)}
+        music = stem_scores(mixture - speech, parts.noise, rate, ["bss-eval"])
+        scores["sdr"] = (scores["sdr"] + music["sdr"]) / 2
+    return scores | {"si-sdr": si_sdr(speech, parts.sound, rate)}
 
 
-def cells(scores, baseline):
-    def column(name, rows=scores):
+def cells(scores: Sequence[Scores], baseline: Sequence[Scores]) -> Iterator[str]:
+    """Format a row's means, and its leads over `baseline`."""
+
+    def column(name: str, rows: Sequence[Scores] = scores) -> NDArray[np.float64]:
         return np.array([row.get(name, np.nan) for row in rows])
 
     for name in ("sdr", "pesq"):
@@ -108,48 +115,39 @@ def cells(scores, baseline):
     yield from (f"{column(name).mean():.3f}" for name in ("stoi", "time"))
 
 
-def print_table(table, options, kept):
-    find_cases, kinds = TABLES[table]
-    found = find_cases(options.cases).items()
-    cases = [case for case in found if re.search(options.match, case[0])][:: options.every]
-    print(f"### {table}: {len(cases)} cases\n")
-    if not cases:
+def print_table(table: str, options: Namespace) -> None:
+    """Score the chosen methods on one table's cases, and print it."""
+    list_cases, kinds = TABLES[table]
+    found = list_cases(options.cases).items()
+    loaders = [load for name, load in found if re.search(options.match, name)][:: options.every]
+    print(f"### {table}: {len(loaders)} cases\n")
+    if not loaders:
         return
     lead = ["Least lead", "Cases behind"]
-    harm.print_header("Method", "Example", "SDR", *lead, "PESQ", *lead, "SI-SDR", "STOI", "Time")
-    baseline = None
-    for method in options.preset or ["DeepFilterNet3", "voice", "voice-live"]:
+    print_header("Method", "Example", "SDR", *lead, "PESQ", *lead, "SI-SDR", "STOI", "Time")
+    baseline: list[Scores] = []
+    for method in options.presets or ["DeepFilterNet3", "voice", "voice-live"]:
         for kind in ["none"] if method in PEERS else kinds:
-            if options.example and kind not in options.example and method not in PEERS:
-                continue
-            keys = [f"{method} {table} {kind} {name}" for name, _ in cases]
-            for key, (_, load) in zip(keys, cases, strict=True):
-                if key not in kept:
-                    kept[key] = measure(method, with_example(load(), kind), table)
-                    if options.keep:
-                        options.keep.write_text(json.dumps(kept))
-            scores = [kept[key] for key in keys]
+            scores = [measure(method, load(), kind, table) for load in loaders]
             baseline = baseline or scores
-            harm.print_row(method, kind, *cells(scores, baseline))
+            print_row(method, kind, *cells(scores, baseline))
     print()
 
 
-def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def main(arguments: Sequence[str]) -> None:
+    """Run the script."""
+    parser = make_parser(__file__, __doc__)
     add = parser.add_argument
-    add("cases", type=Path)
-    add("-p", "--preset", action="append")
-    add("-t", "--table", action="append", choices=TABLES)
-    add("-e", "--example", action="append", help="give only this kind of example, such as none")
+    add("cases", type=Path, help="the folder that holds `denoise`, `music` and `everyday`")
+    add_presets(parser, "a preset, DeepFilterNet3 or untouched")
+    add_tables(parser, TABLES)
     add("--match", default="", metavar="REGEX", help="take only the cases with this in their names")
-    add("--every", type=int, default=1, metavar="N", help="take every Nth case")
-    add("--keep", type=Path, help="a file of scores, so that no case is measured twice")
+    add_every(parser)
     options = parser.parse_args(arguments)
-    kept = json.loads(options.keep.read_text()) if options.keep and options.keep.exists() else {}
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        for table in options.table or TABLES:
-            print_table(table, options, kept)
+        for table in options.tables or TABLES:
+            print_table(table, options)
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

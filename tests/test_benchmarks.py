@@ -1,23 +1,57 @@
-"""The benchmarks that look for harm, on small synthetic cases."""
+"""The benchmark scripts, on small synthetic cases."""
 
+import dataclasses
+import importlib
+import re
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-import soundfile
 
-from benchmarks import denoising, harm, noisy_cases, peers, unequal
+import benchmarks
+from benchmarks import denoising, noisy_cases, painting, peers, unequal
+from benchmarks.shared import scores
+from benchmarks.shared.cases import write_case
+from benchmarks.shared.command_line import run_script
 from tests.support import RATE, beeps, hiss, require, snr, talk
 
-
-def write_case(folder, references, examples):
-    signals = {"mixture": sum(references.values())}
-    signals |= {f"references/{name}": audio for name, audio in references.items()}
-    signals |= {f"examples/{name}": audio for name, audio in examples.items()}
-    for name, audio in signals.items():
-        (path := Path(folder, f"{name}.wav")).parent.mkdir(parents=True, exist_ok=True)
-        soundfile.write(path, audio.T, RATE, "FLOAT")
+FOLDER = Path(benchmarks.__file__).parent
+SCRIPTS = sorted(p.stem for p in FOLDER.glob("*.py") if '"__main__"' in p.read_text("utf-8"))
+WITH_NO_CASES = [
+    "batch speed empty",
+    "bridge empty",
+    "chains empty",
+    "changing_noise empty -p denoise",
+    "denoising empty -p denoise",
+    "files empty",
+    "finding empty",
+    "keyword_cases out empty --recordings 1 2",
+    "keywords quality empty empty",
+    "length empty empty 10",
+    "live empty 1",
+    "mics gains empty",
+    "mics groups empty",
+    "online_paper empty plot.png",
+    "painting empty",
+    "plca_paper empty empty",
+    "previews empty",
+    "quality empty",
+    "repair cases empty",
+    "repair others empty",
+    "repair speed empty",
+    "slices empty",
+    "solver empty",
+    "spatial empty",
+    "spatial_cases out empty/a.wav empty/b.wav",
+    "speed empty",
+    "strength empty",
+    "studio empty",
+    "thesis survey empty",
+    "unequal empty empty",
+    "voice empty",
+    "voice_harm empty empty empty",
+]
 
 
 @pytest.fixture
@@ -31,9 +65,8 @@ def cases():
     }
     for name, sound in sounds.items():
         noise = 0.3 * hiss(sound.shape[1] / RATE)
-        write_case(
-            f"cases/{name}", {"speech": sound, "noise": noise}, {"noise": 0.3 * hiss(1, seed=1)}
-        )
+        examples = {"noise": 0.3 * hiss(1, seed=1)}
+        write_case(Path("cases", name), {"speech": sound, "noise": noise}, examples, RATE)
     return Path("cases")
 
 
@@ -46,6 +79,39 @@ def decibels(louder, quieter):
     return 20 * np.log10(louder.std() / quieter.std())
 
 
+@pytest.fixture
+def script(monkeypatch):
+    """Run a script in this process, and return the code or the message that it exits with."""
+    for variable in ("PYTHONDONTWRITEBYTECODE", "PYTHONPYCACHEPREFIX"):
+        monkeypatch.setenv(variable, "")  # Some scripts change these, so have them restored.
+
+    def run(name, *arguments):
+        monkeypatch.setattr("sys.argv", [name, *arguments])
+        with pytest.raises(SystemExit) as stop:
+            run_script(importlib.import_module(f"benchmarks.{name}").main)
+        return stop.value.code
+
+    return run
+
+
+def test_every_script_answers_help_and_is_in_the_readme(script, capsys):
+    readme = (FOLDER / "README.md").read_text("utf-8")
+    assert set(re.findall(r"^\| `(\w+)` .*docs/", readme, re.MULTILINE)) <= set(SCRIPTS)
+    for name in SCRIPTS:
+        assert script(name, "--help") == 0
+        text = capsys.readouterr().out
+        assert text.startswith(f"usage: python -m benchmarks.{name}")
+        assert importlib.import_module(f"benchmarks.{name}").__doc__.strip() in text
+        assert f"`{name}`" in readme
+    assert all((FOLDER / page).exists() for page in re.findall(r"\]\(([^)#]+)", readme))
+
+
+@pytest.mark.parametrize("command", WITH_NO_CASES)
+def test_a_folder_with_no_cases_is_named_in_an_error(script, command):
+    Path("empty").mkdir()
+    assert re.match(r"Error: (empty\S* holds no|There is no file empty)", script(*command.split()))
+
+
 def test_the_untouched_input_gains_nothing_in_every_table(cases, capsys):
     denoising.main(["cases", "-p", "untouched", "--measures"])
     tables = capsys.readouterr().out.split("### ")[1:]
@@ -55,6 +121,7 @@ def test_the_untouched_input_gains_nothing_in_every_table(cases, capsys):
     assert (found["everyday"][2], found["everyday-none"][2]) == ("0 of 3", "0 of 2")
 
 
+@pytest.mark.slow
 def test_a_preset_is_scored_case_by_case_in_several_processes(cases, capsys):
     denoising.main(
         ["cases", "-p", "plca", "-t", "everyday", "--match", "[ps]*", "--each", "--jobs", "2"]
@@ -69,7 +136,9 @@ def test_a_preset_is_scored_case_by_case_in_several_processes(cases, capsys):
 
 def test_cases_are_remixed_as_their_tables_say(cases):
     def load(table):
-        return noisy_cases.TABLES[table].cases(cases)[0].load()
+        case = noisy_cases.TABLES[table].cases(cases)[0]
+        parts = case.load()
+        return dataclasses.replace(parts, example=case.given_example(parts))
 
     parts = load("speech-20")
     assert decibels(parts.sound, parts.noise) == pytest.approx(20, abs=0.01)
@@ -93,13 +162,15 @@ def test_other_programs_come_back_lined_up(name, program):
 
 
 def test_a_silent_stem_counts_as_harm():
-    assert harm.si_sdr(0 * beeps(), beeps(), RATE) == -100
-    assert harm.gain_cells([-0.6, -0.4, 4]) == ["+1.00", "-0.60", "1 of 3"]
+    assert scores.si_sdr(0 * beeps(), beeps(), RATE) == -100
+    assert scores.gain_cells([-0.6, -0.4, 4]) == ["+1.00", "-0.60", "1 of 3"]
 
 
 def test_unequal_mixtures_are_made_both_ways_round_and_scored(capsys):
     sources = {"speech": talk(2), "drums": hiss(2)}
-    write_case("cases/music/one", sources, {"speech": talk(2), "drums": hiss(1, seed=1)})
+    write_case(
+        Path("cases/music/one"), sources, {"speech": talk(2), "drums": hiss(1, seed=1)}, RATE
+    )
     first, second = unequal.remixes(Path("cases/music/one"), 20)
     assert list(first.sources) == list(second.sources)[::-1]
     for mixture in (first, second):
@@ -112,3 +183,29 @@ def test_unequal_mixtures_are_made_both_ways_round_and_scored(capsys):
     assert [row[0] for row in (both, one, painted)] == ["`plca`", "`plca`", "`paint`"]
     assert float(both[5]) > 3
     assert both[7] == "0 of 2"
+
+
+def test_evenly_spaced_marks_include_the_first_and_the_last():
+    assert painting.evenly_spaced(range(20), 4) == [0, 6, 12, 19]
+    assert painting.evenly_spaced(range(3), 4) == [0, 1, 2]
+
+
+@pytest.fixture
+def two_tones():
+    # Both have faint hiss, so that neither leads in a box that misses its tone.
+    high = beeps(4, hertz=3000)[:, ::-1] + hiss(4) / 30
+    write_case(Path("cases/one"), {"high": high, "low": beeps(4) + hiss(4, seed=1) / 30}, {}, RATE)
+
+
+def test_each_source_gets_the_spans_in_which_it_leads(two_tones):
+    spans = painting.spans(painting.Case(Path("cases/one")), 4)
+    assert {(box.source, box.start % 1) for box in spans} == {("high", 0), ("low", 0.5)}
+
+
+@pytest.mark.slow
+def test_a_case_with_no_labels_is_painted_from_computed_marks(two_tones, capsys):
+    painting.main(["cases", "-m", "2", "-m", "spans", "-m", "strokes", "--plot", "plot.png"])
+    _, *table = rows(capsys.readouterr().out)
+    assert [row[0] for row in table] == ["2", "spans", "strokes"]
+    assert all(float(row[1]) > 15 for row in table)
+    assert Path("plot.png").exists()

@@ -4,28 +4,23 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import soundfile
 
 import unbraid
 from benchmarks import quality
+from benchmarks.shared.cases import write_case
 from tests.support import recording, snr
 from unbraid._base.errors import collecting_warnings
 
 
+@pytest.mark.slow
 def test_the_benchmark_ranks_denoise_between_noisereduce_and_the_ideal(capsys, monkeypatch):
-    speech, noise = recording("speech/slt.flac", 30, 8), recording("noise/rain.flac", 40, 8)
-    case = {
-        "mixture": speech + noise,
-        "references/speech": speech,
-        "references/noise": noise,
-        "examples/noise": recording("noise/rain.flac", 30, 5),
-    }
-    for name, audio in case.items():
-        (path := Path(f"cases/rain/{name}.wav")).parent.mkdir(parents=True, exist_ok=True)
-        soundfile.write(path, audio.T, 16_000, "FLOAT")
-    monkeypatch.setattr("os.environ", dict(quality.os.environ))
+    speech, noise = recording("speech/slt.flac", 30, 4), recording("noise/rain.flac", 40, 4)
+    examples = {"noise": recording("noise/rain.flac", 30, 5)}
+    write_case(Path("cases/rain"), {"speech": speech, "noise": noise}, examples, 16_000)
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        monkeypatch.setenv(variable, "1")  # The script sets these, so have them restored.
     quality.main(["cases", "-p", "denoise", "--stem", "speech"])
-    rows = [line.split("|") for line in capsys.readouterr().out.splitlines()[1:]]
+    rows = [line.split("|") for line in capsys.readouterr().out.splitlines()[2:]]
     sdr = {row[1].strip(): float(row[2]) for row in rows}
     assert max(5, sdr["noisereduce"]) < sdr["denoise"] < sdr["ideal mask"]
 
