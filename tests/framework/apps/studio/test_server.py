@@ -37,9 +37,7 @@ def ask():
             reply = connection.getresponse()
             status, data = reply.status, reply.read()
             connection.close()
-            return (
-                json.loads(data) if data.startswith(b'{"') and status == 200 else status
-            )
+            return json.loads(data) if data.startswith(b'{"') and status == 200 else status
 
         yield ask
 
