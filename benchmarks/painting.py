@@ -1,4 +1,4 @@
-"""Score `paint` by the number and kind of marks, beside `paint.1`, which does not spread marks.
+"""Score `paint` by the number and kind of marks, and without its spreading of marks.
 
 1, 2, 4, 8, all  That many boxes for each source, evenly spaced in time.
 spans            Four whole-band spans of half a second for each source.
@@ -29,21 +29,16 @@ from benchmarks.shared.command_line import (
     run_script,
 )
 from benchmarks.shared.marks import BOXES_PER_SOURCE, computed_boxes, read_boxes
-from benchmarks.shared.scores import HARM_DB, si_sdr
+from benchmarks.shared.scores import si_sdr
 from benchmarks.shared.tables import print_header, print_row
 from benchmarks.shared.timing import best_seconds
 from unbraid import Box
-from unbraid._graph.presets import shipped_folder
 from unbraid.numerics import single_threaded
 from unbraid_paint.em import Factors, step
 from unbraid_plca import em
 
 T = TypeVar("T")
 
-PRESETS: dict[str, str | Path] = {
-    "paint": "paint",
-    "paint.1": shipped_folder() / "superseded/paint.1.toml",
-}
 SPAN_SECONDS = 0.5
 
 
@@ -109,47 +104,25 @@ MARKS: dict[str, Callable[[Case], list[Box]]] = {
 """Each row's marks. Those of `strokes` are added one at a time, with a warm solve after each."""
 
 
-def separated(case: Case, row: str, preset: str | Path) -> unbraid.Stems:
+def separated(case: Case, row: str, settings: Mapping[str, float]) -> unbraid.Stems:
     """Separate a case with one row's marks."""
     marks = MARKS[row](case)
     if row != "strokes":
-        return unbraid.separate(case.path, preset=preset, labels=marks)
-    refiner = unbraid.Refiner(case.path, preset=preset)
+        return unbraid.separate(case.path, preset="paint", labels=marks, settings=settings)
+    refiner = unbraid.Refiner(case.path, preset="paint", settings=settings)
     for mark in marks:
         refiner.add(mark)
         stems = refiner.solve()
     return stems
 
 
-def print_table(cases: Sequence[Case], rows: Iterable[str]) -> dict[str, list[float]]:
-    """Print a row for each kind of marks, and return the mean SDRs by row and preset."""
-    measures = ("SDR", "Worst", "SI-SDR")
-    print_header("Marks", *(f"`{p}`: {m}" for p in PRESETS for m in measures), "Cases worse")
-    means = {}
+def print_table(cases: Sequence[Case], rows: Iterable[str]) -> None:
+    """Print a row of mean scores for each kind of marks."""
+    print_header("Marks", "SDR", "Worst", "SI-SDR", "SDR with `spread=0`")
     for row in rows:
-        sdrs, si_sdrs = np.transpose(
-            [[case.scores(separated(case, row, p)) for p in PRESETS.values()] for case in cases]
-        )
-        cells = np.transpose([sdrs.mean(axis=1), sdrs.min(axis=1), si_sdrs.mean(axis=1)]).ravel()
-        worse = f"{np.sum(sdrs[0] < sdrs[1] - HARM_DB)} of {len(cases)}"
-        print_row(row, *cells, worse)
-        means[row] = sdrs.mean(axis=1).tolist()
-    return means
-
-
-def plot(means: Mapping[str, Sequence[float]], path: Path) -> None:
-    """Plot each preset's mean SDR against the number of boxes."""
-    from matplotlib.figure import Figure
-
-    rows = [row for row in COUNTS if row in means]
-    figure = Figure((5, 3), layout="constrained")
-    axes = figure.subplots()
-    for index, (preset, style) in enumerate(zip(PRESETS, ["-o", "--s"], strict=True)):
-        axes.plot(rows, [means[row][index] for row in rows], style, label=preset)
-    axes.set(xlabel="Boxes for each source", ylabel="SDR, dB")
-    axes.grid(alpha=0.3)
-    axes.legend()
-    figure.savefig(path, dpi=100)
+        sdrs, si_sdrs = np.transpose([case.scores(separated(case, row, {})) for case in cases])
+        plain = fmean(case.scores(separated(case, row, {"split.spread": 0}))[0] for case in cases)
+        print_row(row, sdrs.mean(), sdrs.min(), si_sdrs.mean(), plain)
 
 
 def step_ratio(components: int, shape: tuple[int, int] = (937, 513), steps: int = 30) -> float:
@@ -167,10 +140,10 @@ def step_ratio(components: int, shape: tuple[int, int] = (937, 513), steps: int 
     return best_seconds(painted) / best_seconds(lambda: em.fit(data[0], start, iterations=steps))
 
 
-def cpu_seconds(case: Case, preset: str | Path) -> tuple[float, float]:
+def cpu_seconds(case: Case) -> tuple[float, float]:
     """Return the least CPU time of a cold solve, and of a warm one after one more box."""
     *earlier, last = boxes(case, 4)
-    refiner, times = unbraid.Refiner(case.path, preset=preset, labels=earlier), []
+    refiner, times = unbraid.Refiner(case.path, preset="paint", labels=earlier), []
     for _ in range(3):
         cold = functools.partial(refiner.solve, warm=False)
         times.append(timeit.timeit(cold, timer=time.process_time, number=1))
@@ -184,9 +157,8 @@ def print_times(cases: Sequence[Case]) -> None:
     """Print the CPU time of a step, of a solve from scratch and of a warm solve, as ratios."""
     for components in (8, 30, 100):
         print(f"A step over PLCA's, {components} components a source: {step_ratio(components):.2f}")
-    new, old = np.sum([[cpu_seconds(case, p) for p in PRESETS.values()] for case in cases], axis=0)
-    print("CPU time over paint.1's: cold {:.2f}, warm {:.2f}".format(*new / old))
-    print(f"Warm over cold: {new[1] / new[0]:.2f}")
+    cold, warm = np.sum([cpu_seconds(case) for case in cases], axis=0)
+    print(f"Warm over cold: {warm / cold:.2f}")
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -197,7 +169,6 @@ def main(arguments: Sequence[str]) -> None:
     add("-m", "--marks", action="append", choices=MARKS, help="run only this row; repeatable")
     add_match(parser)
     add_every(parser)
-    add("--plot", type=Path, help="plot the last folder's SDR by the number of boxes")
     add("--times", action="store_true", help="compare CPU times, in place of scores")
     options = parser.parse_args(arguments)
     for folder in options.cases:
@@ -208,9 +179,7 @@ def main(arguments: Sequence[str]) -> None:
         if options.times:
             print_times(cases)
         else:
-            means = print_table(cases, options.marks or MARKS)
-            if options.plot:
-                plot(means, options.plot)
+            print_table(cases, options.marks or MARKS)
         print()
 
 

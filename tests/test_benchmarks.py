@@ -204,8 +204,7 @@ def test_each_source_gets_the_spans_in_which_it_leads(two_tones):
 
 @pytest.mark.slow
 def test_a_case_with_no_labels_is_painted_from_computed_marks(two_tones, capsys):
-    painting.main(["cases", "-m", "2", "-m", "spans", "-m", "strokes", "--plot", "plot.png"])
+    painting.main(["cases", "-m", "2", "-m", "spans", "-m", "strokes"])
     _, *table = rows(capsys.readouterr().out)
     assert [row[0] for row in table] == ["2", "spans", "strokes"]
     assert all(float(row[1]) > 15 for row in table)
-    assert Path("plot.png").exists()

@@ -119,10 +119,12 @@ def test_a_version_is_the_shipped_preset_whatever_the_user_has():
     assert load_graph("podcast").separators[0].separator.name == "plca"
 
 
-@pytest.mark.parametrize("path", SHIPPED_PRESETS, ids=lambda path: path.stem)
-def test_a_shipped_chain_pins_the_present_version_of_each_step(path):
+def test_a_shipped_chain_pins_the_present_version_of_each_step():
     """Then a copy of it sounds the same in later releases."""
-    for table in tomllib.loads(path.read_text("utf-8")).get("steps", {}).values():
+    presets = [tomllib.loads(path.read_text("utf-8")) for path in SHIPPED_PRESETS]
+    steps = [table for data in presets for table in data.get("steps", {}).values()]
+    assert steps
+    for table in steps:
         name, _ = table["use"].split("@")
         assert load_graph(table["use"]).document == load_graph(name).document
 
