@@ -188,7 +188,7 @@ def test_a_clip_that_is_not_preselected_explains_nothing():
     examples = {"beep": "beeps", "rain": hiss(1, seed=1)}
     options = {"examples": examples, "settings": QUICK, "sample_rate": RATE}
     stems = unbraid.separate(beeps() + hiss(), preset="keywords-preselect", **options)
-    assert stems.clip_shares["beep"] == {"near.wav": 1, "far.wav": 0}
+    assert list(stems.clip_shares["beep"].items()) == [("near.wav", 1), ("far.wav", 0)]
 
 
 def test_equalization_makes_up_for_a_clip_with_another_colour():

@@ -328,3 +328,19 @@ def test_the_command_writes_the_sum_of_what_was_removed(cli):
     ]
     np.testing.assert_allclose(sum(soundfile.read(f"{n}.wav")[0] for n in "ab"), TAKE[0], atol=1e-5)
     assert "denoise.split" in Path("a.html").read_text("utf-8")
+
+
+def test_a_steps_levels_are_per_channel():
+    assert denoise("dehum", np.tile(TAKE, (3, 1))).notes == denoise("dehum").notes
+
+
+def test_only_a_cleaning_preset_reports_what_it_removed():
+    assert separate({"separators": {"split": {"use": "dehummer"}}}).notes == ()
+
+
+def test_a_steps_own_amount_and_the_chains_both_count_in_its_line():
+    stems = denoise("denoise+dehum", reduce=6, settings={"denoise.reduce": 6})
+    put_back = 1 - (1 - 10 ** (-6 / 20)) ** 2
+    assert (
+        stems.notes[0] == f"denoise: {denoise('denoise', reduce=-20 * np.log10(put_back)).notes[0]}"
+    )

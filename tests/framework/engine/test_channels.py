@@ -26,6 +26,8 @@ from tests.takes import (
 from unbraid._audio.pcm import Format
 from unbraid._audio.speakers import AMBISONIC
 from unbraid._engine.channels.grouping import survey
+from unbraid._engine.channels.pairs import compare_pairs
+from unbraid._engine.channels.snapshots import Snapshots
 from unbraid._engine.offline import OfflineContext
 from unbraid._graph.linking import as_link, describe_groups, fixed_groups, parse_link
 
@@ -324,3 +326,27 @@ def test_the_note_names_the_channels_of_a_mixed_file():
         "Channels 1+2 were taken for one scene, and are linked. Each of the others (3, 4) is "
         "treated on its own."
     )
+
+
+def test_a_noise_floor_ignores_one_quiet_moment_and_its_coherence_is_that_of_the_pauses():
+    """Two microphones with steady noises 30 dB apart, and a talker for a third of the time."""
+    power = np.tile([[[1.0], [1e-3]]], (90, 1, 9))
+    coherence = np.full((90, 2, 2), 0.1, np.float32)
+    power[::3], coherence[::3] = 100, 0.9
+    power[1, 0] = 1e-3  # The first drops out for a moment.
+    pairs = compare_pairs(Snapshots(power, coherence))
+    assert pairs.floor_lead_db[0, 1] == pytest.approx(30, abs=0.01)
+    assert (pairs.floor_coherence[0, 1], pairs.usual_coherence[0, 1]) == pytest.approx((0.1, 0.9))
+
+
+def test_new_groups_that_are_still_catching_up_learn_only_from_sound_after_the_request():
+    effect = unbraid.Effect("denoise-live", link="all")
+    effect(noise(-20, -20, seconds=1), RATE, reset=False)
+    effect.link = "none"
+    effect(noise(-20, -20, seconds=0.05), RATE, reset=False)
+    effect.relearn()
+    effect(noise(-60, -60, seconds=3), RATE, reset=False)
+    (model,) = effect._stream.pipeline.learned.values()
+    expected = unbraid.learn((noise(-60, seconds=2), RATE), preset="denoise-live")
+    for arrays in model.channel_arrays:
+        assert arrays["noise_levels"].max() < 2 * expected.arrays["noise_levels"].max()

@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -408,3 +409,44 @@ def test_spans_carry_spectra_and_estimates_only_on_request():
     ]
     np.testing.assert_array_equal(spans[3].spectra, spectra[:, 36:76])
     np.testing.assert_array_equal(spans[3].estimates[1], 2 * spectra[:, 36:76])
+
+
+def test_a_first_pass_gets_only_its_own_channels_and_may_overwrite_them(kinds):
+    separate(preset("waveforms", link_channels=False))
+    for task, channel in zip(kinds.SEEN, STEREO, strict=True):
+        for _ in range(2):
+            blocks = list(task.replay_audio())
+            np.testing.assert_array_equal(np.hstack(blocks), [channel])
+            for block in blocks:
+                block[:] = 0
+    kinds.SEEN.clear()
+    separate(preset("waveforms"), audio := STEREO.copy())
+    next(kinds.SEEN[0].replay_audio())[:] = 0
+    np.testing.assert_array_equal(np.hstack(list(kinds.SEEN[0].replay_audio())), STEREO)
+    np.testing.assert_array_equal(audio, STEREO)
+
+
+@pytest.mark.parametrize("use", STREAMING)
+def test_with_no_model_of_a_source_any_kind_passes_the_audio_on(kinds, use, monkeypatch):
+    monkeypatch.setattr(kinds.Base, "needs", frozenset({"spectra"}), raising=False)
+    more = "[models.plca]\n[sources.second]\nfallback = 'none'\n"
+    path = preset(use, more + "[analyzers.stft]" * (use == "waveforms"))
+    with warnings.catch_warnings(action="ignore", category=unbraid.UnbraidWarning):
+        np.testing.assert_allclose(separate(path)["first"], STEREO, atol=1e-6)
+
+
+def test_a_guide_may_overwrite_the_magnitude_of_its_frames(kinds, monkeypatch):
+    seen = []
+
+    def overwrite(frames):
+        frames.magnitude[:] = 0
+        return kinds.two_stems(frames.spectra)
+
+    def follow(frames):
+        seen.append(np.abs(frames.magnitude - np.abs(frames.spectra).mean(axis=0)).max())
+        return frames.guide
+
+    monkeypatch.setattr(kinds.Spectra, "open", lambda *_: kinds.Call(overwrite))
+    monkeypatch.setattr(kinds.MaskFollower, "open", lambda *_: kinds.Call(follow))
+    separate(guided("spectra", "mask-follower"))
+    assert max(seen) < 1e-5

@@ -215,3 +215,9 @@ def test_in_audacity_labels_an_eraser_cuts_only_its_own_source():
     other = Box(source="b", end=2, high=8000)
     unbraid.save_labels([other, ERASER], "labels.txt")
     assert load_labels("labels.txt") == [other]
+
+
+def test_a_box_from_the_start_covers_all_of_the_frame_that_reaches_back_before_it():
+    grid = Grid(1000, 100, 200, GRID.frequencies)  # Frame 0 is centred on 0 s.
+    bird, rest = Painting([Box(source="a", end=1)], ["a", "rest"], grid).penalties(0, 4)
+    assert (rest - bird == 1).all()

@@ -5,6 +5,7 @@ from contextlib import suppress
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import unbraid
 from unbraid._base.errors import collecting_warnings, warn
@@ -113,3 +114,11 @@ def test_an_error_stops_the_running_jobs_and_drops_the_others():
     with pytest.raises(unbraid.CancelledError):  # For a thread that was only just starting.
         workers.check()
     assert not [thread for thread in threading.enumerate() if "unbraid-worker" in thread.name]
+
+
+def test_blas_has_one_thread_while_there_are_workers():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"), Workers(2):
+        assert 1 in threads()  # SciPy's own BLAS may have been loaded too late to be limited.

@@ -2,10 +2,15 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.formats.make import HERE
-from tests.support import beeps, hiss, write_clip
+from tests.support import RATE, beeps, hiss, write_clip
+from unbraid._audio.recording import from_array
+from unbraid._graph.build import load_graph
+from unbraid._run.job import Job
+from unbraid._run.separation import Separation
 
 pytestmark = pytest.mark.usefixtures("scene")
 
@@ -35,3 +40,14 @@ def test_the_credits_are_listed_with_the_stems(cli):
     listed = cli("separate", str(HERE / "project-1.unbraid")).out.splitlines()
     assert Path("separated/project-1/credits.txt") in map(Path, listed)
     assert set(map(Path, listed)) == set(Path("separated/project-1").iterdir())
+
+
+def test_progress_rises_through_a_recording():
+    recording, calls = from_array(hiss(100), RATE, "It"), []
+    job = Job(load_graph({"effects": {"Invert": {}}}))
+    learned = job.sources.learn_from_recording(recording)
+    blocks = Separation(job, recording, learned, lambda *call: calls.append(call)).blocks()
+    shares = np.cumsum([0, *(block["Invert"].shape[1] for block in blocks)]) / recording.length
+    reported = [share for activity, share in calls if activity == "Separating"]
+    assert len(reported) > 2
+    assert reported == pytest.approx(shares[: len(reported)], abs=0.01)
