@@ -357,6 +357,7 @@ def test_with_no_substitute_a_missing_package_is_an_error_unless_its_node_is_idl
         ("spectra", lambda x: np.array([x, x]) * np.nan, "NaN"),
         ("waveforms", lambda x: x, "not .stems, channels, samples"),
         ("waveforms", lambda x: np.array([x, x]) * np.nan, "not finite"),
+        ("waveforms", lambda x: np.ones((2, *x.shape), np.int16), "not finite floats"),
         ("waveforms", lambda x: np.array([x, x])[..., 1:], "fewer samples than it was given"),
         ("waveforms", lambda x: np.tile([x, x], 2), "more samples than it was given"),
     ],
@@ -440,12 +441,13 @@ def test_a_guide_may_overwrite_the_magnitude_of_its_frames(kinds, monkeypatch):
 
     def overwrite(frames):
         frames.magnitude[:] = 0
-        return kinds.two_stems(frames.spectra)
+        return np.full((2, *frames.magnitude.shape), 0.5, np.float32)
 
     def follow(frames):
         seen.append(np.abs(frames.magnitude - np.abs(frames.spectra).mean(axis=0)).max())
         return frames.guide
 
+    monkeypatch.setattr(kinds.Spectra, "output_kind", "masks")  # So the two share their frames.
     monkeypatch.setattr(kinds.Spectra, "open", lambda *_: kinds.Call(overwrite))
     monkeypatch.setattr(kinds.MaskFollower, "open", lambda *_: kinds.Call(follow))
     separate(guided("spectra", "mask-follower"))

@@ -57,6 +57,11 @@ def test_a_change_soon_after_one_that_changed_nothing_still_has_its_history():
     assert firsts == [0, 0, 0]
 
 
+def test_a_later_change_waits_for_its_own_sample():
+    gains, _ = run([Change(1000, APART), Change(2500, LINKED)])
+    assert gains[0, [900, 2000, 2900, 3100]].tolist() == [2, 1, 1, 2]
+
+
 @pytest.mark.parametrize("length", [1001, 1300, 1510])
 def test_a_stream_may_end_while_new_stages_catch_up(length):
     gains, _ = run([Change(1000, APART)], length)

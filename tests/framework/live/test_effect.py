@@ -266,12 +266,18 @@ def test_an_example_with_no_rate_of_its_own_is_learned_again_at_each_rate():
         np.testing.assert_array_equal(effect(audio, rate), expected)
 
 
+def test_a_bad_example_is_refused_before_any_audio_comes():
+    with pytest.raises(UnbraidError, match="is silent"):
+        Effect("denoise-live", examples={"noise": (np.zeros(RATE), RATE)})
+
+
 def test_gains_choose_and_mix_the_stems():
     audio = beeps() + hiss()
     stems = unbraid.separate(audio, sample_rate=RATE, preset="denoise-live", examples=NOISE)
     for options, expected in [
         ({}, stems["speech"]),
         ({"stem": "noise"}, stems["noise"]),
+        ({"stem": "noise", "gains_db": {"noise": -20}}, stems["noise"] / 10),
         ({"gains_db": {"noise": -20}}, stems["speech"] + stems["noise"] / 10),
         ({"gains_db": {"speech": -20}}, stems["speech"] / 10 + stems["noise"]),
     ]:
