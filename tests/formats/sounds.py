@@ -2,7 +2,8 @@
 
 sounds.json holds the figures, and `python -m tests.formats.make` adds those of a new version. Those
 of a released version were measured with that release. The exception is `online-is-nmf@1`, whose
-rest hardly learned until a later release corrected its first spectra.
+rest hardly learned until a later release corrected its first spectra. The correction to
+`keywords-paper@1` does not show in these scenes.
 """
 
 import contextlib

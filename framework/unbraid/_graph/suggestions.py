@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from unbraid._base.errors import UnbraidError, collecting_warnings
+from unbraid._base.errors import collecting_warnings
 from unbraid._graph.build import build_graph
 from unbraid._graph.listing import presets_by_group
 from unbraid._graph.nodes import SeparatorNode
@@ -42,9 +42,10 @@ def _suggested(fits: Callable[[SeparatorNode], bool]) -> list[str]:
                 continue
             try:
                 graph = build_graph(find_preset(preset.name, registry), registry)
-            except UnbraidError:
+                is_fit = any(map(fits, graph.separators))
+            except Exception:  # A plugin's code may raise anything, and the user did not choose it.
                 continue
-            if any(map(fits, graph.separators)):
+            if is_fit:
                 names.append(preset.name)
                 has_shipped |= is_shipped
     return names

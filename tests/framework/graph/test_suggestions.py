@@ -1,5 +1,6 @@
 """Advice comes from what presets' components declare, so a plugin's presets are offered too."""
 
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ import unbraid
 from tests.support import RATE, hiss
 from unbraid._apps.project.document import Project
 from unbraid._apps.project.request import separation_request
+from unbraid._graph.build import load_graph
 from unbraid._graph.suggestions import presets_for_found_clips, presets_for_marks
 
 PLUGIN = """
@@ -52,6 +54,28 @@ def test_a_plugins_presets_are_suggested_too_unless_they_are_broken(install):
         "use 'paint' or 'brush', or another preset that does.",
         "The preset 'hpss' does not use marks; 'paint' or 'brush' does.",
     )
+
+
+def test_a_preset_whose_plugin_raises_an_exception_is_passed_over(install):
+    faulty = """
+from unbraid.plugin import Params, Separator
+
+class Faulty(Separator[Params]):
+    name = "faulty"
+    stems = open = None
+
+    def check_installed(self):
+        import a_missing_module
+
+@hookimpl
+def unbraid_separators():
+    return [Faulty]
+"""
+    site = install("theirs", textwrap.dedent(PLUGIN) + faulty)
+    (site / "mine.toml").write_text("[analyzers.stft]\n[separators.faulty]")
+    with pytest.raises(ModuleNotFoundError):
+        load_graph("mine")
+    assert (presets_for_marks(), presets_for_found_clips()) == (["paint"], ["keywords"])
 
 
 def test_a_name_alone_gets_no_preset_suggested(install):

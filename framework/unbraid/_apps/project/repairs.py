@@ -209,10 +209,14 @@ class Repairer:
 def strength_settings(strength: float) -> dict[str, float]:
     """Return the settings that apply a project's `repair_strength` to the preset `REPAIR`.
 
-    The value goes to the parameter `strength` of each separator that declares `edits_marks_only`.
+    It goes to each separator that declares `edits_marks_only` and has a parameter `strength`.
     """
-    nodes = load_graph(REPAIR).separators
-    return {f"{node.key}.strength": strength for node in nodes if node.separator.edits_marks_only}
+    return {
+        f"{node.key}.strength": strength
+        for node in load_graph(REPAIR).separators
+        if node.separator.edits_marks_only
+        and "strength" in node.separator.params_class.model_fields
+    }
 
 
 def _repaired(

@@ -14,11 +14,14 @@ from unbraid._apps.project import cleaning, repairs
 from unbraid._apps.project.archive import write_project
 from unbraid._apps.project.document import Project
 from unbraid._apps.project.repair_groups import group_marks
+from unbraid._apps.project.repairs import strength_settings
 from unbraid._apps.project.restoration import Restorer, restoration_request
 from unbraid._audio.pcm import Format
 from unbraid._audio.signals import Track
 from unbraid._base.types import no_progress
+from unbraid._graph.build import load_graph
 from unbraid._run.excerpts import CONTEXT_SECONDS
+from unbraid.plugin import Params
 
 AUDIO = f"{'0' * 16}-talk.wav"
 
@@ -155,6 +158,14 @@ def test_a_cleaning_that_has_failed_fails_again():
     for amount in (6, 12):
         with pytest.raises(unbraid.UnbraidError, match="is silent"):
             restored(restorer, cleaning={"noise": [{"file": mute}], "reduce_db": amount})
+
+
+def test_a_repair_preset_with_no_strength_is_given_none(monkeypatch):
+    assert strength_settings(5) == {"split.strength": 5}
+    graph = load_graph("repair")
+    monkeypatch.setattr(graph.separators[0].separator, "params_class", Params)
+    monkeypatch.setattr("unbraid._apps.project.repairs.load_graph", lambda _: graph)
+    assert strength_settings(5) == {}
 
 
 def test_the_command_line_names_what_it_leaves_out_and_what_it_cannot_do(cli):
