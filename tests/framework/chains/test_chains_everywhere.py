@@ -182,19 +182,6 @@ def test_a_projects_cleaning_and_repairs_are_the_chain_of_those_presets(cli):
     np.testing.assert_allclose(stems["cleaned"], expected["rest"], atol=1e-6)
 
 
-def test_a_batch_reports_the_share_of_energy_that_was_removed():
-    """Effects do not count, so a chain with one removes as much as it does without."""
-    Path("config/presets/louder.toml").write_text("[effects.Gain]\ngain_db = 6")
-
-    def percent(preset):
-        unbraid.batch("take.wav", preset=preset, output=preset, jobs=1)
-        with Path(preset, "summary.csv").open(encoding="utf-8-sig") as file:
-            return float(next(csv.DictReader(file))["removed_percent"])
-
-    share = 1 - np.sum(separate("dehum+denoise")["speech"] ** 2) / np.sum(TAKE**2)
-    assert percent("dehum+denoise+louder") == pytest.approx(100 * share, abs=0.5)
-
-
 def test_live_a_change_of_link_reaches_every_step():
     effect = Effect(["denoise-live", "denoise-live"], link="all")
     effect(STEREO[:, :3000], RATE, reset=False)

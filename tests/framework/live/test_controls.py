@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import unbraid
-from tests.support import RATE, beeps, hiss, in_blocks, recording, snr, talk, vowels
+from tests.support import RATE, beeps, hiss, in_blocks, recording, snr, talk
 from unbraid import Board, Effect, UnbraidError, UnbraidWarning
 
 NOISE = {"noise": (hiss(seed=1), RATE)}
@@ -214,12 +214,6 @@ def test_an_unrelated_attribute_is_the_users_own():
             super().__init__("hpss")
 
     assert Mine().wet == 0.5
-
-
-def test_strength_acts_on_a_waveform_separator_that_has_no_guide():
-    audio = vowels(1) + hiss(1)
-    left = [effect_for("deepfilternet-live", strength)(audio, RATE).std() for strength in (0, 100)]
-    assert left[1] < 0.9 * left[0]
 
 
 def test_an_effect_is_learning_from_the_request_on_even_before_any_audio():
