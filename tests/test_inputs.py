@@ -123,6 +123,7 @@ def test_each_file_is_read_as_ffmpeg_reads_it_or_is_refused_by_name(folder, read
                 )
 
 
+@pytest.mark.slow_except(preset=["denoise", "denoise-live", "plca", "paint"])
 @pytest.mark.parametrize("preset", FAMILIES)
 def test_python(readable, preset):
     options = dict(FAMILIES[preset])

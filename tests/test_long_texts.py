@@ -31,6 +31,7 @@ def written(text, name="x"):
     return Path(name)
 
 
+@pytest.mark.slow_except(before=["", "1\t2\t"])
 @pytest.mark.parametrize("unit", ["!", "_ ", "(s", "1", "1.", "1:", "-", "->", '"', "/", ACCENTS])
 @pytest.mark.parametrize(
     "before",
@@ -69,6 +70,7 @@ def test_a_wide_header_over_many_short_rows():
         read_table(written("file" + "," * LONG + "\na" * 100_000), ["file"])
 
 
+@pytest.mark.slow
 def test_long_tags():
     assert words(f"a{ACCENTS * LONG}") == ["a"]
     assert term("ay" * 5 * LONG)

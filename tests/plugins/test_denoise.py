@@ -225,6 +225,7 @@ def test_an_example_is_lowered_to_the_floor_but_raised_only_to_one_of_its_shape(
     assert Calibrated(example, other, other, 1, 1).correction == min(0, other.offset)
 
 
+@pytest.mark.slow_except(example_gain=[None, 10])
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("example_gain", [None, 0.1, 1, 10])
 @pytest.mark.parametrize("under_db", [10, 30])
@@ -265,6 +266,7 @@ def test_a_silent_lead_in_does_not_hide_the_noise(preset, lead_level):
     assert later > gain(sound, noise, np.s_[3 * RATE :], preset=preset) - 1.5
 
 
+@pytest.mark.slow_except(has_example=[False])
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("has_example", [False, True])
 def test_a_noise_that_changes_halfway_is_followed(preset, has_example):

@@ -88,6 +88,7 @@ def test_overdriven_radio_speech_keeps_more_of_its_syllables():
     assert snr(clean, speech_of(noisy, "voice")) > without + 3
 
 
+@pytest.mark.slow_except(name=["noise/dishes.flac"])
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("name", ["noise/dishes.flac", "music/piano.flac"])
 def test_real_noise_is_not_given_back(preset, name):

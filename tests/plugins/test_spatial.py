@@ -172,6 +172,7 @@ def test_one_example_gives_that_source_and_the_rest():
     assert worst(images, stems) > 25
 
 
+@pytest.mark.slow_except(channels=[2])
 @pytest.mark.parametrize("channels", [2, 3, 8])
 def test_sources_in_a_room_come_apart_better_than_by_plca(channels):
     lags = {"low": 2, "high": -1}

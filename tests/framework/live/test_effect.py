@@ -22,6 +22,8 @@ STREAMING = [
     if all(node.separator.streams for node in load_graph(path).separators)
     and path.stem not in ("gmm-map", "gsmm-mmse", "ar-ml", "ar-mmse2")  # Others have their parts.
 ]
+ONE_OF_EACH_KIND = ["denoise-live", "podcast-live", "voice-live", "rnnoise", "online-plca", "hpss"]
+"""These run with the quick tests, where the kit also passes blocks through every separator."""
 SIZES = st.lists(st.integers(0, 3) | st.integers(1, 3000), max_size=6).map(lambda s: [*s, 97])
 
 BRANCHES = """
@@ -63,6 +65,7 @@ def gain(effect, noise, clean):
     return snr(np.roll(clean, effect.latency(RATE)), out) - snr(clean, noisy)
 
 
+@pytest.mark.slow_except(preset=ONE_OF_EACH_KIND)
 @pytest.mark.parametrize("preset", STREAMING)
 @settings(max_examples=8)
 @given(
@@ -82,6 +85,7 @@ def test_blocks_do_not_change_the_output_and_the_latency_is_exact(
     )
 
 
+@pytest.mark.slow_except(preset=ONE_OF_EACH_KIND)
 @pytest.mark.parametrize("preset", STREAMING)
 def test_one_sample_at_a_time_gives_the_offline_stem(preset):
     audio = (beeps() + hiss(channels=2))[:, 7000:10_000]

@@ -35,6 +35,7 @@ def with_pauses(speech):
     return np.float32(np.concatenate(parts)), tenths
 
 
+@pytest.mark.slow_except(below_db=[15])
 @pytest.mark.parametrize("preset", ["denoise", "voice"])
 @pytest.mark.parametrize(("noise_name", "below_db"), [("hiss", 33), ("hiss", 15), ("rain", 5)])
 def test_the_level_and_both_reductions_are_true_of_real_speech(preset, noise_name, below_db):

@@ -116,6 +116,7 @@ def test_a_forked_host_gets_a_worker_of_its_own(invert):
     np.testing.assert_allclose(plugin(AUDIO, RATE), -AUDIO, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_preset_loads_a_vst3_only_when_allowed(invert, cli):
     invert.export("Theirs.vst3")
     Path("host.toml").write_text("""
