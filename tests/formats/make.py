@@ -19,8 +19,8 @@ from pathlib import Path
 import pedalboard
 
 import unbraid
-from tests.formats import sounds
 from tests.framework.vst3.support import FIRST_GAIN, LEARN, STRENGTH, WET, Host, host_program
+from tests.presets import sounds
 from tests.support import beeps, hiss, write_clip
 from unbraid._apps.batch import database as batch_database
 from unbraid._apps.project import document

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import unbraid
-from tests.formats.sounds import SCENES, SUPERSEDED, measure, read_figures, versions
+from tests.presets.sounds import SCENES, SUPERSEDED, measure, read_figures, versions
 from tests.support import RATE, beeps, hiss, snr, vowels
 from unbraid._graph.build import load_graph
 
@@ -35,9 +35,8 @@ def test_each_version_has_figures_that_neither_silence_nor_the_mixture_would_mee
         )
 
     assert FIGURES.keys() == VERSIONS.keys(), "run `python -m tests.formats.make`"
-    assert [
-        name for name, scenes in FIGURES.items() if not any(map(tells, scenes, scenes.values()))
-    ] == []
+    for name, scenes in FIGURES.items():
+        assert any(tells(scene, stems) for scene, stems in scenes.items()), name
 
 
 def settings_of(graph):
