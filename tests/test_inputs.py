@@ -105,6 +105,7 @@ def assert_whole(stems, audio, rate):
     np.testing.assert_allclose(sum(stem.T for stem, _ in read), audio, atol=2**-7)
 
 
+@pytest.mark.slow
 def test_each_file_is_read_as_ffmpeg_reads_it_or_is_refused_by_name(folder, readable):
     assert {*FFMPEG, *SOX, "piped.wav", "cut-short.wav"} <= {path.name for path in readable}
     big, little = (readable[folder / name][0] for name in ("big-endian.wav", "piped.wav"))
@@ -157,6 +158,7 @@ def test_the_command_line_and_a_stream(folder, readable, cli):
             assert path.name in streamed.err
 
 
+@pytest.mark.slow
 def test_a_batch(folder, readable):
     result = unbraid.batch(folder, preset="hpss", output="out")
     assert {path for path, _ in result.failed} == set(folder.iterdir()) - readable.keys()

@@ -42,6 +42,7 @@ def test_its_delay_is_removed_exactly():
     assert np.argmax(fits) == 400
 
 
+@pytest.mark.slow_except(preset=["rnnoise"])
 @pytest.mark.parametrize("preset", ["rnnoise", "voice-rnnoise", "voice-rnnoise-live"])
 def test_speech_is_cleaned_with_no_example_at_any_level(preset):
     speech, noise = recording("speech/slt.flac", 30, 4), recording("noise/rain.flac", 40, 4)

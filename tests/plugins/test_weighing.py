@@ -75,6 +75,7 @@ def test_pauses_and_rumble_keep_the_networks_estimate():
     assert pausing.max() < 0.001
 
 
+@pytest.mark.slow_except(preset=["voice"])
 @pytest.mark.parametrize(("preset", "alone"), [("voice", ""), ("voice-live", "-live")])
 def test_it_beats_the_network_alone_over_music_and_on_clean_speech(preset, alone):
     speech, piano = recording("speech/slt.flac", 30, 3), recording("music/piano.flac", 40, 8)

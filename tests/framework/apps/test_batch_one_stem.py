@@ -83,6 +83,7 @@ def test_names_that_would_clash_are_told_apart_and_kept():
     assert batch("moved").unchanged == 9
 
 
+@pytest.mark.slow
 def test_the_same_format_keeps_each_name_exactly_and_replaces_the_last_format():
     add("REC0001", "TAKE.WAV", "a.mp3", "summary.csv", "batch.sqlite-wal", "summary.html/a.wav")
     batch(format="flac")

@@ -80,6 +80,7 @@ def test_any_chunks_leave_any_samples_as_libsndfile_reads_them(extension, encodi
     assert found.chunks_before_audio + found.chunks_after_audio == before + after
 
 
+@pytest.mark.slow
 @given(
     family=st.sampled_from(["riff", "aiff", "caf"]),
     chunks=st.lists(

@@ -51,7 +51,7 @@ def packets(path, streams):
     return make(f"-i {path} -map 0:{streams} -c copy -f data -")
 
 
-@pytest.mark.slow_except(name=["late.mp4", "early.ts"])
+@pytest.mark.slow_except(name=["late.mp4"])
 @pytest.mark.parametrize(
     ("name", "options"),
     [

@@ -69,6 +69,7 @@ def test_a_subclass_is_exported_as_the_effect_that_it_extends():
     assert settings_of(Quieter(-6)) == {"use": "Gain", "gain_db": -6}
 
 
+@pytest.mark.slow
 def test_a_chain_equals_its_board_and_needs_nothing_else():
     soundfile.write("hall.wav", hiss(0.02)[0], RATE)
     first = Effect("denoise-live", examples=NOISE, gains_db={"noise": -12})

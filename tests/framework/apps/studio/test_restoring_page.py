@@ -46,6 +46,7 @@ def during(start, end):
     return slice(round(start * RATE), round(end * RATE))
 
 
+@pytest.mark.slow
 def test_a_noisy_talk_with_a_bark_is_cleaned_repaired_undone_and_exported(page, cli):
     voice, pause, bark = write_talk("talk.wav", [4]), during(0.1, 0.9), during(3.95, 4.3)
     noisy = soundfile.read("talk.wav")[0]
