@@ -204,7 +204,10 @@ def lowest(_):
     )
     pins = [line.replace(">=", "==") for line in itertools.chain(project["dependencies"], *extras)]
     environment = Environment("lowest", *pins, "-e", f"{CHECKOUT}[test]")
-    print(environment.run("pytest -q -W ignore::DeprecationWarning", CHECKOUT))
+    # The slow tests run too, since only they use a cluster. Those in Ardour and Wine do not.
+    hosts = [CHECKOUT / f"tests/framework/vst3/test_{n}.py" for n in ("ardour", "other_systems")]
+    options = ["-m", "", *(f"--ignore={path}" for path in hosts)]
+    print(environment.run("pytest -q -W ignore::DeprecationWarning", *options, CHECKOUT))
 
 
 def main(parts):
