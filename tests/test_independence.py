@@ -22,7 +22,7 @@ DEFAULTS = {
     "_apps/project/cleaning.py": {"denoise-live"},
     "_apps/project/document.py": {"paint"},
     "_apps/studio/page/index.html": {"denoise-live"},
-    "_apps/studio/remedies.py": {"openverse"},
+    "_base/remedies.py": {"openverse"},
     "_run/api.py": {"plca"},
     "_run/refiner.py": {"paint"},
     "testing/_harness.py": {"stft"},

@@ -2,6 +2,7 @@
 
 import io
 import json
+import shlex
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -129,6 +130,16 @@ def test_a_run_downloads_once_credits_its_clips_and_keeps_the_key(server, servic
     assert not any(KEY.encode() in data for data in [*files, (result.out + result.err).encode()])
     server.requests.clear()
     assert (cli(command).code, server.requests) == (0, [])
+
+
+@pytest.mark.usefixtures("sounds")
+def test_a_keyword_with_nowhere_to_search_gets_a_command_that_works(server, cli):
+    refused = cli("separate -p keywords --keyword", "the beep=beep", "--", "yard.wav")
+    assert (refused.code, server.requests) == (1, [])
+    program, command, *arguments = shlex.split(refused.err.split("`")[1])
+    ran = cli(f"{command} --set openverse.url={server.url}/openverse/", *arguments)
+    assert (program, ran.code) == ("unbraid", 0)
+    assert Path("separated/yard/the beep.wav").exists()
 
 
 @pytest.mark.parametrize("provider", [OpenverseProvider, FreesoundProvider])

@@ -10,6 +10,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
+OPEN_SERVICE = "openverse"
+"""The search service that advice names, because it needs no account."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Remedies:
@@ -56,7 +59,7 @@ PYTHON = Remedies(
     name_source="say which with `source`",
     make_model="make one with unbraid.learn",
     give_keyword="pass `keywords`",
-    give_library="pass `library` or `service`",
+    give_library=f'pass `library`, or service="{OPEN_SERVICE}" to search online with no account',
     use_as_library="pass its folder as `library`",
     list_clips="unbraid.search lists them",
     name_label_column="read it with unbraid.load_labels, and say which with `column`",

@@ -82,7 +82,7 @@ def test_a_keyword_with_no_match_joins_the_rest(preset, known):
     ("options", "cause"),
     [
         ({"keywords": ["owl", "bat"]}, "In 'sounds', nothing matches 'owl' and nothing matches"),
-        ({"library": None}, "`library` or `service`"),
+        ({"library": None}, '`library`, or service="openverse"'),
         ({"library": "missing"}, "Cannot read missing"),
         ({"keywords": []}, "nothing to search for"),
         ({"keywords": [" "]}, "not a keyword"),

@@ -43,6 +43,7 @@ SUMMARIES_BY_PANEL = {
 }
 """What `unbraid --help` lists. Each summary is its function's docstring, which a test checks."""
 
+_ARGUMENTS = "unbraid.arguments"  # The key of the command's own arguments in its context.
 _HIDDEN = ["worker"]
 # Any other command is a function in the module of the same name.
 _MODULES = {"presets": "listings", "plugins": "listings", "worker": "export"}
@@ -51,9 +52,13 @@ _MODULES = {"presets": "listings", "plugins": "listings", "worker": "export"}
 class _Command(help_layout.Command):
     """A command whose errors give advice in terms of its own flags."""
 
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta[_ARGUMENTS] = list(args)
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: Any) -> Any:
         flags = [flag for param in self.params for flag in param.opts]
-        with using_remedies(remedies_for(flags)):
+        with using_remedies(remedies_for(flags, ctx.info_name, ctx.meta[_ARGUMENTS])):
             return super().invoke(ctx)
 
 

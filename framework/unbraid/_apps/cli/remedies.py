@@ -1,13 +1,19 @@
 """The command line's wording of the advice that ends the library's errors."""
 
-from collections.abc import Collection
+import shlex
+import subprocess
+import sys
+from collections.abc import Collection, Sequence
 
 from unbraid._base.errors import in_words
-from unbraid._base.remedies import Remedies
+from unbraid._base.remedies import OPEN_SERVICE, Remedies
 
 
-def remedies_for(flags: Collection[str]) -> Remedies:
-    """Return the advice for a command that has these flags. It offers no flag that it lacks."""
+def remedies_for(flags: Collection[str], command: str, arguments: Sequence[str]) -> Remedies:
+    """Return the advice for a command that has these flags, and was given these arguments.
+
+    It offers no flag that the command lacks.
+    """
 
     def pass_any(*usages: str) -> str:
         offered = [usage for usage in usages if usage.split()[0] in flags]
@@ -24,6 +30,7 @@ def remedies_for(flags: Collection[str]) -> Remedies:
     encoding = "save it as UTF-8"
     if "--encoding" in flags:
         encoding += ", or name the code page of labels or a manifest with --encoding"
+    online = _as_typed(["unbraid", command, "--service", OPEN_SERVICE, *arguments])
     return Remedies(
         overwrite="pass --overwrite",
         describe_source=one_source,
@@ -31,7 +38,7 @@ def remedies_for(flags: Collection[str]) -> Remedies:
         name_source="say which with --source",
         make_model="make one with `unbraid learn`",
         give_keyword="say what with --keyword WORDS",
-        give_library=pass_any("--library FOLDER", "--service NAME"),
+        give_library=f"pass --library FOLDER, or to search online with no account, run `{online}`",
         use_as_library="pass its folder with --library",
         list_clips="`unbraid search` lists them",
         name_label_column=label_column,
@@ -42,3 +49,8 @@ def remedies_for(flags: Collection[str]) -> Remedies:
         upgrade="pass --upgrade",
         fetch_weights="run `unbraid fetch {name}` while online",
     )
+
+
+def _as_typed(words: Sequence[str]) -> str:
+    """Join a command's words, quoted for this system's shell."""
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)

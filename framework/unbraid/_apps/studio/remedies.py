@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from unbraid._base.remedies import PYTHON
+from unbraid._base.remedies import OPEN_SERVICE, PYTHON
 
 _EXAMPLE_BUTTONS = "with its Selection, File or Keyword button"
 
@@ -13,8 +13,8 @@ STUDIO = dataclasses.replace(
     + _EXAMPLE_BUTTONS,
     describe_sources=f"give another source an example {_EXAMPLE_BUTTONS}, or choose another method",
     give_library=(
-        "start the studio again with --library FOLDER or --service openverse, and your work will "
-        "still be here"
+        f"start the studio again with --library FOLDER or --service {OPEN_SERVICE}, and your work "
+        "will still be here"
     ),
     name_label_column="type the heading of the column to use",
     name_recording="open one of them, under the name that it has in the table",
