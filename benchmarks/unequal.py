@@ -1,4 +1,4 @@
-"""Measure presets on mixtures in which one source is 20 dB under the other.
+"""Measure the presets that `levels` does not, with one source 20 dB under the other.
 
 Each case is remixed twice, so that each source is once the quieter, and its examples are scaled
 with their sources. The gain is a stem's SI-SDR minus the mixture's. A stem is harmed if it loses
@@ -16,7 +16,6 @@ from typing import TypedDict
 from threadpoolctl import threadpool_limits
 
 import unbraid
-from benchmarks.keywords import clips
 from benchmarks.shared.audio import Samples, amplitude, mix, read
 from benchmarks.shared.cases import find_cases, read_folder
 from benchmarks.shared.command_line import (
@@ -28,7 +27,6 @@ from benchmarks.shared.command_line import (
     make_parser,
     run_script,
 )
-from benchmarks.shared.marks import computed_boxes
 from benchmarks.shared.scores import GAIN_HEADINGS, gain_cells, si_sdr_gain
 from benchmarks.shared.tables import print_header, print_row
 from unbraid._graph.overrides import parse_settings
@@ -69,27 +67,12 @@ class Guidance(TypedDict, total=False):
     labels: list[unbraid.Box]
 
 
-def all_examples(mixture: Mixture, library: Path) -> Guidance:
+def all_examples(mixture: Mixture) -> Guidance:
     """Give every example that the case has."""
     return {"examples": mixture.examples}
 
 
-def music_example(mixture: Mixture, library: Path) -> Guidance:
-    """Give only the music's example."""
-    return {"examples": {n: audio for n, audio in mixture.examples.items() if n != "speech"}}
-
-
-def boxes(mixture: Mixture, library: Path) -> Guidance:
-    """Give boxes that are computed from the true sources."""
-    return {"labels": computed_boxes(mixture.sources, mixture.rate)}
-
-
-def both_keywords(mixture: Mixture, library: Path) -> Guidance:
-    """Give the library's clips for the name of each source."""
-    return {"examples": {name: clips(name, library) for name in sorted(mixture.sources)}}
-
-
-def nothing(mixture: Mixture, library: Path) -> Guidance:
+def nothing(mixture: Mixture) -> Guidance:
     """Give no guidance."""
     return {}
 
@@ -100,15 +83,13 @@ class Row:
 
     preset: str
     given: str
-    guidance: Callable[[Mixture, Path], Guidance]
+    guidance: Callable[[Mixture], Guidance]
     louder: str | None = None
     """Take only the mixtures in which this source is the louder."""
 
 
 TABLES = {
     "music": [
-        Row("plca", "Both examples", all_examples),
-        Row("plca", "The music's example", music_example),
         Row("plca-semi", "Both examples", all_examples),
         Row("plca-live", "Both examples", all_examples),
         Row("codebook", "Both examples", all_examples),
@@ -116,11 +97,9 @@ TABLES = {
         Row("complex-nmf", "Both examples", all_examples),
         Row("gmm-adapted", "Both examples", all_examples),
         Row("factorial-hmm", "Both examples", all_examples),
-        Row("paint", "Boxes", boxes),
         Row("voice", "Nothing", nothing, "speech"),
         Row("voice-rnnoise", "Nothing", nothing, "speech"),
     ],
-    "keywords": [Row("keywords", "Both keywords", both_keywords)],
     "denoise": [
         Row(preset, given, guidance, louder)
         for louder in ("speech", "noise")
@@ -130,13 +109,11 @@ TABLES = {
 }
 
 
-def separated(
-    row: Row, mixture: Mixture, library: Path, settings: Mapping[str, object]
-) -> dict[str, Samples]:
+def separated(row: Row, mixture: Mixture, settings: Mapping[str, object]) -> dict[str, Samples]:
     """Return a stem for each source. A source with no stem of its name gets the remainder."""
     audio = mixture.audio
     with warnings.catch_warnings(action="ignore"):
-        guidance = row.guidance(mixture, library)
+        guidance = row.guidance(mixture)
         stems = unbraid.separate(
             audio, sample_rate=mixture.rate, preset=row.preset, settings=settings, **guidance
         )
@@ -163,7 +140,7 @@ def print_table(name: str, options: Namespace) -> None:
     print_header("Preset", "Given", "Louder: gain dB", *others, "Quieter: gain dB", *others)
     for row in rows:
         group = [m for m in mixtures if row.louder in (None, next(iter(m.sources)))]
-        found = [gains(separated(row, m, options.library, settings), m) for m in group]
+        found = [gains(separated(row, m, settings), m) for m in group]
         louder, quieter = map(gain_cells, zip(*found, strict=True))
         given = f"{row.given}; {row.louder} louder" if row.louder else row.given
         print_row(f"`{row.preset}`", given, *louder, *quieter)
@@ -174,8 +151,7 @@ def main(arguments: Sequence[str]) -> None:
     """Run the script."""
     parser = make_parser(__file__, __doc__)
     add = parser.add_argument
-    add("cases", type=Path, help="the folder that holds `music`, `keywords` and `denoise`")
-    add("library", type=Path, help="a folder with a folder of clips per keyword")
+    add("cases", type=Path, help="the folder that holds `music` and `denoise`")
     add_tables(parser, TABLES)
     presets = sorted({row.preset for rows in TABLES.values() for row in rows})
     add_presets(parser, "run only this preset", choices=presets)

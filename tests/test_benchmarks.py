@@ -10,11 +10,20 @@ import numpy as np
 import pytest
 
 import benchmarks
-from benchmarks import denoising, noisy_cases, painting, peers, unequal
+from benchmarks import (
+    denoising,
+    levels,
+    noisy_cases,
+    painting,
+    pair_cases,
+    peers,
+    presence,
+    unequal,
+)
 from benchmarks.shared import scores
 from benchmarks.shared.cases import write_case
 from benchmarks.shared.command_line import run_script
-from tests.support import RATE, beeps, hiss, require, snr, talk
+from tests.support import RATE, beeps, hiss, require, snr, talk, vowels, write_clip
 
 FOLDER = Path(benchmarks.__file__).parent
 SCRIPTS = sorted(p.stem for p in FOLDER.glob("*.py") if '"__main__"' in p.read_text("utf-8"))
@@ -29,12 +38,15 @@ WITH_NO_CASES = [
     "keyword_cases out empty --recordings 1 2",
     "keywords quality empty empty",
     "length empty empty 10",
+    "levels empty -p plca",
     "live empty 1",
     "mics gains empty",
     "mics groups empty",
     "online_paper empty plot.png",
     "painting empty",
+    "pair_cases out --pair empty/a.wav empty/b.wav",
     "plca_paper empty empty",
+    "presence empty empty empty/a.wav -p plca",
     "previews empty",
     "quality empty",
     "repair cases empty",
@@ -48,7 +60,7 @@ WITH_NO_CASES = [
     "strength empty",
     "studio empty",
     "thesis survey empty",
-    "unequal empty empty",
+    "unequal empty",
     "voice empty",
     "voice_harm empty empty empty",
 ]
@@ -178,11 +190,34 @@ def test_unequal_mixtures_are_made_both_ways_round_and_scored(capsys):
         assert decibels(mixture.examples["drums"], mixture.sources["drums"]) == pytest.approx(
             0, abs=0.2
         )
-    unequal.main(["cases", "library", "-p", "plca", "-p", "paint"])
-    _, both, one, painted = rows(capsys.readouterr().out)
-    assert [row[0] for row in (both, one, painted)] == ["`plca`", "`plca`", "`paint`"]
+    unequal.main(["cases", "-p", "plca-semi"])
+    _, both = rows(capsys.readouterr().out)
+    assert (both[0], both[7]) == ("`plca-semi`", "0 of 2")
     assert float(both[5]) > 3
-    assert both[7] == "0 of 2"
+
+
+@pytest.mark.slow_except(given=["examples"])
+@pytest.mark.parametrize("given", ["examples", "one-example", "boxes"])
+def test_a_pair_is_scored_at_every_level(given, capsys):
+    write_clip("talk.wav", talk(10))
+    write_clip("hiss.wav", hiss(10))
+    pair_cases.main(["cases", "--pair", "talk.wav", "hiss.wav"])
+    levels.main(["cases", "-p", "paint" if given == "boxes" else "plca", "--given", given])
+    _, (_, cases, *columns, _) = rows(capsys.readouterr().out)
+    equal, louder_10, louder_20, quieter_10, quieter_20 = (float(c.split()[0]) for c in columns)
+    assert cases == "All 1"
+    assert louder_20 < louder_10 < equal < min(quieter_10, quieter_20)
+
+
+@pytest.mark.slow
+def test_a_bed_is_scored_with_and_without_the_event(capsys):
+    write_clip("talk.wav", vowels(20))
+    write_clip("events/hiss/1.wav", hiss(4))
+    write_clip("library/hiss/1.wav", hiss(4, seed=1))
+    presence.main(["events", "library", "talk.wav", "-p", "plca"])
+    _, (_, _, after, during, missed, _, alone, warned) = rows(capsys.readouterr().out)
+    assert (after, missed, alone, warned) == ("1 of 1", "0", "1 of 1", "1")
+    assert float(during) > 5
 
 
 def test_evenly_spaced_marks_include_the_first_and_the_last():

@@ -34,7 +34,7 @@ OTHER_MEANINGS = {
     "_audio/metadata/riff.py": {"keywords"},  # A tag.
 }
 # These are also the names of commands, tasks and arguments, so they may stand anywhere.
-OWN_NAMES = {"denoise", "repair", "library"}
+OWN_NAMES = {"denoise", "repair", "library", "split"}
 # These are also ordinary words, so they count only as a whole string or in quotes.
 WORDS = {"paint", "keywords", "voice", "podcast", "spatial", "codebook", "weigh"}
 

@@ -1,4 +1,4 @@
-"""The scripts that train the networks of the noise filters, the weighing and repair."""
+"""The scripts that train the networks of the noise filters, the weighing, repair and presence."""
 
 import functools
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import unbraid_denoise.network
+import unbraid_presence.network
 import unbraid_repair.network
 import unbraid_weighing.perceptron
 from tests.support import beeps, hiss, write_clip
@@ -16,12 +17,14 @@ from training import (
     denoise_fitting,
     denoise_points,
     giveback,
+    presence,
     repair,
     scenes,
     trainer,
     weighing,
 )
 from training.mixtures import Folders
+from unbraid.numerics import Perceptron
 from unbraid_denoise.network import Network
 
 
@@ -71,6 +74,22 @@ def test_the_gradient_of_each_loss_equals_finite_differences(loss, outputs, draw
     assert_is_the_gradient(loss(points, scores)[1], lambda x: loss(points, x)[0], scores, rng)
 
 
+def test_the_gradient_of_the_presence_loss_equals_finite_differences():
+    rng = np.random.default_rng(0)
+    points = presence.Points(None, rng.normal(size=(4, 10, 3, 7)), *rng.random((2, 10, 3, 7)))
+    loss, outputs = functools.partial(presence.loss, points), rng.normal(0, 0.3, (50, 7))
+    assert_is_the_gradient(loss(outputs)[1], lambda x: loss(x)[0], outputs, rng)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("clips")
+def test_the_presence_script_writes_weights_like_the_shipped():
+    Path("out").mkdir()
+    folders = ["--speech", "sounds", "--music", "sounds", "--events", "noises"]
+    presence.main([*folders, "-o", "out/presence.npz", "--scale", "0.001"])
+    assert_are_like_the_shipped(["presence"], unbraid_presence.network.WEIGHTS.parent)
+
+
 def test_the_noise_filters_gradient_passes_through_both_branches():
     rng = np.random.default_rng(0)
     features = rng.normal(size=(5, 50)), rng.normal(size=(4, 50))
@@ -91,7 +110,7 @@ def test_the_trainer_learns_the_examples_that_are_emphasized(clips_gradient, cap
     features = rng.standard_normal((2, 200), np.float32)
     targets = np.float32(features[0] * features[1] > 0)
     right, wrong = (repair.Points(features, t, np.ones(200)) for t in (targets, 1 - targets))
-    perceptron = trainer.random_perceptron([2, 16, 1], rng)
+    perceptron = Perceptron.random([2, 16, 1], rng)
     settings = trainer.Settings(
         steps=400,
         reweigh_at=[1],

@@ -18,7 +18,7 @@ from training.conversations import draw_interview, draw_loud_mixture, draw_mixtu
 from training.mixtures import Folders
 from training.options import parse_options
 from training.outputs import through_softmax
-from training.trainer import Settings, backpropagate, random_perceptron, train
+from training.trainer import Settings, backpropagate, train
 from training.weighing import PRESETS, Observed, observe, save
 from unbraid.numerics import Perceptron
 from unbraid_weighing.evidence import Bands, power
@@ -140,7 +140,7 @@ def loss_factors(points: Points, perceptron: Perceptron) -> Array:
 
 def fit(name: str, mixtures: Sequence[Points], steps: int, rng: Rng) -> Perceptron:
     """Train a perceptron on each mixture's `Points`."""
-    perceptron = random_perceptron([len(mixtures[0].features), *_HIDDEN_UNITS, 2], rng)
+    perceptron = Perceptron.random([len(mixtures[0].features), *_HIDDEN_UNITS, 2], rng)
     perceptron.weights[-1][0] = 1  # It starts by giving little back.
     factors: Array | None = None
 

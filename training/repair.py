@@ -20,8 +20,9 @@ from training.mixtures import Folders, choose, decibels, draw_sound, snippet
 from training.options import parse_options
 from training.outputs import gain_loss
 from training.synthetic import log_uniform
-from training.trainer import Settings, backpropagate, evenly_spaced, random_perceptron, train
+from training.trainer import Settings, backpropagate, evenly_spaced, train
 from unbraid._graph.build import load_graph
+from unbraid.numerics import Perceptron
 from unbraid.plugin import Analyzer, Painting
 from unbraid_repair.features import describe
 from unbraid_repair.mending import Excerpt, analyze
@@ -152,7 +153,7 @@ def loss(points: Points, outputs: Array) -> tuple[float, Array]:
 
 def fit(examples: Sequence[Points], steps: int, rng: Rng) -> list[Array]:
     """Train the network, and return its arrays in the layout of the weights file."""
-    initial = random_perceptron([len(examples[0].features), *_HIDDEN_UNITS, 1], rng).weights
+    initial = Perceptron.random([len(examples[0].features), *_HIDDEN_UNITS, 1], rng).weights
     stored = [a.ravel() if n % 2 else a.reshape(a.T.shape) for n, a in enumerate(initial)]
     perceptron = as_perceptron(stored)
     # The mean squared error of a mask that could not be told from the best one.

@@ -4,7 +4,6 @@ An example is a named tuple of arrays that hold its points along their last axis
 is the features, to which noise is added. The last is the points' weights in the loss.
 """
 
-import itertools
 import math
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from training.aliases import Array, Rng
-from unbraid.numerics import Perceptron
+from unbraid.numerics import Adam, Perceptron
 
 Points = TypeVar("Points", bound=tuple[Array, ...])
 
@@ -45,14 +44,6 @@ def evenly_spaced(count: int, steps: int) -> range:
     """Choose about `count` evenly spaced steps from 1 to `steps`."""
     interval = max(1, steps // count)
     return range(interval, steps + 1, interval)
-
-
-def random_perceptron(sizes: Sequence[int], rng: Rng) -> Perceptron:
-    """Draw initial weights for layers of these sizes, from the inputs to the outputs."""
-    weights = []
-    for inputs, outputs in itertools.pairwise(sizes):
-        weights += [rng.normal(0, inputs**-0.5, (outputs, inputs)), np.zeros((outputs, 1))]
-    return Perceptron([array.astype(np.float32) for array in weights])
 
 
 def backpropagate(
@@ -91,7 +82,8 @@ def train(
             as it is now. Until its first call, the factors are 1.
         validate: Describes the loss on held-out data, for the progress lines.
     """
-    adam, clipper = _Adam(weights, settings), _Clipper()
+    decays = [settings.decay * (settings.decays_biases or array.shape[1] > 1) for array in weights]
+    adam, clipper = Adam(weights, decays), _Clipper()
     batches, factors, losses = _batches(examples, settings, rng), None, []
     for step in range(1, settings.steps + 1):
         if step in settings.reweigh_at:
@@ -100,7 +92,9 @@ def train(
         if factors is not None:
             batch[-1][:] *= factors[owners].T
         loss, slopes = gradient(batch)
-        adam.update(clipper.clip(slopes) if settings.clips_gradient else slopes, step)
+        cosine = (1 + math.cos(math.pi * step / settings.steps)) / 2
+        rate = settings.pace * _LEARNING_RATE * min(step / _WARM_UP_STEPS, cosine)
+        adam.step(clipper.clip(slopes) if settings.clips_gradient else slopes, rate)
         losses.append(loss)
         if step in evenly_spaced(_REPORTS, settings.steps):
             progress = f"{name}, step {step} of {settings.steps}: loss {np.mean(losses):.3g}"
@@ -144,25 +138,3 @@ class _Clipper:
         limit = min(norm, 3 * mean_norm)
         self._mean_norm = 0.99 * mean_norm + 0.01 * limit
         return [slope * np.float32(limit / norm) for slope in slopes]
-
-
-class _Adam:
-    """Adam with decoupled weight decay. The learning rate warms up, and then falls as a cosine."""
-
-    def __init__(self, weights: Sequence[Array], settings: Settings) -> None:
-        self._settings = settings
-        self._state = [(array, np.zeros_like(array), np.zeros_like(array)) for array in weights]
-
-    def update(self, slopes: Sequence[Array], step: int) -> None:
-        """Move the weights in place. Steps count from 1."""
-        settings = self._settings
-        cosine = (1 + math.cos(math.pi * step / settings.steps)) / 2
-        rate = settings.pace * _LEARNING_RATE * min(step / _WARM_UP_STEPS, cosine)
-        for (array, mean, square), slope in zip(self._state, slopes, strict=True):
-            decay = settings.decay if settings.decays_biases or array.shape[1] > 1 else 0
-            mean += 0.1 * (slope - mean)
-            square += 0.005 * (slope**2 - square)
-            change = mean / (np.sqrt(square / (1 - 0.995**step)) + 1e-8)
-            array -= rate * (change + decay * array)
-            array[np.abs(array) < 1e-12] = 0  # Denormal numbers are slow.
-            mean[np.abs(mean) < 1e-15] = square[square < 1e-30] = 0

@@ -33,7 +33,7 @@ from training.mixtures import (
 from training.options import parse_options
 from training.outputs import through_softmax
 from training.synthetic import log_uniform, unit
-from training.trainer import Settings, backpropagate, evenly_spaced, random_perceptron, train
+from training.trainer import Settings, backpropagate, evenly_spaced, train
 from unbraid._base.errors import collecting_warnings
 from unbraid.numerics import Perceptron
 from unbraid.plugin import Frames, Grid, Masker, Task
@@ -201,7 +201,7 @@ def loss(points: Points, outputs: Array) -> tuple[float, Array]:
 
 def fit(name: str, mixtures: Sequence[Points], steps: int, rng: Rng) -> Perceptron:
     """Train a perceptron on each mixture's `Points`."""
-    perceptron = random_perceptron(
+    perceptron = Perceptron.random(
         [len(mixtures[0].features), *_HIDDEN_UNITS, len(CANDIDATES)], rng
     )
 

@@ -99,7 +99,8 @@ def test_three_sources_from_marks_and_an_example():
     marks = [Box(source="a", end=2, low=400, high=480), Box(source="b", end=2, low=1950, high=2050)]
     stems = paint(tone + noise + other, marks, examples={"noise": hiss(seed=1)})
     assert min(snr(tone, stems["a"]), snr(other, stems["b"])) > 12
-    assert list(paint(tone, [*marks, Box(source="rest", low=3000)])) == ["a", "b", "rest"]
+    with pytest.warns(unbraid.UnbraidWarning, match="'b' was not found"):
+        assert list(paint(tone, [*marks, Box(source="rest", low=3000)])) == ["a", "b", "rest"]
 
 
 @pytest.mark.parametrize("linked", [True, False])
@@ -110,7 +111,7 @@ def test_marks_late_in_a_long_recording_reach_its_start(linked, monkeypatch):
         "unbraid.plugin.Painting.penalties", lambda *a: asked.append(a[2]) or penalties(*a)
     )
     marks = [Box(source="tone", start=10.5, end=11), Box(source="other", start=11, end=11.5)]
-    settings = {"split.span_seconds": 2, "split.link_channels": linked}
+    settings = {"split.span_seconds": 2, "presence.span_seconds": 2, "split.link_channels": linked}
     stems = paint(np.vstack([tone + other] * 2), marks, settings=settings)
     assert snr(tone[:, : 3 * RATE], stems["tone"][1:, : 3 * RATE]) > 12
     assert max(asked) < 5 * 42  # Frames: 42 a second.

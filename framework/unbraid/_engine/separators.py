@@ -131,7 +131,7 @@ class SeparatorStages:
     def _masker_with_models(
         self, node: SeparatorNode, group: Group, grid: Grid, relearned: NodeModels
     ) -> Masker:
-        """Open the separator and its postfilter."""
+        """Open the separator and its postfilters."""
         models, lacks_a_model = self._models(node, group, relearned)
 
         def open_on(full: Grid, separator: Separator[Any], *, within_models: bool) -> Masker:
@@ -145,21 +145,23 @@ class SeparatorStages:
                 separator, self._tasks.make(node, group, own, models), len(full.frequencies)
             )
 
-        def open_both(full: Grid, postfilter: Separator[Any]) -> Masker:
-            masker = open_on(full, node.separator, within_models=True)
-            return GuidedMasker(masker, open_on(full, postfilter, within_models=False))
+        def open_row(full: Grid, count: int) -> Masker:
+            """Open the first `count` of the node's methods, each as the guide of the next."""
+            *guides, last = node.methods[:count]
+            if not guides:
+                return open_on(full, last, within_models=True)
+            shares_bands = all(guide.band_percent == last.band_percent > 0 for guide in guides)
+            if shares_bands and not isinstance(full, BandGrid):  # Pooled once, for them all.
+                bands = BandGrid.of(full, last.band_percent)
+                return PooledMasker(open_row(bands, count), bands)
+            return GuidedMasker(open_row(full, count - 1), open_on(full, last, within_models=False))
 
-        if lacks_a_model:
-            if node.postfilter and self._plan.postfilter_runs_alone(node):
-                return open_on(grid, node.postfilter.separator, within_models=False)
-            stems = self._plan.stems[node.name]
-            return PassThroughMasker(stems, as_spectra=not node.gives_shared_masks)
-        if not node.postfilter:
-            return open_on(grid, node.separator, within_models=True)
-        if 0 < node.separator.band_percent == node.postfilter.separator.band_percent:
-            bands = BandGrid.of(grid, node.separator.band_percent)  # Pooled once, for the two.
-            return PooledMasker(open_both(bands, node.postfilter.separator), bands)
-        return open_both(grid, node.postfilter.separator)
+        if not lacks_a_model:
+            return open_row(grid, len(node.methods))
+        if self._plan.postfilter_runs_alone(node):
+            return open_on(grid, node.methods[1], within_models=False)
+        stems = self._plan.stems[node.name]
+        return PassThroughMasker(stems, as_spectra=not node.gives_shared_masks)
 
     def _may_relearn(self, node: SeparatorNode) -> bool:
         """Return whether a node may learn from its input. Offline, only "first" fallbacks do."""

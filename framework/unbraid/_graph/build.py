@@ -28,7 +28,7 @@ from unbraid._graph.samples import SampleAnalyzer
 from unbraid._graph.schema import INPUT, validated
 from unbraid._graph.weights import require_weights
 from unbraid._graph.wiring import in_running_order
-from unbraid.plugin import Analyzer, Model, Params, WaveformSeparator
+from unbraid.plugin import Analyzer, Model, Params, Separator, WaveformSeparator
 
 MAX_NODES = 200
 _NOT_IN_CHAINS = (
@@ -158,9 +158,7 @@ class _Builder:
         document = self._document
         steps = [self._step(*pair) for pair in itertools.pairwise([INPUT, *document.steps])]
         separators = {name: self._separator(name, t) for name, t in document.separators.items()}
-        for name, table in document.postfilters.items():
-            filtered = self._with_postfilter(separators, name, table)
-            separators[filtered.name] = filtered
+        separators |= self._with_postfilters(separators)
         nodes: list[Node] = [
             *steps,
             *separators.values(),
@@ -271,29 +269,49 @@ class _Builder:
             self._prefix + name,
         )
 
+    def _with_postfilters(
+        self, separators: Mapping[str, SeparatorNode]
+    ) -> dict[str, SeparatorNode]:
+        """Return the separators, each with the row of postfilters that follows it."""
+        tables = self._document.postfilters
+        followers = {}
+        for name, table in tables.items():
+            method, keys = self._component("separator", schema.PostfilterKeys, name, table)
+            guide = keys.guide
+            if guide not in tables:
+                guide = _referenced_node("guide", guide, separators, name).name
+            if guide in followers:
+                raise UnbraidError(
+                    f"{guide!r} has two postfilters; make one of them the other's guide."
+                )
+            followers[guide] = name, method, keys
+        filtered = {}
+        for name, node in separators.items():
+            filtered[name], last = node, name
+            while last in followers:
+                last, method, keys = followers.pop(last)
+                filtered[name] = self._with_postfilter(filtered[name], last, method, keys)
+        for name, _, _ in followers.values():
+            raise UnbraidError(f"{name!r} follows no separator; change '{name}.guide'.")
+        return filtered
+
     def _with_postfilter(
-        self, separators: Mapping[str, SeparatorNode], name: str, table: Mapping[str, Any]
+        self, node: SeparatorNode, name: str, method: Separator[Any], keys: schema.PostfilterKeys
     ) -> SeparatorNode:
-        """Return the separator that a postfilter follows, with the postfilter added."""
-        method, keys = self._component("separator", schema.PostfilterKeys, name, table)
-        node = _referenced_node("guide", keys.guide, separators, name)
         if not method.takes_guide:
             raise UnbraidError(f"{method.name!r} takes no guide, so it cannot be a postfilter.")
-        if node.postfilter:
-            raise UnbraidError(f"{node.name!r} has two postfilters; remove one.")
         model = (
             _referenced_node("model", keys.model, self._models, name).model if keys.model else None
         )
         if node.model:
-            _check_models_provide(
-                name, method.needs, [node.model.model, *([model] if model else [])]
-            )
+            _check_models_provide(name, method.needs, [*node.learners, *([model] if model else [])])
         elif model or method.needs:
             raise UnbraidError(
                 f"{name!r} learns from the examples of {node.name!r}, which takes none; give "
                 f"{node.name!r} a model."
             )
-        return dataclasses.replace(node, postfilter=PostfilterNode(name, method, model))
+        postfilter = PostfilterNode(name, method, model)
+        return dataclasses.replace(node, postfilters=(*node.postfilters, postfilter))
 
     def _effect(self, name: str, table: Mapping[str, Any]) -> EffectNode:
         keys, values = self._split_keys(schema.EffectKeys, name, table)

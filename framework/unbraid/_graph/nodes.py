@@ -56,12 +56,19 @@ class SeparatorNode:
     """The name of the separator whose masks it is given, and whose stems are its sources."""
     key: str
     """The key under which its models are stored: `NAME`, or `STEP.NAME` in a multi-step chain."""
-    postfilter: PostfilterNode | None = None
+    postfilters: tuple[PostfilterNode, ...] = ()
+    """In the order in which they run. Each is given the masks of the one before."""
 
     @property
     def methods(self) -> list[Separator[Any]]:
-        """The separator, and then that of its postfilter if it has one."""
-        return [self.separator, *([self.postfilter.separator] if self.postfilter else [])]
+        """The separator, and then those of its postfilters."""
+        return [self.separator, *(postfilter.separator for postfilter in self.postfilters)]
+
+    @property
+    def learners(self) -> list[Model[Any]]:
+        """The model components that learn from its examples: its own, and its postfilters'."""
+        own = [self.model.model] if self.model else []
+        return [*own, *(postfilter.model for postfilter in self.postfilters if postfilter.model)]
 
     @property
     def streams(self) -> bool:
@@ -70,7 +77,7 @@ class SeparatorNode:
 
     @property
     def required_rate(self) -> int | None:
-        """The sample rate that the node must run at, if its separator or postfilter needs one."""
+        """The sample rate that the node must run at, if its separator or a postfilter needs one."""
         return next(filter(None, (method.required_rate for method in self.methods)), None)
 
     @property
@@ -80,7 +87,7 @@ class SeparatorNode:
 
     @property
     def takes_waveforms(self) -> bool:
-        """Whether the separator or its postfilter works on samples, and not on frames."""
+        """Whether the separator or a postfilter works on samples, and not on frames."""
         return any(isinstance(method, WaveformSeparator) for method in self.methods)
 
     @property

@@ -80,7 +80,7 @@ class Plan:
         node, *others = self.graph.nodes.values()
         if not (isinstance(node, SeparatorNode) and node.separator.edits_marks_only):
             return None
-        is_plain = not (others or node.postfilter or node.model or self.graph.outputs)
+        is_plain = not (others or node.postfilters or node.model or self.graph.outputs)
         return node.rest if is_plain and node.rest in self.outputs else None
 
     @property
@@ -112,11 +112,11 @@ class Plan:
     def postfilter_runs_alone(self, node: SeparatorNode) -> bool:
         """Tell whether a node's postfilter runs in place of its separator when a model is missing.
 
-        It does if the postfilter needs no model, and the node's sources have the fallback "none".
+        It does if it is the only one and needs no model, and the sources have the fallback "none".
         """
         fallbacks = self.graph.fallbacks
         with_fallback = [s for s in self.sources[node.name] if s in fallbacks]
-        needs_no_model = node.postfilter is not None and not node.postfilter.separator.needs
+        needs_no_model = len(node.postfilters) == 1 and not node.methods[1].needs
         return needs_no_model and all(
             fallbacks[source].fallback == "none" for source in with_fallback
         )

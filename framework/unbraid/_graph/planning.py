@@ -252,13 +252,12 @@ def _check_postfilter(node: SeparatorNode, sources: Sequence[str], stems: Sequen
     Its `stems` method may be written for the separator's sources or for its stems, so both are
     tried.
     """
-    if node.postfilter is None:
-        return
-    answers = (node.postfilter.separator.stems(names) for names in (sources, stems) if names)
-    if not any(list(answer) == list(stems) for answer in answers):
-        raise UnbraidError(
-            f"{node.postfilter.name!r} must give the same stems as {node.name!r}; use another."
-        )
+    for postfilter in node.postfilters:
+        answers = (postfilter.separator.stems(names) for names in (sources, stems) if names)
+        if not any(list(answer) == list(stems) for answer in answers):
+            raise UnbraidError(
+                f"{postfilter.name!r} must give the same stems as {node.name!r}; use another."
+            )
 
 
 def _refuse_others(names: Collection[str], taken: Collection[str]) -> None:

@@ -9,6 +9,7 @@ from unbraid._graph.nodes import SeparatorNode
 from unbraid._graph.presets import find_preset
 from unbraid._graph.registry import Registry
 from unbraid._graph.weights import on_missing_weights
+from unbraid.plugin import JointModel
 
 
 def presets_for_marks() -> list[str]:
@@ -25,6 +26,11 @@ def presets_for_marks() -> list[str]:
 def presets_for_found_clips() -> list[str]:
     """Name presets that model each clip on its own, and so can ignore a search's wrong results."""
     return _suggested(lambda node: node.model is not None and node.model.model.per_clip)
+
+
+def presets_for_examples() -> list[str]:
+    """Name presets that train on all their sources together, and so learn to tell them apart."""
+    return _suggested(lambda node: any(isinstance(model, JointModel) for model in node.learners))
 
 
 def _suggested(fits: Callable[[SeparatorNode], bool]) -> list[str]:

@@ -62,7 +62,7 @@ def _check_needs(node: SeparatorNode, fallbacks: Mapping[str, SourceKeys]) -> No
         )
     if not node.takes_waveforms:
         return
-    if node.guide is not None or node.postfilter:
+    if node.guide is not None or node.postfilters:
         raise UnbraidError(
             f"{node.name!r} works on waveforms, so it takes no guide and no postfilter; make it "
             "the `guide` of another separator instead."

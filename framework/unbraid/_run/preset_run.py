@@ -16,6 +16,7 @@ from unbraid._graph.cleaning import share_put_back
 from unbraid._graph.linking import AUTO, Groups, describe_groups
 from unbraid._graph.nodes import StepNode
 from unbraid._graph.schema import NOISE
+from unbraid._run.absence import AbsenceMeter
 from unbraid._run.denoising.meter import NoiseMeter, share_lost, split_of_noise
 from unbraid._run.excerpts import Excerpts
 from unbraid._run.job import Job
@@ -69,12 +70,14 @@ class PresetRun:
             stored=self._repaired(context) if is_step and plan.edited_output else None,
             open_step=self._open_step if plan.steps else None,
         )
+        self._absence = AbsenceMeter(plan, job.marks, recording.format.sample_rate)
         self._input_energy = self._removed_energy = 0.0
         self._energies = dict.fromkeys(plan.outputs, 0.0)
 
     def push(self, audio: Floats, *, last: bool = False) -> dict[str, Floats]:
         """Take a block of the recording, and return a block of each output."""
         outputs = self._pipeline.push(audio, last=last)
+        self._absence.push(outputs)
         self._input_energy += _energy(audio)
         for name, block in outputs.items():
             self._energies[name] += _energy(block)
@@ -86,6 +89,7 @@ class PresetRun:
     def report(self) -> list[str]:
         """Return the summary's lines, and warn of a doubtful result. The input must have ended."""
         if not self._plan.steps:
+            self._absence.warn_of_absent()
             lines = self._meter.report(self.grouping.groups) if self._meter else []
             return [*self._learned.notes, *([self._level_line()] if self._measured else lines)]
         notes = []

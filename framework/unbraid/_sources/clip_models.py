@@ -22,6 +22,7 @@ from unbraid._sources.downloads import Downloads
 from unbraid._sources.examples import Clip
 from unbraid._sources.model_file import model_bytes, read_model
 from unbraid.plugin import SourceModel
+from unbraid.plugin._component import Component
 
 
 class ClipModelCache:
@@ -54,14 +55,15 @@ class ClipModelCache:
         """Everything besides the clip that its model depends on."""
         node = self._node
         assert node.model is not None
-        filter_model = node.postfilter and node.postfilter.model
-        parts = [
-            [part.name, part.params.model_dump(mode="json"), _code_digest(type(part).__module__)]
-            for part in (node.analyzer, node.model.model, filter_model)
-            if part
-        ]
+        parts = [*map(component_key, [node.analyzer, *node.learners])]
         sampling = node.model.max_seconds, self._highest_rate, self._graph.seed
         return json.dumps([parts, _code_digest("unbraid"), *sampling])
+
+
+def component_key(component: Component[Any]) -> list[Any]:
+    """Return what a cached result of a component depends on: its name, settings and code."""
+    params = component.params.model_dump(mode="json")
+    return [component.name, params, _code_digest(type(component).__module__)]
 
 
 @functools.cache

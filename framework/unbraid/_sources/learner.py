@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -141,11 +141,10 @@ class Learner:
 
     @single_threaded()  # Other numbers of BLAS threads round differently.
     def _from_example(self, example: Example) -> SourceModel:
-        """Run the node's model, and its postfilter's, and record the settings with the arrays."""
-        analyzer, postfilter = self._node.analyzer, self._node.postfilter
-        arrays = _checked_arrays(self._model, example)
-        if postfilter and postfilter.model:
-            arrays = _checked_arrays(postfilter.model, example) | arrays
+        """Run the node's model, and its postfilters', and record the settings with the arrays."""
+        analyzer, arrays = self._node.analyzer, dict[str, NDArray[Any]]()
+        for model in self._node.learners:
+            arrays = checked_arrays(model, model.learn(example), model.provides) | arrays
         return SourceModel(
             arrays=arrays,
             grid=example.grid,
@@ -199,9 +198,12 @@ def _for_usable_clips(
     return done
 
 
-def _checked_arrays(model: Model[Any], example: Example) -> dict[str, NDArray[Any]]:
-    arrays = {name: np.asarray(array) for name, array in model.learn(example).items()}
-    for name in model.provides | arrays.keys():
+def checked_arrays(
+    model: Model[Any], returned: Mapping[str, NDArray[Any]], required: Set[str]
+) -> dict[str, NDArray[Any]]:
+    """Return the arrays that a model gave, unless one is missing or is not finite numbers."""
+    arrays = {name: np.asarray(array) for name, array in returned.items()}
+    for name in required | arrays.keys():
         if name not in arrays or not is_numeric(arrays[name]):
             raise UnbraidError(
                 f"The model {model.name!r} gave no usable numbers for {name!r}; tell its author."

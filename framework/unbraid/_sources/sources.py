@@ -16,6 +16,7 @@ from unbraid._sources.credits import credits_text
 from unbraid._sources.earlier_steps import EarlierSteps
 from unbraid._sources.examples import Examples, find_clips
 from unbraid._sources.fallbacks import LearnedSources, apply_fallback
+from unbraid._sources.joint_models import trained_models
 from unbraid._sources.learner import Learner, prepare
 from unbraid._sources.model_file import as_model, check_fit
 from unbraid.plugin import Match, SourceModel
@@ -80,7 +81,8 @@ class Sources:
         known, its source is left out. A bare time range is an error: there is no recording to cut.
         """
         ready = [s for s in self._clips if sample_rate or not self._needs_rate(s)]
-        return self._models(self._uses(ready), self._given_models, sample_rate)
+        models = self._models(self._uses(ready), self._given_models, sample_rate)
+        return models | self._trained(self._plan.separators, models, no_progress)
 
     def learn_from_recording(
         self,
@@ -120,6 +122,7 @@ class Sources:
         for node, source in self._uses(plan.graph.fallbacks):
             if node in own and (node.key, source) not in models:
                 apply_fallback(plan, node, source, recording, learned, progress)
+        models |= self._trained([(plan, node) for node in own], models, progress)
         return learned
 
     def learn_shared(self, sources: Collection[str]) -> ModelCache:
@@ -134,7 +137,9 @@ class Sources:
             if source in sources
             and not (self._depends_on_rate(source) or self._needs_mixture(source))
         ]
-        learned = {*map(id, self._models(self._uses(shared), self._given_models).values())}
+        models = self._models(self._uses(shared), self._given_models)
+        trained = self._trained(self._plan.separators, models, no_progress)
+        learned = {*map(id, [*models.values(), *trained.values()])}
         return {key: model for key, model in self._cache.items() if id(model) in learned}
 
     def _uses(self, sources: Collection[str]) -> list[tuple[SeparatorNode, str]]:
@@ -175,6 +180,16 @@ class Sources:
                 self._cache[key] = model
             models[node.key, source] = model
         return models
+
+    def _trained(
+        self, nodes: Sequence[tuple[Plan, SeparatorNode]], models: Models, progress: Progress
+    ) -> dict[tuple[str, str], SourceModel]:
+        """Return the models that these nodes' joint models have added to."""
+        return {
+            key: model
+            for plan, node in nodes
+            for key, model in trained_models(plan, node, models, self._cache, progress).items()
+        }
 
     def _needs_rate(self, source: str) -> bool:
         return any(clip.needs_rate for clip in self._clips[source])

@@ -1,5 +1,6 @@
 """Numerics that separation methods share. Spectrograms are float32, shaped (frames, bins)."""
 
+from unbraid.numerics._adam import Adam
 from unbraid.numerics._bands import Bands
 from unbraid.numerics._divergence import Divergence, Gradient, descended, leveled, misfit
 from unbraid.numerics._execution import compiled, single_threaded
@@ -18,6 +19,7 @@ from unbraid.numerics._workers import JobQueue, Workers
 
 __all__ = [
     "FLOOR",
+    "Adam",
     "Bands",
     "Divergence",
     "Gradient",

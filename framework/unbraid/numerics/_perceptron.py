@@ -1,6 +1,8 @@
 """A multilayer perceptron: its forward pass and its backpropagation."""
 
+import itertools
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -34,6 +36,14 @@ class Perceptron:
     def __init__(self, weights: Sequence[Floats]) -> None:
         self.weights = tuple(weights)
         self._layers = list(zip(self.weights[::2], self.weights[1::2], strict=True))
+
+    @classmethod
+    def random(cls, sizes: Sequence[int], rng: np.random.Generator) -> Self:
+        """Draw initial weights for layers of these sizes, from the inputs to the outputs."""
+        weights = []
+        for inputs, outputs in itertools.pairwise(sizes):
+            weights += [rng.normal(0, inputs**-0.5, (outputs, inputs)), np.zeros((outputs, 1))]
+        return cls([array.astype(np.float32) for array in weights])
 
     def __call__(self, inputs: Floats) -> Floats:
         """Take (..., inputs, points), and return (..., outputs, points)."""

@@ -5,7 +5,7 @@ The core is enough for most separators. Each other group serves one kind of plug
 The core:
     Separator, Params, Task, Masker, Frames, Grid, SpanMasker, Span, hookimpl, UnbraidError
 Learning from examples:
-    Model, Example, SourceModel, REST, at_least, BandPercent
+    Model, Example, SourceModel, JointModel, Training, REST, at_least, BandPercent
 Interactive methods:
     Painting, LEARNED
 Waveforms and networks:
@@ -31,6 +31,7 @@ from unbraid.plugin._bands import BandPercent
 from unbraid.plugin._component import Params
 from unbraid.plugin._evaluator import Evaluator, Excerpt, Scores, Trial
 from unbraid.plugin._hooks import API_VERSION, hookimpl
+from unbraid.plugin._joint import JointModel, Training
 from unbraid.plugin._masker import Masker, Splitter
 from unbraid.plugin._model import Example, Model, SourceModel
 from unbraid.plugin._painting import Painting
@@ -54,6 +55,7 @@ __all__ = [
     "Floats",
     "Frames",
     "Grid",
+    "JointModel",
     "Masker",
     "Match",
     "Model",
@@ -70,6 +72,7 @@ __all__ = [
     "Splitter",
     "Table",
     "Task",
+    "Training",
     "Transform",
     "Trial",
     "UnbraidError",

@@ -45,7 +45,7 @@ class Harness:
         require(nodes, f"the preset {preset.name!r} does not use it.")
         node, table = next(iter(nodes.items()))
         table |= subject.params
-        if node in data.get("postfilters", {}):  # Its masks make the stems of its guide.
+        while node in data.get("postfilters", {}):  # Its masks make the stems of its guide.
             node, table = table["guide"], tables[table["guide"]]
         # Test the separator's own stems, without the preset's later nodes.
         require(table.get("input", "input") == "input", "the preset must feed it the input.")

@@ -19,6 +19,9 @@ CODEBOOKS = ["codebook", "gmm-map", "gmm-mmse", "ar-ml", "ar-mmse1", "ar-mmse2"]
 CODEBOOKS += ["gsmm-map", "gsmm-mmse", "gsmm-freq", "gsmm-psd", "gmm-adapted", "factorial-hmm"]
 PRESETS = [
     ("denoise", NOISE),
+    ("split", NOISE),
+    ("split", BOTH),
+    ("split-live", BOTH),
     ("plca", NOISE),
     ("plca", BOTH),
     ("plca-semi", BOTH),
@@ -61,9 +64,9 @@ def each(cases):
 @functools.cache
 def quick(preset):
     """Those of the settings that make a run quick which this preset has."""
-    nodes = load_graph(preset).settings
+    nodes, more = load_graph(preset).settings, {"dictionary.states": 4, "training.steps": 4}
     known = {f"{node}.{key}" for node, keys in nodes.items() for key in keys}
-    return {key: value for key, value in (QUICK | {"dictionary.states": 4}).items() if key in known}
+    return {key: value for key, value in (QUICK | more).items() if key in known}
 
 
 def separate(audio, preset="denoise", examples=NOISE, rate=RATE, **options):

@@ -75,6 +75,15 @@ def test_a_postfilter_replaces_the_masks_and_its_model_learns_the_same_example(l
     np.testing.assert_allclose(in_blocks(effect, AUDIO, [333, 50]), expected, atol=1e-6)
 
 
+def test_postfilters_run_in_a_row_whatever_their_order_in_the_file():
+    again = '[postfilters.again]\nuse = "scale"\nguide = "scale"\n'
+    Path("row.toml").write_text(FILTERED.replace("[postfilters.", again + "[postfilters."))
+    expected = noise("plain.toml", examples=NOISE) / 4
+    np.testing.assert_allclose(noise("row.toml", examples=NOISE), expected, atol=1e-6)
+    effect = unbraid.Effect("row.toml", stem="noise", examples=NOISE)
+    np.testing.assert_allclose(in_blocks(effect, AUDIO, [333, 50]), expected, atol=1e-6)
+
+
 def test_with_no_example_a_postfilter_runs_alone():
     np.testing.assert_allclose(noise("filtered.toml"), AUDIO / 10, atol=1e-6)
     with pytest.warns(unbraid.UnbraidWarning, match="no example of 'noise'"):
@@ -86,6 +95,7 @@ def test_with_no_example_a_postfilter_runs_alone():
     [
         (PLAIN + "[postfilters.scale]", "'scale.guide' is missing"),
         (PLAIN + '[postfilters.scale]\nguide = "spilt"', "did you mean 'split'"),
+        (PLAIN + '[postfilters.scale]\nguide = "scale"', "'scale' follows no separator"),
         (PLAIN + '[postfilters.hpss]\nguide = "split"', "cannot be a postfilter"),
         (FILTERED + '[postfilters.noise-filter]\nguide = "split"', "two postfilters"),
         (PLAIN + '[postfilters.noise-filter]\nguide = "split"', "'noise-filter', an offline"),

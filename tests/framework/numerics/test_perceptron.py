@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from unbraid.numerics import Perceptron
+from unbraid.numerics import Adam, Perceptron
 
 POINTS = 7
 
@@ -43,3 +43,14 @@ def test_the_gradient_equals_finite_differences(sizes, bias_columns):
             rise = (np.sin(perceptron(inputs)) - np.sin(activations[-1])).sum()
             array[index] -= 1e-7
             assert rise / 1e-7 == pytest.approx(slopes[index], rel=1e-4, abs=1e-4)
+
+
+def test_adam_equals_its_papers_algorithm_without_the_correction_of_the_mean():
+    rng = np.random.default_rng(0)
+    weight = rng.normal(size=5)
+    expected, mean, square, adam = weight.copy(), 0, 0, Adam([weight], [0.1])
+    for step, slope in enumerate(rng.normal(size=(40, 5)), 1):
+        adam.step([slope], rate=0.01)
+        mean, square = 0.9 * mean + 0.1 * slope, 0.995 * square + 0.005 * slope**2
+        expected -= 0.01 * (mean / (np.sqrt(square / (1 - 0.995**step)) + 1e-8) + 0.1 * expected)
+    np.testing.assert_allclose(weight, expected, rtol=1e-10)

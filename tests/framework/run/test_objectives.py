@@ -73,6 +73,7 @@ def test_adapting_lowers_its_cost_in_every_form(settings):
     assert falls(stems.objectives["split"]["Negative log-posterior"])
 
 
+@pytest.mark.filterwarnings("ignore:'tone' was not found")  # The input is hiss alone.
 def test_the_channels_are_summed():
     mono, stereo = (
         separate("nmf", audio, {"split.link_channels": False}, examples=BOTH, objectives=True)

@@ -49,7 +49,9 @@ def test_the_clip_that_fits_is_the_one_that_is_used():
     ],
 )
 def test_keeping_and_dropping(cli, choice, used):
-    assert cli(f"{COMMAND} {choice} --report").err == ""
+    errors = cli(f"{COMMAND} {choice} --report").err.splitlines()
+    # Only the first clip has the pitch of the recording's beeps.
+    assert [line for line in errors if "beep/0" in used or "was not found" not in line] == []
     page = Path("separated/yard/report.html").read_text()
     clips = [f"{kind}/{take}" for kind in ("beep", "rain") for take in range(3)]
     assert [clip for clip in clips if f"{clip}.wav" in page] == used

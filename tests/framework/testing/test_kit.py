@@ -23,7 +23,8 @@ PRESETS |= {"weigh-give-back": "voice", "online-weigh-give-back": "voice-live"}
 PRESETS |= {"weigh": str(SUPERSEDED / "voice.2.toml")}
 PRESETS |= {"online-weigh": str(SUPERSEDED / "voice-live.2.toml")}
 PRESETS |= {"speech-check": "voice-rnnoise", "spatial": "spatial"}
-LIGHT = {"iterations": 3, "components": 3, "states": 3}
+PRESETS |= {"presence": "plca", "mask-network": "split", "online-mask-network": "split-live"}
+LIGHT = {"steps": 2, "iterations": 3, "components": 3, "states": 3}
 
 
 def built_in_checks():

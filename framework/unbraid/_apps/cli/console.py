@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, TextIO
 
 from unbraid._base.errors import UnbraidWarning
+from unbraid._base.training_progress import showing_training
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -119,7 +120,8 @@ def progress_bar() -> Iterator["Progress"]:
                 bars.add_task(activity, total=None if fraction is None else 1)
             bars.update(bars.task_ids[0], completed=fraction)
 
-        yield report
+        with showing_training(report):
+            yield report
 
 
 @functools.cache

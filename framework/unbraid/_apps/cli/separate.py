@@ -126,7 +126,7 @@ def separate(
             job, recording = saved.job(changes, allow_vst3=allow_vst3), saved.recording()
             return run([job.for_channels(recording.format.channels)], [recording], [recording.file])
     if preset is None:
-        raise UnbraidError("Say which preset to use, as in -p plca; `unbraid presets` lists them.")
+        raise UnbraidError("Say which preset to use, as in -p split; `unbraid presets` lists them.")
     searcher = Searcher(library, service, changes, limit=limit, keep=keep or (), drop=drop or ())
     graph = load_graph(preset, searcher.other_settings, seed, allow_vst3=allow_vst3)
     examples, models = options.by_name(example, "--example"), options.models_by_source(model)

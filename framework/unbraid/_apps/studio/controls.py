@@ -10,11 +10,11 @@ from unbraid._base.errors import collecting_warnings
 from unbraid._graph.build import load_graph
 from unbraid._graph.listing import presets_by_group
 from unbraid._graph.registry import Registry
-from unbraid._graph.suggestions import presets_for_found_clips
+from unbraid._graph.suggestions import presets_for_examples, presets_for_found_clips
 
 
 def preset_menu() -> dict[str, Any]:
-    """Describe the presets: all by name, in groups, the default, and those for keywords' clips."""
+    """Describe the presets: all by name, in groups, the default, and those to switch to."""
     registry = Registry()
     with collecting_warnings():  # An unreadable preset is not worth a message on each page load.
         groups = presets_by_group(registry)
@@ -26,6 +26,7 @@ def preset_menu() -> dict[str, Any]:
             for title, members in groups.items()
         ],
         "defaultPreset": DEFAULT_PRESET,
+        "examplePresets": presets_for_examples(),
         "clipPresets": presets_for_found_clips(),
     }
 

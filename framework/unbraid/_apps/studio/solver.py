@@ -19,6 +19,7 @@ from unbraid._apps.studio.remedies import STUDIO
 from unbraid._audio.signals import Signal, Track
 from unbraid._base.errors import CancelledError, UnbraidError, collecting_warnings, reason
 from unbraid._base.remedies import using_remedies
+from unbraid._base.training_progress import showing_training
 from unbraid._base.types import Progress
 
 Request: TypeAlias = SeparationRequest | RestorationRequest
@@ -176,7 +177,7 @@ class Solver:
             self._publish(status, cancel)
 
         earlier = self._status.result
-        with collecting_warnings() as notes:
+        with collecting_warnings() as notes, showing_training(progress):
             if isinstance(request, RestorationRequest):
                 warm_up()
                 if rough := self._restorer.preview(request):

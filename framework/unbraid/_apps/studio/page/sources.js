@@ -81,7 +81,7 @@ function card({ name, examples }, index) {
       "Example:",
       adder("Selection", "Learn from the selected time range", async () => addSelection(name)),
       adder("File", "Learn from recordings of this source", () =>
-        addClipFiles((clip) => addExamples(name, [clip])),
+        addClipFiles((clip) => addOwn(name, clip)),
       ),
       adder("Keyword", "Search for clips of this source", async () =>
         addFound(name, await findExamples(name)),
@@ -110,13 +110,14 @@ function addExamples(name, added, others) {
 }
 
 /**
- * Add clips from a search, and switch from the default preset to one that is made for them. If
- * there are marks, the preset stays, since the other might ignore them.
+ * Add clips, and switch from the default preset to one that is made for them. If there are marks,
+ * the preset stays, since the other might ignore them.
  * @param {string} name @param {Clip[]} clips
+ * @param {string[]} presets Those that are made for such clips.
+ * @param {string} purpose What they are made for.
  */
-function addFound(name, clips) {
+function addAndSwitch(name, clips, presets, purpose) {
   const { preset, gestures } = session.project;
-  const presets = session.clipPresets;
   const canSwitch = preset === session.defaultPreset && presets.length && !presets.includes(preset);
   if (!canSwitch || !clips.length) return addExamples(name, clips);
   if (gestures.length) {
@@ -124,8 +125,20 @@ function addFound(name, clips) {
     tell(`The method stays on ${preset}, which uses both your marks and these clips.`);
   } else {
     addExamples(name, clips, { preset: presets[0], recipe: null, settings: {} });
-    tell(`The method is now ${presets[0]}, which is made for clips from a search.`);
+    tell(`The method is now ${presets[0]}, which is made for ${purpose}.`);
   }
+}
+
+/** @param {string} name @param {Clip[]} clips */
+function addFound(name, clips) {
+  addAndSwitch(name, clips, session.clipPresets, "clips from a search");
+}
+
+/** Add the user's own example. Once two sources have one, training can tell them apart.
+ * @param {string} name @param {Clip} clip */
+function addOwn(name, clip) {
+  const hasRival = session.project.sources.some((s) => s.name !== name && s.examples.length);
+  addAndSwitch(name, [clip], hasRival ? session.examplePresets : [], "examples of each source");
 }
 
 /** @param {string} name */
@@ -133,7 +146,7 @@ function addSelection(name) {
   if (!choice.selection)
     return void tell(`First drag along the time ruler to select a part with only ${name}.`);
   const [start, end] = choice.selection;
-  addExamples(name, [{ file: session.project.audio, start, end }]);
+  addOwn(name, { file: session.project.audio, start, end });
 }
 
 /** @param {string} old @param {HTMLInputElement} field */

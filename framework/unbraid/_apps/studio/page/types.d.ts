@@ -107,6 +107,7 @@ interface Start {
   presetGroups: { title: string; names: string[] }[];
   defaultPreset: string;
   /** The presets that are made for clips from a search. */
+  examplePresets: string[];
   clipPresets: string[];
   tile: { columns: number; rows: number; knee: number };
   mostBytes: number;
