@@ -26,6 +26,8 @@ nav:
       - methods/denoising.md
       - methods/voice.md
       - methods/repair.md
+      - methods/split.md
+      - methods/presence.md
       - methods/plca.md
       - methods/spatial.md
       - methods/online-plca.md

@@ -24,6 +24,7 @@ GUIDANCE = {
     "denoise-live": NOISE,
     "voice": NOISE,
     "voice-rnnoise": NOISE,
+    "split": SPEECH + PIANO,
     "plca": SPEECH + PIANO,
     "paint": ["--labels", "{folder}/labels.txt"],
     "keywords": ["--keyword", "dog", "--keyword", "rain", "--library", "{library}"],

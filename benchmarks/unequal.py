@@ -91,7 +91,6 @@ class Row:
 TABLES = {
     "music": [
         Row("plca-semi", "Both examples", all_examples),
-        Row("plca-live", "Both examples", all_examples),
         Row("codebook", "Both examples", all_examples),
         Row("nmf-convolutive", "Both examples", all_examples),
         Row("complex-nmf", "Both examples", all_examples),

@@ -20,6 +20,7 @@ from training.ensembles import (
     INTERRUPTED,
     INTERRUPTING,
     Recordings,
+    Source,
     draw_interruption,
     draw_marks,
     draw_signals,
@@ -111,13 +112,7 @@ def observe_ensemble(
     music in which another sound comes now and then, or "trio" for three sources of either of the
     first two kinds, one of which has an example and no marks.
     """
-    if kind == "plain" or (kind == "trio" and rng.random() < 0.6):
-        rate = choose(rng, {4000: 8, 8000: 12, 16_000: 80})
-        sources = draw_signals(rng, SOURCES, rate)
-    else:
-        rate, by_keyword = choose(rng, {8000: 4, 16_000: 96}), preset == "keywords"
-        draw = functools.partial(draw_source, rng, recordings, rate, by_keyword=by_keyword)
-        sources = [draw(INTERRUPTING if kind == "interrupted" else None) for _ in range(SOURCES)]
+    rate, sources = _draw_sources(rng, recordings, preset, kind)
 
     @functools.cache
     def model(index: int) -> unbraid.SourceModel:
@@ -148,6 +143,20 @@ def observe_ensemble(
         if "models" in given and rng.random() < 0.08:  # As if learned without the model `timbre`.
             given["models"] = {name: _without_timbre(m) for name, m in given["models"].items()}
         yield observe(preset, takes, rate, **given)
+
+
+def _draw_sources(
+    rng: Rng, recordings: Recordings, preset: str, kind: str
+) -> tuple[int, list[Source]]:
+    if kind == "plain" or (kind == "trio" and rng.random() < 0.6):
+        rate = choose(rng, {4000: 8, 8000: 12, 16_000: 80})
+        return rate, draw_signals(rng, SOURCES, rate)
+    rate, kinds = (
+        choose(rng, {8000: 4, 16_000: 96}),
+        INTERRUPTING if kind == "interrupted" else None,
+    )
+    draw = functools.partial(draw_source, by_keyword=preset == "keywords")
+    return rate, [draw(rng, recordings, rate, kinds) for _ in range(SOURCES)]
 
 
 def _without_timbre(model: unbraid.SourceModel) -> unbraid.SourceModel:

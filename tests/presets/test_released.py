@@ -15,7 +15,8 @@ def each_scene():
     """Quick are the present versions, each in the first scene that it takes."""
     for name, scenes in FIGURES.items():
         for number, scene in enumerate(scenes):
-            is_slow = number > 0 or VERSIONS[name].parent == SUPERSEDED
+            trains = name.startswith("split") and scene == "two examples"
+            is_slow = number > 0 or trains or VERSIONS[name].parent == SUPERSEDED
             yield pytest.param(name, scene, marks=[pytest.mark.slow] * is_slow)
 
 
@@ -83,6 +84,13 @@ def test_a_copy_of_a_released_denoiser_sounds_as_it_did_after_it_has_learned(nam
     ):
         stems = unbraid.separate(beeps(5) + hiss(5), examples=examples, **options)
         assert snr(beeps(5), stems["speech"]) == pytest.approx(released, abs=0.01)
+
+
+@pytest.mark.parametrize("name", RELEASED_SPLITS)
+def test_a_shipped_splitter_takes_the_settings_of_its_release(name):
+    released = load_graph(SUPERSEDED / f"{name}.2.toml")
+    settings = {key: value for key, value in settings_of(released).items() if value is not None}
+    assert settings.items() <= settings_of(load_graph(name, settings)).items()
 
 
 @pytest.mark.parametrize("name", RELEASED_SPLITS)

@@ -10,7 +10,11 @@ from tests.support import RATE, hiss
 from unbraid._apps.project.document import Project
 from unbraid._apps.project.request import separation_request
 from unbraid._graph.build import load_graph
-from unbraid._graph.suggestions import presets_for_found_clips, presets_for_marks
+from unbraid._graph.suggestions import (
+    presets_for_examples,
+    presets_for_found_clips,
+    presets_for_marks,
+)
 
 PLUGIN = """
 from pathlib import Path
@@ -38,6 +42,7 @@ def advice():
 
 def test_of_the_shipped_presets_only_the_main_one_is_suggested():
     assert presets_for_found_clips() == ["keywords"]
+    assert presets_for_examples() == ["split"]
     assert advice() == (
         "use 'paint', or another preset that does.",
         "The preset 'hpss' does not use marks; 'paint' does.",

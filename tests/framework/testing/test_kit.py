@@ -37,7 +37,8 @@ def built_in_checks():
             preset = PRESETS.get(component.name) if component.role == "separator" else None
             for check in checks(component, params, preset=preset, keyword="rain", library="sounds"):
                 name = f"{component.role}-{component.name}-{check.__name__}"
-                is_slow = check.__name__ == "its_memory_does_not_grow"
+                trains = preset in ("split", "split-live")
+                is_slow = trains or check.__name__ == "its_memory_does_not_grow"
                 yield pytest.param(check, id=name, marks=[pytest.mark.slow] * is_slow)
 
 

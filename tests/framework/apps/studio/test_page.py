@@ -196,6 +196,22 @@ def test_keywords_are_searched_heard_and_ticked(page):
 
 
 @pytest.mark.slow
+def test_a_second_sources_example_chooses_the_preset_that_trains(page):
+    visit(page)
+    while page.locator("#sources > li").count() < 2:
+        page.click("#add-source")
+    for source, (name, sound) in enumerate({"tone": beeps(), "hiss": hiss(seed=1)}.items()):
+        expect(page.locator("#preset")).to_have_value("paint")
+        write_clip(f"{name}-example.wav", sound)
+        with page.expect_file_chooser() as chooser:
+            page.locator("#sources > li").nth(source).get_by_role("button", name="File").click()
+        chooser.value.set_files(f"{name}-example.wav")
+        expect(page.locator("#sources")).to_contain_text(f"{name}-example")
+    expect(page.locator("#preset")).to_have_value("split")
+    expect(page.locator("body")).to_contain_text("Training")
+
+
+@pytest.mark.slow
 def test_found_clips_choose_a_preset_by_its_model_and_leave_one_that_has_marks(page):
     (folder := Path("config/presets")).mkdir(parents=True)
     (folder / "keywords.toml").write_text("[analyzers.stft]\n[separators.hpss]\n")
