@@ -72,6 +72,13 @@ def centred(magnitude: Floats, grid: Grid) -> Floats:
     return result
 
 
+def offset_bins(magnitude: Floats, grid: Grid) -> NDArray[np.intp]:
+    """Return the indices of the bins that a steady DC offset fills."""
+    lowest = magnitude[:, : np.searchsorted(grid.frequencies, _OFFSET_HZ)]
+    low, high = np.quantile(lowest, [0.25, 0.75], axis=0)
+    return np.flatnonzero(low > 0.9 * high)
+
+
 def running_mean(values: Floats, frames: float) -> Floats:
     """Average (frames, ...) over a centred window of about that many frames, cut at the ends."""
     reach, index = round(frames / 2), np.arange(len(values))

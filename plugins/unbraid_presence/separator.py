@@ -18,7 +18,7 @@ from unbraid.plugin import (
     Task,
     UnbraidError,
 )
-from unbraid_presence.bands import BROAD, Pooling, running_mean
+from unbraid_presence.bands import BROAD, Pooling, offset_bins, running_mean
 from unbraid_presence.evidence import Evidence
 from unbraid_presence.network import TERMS, corrected, load_network, log_odds
 from unbraid_presence.timbre import LONG_SECONDS
@@ -98,6 +98,8 @@ class Corrector:
         if REST in stems:
             masks[stems.index(REST)] = 1 - masks.sum(axis=0)
         masks = soft_masks(np.maximum(masks, self._least_kept * guide))
+        offset = offset_bins(span.magnitude, self._task.grid)
+        masks[..., offset] = guide[..., offset]  # A changing mask would turn it into rumble.
         if (lacking := _ENOUGH_SECONDS - len(span.magnitude) / self._task.grid.frame_rate) > 0:
             masks += min(lacking / _FADE_SECONDS, 1) * (guide - masks)
         if self._task.painting:  # Nothing is taken from a stem where the marks favour it.

@@ -184,7 +184,8 @@ def test_a_warm_solve_spreads_new_marks_and_undo_takes_them_back(span_seconds):
 @pytest.mark.parametrize("gain", [1e-9, 1e6])
 def test_a_long_recordings_level_does_not_matter(gain):
     audio, settings = sum(notes_and_siren(6)), {"split.span_seconds": 2}
-    plain, scaled = (paint(g * audio, SOLOS, settings=settings)["notes"] for g in (1, gain))
+    preset = RELEASED.with_name("paint.2.toml")  # Spreading, with no postfilter after it.
+    plain, scaled = (paint(g * audio, SOLOS, preset, settings=settings)["notes"] for g in (1, gain))
     np.testing.assert_allclose(scaled / gain, plain, atol=1e-4)
 
 

@@ -10,6 +10,7 @@ from scipy.signal import butter, fftconvolve, sosfilt
 
 import unbraid
 from tests.support import QUICK, snr
+from unbraid._graph.build import load_graph
 from unbraid.plugin import Frames
 from unbraid_spatial import full_rank, ilrma, refining
 from unbraid_spatial.long_frames import LongFrames
@@ -28,6 +29,9 @@ def complex_noise(*shape, seed=0):
 def positive_definite(*shape, seed=0):
     factor = complex_noise(*shape, 2 * shape[-1], seed=seed)
     return conditioned(factor @ factor.mT.conj(), 0)
+
+
+SPATIAL_REDUCE_DB = load_graph("spatial").settings["presence"]["reduce_db"]
 
 
 def voice(name, seconds, seed=0):
@@ -66,6 +70,7 @@ def guided(mixture, names=("low", "high"), preset="spatial", rate=RATE, **settin
     models = {name: model(name) for name in names}
     settings = QUICK | {f"spatial.{key}": value for key, value in settings.items()}
     settings = {key: value for key, value in settings.items() if "dictionary" not in key}
+    settings["presence.reduce_db"] = SPATIAL_REDUCE_DB  # So that `plca` is `spatial`'s first step.
     return unbraid.separate(
         mixture, sample_rate=rate, preset=preset, models=models, settings=settings
     )

@@ -26,7 +26,7 @@ def test_each_bin_goes_to_the_stem_with_the_largest_share():
 @pytest.mark.parametrize("preset", ["plca", "factorial-hmm"])
 def test_any_preset_with_shared_masks_takes_it(preset):
     # The hiss is loud, so that the soft masks have something to be unsure of.
-    mixture, options = beeps() + 3 * hiss(), {"examples": EXAMPLES, "sample_rate": RATE}
+    mixture, options = beeps() + 4 * hiss(), {"examples": EXAMPLES, "sample_rate": RATE}
     soft, hard = (
         unbraid.separate(mixture, preset=preset, settings=settings, **options)
         for settings in ({}, BINARY)

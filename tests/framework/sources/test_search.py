@@ -73,6 +73,7 @@ def test_the_search_command(cli):
 
 @pytest.mark.parametrize("preset", ["keywords", "plca"])
 @pytest.mark.parametrize("known", [["beep"], ["beep", "whistle"]])
+@pytest.mark.filterwarnings("ignore:'whistle' was not found")  # The recording has none.
 def test_a_keyword_with_no_match_joins_the_rest(preset, known):
     with pytest.warns(unbraid.UnbraidWarning, match=r"'rian' \(did you mean 'rain'.*joins 'rest'"):
         stems = separate([*known, "rian"], preset)
