@@ -124,9 +124,8 @@ class Evidence:
         ratios = self._ratios(amounts, np.hstack([total, own, total - own]), _WINDOWS_SECONDS)
         shares = [*map(_log_odds, ratios)]
         step = self._task.grid.frames_in(0.064)
-        by_band = self._ratios(
-            self._stems[stem] @ TO_BROAD, self._narrow @ TO_BROAD + _FAINT, (0, 3)
-        )
+        broad: Floats = np.add(self._narrow @ TO_BROAD, _FAINT)
+        by_band = self._ratios(self._stems[stem] @ TO_BROAD, broad, (0, 3))
         quietness: Floats = (total + np.float32(0.01)) ** -2
         in_pauses = self._ratios(own * quietness, total * quietness, (3,))
         neighbours = [shifted(shares[0][:, :1], n * step) for n in (-2, -1, 1, 2)]
