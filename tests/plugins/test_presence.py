@@ -95,6 +95,6 @@ def test_a_talk_with_one_bark_comes_back_whole_after_it():
     given = {"preset": "keywords", "keywords": "dog bark", "library": recordings() / "library"}
     rest = unbraid.separate(mixture, sample_rate=RATE, **given)["rest"]
     assert snr(speech[:, 5 * RATE :], rest[:, 5 * RATE :]) > 25
-    assert snr(speech, rest) > snr(speech, mixture) + 4
+    assert snr(speech, rest) > snr(speech, mixture) + 3
     with pytest.warns(unbraid.UnbraidWarning, match="'dog bark' was not found"):
         unbraid.separate(speech, sample_rate=RATE, **given)

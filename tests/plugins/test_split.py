@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -170,12 +171,13 @@ def test_damaged_networks_get_an_error(name):
 
 
 @pytest.mark.slow
-def test_an_exported_plugin_holds_its_networks(cli, monkeypatch):
+def test_an_exported_plugin_holds_its_networks(cli):
     for name, sound in EXAMPLES.items():
         unbraid.save_model(unbraid.learn(sound, preset="split-live"), f"{name}.model")
     given = "--model voice=voice.model --model hiss=hiss.model --set training.steps=4"
     assert cli(f"export -p split-live {given} -o Split.vst3").code == 0
-    stored = [unbraid.load_model(path) for path in Path("Split.vst3").rglob("*.model")]
+    shutil.unpack_archive("Split.vst3/Contents/Resources/models.zip", "models")
+    stored = [unbraid.load_model(path) for path in Path("models").glob("*.model")]
     assert any(Networks.stored_in(order) for order in itertools.permutations(stored))
 
 

@@ -50,9 +50,10 @@ function showChoices() {
 function showStatus() {
   const { stale, progress, fault, stems, activity, repairNotes } = session.status;
   const failures = repairNotes.filter((note) => note.failed).length;
+  const separating = stale ? "Stems are out of date; separating" : "Separating";
   const [working, ready] = restores()
     ? [activity || "Working", failures ? `Saved; ${failures} not repaired` : "Saved; up to date"]
-    : [stale ? "Stems are out of date; separating" : "Separating", "Saved; stems are up to date"];
+    : [activity === "Training" ? activity : separating, "Saved; stems are up to date"];
   // The first row whose condition holds is shown.
   const states = /** @type {const} */ ([
     [connection.lost, "failed", "Not saved to the studio"],
