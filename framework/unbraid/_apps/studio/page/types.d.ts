@@ -106,8 +106,9 @@ interface Start {
   presets: { name: string; description: string }[];
   presetGroups: { title: string; names: string[] }[];
   defaultPreset: string;
-  /** The presets that are made for clips from a search. */
+  /** The presets that train on examples of each source. */
   examplePresets: string[];
+  /** The presets that are made for clips from a search. */
   clipPresets: string[];
   tile: { columns: number; rows: number; knee: number };
   mostBytes: number;
