@@ -14,7 +14,7 @@ import soundfile
 
 import unbraid
 from tests.framework.audio.support import convert, ffprobe, make, read
-from tests.support import hiss, snr
+from tests.support import hiss, require, snr
 from unbraid import UnbraidError
 from unbraid._audio.ffmpeg import programs
 
@@ -195,7 +195,10 @@ def test_a_phones_video_keeps_its_rotation_timecode_date_and_place():
     make(f"{turned} -c copy -timecode 01:02:03:04 -movflags use_metadata_tags {named} in.mov")
     assert convert("in.mov", "out.mov") == []
     before, after = ffprobe("in.mov"), ffprobe("out.mov")
-    assert after["format"]["tags"].items() >= tags.items()
+    for name, value in tags.items():  # ffprobe 9 lists the date of the header and that of the tag.
+        assert set(after["format"]["tags"][name].split(";")) == {value}
+    headers = [Path(name).read_bytes().partition(b"mvhd")[2] for name in ("in.mov", "out.mov")]
+    assert headers[1][4:8] == headers[0][4:8] != bytes(4)  # The date that Finder and Photos show.
     assert after["streams"][0]["side_data_list"] == before["streams"][0]["side_data_list"]
     assert [s["tags"].get("timecode") for s in after["streams"]] == [
         "01:02:03:04",
@@ -267,6 +270,30 @@ def test_a_killed_ffmpeg_leaves_no_file(cli, monkeypatch, victim, number):
     assert "ffmpeg was stopped" in result.err
 
 
+@pytest.fixture
+def refusing_with_255(monkeypatch):
+    """Make any ffmpeg exit from a refusal as 6.1 and later do from those whose code is -1."""
+    require(sys.platform != "win32" and shutil.which("ffmpeg"), "ffmpeg and a shell")
+    Path("bin").mkdir()
+    Path("bin/ffmpeg").write_text(
+        f'#!/bin/sh\n"{shutil.which("ffmpeg")}" "$@" && exit\n'
+        "echo 'Error opening output files: Operation not permitted' >&2; exit 255"
+    )
+    Path("bin/ffmpeg").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{Path('bin').absolute()}{os.pathsep}{os.environ['PATH']}")
+
+
+@pytest.mark.usefixtures("refusing_with_255")
+def test_a_refusal_is_not_taken_for_a_kill(monkeypatch):
+    assert convert("in.wav", "out.au") == []  # Little-endian samples are tried first.
+    with pytest.raises(UnbraidError, match="cannot hold 1 channel"):
+        convert("in.wav", "out.mxf")
+    Path("bin/notes").write_text("Not audio at all.")
+    monkeypatch.setenv("PATH", str(Path("bin").absolute()))  # No ffprobe refuses it first.
+    with pytest.raises(UnbraidError, match="holds no audio"):
+        read("bin/notes")
+
+
 @pytest.mark.slow_except(name=["a.mkv"])
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
 @pytest.mark.parametrize("name", ["a.mkv", "a.mp4", "a.flac", "a.wav", "a.mp3", "a.ogg"])
@@ -312,7 +339,12 @@ def test_an_avis_picture_keeps_every_frames_time():
 @pytest.mark.slow_except(name=["a.m4a"])
 @pytest.mark.parametrize(
     ("shape", "name", "codec"),
-    [((99, 16), "a.mka", "pcm_s24le"), ((99, 1), "a.wv", "wavpack"), ((1, 1), "a.m4a", "aac")],
+    [
+        ((99, 16), "a.mka", "pcm_s24le"),
+        ((99, 1), "a.wv", "wavpack"),
+        ((1, 1), "a.mka", "flac"),
+        ((1, 1), "a.m4a", "aac"),
+    ],
 )
 def test_many_channels_24_bits_and_one_sample(shape, name, codec):
     soundfile.write("odd.wav", np.full(shape, 0.1), RATE, "PCM_24")

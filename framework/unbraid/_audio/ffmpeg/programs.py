@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -16,8 +17,10 @@ INSTALL_FFMPEG = (
     "ffmpeg)"
 )
 
-_LOG_BYTES = 2**12
-_STOPPED_BY_SIGNAL = 255  # The status with which ffmpeg answers a request to stop.
+_LOG_BYTES, _LOG_LINES = 2**12, 20
+# ffmpeg answers a request to stop with this status. From version 6.1 on, it also exits with the
+# code of its error, and -1 gives the same status. Then it prints that code's text.
+_STOPPED_BY_SIGNAL, _ERROR_MINUS_ONE = 255, "Operation not permitted"
 _LOG_PREFIX = re.compile(r"^(?:\[[^\]]{0,80}\] ?)+")
 
 
@@ -47,7 +50,17 @@ class Run:
 
     def was_killed(self) -> bool:
         """Wait for the end, and return whether something outside stopped the program."""
-        return self.process.wait() < 0 or self.process.returncode == _STOPPED_BY_SIGNAL
+        if self.process.wait() == _STOPPED_BY_SIGNAL:
+            return not any(_ERROR_MINUS_ONE in error for error in self.errors())
+        return self.process.returncode < 0
+
+    def log_lines(self) -> Iterator[bytes]:
+        """Yield the lines from a pipe on stderr. The last of them are kept for `errors`."""
+        last = deque[bytes](maxlen=_LOG_LINES)
+        for line in self.pipe:
+            last.append(line)
+            yield line
+        self._log.writelines(last)
 
     def errors(self) -> list[str]:
         """Wait for the end, and return the last of the errors that the program printed."""

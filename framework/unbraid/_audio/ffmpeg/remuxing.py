@@ -22,6 +22,8 @@ _ENCODERS = {"mp3": "libmp3lame", "opus": "libopus", "vorbis": "libvorbis"}
 _NEEDED_TAGS = ("language", "filename", "mimetype")  # A stream keeps these even without metadata.
 _STALE_TAGS = ("encoder", "duration", "bps", "number_of_", "_statistics_", "vendor_id")
 _MOST_TAGS, _LONGEST_TAG = 20, 1000  # Of one stream. They have to fit on a command line.
+_FRAME_SAMPLES = {"flac": 2**12, "wavpack": 2**14}
+"""Without these, ffmpeg 9 takes the length of the first block, and refuses a very short one."""
 _DISK_FULL = re.compile("No space left|File too large|quota exceeded")
 _WRITE_ERROR = re.compile("Error (writing|closing)")  # ffmpeg can print this and exit with 0.
 
@@ -147,6 +149,8 @@ class Remux:
             options += ["-mapping_family", "1"]  # Its default mixes up 5.0 and 6.1.
         if self.codec == "wavpack" and self.format.encoding == "PCM_24":
             options += ["-bits_per_raw_sample", "24"]
+        if self.codec in _FRAME_SAMPLES:
+            options += ["-frame_size", str(_FRAME_SAMPLES[self.codec])]
         return options
 
     def _tags_of(self, stream: Stream) -> dict[str, str]:

@@ -19,7 +19,9 @@ def read_probed(metadata: Metadata, probe: Probe) -> None:
     """Add what ffprobe found to the metadata, and extract the covers."""
     tags: Mapping[str, str] = probe.fields["format"].get("tags", {})
     for name, value in (probe.track.tags if probe.demuxer == "ogg" else tags).items():
-        metadata.add_tag(name, value)
+        # ffmpeg 9 joins the copies of a tag that a file holds twice, as a MOV may its date.
+        first, *others = value.split(";")
+        metadata.add_tag(name, first if set(others) == {first} else value)
     _read_timecode(metadata, probe)
     metadata.add_markers(
         Marker(float(c["start_time"]), c.get("tags", {}).get("title", ""), float(c["end_time"]))

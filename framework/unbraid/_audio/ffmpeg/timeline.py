@@ -57,7 +57,7 @@ def read_timeline(source: Sequence[str], last_output: Sequence[str]) -> Timeline
 
     shown = ["-v", "info", "-nostats", *source, "-af", "ashowinfo", "-f", "null", "-", *last_output]
     with start("ffmpeg", shown, pipe="stderr") as run:
-        timeline.edits, timeline.steps_back = find_edits(frames(run.pipe))
+        timeline.edits, timeline.steps_back = find_edits(frames(run.log_lines()))
         return None if run.was_killed() else timeline
 
 
