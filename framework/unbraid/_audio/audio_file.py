@@ -1,13 +1,13 @@
 """`AudioFile`: inspects a file and picks a decoder for it, by content and not by extension.
 
 `containers` finds the file's parts: its one stream of audio, or several if files were concatenated.
-libsndfile decodes those, and ffmpeg whatever libsndfile cannot.
+libsndfile decodes those, the `flac` program FLAC of 32 bits, and ffmpeg whatever is left.
 """
 
 import dataclasses
 import functools
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,8 @@ from unbraid._audio.containers.scanning import Bytes
 from unbraid._audio.containers.survey import survey
 from unbraid._audio.decoding import Decoding
 from unbraid._audio.ffmpeg.decoder import TrackDecoder
-from unbraid._audio.ffmpeg.probe import Probe, no_such_track, probe
+from unbraid._audio.ffmpeg.probe import Probe, is_lossless, no_such_track, probe
+from unbraid._audio.flac_decoder import decode_deep_part, find_flac, require_ffmpeg_to_decode
 from unbraid._audio.metadata.model import Metadata
 from unbraid._audio.metadata.reading import read_metadata
 from unbraid._audio.pcm import BITS, MIN_SAMPLE_RATE, Format, checked_format
@@ -47,7 +48,11 @@ class AudioFile:
         with path.open("rb") as file:
             data = Bytes(file)
             self.contents = survey(data) or Contents("", [Part([range(data.size)])])
-        self._parts = self._readable_parts()
+        is_deep = any(part.deep_flac for part in self.contents.parts)
+        self._flac = find_flac() if is_deep else None
+        self._parts = [] if is_deep and not self._flac else self._readable_parts()
+        if is_deep and not self._flac:
+            require_ffmpeg_to_decode(path)
         self.probe: Probe | None = None if self._parts else probe(path, track)
         self._track = TrackDecoder(path, self.probe, track)
         if self._parts and track not in (None, 1):
@@ -67,6 +72,15 @@ class AudioFile:
     def codec(self) -> str:
         """The name that ffmpeg gives the codec. It may be empty if the codec is lossless."""
         return self.probe.track.codec if self.probe else self.contents.codec
+
+    @property
+    def bits(self) -> int:
+        """The bit depth of lossless audio, or 0 if it is lossy or its codec is not known."""
+        if self.probe:
+            return BITS[self.probe.track.encoding] if is_lossless(self.codec) else 0
+        # libsndfile's rarer codecs are decoded to float too, which is not their depth.
+        formats = (own for part, own in self._parts if part.is_pcm or not own.is_float)
+        return max((BITS[format.encoding] for format in formats), default=0)
 
     @property
     def has_band_replication(self) -> bool:
@@ -108,7 +122,7 @@ class AudioFile:
             faults.append(f"is cut short or damaged; using the {seconds:.2f} s that can be read.")
         if decoding.is_undercounted or (self._parts and contents.is_undercounted):
             faults.append(f"holds more audio than its header says; using all {seconds:.2f} s.")
-        if len(contents.parts) > 1 and not self._parts:
+        if contents.is_joined and not self._parts:
             faults.append("is several files joined, and ffmpeg reads only the first; split it.")
         if contents.unread_bytes:
             faults.append(f"ends in {contents.unread_bytes:,} bytes that cannot be read as audio.")
@@ -121,7 +135,7 @@ class AudioFile:
         readable: list[tuple[Part, Format]] = []
         for part in self.contents.parts:
             try:
-                with decode_part(self._absolute, part) as decoding:
+                with self._decode_part(part, 0, exact=False) as decoding:
                     readable.append((part, checked_format(str(self.path), decoding.format)))
             except soundfile.LibsndfileError:
                 if not readable:
@@ -129,12 +143,19 @@ class AudioFile:
                 self.contents.is_damaged = True
         return readable
 
+    def _decode_part(
+        self, part: Part, start: int, *, exact: bool
+    ) -> AbstractContextManager[Decoding]:
+        if self._flac and part.deep_flac:
+            return decode_deep_part(self._flac, self._absolute, part, exact=exact)
+        return decode_part(self._absolute, part, start, exact=exact)
+
     @contextmanager
     def _decode_parts(self, start: int, *, exact: bool) -> Iterator[Decoding]:
         def blocks() -> Generator[Floats]:
             for part, own in self._parts:
                 try:
-                    with decode_part(self._absolute, part, start, exact=exact) as decoding:
+                    with self._decode_part(part, start, exact=exact) as decoding:
                         yield from _converted(decoding.blocks, own, format)
                 except soundfile.LibsndfileError:  # The file has changed since it was scanned.
                     whole.is_damaged = True

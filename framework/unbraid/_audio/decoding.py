@@ -17,3 +17,8 @@ class Decoding:
     """Whether data is missing."""
     is_undercounted: bool = False
     """Whether there was more audio than the header counts."""
+
+    def check_length(self, count: int, stated: int) -> None:
+        """Compare the number of samples that were decoded with the header's, unless that is 0."""
+        self.is_damaged |= count < stated
+        self.is_undercounted = 0 < stated < count

@@ -8,6 +8,7 @@ from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.encoding import Encoding, Request
 from unbraid._audio.file_types import FILE_TYPES, checked_extension
 from unbraid._audio.metadata.model import Metadata
+from unbraid._audio.pcm import BITS
 from unbraid._base.errors import in_words
 from unbraid._base.types import Floats
 
@@ -49,6 +50,11 @@ def encode(draft: Path, blocks: Iterable[Floats], encoding: Encoding) -> list[st
     warnings = list(encoding.warnings)
     if source is None:
         return warnings
+    if not encoding.is_lossy and (bits := BITS[encoding.format.encoding]) < source.bits:
+        warnings.append(
+            f"has {bits} bits, fewer than the {source.bits} of {source.name}; write WAV to keep "
+            "its depth."
+        )
     streams = source.probe.companions if source.probe else []
     if not request.options.metadata and not encoding.copied:
         streams = []

@@ -164,7 +164,7 @@ def read_pcm(
 ) -> Iterator[Floats]:
     """Decode little-endian PCM in blocks of `block` samples, to the end or for `limit` bytes.
 
-    With `exact`, doubles stay doubles.
+    With `exact`, samples that float32 would round come as float64.
     """
     width, left = format.frame_bytes, sys.maxsize if limit is None else limit
     while len(data := stream.read(min(block * width, left))) >= width:
@@ -210,5 +210,6 @@ def _decode(data: bytes, format: Format, *, exact: bool) -> Floats:
         words[:, 4 - width :] = np.frombuffer(data, np.uint8).reshape(-1, width)
         if format.encoding == "PCM_U8":
             words[:, 3] ^= 0x80
-        samples = words.view("<i4").astype(np.float32) * np.float32(2.0**-31)
+        type = np.float64 if exact and format.encoding in NEEDING_DOUBLES else np.float32
+        samples = words.view("<i4").astype(type) * type(2.0**-31)
     return samples.reshape(-1, format.channels).T

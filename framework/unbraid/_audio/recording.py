@@ -121,6 +121,8 @@ def from_file(path: Path, *, name: str | None = None, track: int | None = None) 
         for block in decoding.blocks:
             peak = max(peak, check_samples(block, name, length / format.sample_rate))
             length += block.shape[1]
+    if length == 0 and decoding.is_damaged:
+        raise UnbraidError(f"{name} holds no samples that can be decoded; check the file.")
     if length == 0:
         raise UnbraidError(f"{name} holds no samples; give a recording with sound in it.")
     for fault in file.faults(decoding, length / format.sample_rate):

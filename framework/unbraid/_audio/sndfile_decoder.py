@@ -116,9 +116,8 @@ def decode_part(
             yield _by_channel(block[max(0, part.lead_in - count) :])[order]
             count += len(block)
         stated = sound.frames if part.stated_length is None else part.stated_length
-        is_stated = 0 < stated < _UNKNOWN_LENGTH
-        decoding.is_damaged |= has_failed or (is_stated and count < stated)
-        decoding.is_undercounted = is_stated and count > stated
+        decoding.is_damaged |= has_failed
+        decoding.check_length(count, stated if stated < _UNKNOWN_LENGTH else 0)
 
     with ExitStack() as cleanup:
         reader = _Reader(path, part, cleanup)

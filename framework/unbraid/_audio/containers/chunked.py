@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from unbraid._audio.containers import mpeg
 from unbraid._audio.containers.chunks import (
+    AIFC,
     AIFF,
     BW64,
     FORMAT_IDS,
@@ -32,6 +33,7 @@ _NEGLIGIBLE_BYTES = 64  # Fewer bytes than this after the last chunk are junk, a
 _TAIL_BYTES = 2**20  # How far from the end to look for chunks that follow uncounted audio.
 _MPEG_TAGS = (b"\x50\0", b"\x55\0")
 _PCM_TAGS = (b"\1\0", b"\3\0", b"\xfe\xff")
+_AIFC_PCM_TYPES = (b"none", b"twos", b"sowt", b"fl32", b"fl64")
 _ID = re.compile(rb"[ -~\xa9][ -~]{3}")
 _MOST_STRAY_ZEROS = 16
 _TEXT = re.compile(rb"(?:[\t\n\r -~]|[\xc2-\xef][\x80-\xbf]{1,2}){20}[^\0-\x08]{40}")
@@ -217,6 +219,8 @@ def _add(contents: Contents, data: Bytes, file: ChunkedFile, *, is_alone: bool) 
 def _is_pcm(dialect: Dialect, chunks: Mapping[bytes, bytes]) -> bool:
     if dialect.family == "riff":
         return chunks.get(b"fmt ", b"").startswith(_PCM_TAGS)
+    if dialect is AIFC:
+        return chunks.get(b"COMM", b"")[18:22].lower() in _AIFC_PCM_TYPES
     return dialect is AIFF or chunks.get(b"desc", b"")[8:12] == b"lpcm"
 
 

@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import IO, Any, TypeAlias
 
+from unbraid._audio.pcm import Format
+
 Piece: TypeAlias = bytes | range
 """A piece of a part: literal bytes, such as a corrected header, or a range of file offsets."""
 
@@ -30,6 +32,10 @@ class Part:
 
     It is None unless that number is hidden from the decoder, to be checked afterwards.
     """
+    starts_file: bool = True
+    """False if it follows a change of format within one file, and so has no metadata of its own."""
+    deep_flac: Format | None = None
+    """The format of a FLAC stream of 32 bits, for which libsndfile has no decoder."""
 
 
 @dataclass
@@ -51,6 +57,11 @@ class Contents:
     """Whether there is more audio than the header counts."""
     unread_bytes: int = 0
     """The number of bytes that seem to be neither audio nor metadata."""
+
+    @property
+    def is_joined(self) -> bool:
+        """Whether it is several files that were concatenated."""
+        return any(part.starts_file for part in self.parts[1:])
 
 
 class PartFile(io.RawIOBase):

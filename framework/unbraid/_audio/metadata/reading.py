@@ -58,7 +58,7 @@ def read_metadata(path: Path, contents: Contents, probe: Probe | None, rate: int
                 metadata.add_tag(*((name, text) if has_name else ("comment", line)))
         if start or not probe:
             _read_outer_tags(metadata, data)
-    if len(contents.parts) > 1 and metadata.names():
+    if contents.is_joined and metadata.names():
         metadata.left_out.append("the metadata of all but the first part")
     return metadata
 
