@@ -4,7 +4,7 @@ import struct
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import IO, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,6 +76,13 @@ def checked_format(name: str, format: Format) -> Format:
     return format
 
 
+class Readable(Protocol):
+    """A source of bytes, such as a pipe."""
+
+    def read(self, size: int, /) -> bytes:
+        """Return `size` bytes, or fewer at the end."""
+
+
 @dataclass(frozen=True)
 class WavHeader:
     """What the header of a WAV stream declares."""
@@ -83,21 +90,22 @@ class WavHeader:
     format: Format
     data_bytes: int | None
     """The size of the samples. None for the placeholder that ffmpeg, SoX and arecord pipe out."""
+    trailing_bytes: int
+    """The room that the file's stated size leaves for chunks after the samples."""
 
 
-def read_wav_header(stream: IO[bytes], start: bytes = b"") -> WavHeader | None:
-    """Read up to the first sample, with no seeking. Return None for anything but plain PCM WAV.
-
-    `start` holds any first bytes of the header that the caller has read already.
-    """
+def read_wav_header(stream: Readable) -> WavHeader | None:
+    """Read up to the first sample, with no seeking. Return None for anything but plain PCM WAV."""
     format = None
     try:
-        magic, _, kind = struct.unpack("<4sI4s", start + stream.read(12 - len(start)))
+        magic, room, kind = struct.unpack("<4sI4s", stream.read(12))
+        room = 0 if is_placeholder(room) else room - len(kind)
         while magic == b"RIFF" and kind == b"WAVE":
             name, size = struct.unpack("<4sI", stream.read(8))
+            room -= 8 + size + size % 2
             if name == b"data":
                 data_bytes = None if is_placeholder(size) else size
-                return WavHeader(format, data_bytes) if format else None
+                return WavHeader(format, data_bytes, max(0, room)) if format else None
             if size > _MAX_CHUNK_BYTES:
                 break
             chunk = stream.read(size + size % 2)
@@ -120,17 +128,9 @@ def wav_speakers(fmt: bytes) -> int:
 
 
 def is_placeholder(size: int) -> bool:
-    """Return whether a data chunk's size stands for "unknown": 0, about 2 GB or 4 GB, or huge."""
+    """Return whether a data chunk's size stands for "unknown": about 2 GB or 4 GB, or huge."""
     is_near_limit = 0x7FFF_E000 <= size <= 0x8000_0000 or 0xFFFF_F000 <= size <= _UNKNOWN_SIZE
-    return size == 0 or is_near_limit or size >= 2**62
-
-
-def read_next_wav_header(stream: IO[bytes]) -> WavHeader | None:
-    """Skip the chunks after a WAV's samples, and read the next WAV's header, if any."""
-    while len(start := stream.read(8)) == 8 and not start.startswith(b"RIFF"):
-        size = int.from_bytes(start[4:], "little")
-        stream.read(min(size + size % 2, _MAX_CHUNK_BYTES))
-    return read_wav_header(stream, start)
+    return is_near_limit or size >= 2**62
 
 
 def wav_format(format: Format) -> bytes:
@@ -155,7 +155,7 @@ def wav_header(format: Format, data_bytes: int | None) -> bytes:
 
 
 def read_pcm(
-    stream: IO[bytes],
+    stream: Readable,
     format: Format,
     block: int = BLOCK,
     limit: int | None = None,

@@ -1,4 +1,4 @@
-"""Reading and writing WAV and raw PCM through pipes, a short block at a time."""
+"""Writing WAV and raw PCM to a pipe, a short block at a time."""
 
 import contextlib
 import errno
@@ -6,58 +6,17 @@ import os
 import stat
 import sys
 from collections.abc import Iterable, Iterator
-from typing import IO
 
 import numpy as np
 
 from unbraid._audio.pcm import (
     FULL_SCALE,
     Format,
-    WavHeader,
-    checked_format,
     encode_pcm,
-    read_next_wav_header,
-    read_pcm,
-    read_wav_header,
     wav_header,
 )
 from unbraid._base.errors import UnbraidError, reason, warn
 from unbraid._base.types import Floats
-
-
-class NotWavError(UnbraidError):
-    """A pipe does not start with a WAV header. The message has no remedy: the caller adds one."""
-
-
-def read_wav_pipe(pipe: IO[bytes], name: str, block: int) -> tuple[Format, Iterator[Floats]]:
-    """Read a WAV header from a pipe, and return the format and blocks of `block` samples.
-
-    The pipe may carry several WAV files one after another, with the same rate and channels.
-    """
-    first = read_wav_header(pipe)
-    if first is None:
-        raise NotWavError(f"{name} is empty or is not PCM WAV")
-    format = checked_format(name, first.format)
-
-    def blocks(header: WavHeader | None) -> Iterator[Floats]:
-        while header:
-            if str(header.format) != str(format):  # The rate or channels. Encodings may differ.
-                raise UnbraidError(
-                    f"{name} has changed from {format} to {header.format}; convert it to one "
-                    "format first."
-                )
-            length = 0
-            for samples in read_pcm(pipe, header.format, block, header.data_bytes):
-                length += samples.shape[1]
-                yield samples
-            if header.data_bytes is None:
-                return
-            if length < header.data_bytes // header.format.frame_bytes:
-                warn(f"{name} was cut short; using what arrived.")
-            pipe.read(header.data_bytes % 2)
-            header = read_next_wav_header(pipe)
-
-    return format, blocks(first)
 
 
 def write_pipe(

@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 import unbraid
 from tests.support import RATE, ffmpeg, hiss, require
 from unbraid._audio.pcm import BITS, Format, encode_pcm, wav_header
-from unbraid._audio.pipes import read_wav_pipe
+from unbraid._audio.wav_pipe import read_wav_pipe
 
 pytestmark = pytest.mark.usefixtures("scene")
 
@@ -59,6 +59,14 @@ def test_ffmpeg_to_unbraid_to_sox():
     subprocess.run(["sox", "-V1", "-t", "wav", "-", "out.flac"], input=done.stdout, check=True)
     assert (done.returncode, done.stderr) == (0, b"")
     np.testing.assert_allclose(soundfile.read("out.flac")[0], expected(), atol=2e-5)
+
+
+def test_a_piped_wav_whose_header_counts_too_little_is_read_whole():
+    data = Path("mix.wav").read_bytes()
+    done = run("-o", "out.wav", input=wav_header(Format(RATE, 1, "PCM_16"), 8000) + data[44:])
+    assert done.returncode == 0
+    assert b"holds more audio than its header says" in done.stderr
+    np.testing.assert_allclose(soundfile.read("out.wav")[0], expected(), atol=2e-5)
 
 
 def test_raw_samples_in_and_out():

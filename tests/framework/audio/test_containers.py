@@ -115,6 +115,12 @@ def test_mpeg_audio_in_a_wav_is_not_damage(codec):
         ("CAF", "PCM_16", b"data", 8, b"\0\0\4\4"),
         ("AU", "PCM_16", b".snd", 8, b"\0\0\4\0"),
         ("FLAC", "PCM_16", b"fLaC", 22, b"\0\0\4\0"),
+        ("WAV", "PCM_16", b"data", 4, bytes(4)),
+        ("RF64", "PCM_16", b"ds64", 16, bytes(4)),
+        ("W64", "PCM_16", b"data", 16, bytes(4)),
+        ("AIFF", "PCM_16", b"SSND", 4, bytes(4)),
+        ("CAF", "PCM_16", b"data", 8, bytes(4)),
+        ("AU", "PCM_16", b".snd", 8, bytes(4)),
     ],
 )
 def test_a_header_that_counts_too_little(container, subtype, mark, offset, size):

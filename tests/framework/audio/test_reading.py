@@ -55,7 +55,8 @@ def test_a_wav_whose_header_was_never_finished():
     soundfile.write("a.wav", AUDIO.T, RATE, "PCM_16")
     data = Path("a.wav").read_bytes()
     Path("b.wav").write_bytes(data[:4] + bytes(4) + data[8:40] + bytes(4) + data[44:])
-    assert np.array_equal(read("b.wav"), read("a.wav"))
+    with pytest.warns(UnbraidWarning, match="more audio than its header says; using all 2.00 s"):
+        assert np.array_equal(read("b.wav"), read("a.wav"))
 
 
 def test_m4a_goes_through_ffmpeg_or_says_that_it_must(monkeypatch):

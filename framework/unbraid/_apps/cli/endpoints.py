@@ -19,8 +19,9 @@ from unbraid._audio.devices import Microphone, Speaker
 from unbraid._audio.encoder import choose_encoding
 from unbraid._audio.encoding import Request, WriteOptions
 from unbraid._audio.pcm import Format, checked_format, read_pcm
-from unbraid._audio.pipes import NotWavError, read_wav_pipe, write_pipe
+from unbraid._audio.pipes import write_pipe
 from unbraid._audio.recording import from_file
+from unbraid._audio.wav_pipe import NotWavError, read_wav_pipe
 from unbraid._audio.writer import spool_stems, write_stems
 from unbraid._base.errors import UnbraidError, reason
 from unbraid._base.files import Transaction, check_targets

@@ -16,7 +16,7 @@ def survey(data: Bytes) -> Contents:
         is_cut = stated != int.from_bytes(_UNKNOWN_SIZE) and start + stated > data.size
         return Contents("au", [Part([range(data.size)])], is_damaged=is_cut)
     part = Part([header[:8] + _UNKNOWN_SIZE, range(len(header), data.size)])
-    return Contents("au", [part], is_undercounted=stated > 0)
+    return Contents("au", [part], is_undercounted=data.size > start)
 
 
 def annotation(data: Bytes) -> bytes:

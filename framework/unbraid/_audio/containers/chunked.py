@@ -4,6 +4,7 @@ A recorder that loses power leaves a header that states too small a size, and so
 passed 4 GB. So the stated size is believed only if chunks, tags or the end of the file follow it.
 """
 
+import io
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ from unbraid._audio.containers.chunks import (
     LONGEST_FILE_HEADER,
     RF64,
     W64,
+    WAV,
     Chunk,
     Dialect,
     dialect_of,
@@ -29,15 +31,15 @@ from unbraid._audio.speakers import in_mask, read_core_audio_layout
 
 _MAX_CHUNKS = 10_000
 _MAX_FORMAT_BYTES = 2**24
-_NEGLIGIBLE_BYTES = 64  # Fewer bytes than this after the last chunk are junk, and not audio.
+NEGLIGIBLE_BYTES = 64  # Fewer bytes than this after the last chunk are junk, and not audio.
 _TAIL_BYTES = 2**20  # How far from the end to look for chunks that follow uncounted audio.
 _MPEG_TAGS = (b"\x50\0", b"\x55\0")
 _PCM_TAGS = (b"\1\0", b"\3\0", b"\xfe\xff")
 _AIFC_PCM_TYPES = (b"none", b"twos", b"sowt", b"fl32", b"fl64")
-_ID = re.compile(rb"[ -~\xa9][ -~]{3}")
+CHUNK_ID = re.compile(rb"[ -~\xa9][ -~]{3}")
 _MOST_STRAY_ZEROS = 16
 _TEXT = re.compile(rb"(?:[\t\n\r -~]|[\xc2-\xef][\x80-\xbf]{1,2}){20}[^\0-\x08]{40}")
-_USUAL_ID = re.compile(
+USUAL_CHUNK_ID = re.compile(
     rb"LIST|list|id3 |ID3 |bext|iXML|axml|cue |smpl|inst|acid|cart|guan|wamd|_PMX|JUNK|PEAK|levl"
     rb"|NAME|AUTH|ANNO|COMT|MARK|INST|APPL|COMM|info|pakt"
 )
@@ -77,7 +79,7 @@ def survey(data: Bytes, start: int) -> Contents | None:
     contents = Contents(files[0].dialect.container)
     for file in files:
         _add(contents, data, file, is_alone=len(files) == 1 and not start)
-    if (rest := data.before_tags(data.size) - position) >= _NEGLIGIBLE_BYTES:
+    if (rest := data.before_tags(data.size) - position) >= NEGLIGIBLE_BYTES:
         contents.unread_bytes = rest
     return contents
 
@@ -102,6 +104,16 @@ def find_chunks(data: Bytes, start: int) -> ChunkedFile | None:
     return file
 
 
+def continues_audio(following: bytes, *, is_all: bool) -> bool:
+    """Return whether the bytes that follow a WAV's counted samples are more samples.
+
+    Without `is_all`, they are only the first of what follows.
+    """
+    data = Bytes(io.BytesIO(following if is_all else following + b"\1" * NEGLIGIBLE_BYTES))
+    file = ChunkedFile(WAV, [], range(0), 1, *_row(data, WAV, 0))
+    return _audio_runs_on(data, file, stated_end=-data.size)
+
+
 def _row(data: Bytes, dialect: Dialect, position: int) -> tuple[list[Entry], int]:
     """List the chunks from `position` up to the audio or a non-chunk, and the end offset."""
     entries: list[Entry] = []
@@ -119,7 +131,7 @@ def _entry(data: Bytes, dialect: Dialect, position: int) -> Entry | None:
         return None
     id, size = dialect.parse(head[: dialect.chunk_header_bytes])
     first = position + dialect.chunk_header_bytes
-    is_named = _ID.match(id) or (dialect is W64 and size)
+    is_named = CHUNK_ID.match(id) or (dialect is W64 and size)
     if not is_named or id == dialect.audio_id or first + size > data.size:
         return None
     return Entry(id, range(first, first + size))
@@ -152,21 +164,23 @@ def _audio_runs_on(data: Bytes, file: ChunkedFile, stated_end: int) -> bool:
     header = data.at(file.stop, file.dialect.chunk_header_bytes)
     cut_chunk_end = file.stop + len(header) + file.dialect.parse(header)[1]
     if (file.after and abs(file.stop - stated_end) <= 1) or (
-        _ID.match(header) and abs(cut_chunk_end - stated_end) <= 1
+        CHUNK_ID.match(header) and abs(cut_chunk_end - stated_end) <= 1
     ):
         return False
     if file.after:  # Samples can look like one chunk, but then no valid chunk follows.
-        return not (_USUAL_ID.match(file.after[0].id) or _is_end(data, file.stop))
-    if file.stated_bytes is None:
+        return not (USUAL_CHUNK_ID.match(file.after[0].id) or _is_end(data, file.stop))
+    if not file.stated_bytes:
         return True
-    following = data.at(file.stop, _NEGLIGIBLE_BYTES)
-    return not (_is_end(data, file.stop) or _USUAL_ID.match(following) or _TEXT.match(following))
+    following = data.at(file.stop, NEGLIGIBLE_BYTES)
+    return not (
+        _is_end(data, file.stop) or USUAL_CHUNK_ID.match(following) or _TEXT.match(following)
+    )
 
 
 def _is_end(data: Bytes, position: int) -> bool:
     """Return whether only padding and tags lie before the end, or before a joined file."""
     position = data.after_zeros(position)
-    is_last = data.before_tags(data.size) - position < _NEGLIGIBLE_BYTES
+    is_last = data.before_tags(data.size) - position < NEGLIGIBLE_BYTES
     return is_last or dialect_of(data.at(position, LONGEST_FILE_HEADER)) is not None
 
 
@@ -178,7 +192,7 @@ def _extend_audio(data: Bytes, file: ChunkedFile) -> None:
     end = next(joined, max(first, data.before_tags(data.size)))
     file.audio, file.after, file.stop = range(file.audio.start, end), [], end
     tried_to = 0
-    for at in data.matches(_USUAL_ID, max(first, end - _TAIL_BYTES), end):
+    for at in data.matches(USUAL_CHUNK_ID, max(first, end - _TAIL_BYTES), end):
         if at >= tried_to:
             entries, tried_to = _row(data, dialect, at)
             if entries and tried_to == end:
