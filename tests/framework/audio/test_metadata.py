@@ -187,6 +187,45 @@ def test_loops_and_regions_pass_through_aiff():
     assert metadata.markers == [Marker(0.05, "slate"), Marker(1, "take", 1.25)]
 
 
+@pytest.mark.parametrize("between", ["wav", "flac"])
+@pytest.mark.parametrize(
+    ("id", "kept", "stale"),
+    [
+        (
+            b"iXML",
+            b"<BWFXML><ASWG><category>RAIN</category>%s<intensity>3</intensity></ASWG></BWFXML>",
+            b"<loudness>-23</loudness><loudnessRange>4</loudnessRange><maxPeak>-1.5</maxPeak>"
+            b"<rmsPower>-26</rmsPower>",
+        ),
+        (
+            b"iXML",
+            b"<BWFXML><NOTE>loudness: fine</NOTE><LOUDNESS>\n%s</LOUDNESS></BWFXML>",
+            b"<MAX_MOMENTARY>-9</MAX_MOMENTARY><LOUDNESS_VALUE unit='LUFS'>\n"
+            + b" " * 50
+            + b"-23</LOUDNESS_VALUE>",
+        ),
+        (
+            b"axml",
+            b"<audioProgramme>%s<audioContentIDRef>ACO_1001</audioContentIDRef></audioProgramme>",
+            b'<loudnessMetadata loudnessRecType="EBU R128">\n<integratedLoudness>-23'
+            b"</integratedLoudness><renderer><a>1</a></renderer></loudnessMetadata>",
+        ),
+        (
+            b"axml",
+            b"<e:audioContent>%s<e:dialogue>1</e:dialogue>%s</e:audioContent>",
+            b'<e:loudnessMetadata loudnessMethod="BS.1770"/><e:loudnessMetadata><e:maxTruePeak>-1'
+            b"</e:maxTruePeak></e:loudnessMetadata>",
+        ),
+    ],
+    ids=["ASWG", "iXML", "ADM", "ADM with a prefix"],
+)
+def test_loudness_figures_in_xml_are_dropped_and_the_rest_is_kept(id, kept, stale, between):
+    with_chunks("plain.wav", [chunk(id, kept.replace(b"%s", stale))])
+    convert("plain.wav", f"between.{between}")
+    assert convert(f"between.{between}", "out.wav") == []
+    assert dict(chunks_of("out.wav"))[id] == kept.replace(b"%s", b"")
+
+
 def test_an_aiffs_own_chunks_come_back():
     soundfile.write("in.aiff", hiss(1).T, RATE, "PCM_16")
     own = [(b"APPL", b"stocnote!"), (b"ANNO", b"one"), (b"ANNO", b"two")]

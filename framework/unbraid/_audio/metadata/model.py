@@ -16,9 +16,12 @@ FRONT_COVER = 3
 """A kind of picture, as ID3 and FLAC number them."""
 
 _STALE_TAG = re.compile(
-    r"replaygain_|r128_|mp3gain_|itunnorm|itunsmpb|loudness_(value|range)|max_true_peak"
-    r"|max_(momentary|short_term)_loudness|(md5|crc|audio_md5|peak level|average level)$"
+    r"replaygain|r128|mp3gain|itunnorm|itunsmpb"
+    r"|(bwf|bext|aswg)?(loudness(value|range)|max(truepeak|momentary|shortterm))"
+    r"|(aswg)?((integrated|dialogue)?loudness|maxpeak|rmspower|papr|specdensity|zerocrossrate)$"
+    r"|(md5|crc|audiomd5|peaklevel|averagelevel)$"
 )
+"""Names in lower case with no separators, as programs write `MAX_PEAK` and `maxPeak` alike."""
 _TECHNICAL_TAGS = ("encoder", "software", "major_brand", "minor_version", "compatible_brands")
 _START_SLACK_SECONDS, _END_SLACK_SECONDS = 0.05, 0.1  # Chapters move with an encoder's delay.
 _MOST_LISTED_TAGS = 8
@@ -26,7 +29,7 @@ _MOST_LISTED_TAGS = 8
 
 def is_stale(tag: str) -> bool:
     """Return whether a tag describes the old samples: their loudness, peak, padding or checksum."""
-    return _STALE_TAG.match(tag.lower()) is not None
+    return _STALE_TAG.match(re.sub("[ _:-]", "", tag.lower())) is not None
 
 
 def decoded(text: bytes) -> str:

@@ -39,22 +39,27 @@ _BEXT = struct.Struct("<256s32s32s10s8sQH64s10s180x")
 _BEXT_TEXTS = ("originator", "originator_reference", "origination_date", "origination_time")
 _BEXT_VERSION, _BEXT_LOUDNESS = slice(346, 348), slice(412, 422)
 _UNMEASURED = b"\xff\x7f" * 5
-_IXML_LOUDNESS = re.compile(rb"<((?:BWF_)?(\w{1,40}))>[^<]{0,40}</\1>")
+
+_XML_IDS = (b"iXML", b"axml", b"_PMX")
+_FIGURE = re.compile(rb"<((?:[\w.-]+:)?(\w+))(?:\s[^<>]*)?>\s*[^<\s][^<]*</\1\s*>")
+_ADM_LOUDNESS = re.compile(  # ITU-R BS.2076. Its attributes claim that a standard is met.
+    rb"<((?:[\w.-]+:)?loudnessMetadata)(?:\s[^<>]*)?(?:/>|>(?:[^<]*<(?!/?\1)){0,999}[^<]*</\1\s*>)"
+)
 
 _CUE = struct.Struct("<II4sIII")
 _SAMPLER, _LOOP = struct.Struct("<9I"), struct.Struct("<6I")
 
 
 def freshened(chunk: Chunk) -> Chunk:
-    """Clear the loudness that a `bext` or `iXML` chunk gives for the old samples."""
+    """Clear the loudness that a `bext` or XML chunk gives for the old samples. The rest is kept."""
     if chunk.id == b"bext" and len(chunk.data) >= _BEXT.size:
         data = bytearray(chunk.data)
         if int.from_bytes(data[_BEXT_VERSION], "little") >= 2:
             data[_BEXT_LOUDNESS] = _UNMEASURED
         return Chunk(chunk.id, bytes(data))
-    if chunk.id == b"iXML":
-        kept = _IXML_LOUDNESS.sub(lambda m: b"" if is_stale(m[2].decode()) else m[0], chunk.data)
-        return Chunk(chunk.id, kept)
+    if chunk.id in _XML_IDS:
+        xml = _ADM_LOUDNESS.sub(b"", chunk.data)
+        return Chunk(chunk.id, _FIGURE.sub(lambda m: b"" if is_stale(m[2].decode()) else m[0], xml))
     return chunk
 
 
