@@ -14,6 +14,7 @@ from unbraid._audio.pcm import Format
 
 _SLACK = 0.98  # A measured rate can lie a little over the one that it was encoded at.
 _LAME_TAG_BYTES = 160  # With the frame's header, and without its side information.
+_LAME_SCALES = {160_000: 0.95, 192_000: 0.97, 224_000: 0.98}  # Each up to that bit rate.
 _LEAST_OPUS, _MOST_OPUS = 6_000, 256_000  # For each channel.
 _VORBIS_STEPS = 100
 _MOST_NOMINAL_RATE = 48_000  # Far above it, Vorbis states no bit rate.
@@ -27,6 +28,8 @@ class Compression:
     mode: str | None = None
     bit_rate: int = 0
     """The bits per second that these settings give."""
+    gain: float = 1
+    """The factor that undoes the encoder's own change of level."""
 
 
 def compression_for(codec: str, format: Format, bit_rate: int) -> Compression:
@@ -44,6 +47,16 @@ def mpeg_bit_rate(layer: int, sample_rate: int, bit_rate: int) -> int:
     return next((rate for rate in allowed if rate >= _SLACK * bit_rate), allowed[-1])
 
 
+def lame_makeup_gain(bit_rate: int) -> float:
+    """Return the gain that keeps an MP3's level, at a constant or average bit rate.
+
+    LAME turns its input down as a guard against clipping, and neither libsndfile nor ffmpeg has a
+    setting for that. It takes floats, so the gain clips nothing.
+    """
+    scales = (scale for most, scale in _LAME_SCALES.items() if bit_rate <= most)
+    return 1 / next(scales, 1)
+
+
 def _mp3(format: Format, wanted: int) -> Compression:
     rate, is_mpeg1 = format.sample_rate, format.sample_rate >= 32_000
     least, chosen, most = (mpeg_bit_rate(3, rate, bits) for bits in (0, wanted, 2**31))
@@ -53,7 +66,8 @@ def _mp3(format: Format, wanted: int) -> Compression:
     side_bytes = ((9, 17), (17, 32))[is_mpeg1][format.channels > 1]
     mode = "CONSTANT" if frame_bytes >= _LAME_TAG_BYTES + side_bytes else "AVERAGE"
     # libsndfile rounds the rate down to whole kbit/s, and refuses a level that is too near 1.
-    return Compression(max(0, (most - chosen - 500) / (most - least)), mode, chosen)
+    level = max(0, (most - chosen - 500) / (most - least))
+    return Compression(level, mode, chosen, lame_makeup_gain(chosen))
 
 
 def _opus(format: Format, wanted: int) -> Compression:

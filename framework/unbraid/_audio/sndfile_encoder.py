@@ -44,7 +44,7 @@ class SndfileEncoding(Encoding):
                 for block in regroup(blocks, _WRITE_SAMPLES):
                     ordered = block[speakers.from_mask_order(order)] if order else block
                     if self.is_lossy:
-                        samples = np.ascontiguousarray(ordered.T)
+                        samples = np.ascontiguousarray(ordered.T) * self.compression.gain
                         checksum = zlib.crc32(samples.data, checksum)
                         sound.write(samples)
                     else:  # libsndfile rounds down, which would bias every stem.

@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 import soundfile
 from mutagen.ogg import OggPage
 
 from tests.framework.audio.support import convert, ffprobe, make, read
 from tests.support import beeps, hiss, snr
+from unbraid._audio.loudness_meter import Measurement
+from unbraid._audio.recording import from_file
 
 RATE = 48_000
 AUDIO = beeps(3, RATE) + hiss(3, RATE, channels=2)
@@ -67,6 +70,27 @@ def test_a_bit_rate_can_be_asked_for(extension):
 def test_an_mp3_at_a_low_rate_is_not_shifted(bitrate):
     convert("in.wav", "a.mp3", bitrate=bitrate)
     assert snr(beeps(3, RATE), read("a.mp3")[0].mean(0)) > 6
+
+
+@pytest.mark.parametrize(
+    ("name", "bitrate"),
+    [
+        *(("a.mp3", rate) for rate in (None, 48, 64, 160, 192, 224, 256)),
+        *(("a.avi", rate) for rate in (128, 224)),
+    ],
+)
+def test_an_mp3_keeps_its_level_up_to_full_scale(name, bitrate):
+    tone = 0.99 * np.sin(2 * np.pi * 997 * np.arange(RATE) / RATE)
+    soundfile.write("tone.wav", tone, RATE, "PCM_16")
+    convert("tone.wav", name, bitrate=bitrate)
+    steady = read(name)[0][0, RATE // 4 :][: RATE // 2]
+    assert 20 * np.log10(steady.std() / tone.std()) == pytest.approx(0, abs=0.05)
+
+
+def test_an_mp3_has_the_loudness_that_was_asked_for(cli):
+    assert cli("denoise in.wav -o a.mp3 --bitrate 128 --loudness -16").code == 0
+    written = from_file(Path("a.mp3"))
+    assert Measurement(written.blocks(), written.format).lufs() == pytest.approx(-16, abs=0.1)
 
 
 def test_a_bit_rate_that_cannot_be_had(cli):

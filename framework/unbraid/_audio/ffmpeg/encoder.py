@@ -7,7 +7,7 @@ from pathlib import Path
 
 from unbraid._audio import speakers
 from unbraid._audio.audio_file import AudioFile
-from unbraid._audio.bit_rates import mpeg_bit_rate
+from unbraid._audio.bit_rates import lame_makeup_gain, mpeg_bit_rate
 from unbraid._audio.blocks import silence, skipped
 from unbraid._audio.encoding import Encoding, Request, check_complete, tagging
 from unbraid._audio.ffmpeg.probe import Stream, is_lossless
@@ -55,6 +55,9 @@ class FfmpegEncoding(Encoding):
         blocks = _retimed(blocks, self.format.channels, self.delay, may_cut=may_cut)
         if self.is_lossy and (lacking := _LEAST_LOSSY_SAMPLES - self.request.length) > 0:
             blocks = [*blocks, silence(self.format.channels, lacking)]
+        if self.remux.codec == "mp3":
+            gain = lame_makeup_gain(self.remux.bit_rate)
+            blocks = (block * gain for block in blocks)
         if cause := self.remux.run(path, blocks, metadata, seconds):
             raise OSError(f"ffmpeg failed ({cause})")
         check_complete(path, max(1, self.request.length - _LAST_FRAME), self.remux.track_number)
