@@ -1,11 +1,13 @@
 """Choosing a file's encoding, and writing it with the input's metadata and other streams."""
 
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
 from unbraid._audio import chunked_encoder
 from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.encoding import Encoding, Request
+from unbraid._audio.ffmpeg.probe import Stream
 from unbraid._audio.file_types import FILE_TYPES, checked_extension
 from unbraid._audio.metadata.model import Metadata
 from unbraid._audio.pcm import BITS
@@ -58,11 +60,9 @@ def encode(draft: Path, blocks: Iterable[Floats], encoding: Encoding) -> list[st
     streams = source.probe.companions if source.probe else []
     if not request.options.metadata and not encoding.copied:
         streams = []
-    lost = [
-        _STREAM_NAMES.get(s.kind, _STREAM_NAMES["data"])
-        for s in streams
-        if s not in encoding.copied
-    ]
+    lost = [_stream_name(stream) for stream in streams if stream not in encoding.copied]
+    if request.options.metadata or encoding.copied:
+        lost += _lost_playback_settings(source, draft, encoding)
     if metadata.names():
         written = AudioFile(draft).metadata
         lost += metadata.lost_in(written, request.seconds)
@@ -77,6 +77,22 @@ def encode(draft: Path, blocks: Iterable[Floats], encoding: Encoding) -> list[st
     if metadata.left_out:
         warnings.append(f"lacks {_joined(metadata.left_out)} of {source.name}.")
     return warnings
+
+
+def _stream_name(stream: Stream) -> str:
+    if stream.kind == "audio" and not stream.is_decodable:
+        return f"the {stream.fields.get('codec_tag_string', 'other')} audio"
+    return _STREAM_NAMES.get(stream.kind, _STREAM_NAMES["data"])
+
+
+def _lost_playback_settings(source: AudioFile, draft: Path, encoding: Encoding) -> list[str]:
+    """Name the settings, such as a projection, that the written streams had and now lack."""
+    streams = [source.probe.track, *encoding.copied] if source.probe else []
+    names = Counter(name for stream in streams for name in source.metadata.playback[stream.index])
+    if names:
+        for kept in AudioFile(draft, encoding.track).metadata.playback.values():
+            names -= Counter(kept)
+    return [*names]
 
 
 def _joined(names: Iterable[str]) -> str:

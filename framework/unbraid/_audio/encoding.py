@@ -99,6 +99,8 @@ class Encoding(ABC):
     """Warnings of any departure from the request, each to follow the file's name."""
     copied: tuple[Stream, ...] = ()
     """The input's other streams, such as video, that are copied beside the new audio."""
+    track: int | None = None
+    """The number of the new audio among the file's audio tracks, if it can have several."""
 
     @property
     def holds_overs(self) -> bool:

@@ -210,6 +210,6 @@ def _decode(data: bytes, format: Format, *, exact: bool) -> Floats:
         words[:, 4 - width :] = np.frombuffer(data, np.uint8).reshape(-1, width)
         if format.encoding == "PCM_U8":
             words[:, 3] ^= 0x80
-        type = np.float64 if exact and format.encoding in NEEDING_DOUBLES else np.float32
-        samples = words.view("<i4").astype(type) * type(2.0**-31)
+        is_double = exact and format.encoding in NEEDING_DOUBLES
+        samples = np.multiply(words.view("<i4"), 2.0**-31, dtype="f8" if is_double else "f4")
     return samples.reshape(-1, format.channels).T

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from unbraid._audio.decoding import Decoding
+from unbraid._audio.ffmpeg import ac3
 from unbraid._audio.ffmpeg.probe import Probe, no_audio
 from unbraid._audio.ffmpeg.programs import reading, start
 from unbraid._audio.ffmpeg.timeline import Timeline, edited, read_timeline
@@ -24,7 +25,10 @@ class TrackDecoder:
     def __init__(self, path: Path, probe: Probe | None, number: int | None) -> None:
         self._path, self._probe = path, probe
         track = f"0:{probe.track.index}" if probe else f"0:a:{(number or 1) - 1}"
-        self._source = ["-nostdin", "-guess_layout_max", "0", *reading(path), "-map", track]
+        options = ["-nostdin", "-guess_layout_max", "0"]
+        if not probe or probe.track.codec in ac3.CODECS:
+            options += ["-drc_scale", "0"]  # Or the decoder would compress the dynamic range.
+        self._source = [*options, *reading(path), "-map", track]
         self._timeline: Timeline | None = None
         self.faults: list[str] = []
 

@@ -10,6 +10,7 @@ from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.bit_rates import lame_makeup_gain, mpeg_bit_rate
 from unbraid._audio.blocks import silence, skipped
 from unbraid._audio.encoding import Encoding, Request, check_complete, tagging
+from unbraid._audio.ffmpeg import descriptions
 from unbraid._audio.ffmpeg.probe import Stream, is_lossless
 from unbraid._audio.ffmpeg.programs import INSTALL_FFMPEG, is_installed
 from unbraid._audio.ffmpeg.remuxing import Remux, has_quicktime_keys
@@ -60,7 +61,11 @@ class FfmpegEncoding(Encoding):
             blocks = (block * gain for block in blocks)
         if cause := self.remux.run(path, blocks, metadata, seconds):
             raise OSError(f"ffmpeg failed ({cause})")
-        check_complete(path, max(1, self.request.length - _LAST_FRAME), self.remux.track_number)
+        probe = self.remux.probe
+        if probe and probe.demuxer == self.container == "mov" and probe.path.is_file():
+            streams = sorted([probe.track, *self.copied], key=lambda stream: stream.index)
+            descriptions.restore(path, probe, streams)
+        check_complete(path, max(1, self.request.length - _LAST_FRAME), self.track)
         if metadata.is_empty:
             return
         from unbraid._audio.metadata import id3, mp4
@@ -94,6 +99,7 @@ def choose(path: Path, type: FileType, request: Request) -> FfmpegEncoding:
         is_lossy=is_lossy,
         warnings=warnings,
         copied=tuple(stream for stream, _ in remux.companions),
+        track=remux.track_number,
         remux=remux,
         delay=trial.delay if is_lossy else 0,
     )
@@ -126,6 +132,7 @@ def _choose_way(path: Path, type: FileType, request: Request) -> tuple[Remux, Tr
     streams = [s for s in probe.companions if s.kind in type.companions] if probe else []
     if probe and streams and not probe.path.is_file():
         raise UnbraidError(f"{path} needs the other streams of {probe.path}; put that back.")
+    streams = [s for s in streams if probe and descriptions.can_copy(probe, s, type.container)]
     ways = [way for codec in _codecs(type, request) for way in _ways(type, codec, request)]
     if found := _first_that_works([ways[0].with_copies(streams)], format):
         return found

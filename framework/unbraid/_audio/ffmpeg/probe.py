@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from unbraid._audio.ffmpeg import ac3
 from unbraid._audio.ffmpeg.programs import INSTALL_FFMPEG, is_installed, output_of, reading
 from unbraid._base.errors import UnbraidError
 
@@ -41,6 +42,11 @@ class Stream:
     def codec(self) -> str:
         """The name that ffmpeg gives its codec."""
         return str(self.fields.get("codec_name", ""))
+
+    @property
+    def is_decodable(self) -> bool:
+        """Whether it is audio for which ffmpeg has a decoder."""
+        return bool(self.fields.get("sample_fmt", "unknown") != "unknown")
 
     @property
     def sample_rate(self) -> int:
@@ -151,6 +157,11 @@ class Probe:
         seconds = float(packets[-1]["pts_time"]) - float(packets[0]["pts_time"]) if packets else 0
         return round(8 * sum(int(p["size"]) for p in packets[:-1]) / seconds) if seconds > 0 else 0
 
+    @functools.cached_property
+    def ac3(self) -> ac3.Survey | None:
+        """The track's settings, if it is AC-3 or E-AC-3."""
+        return ac3.survey(self.path, self.track.index) if self.track.codec in ac3.CODECS else None
+
     def _packets(self, stream: Stream, count: int) -> list[Mapping[str, str]]:
         """Return the size and the time of each of a stream's first packets that has a time."""
         wanted = ["-select_streams", str(stream.index), "-show_entries", "packet=size,pts_time"]
@@ -181,7 +192,7 @@ def probe(path: Path, track: int | None) -> Probe | None:
         raise no_audio(path)
     if track is not None and track > len(tracks):
         raise no_such_track(path, len(tracks))
-    default = next((stream for stream in tracks if "default" in stream.flags), tracks[0])
+    default = max(tracks, key=lambda stream: (stream.is_decodable, "default" in stream.flags))
     return Probe(path.absolute(), fields, streams, tracks[track - 1] if track else default)
 
 

@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from unbraid._audio.ffmpeg import ac3
 from unbraid._audio.ffmpeg.probe import Probe, Stream
 from unbraid._audio.ffmpeg.programs import reading, start, url
 from unbraid._audio.ffmpeg.tags import ffmetadata
@@ -117,6 +118,8 @@ class Remux:
             self.type.muxer == "avi"
         ):  # An encoder's delay would push the picture back a whole frame.
             arguments += ["-avoid_negative_ts", "disabled"]
+        if self.type.muxer == "mp4" and self.probe and self.probe.demuxer != "mov":
+            arguments += ["-strict", "unofficial"]  # It lets ffmpeg write a video's projection.
         if is_mp4 and self.has_picture and (reel := metadata.text("reel_name")):
             arguments += ["-metadata:s:v", f"reel_name={reel[:_LONGEST_TAG]}"]
         return [*arguments, "-copy_unknown", "-f", self.type.muxer]
@@ -133,7 +136,9 @@ class Remux:
                 arguments += [f"-disposition:{place}", "+".join(stream.flags) or "0"]
             if stream is track:
                 arguments += [
-                    f"{word}:{place}" if word[0] == "-" else word for word in self._tuning()
+                    word
+                    for name, value in self._tuning().items()
+                    for word in (f"-{name}:{place}", str(value))
                 ]
             if stream is not track and codecs[stream] == "copy":
                 arguments += [f"-copyinkf:{place}"]  # Keep any frames before the first key frame.
@@ -142,15 +147,17 @@ class Remux:
                     arguments += [f"-metadata:s:{place}", f"{name}={value}"]
         return arguments
 
-    def _tuning(self) -> list[str]:
+    def _tuning(self) -> dict[str, float]:
         """Return the options of the new audio's encoder."""
-        options = ["-b", str(self.bit_rate)] if self.bit_rate else []
+        options: dict[str, float] = {"b": self.bit_rate} if self.bit_rate else {}
         if self.codec == "opus" and 2 < self.format.channels <= 8:
-            options += ["-mapping_family", "1"]  # Its default mixes up 5.0 and 6.1.
+            options["mapping_family"] = 1  # Its default mixes up 5.0 and 6.1.
         if self.codec == "wavpack" and self.format.encoding == "PCM_24":
-            options += ["-bits_per_raw_sample", "24"]
+            options["bits_per_raw_sample"] = 24
         if self.codec in _FRAME_SAMPLES:
-            options += ["-frame_size", str(_FRAME_SAMPLES[self.codec])]
+            options["frame_size"] = _FRAME_SAMPLES[self.codec]
+        if self.codec in ac3.CODECS and self.probe and self.probe.ac3:
+            options |= self.probe.ac3.options
         return options
 
     def _tags_of(self, stream: Stream) -> dict[str, str]:

@@ -107,6 +107,8 @@ class Metadata:
     """Names of items that were not read, and so reach no output."""
     speakers: int | None = None
     """The channel mask, if a Vorbis comment states it."""
+    playback: dict[int, list[str]] = field(default_factory=dict)
+    """For each stream that ffprobe lists, the names of its settings, such as "the rotation"."""
 
     # The raw metadata as the input stored it, without anything that describes the old samples.
     chunk_family: str = ""
