@@ -80,8 +80,9 @@ def encode(draft: Path, blocks: Iterable[Floats], encoding: Encoding) -> list[st
 
 
 def _stream_name(stream: Stream) -> str:
-    if stream.kind == "audio" and not stream.is_decodable:
-        return f"the {stream.fields.get('codec_tag_string', 'other')} audio"
+    tag = stream.fields.get("codec_tag_string", "")
+    if stream.kind == "audio" and not stream.is_decodable and tag[:1].isalpha():
+        return f"the {tag} audio"
     return _STREAM_NAMES.get(stream.kind, _STREAM_NAMES["data"])
 
 

@@ -19,8 +19,8 @@ from unbraid._audio.pcm import Format, WavHeader, checked_format, read_pcm, read
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.types import Floats
 
-_WINDOW = 2**16
-"""The most bytes that are held back, to tell whether they are audio."""
+_WINDOW = 2**16  # The bytes that are held back, to tell whether they are audio.
+_MOST_LOOK_AHEAD = 2**24  # To see past what may be a chunk.
 
 _NEXT_WAV = re.compile(rb"RIFF....WAVE", re.DOTALL)
 _END_OF_AUDIO = re.compile(rb"RIFF....WAVE|LIST....(?:INFO|adtl)", re.DOTALL)
@@ -54,9 +54,8 @@ class _Pipe:
         data = self.peek(size)
         if self.end:
             is_in_doubt = _CUT_SIGNATURE.search(data[-_SIGNATURE_BYTES:])
-            if match := self.end.search(
-                self.peek(size + _SIGNATURE_BYTES) if is_in_doubt else data
-            ):
+            searched = self.peek(size + _SIGNATURE_BYTES) if is_in_doubt else data
+            if match := self.end.search(searched):
                 data = data[: match.start()]
         self._ahead = self._ahead[len(data) :]
         return data
@@ -111,9 +110,9 @@ def _samples(pipe: _Pipe, header: WavHeader, name: str, block: int) -> Iterator[
 def _audio_runs_on(pipe: _Pipe, header: WavHeader, padding: int) -> bool:
     """Return whether more audio follows the samples that a header counts, and their padding."""
     start = pipe.peek(padding + _SIGNATURE_BYTES)
-    size = _chunk_bytes(start[padding:])
-    is_chunk = size and (size <= header.trailing_bytes or USUAL_CHUNK_ID.match(start, padding))
-    if is_chunk or _NEXT_WAV.search(start):
+    if _NEXT_WAV.search(start) or USUAL_CHUNK_ID.match(start, padding):
+        return False
+    if _has_chunks(pipe, padding, header.trailing_bytes):
         return False
     if not header.data_bytes:  # A live source writes this, and must not be held up.
         return bool(start)
@@ -121,6 +120,19 @@ def _audio_runs_on(pipe: _Pipe, header: WavHeader, padding: int) -> bool:
     if _NEXT_WAV.search(following, 0, NEGLIGIBLE_BYTES):
         return False
     return continues_audio(following[padding:], is_all=len(following) < _WINDOW)
+
+
+def _has_chunks(pipe: _Pipe, offset: int, room: int) -> bool:
+    """Return whether one chunk fills the room ahead, or two fit in it. Samples can pass for one."""
+
+    def size_at(offset: int) -> int:
+        size = _chunk_bytes(pipe.peek(offset + WAV.chunk_header_bytes)[offset:]) or 0
+        return size + size % 2
+
+    first = size_at(offset)
+    if not 0 < first < min(room, _MOST_LOOK_AHEAD):
+        return 0 < first == room
+    return 0 < size_at(offset + first) <= room - first
 
 
 def _skip_to_next_wav(pipe: _Pipe) -> int:

@@ -71,6 +71,7 @@ def test_the_frames_are_believed_over_a_header_of_another_format():
     header, _ = header_and_frames(captured("-ar 8000"))
     Path("odd.flac").write_bytes(header + header_and_frames(captured(""))[1])
     assert np.array_equal(read("odd.flac")[0], read("in.wav")[0])
+    assert from_file(Path("odd.flac")).format.sample_rate == RATE
 
 
 def test_samples_that_look_like_the_header_of_a_frame_are_no_change():

@@ -70,6 +70,11 @@ def test_long_chunks_that_the_header_allows_for_and_a_last_tag_are_not_heard():
     assert piped(WHOLE + b"TAG" + b"\xe9" * 125) == (SAMPLES, [])
 
 
+def test_samples_that_look_like_a_chunk_are_heard():
+    samples = SAMPLES + b"wxyz" + (5000).to_bytes(4, "little") + SAMPLES[8:]
+    assert piped(chunk(b"RIFF", WHOLE[8:44] + samples)) == (samples, [MORE])
+
+
 def test_a_later_wav_that_cannot_be_read_is_an_error():
     with pytest.raises(UnbraidError, match="to a WAV that is not PCM"):
         piped(WHOLE + WHOLE[:20] + b"\7\0" + WHOLE[22:])

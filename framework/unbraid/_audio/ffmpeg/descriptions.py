@@ -14,7 +14,7 @@ from unbraid._audio.containers.scanning import Bytes
 from unbraid._audio.ffmpeg.probe import Probe, Stream
 
 _SPATIAL = (b"SA3D", b"SAND", b"st3d", b"sv3d", b"vexu", b"hfov")
-"""The boxes that place a sound or a picture around the viewer. They stay true if it is re-encoded.
+"""The boxes that place a sound or a picture around the viewer, whatever its codec.
 
 ffmpeg may translate Google's into Apple's, and then refuses a file that has both.
 """
