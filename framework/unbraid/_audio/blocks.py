@@ -106,7 +106,7 @@ def resample(blocks: Iterable[Floats], channels: int, old: int, new: int) -> Ite
     # One for each channel, or pedalboard could mistake a very short block's samples for channels.
     resamplers = [StreamResampler(old, new, 1) for _ in range(channels)]
     for block in blocks:
-        rows = zip(resamplers, np.ascontiguousarray(block), strict=True)
+        rows = zip(resamplers, np.ascontiguousarray(block, np.float32), strict=True)
         yield np.vstack([resampler.process(row) for resampler, row in rows])
     yield np.vstack([resampler.process(None) for resampler in resamplers])
 

@@ -12,7 +12,7 @@ from mutagen import apev2, id3
 
 from tests.framework.audio.support import chunk, convert, make, read, with_chunks
 from tests.support import RATE, beeps, hiss, snr
-from unbraid import UnbraidError
+from unbraid import UnbraidError, UnbraidWarning
 from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.containers.parts import PartFile
 from unbraid._audio.detection import holds_audio, own_extension
@@ -94,6 +94,14 @@ def test_parts_of_different_formats_are_brought_to_the_widest(extension):
     assert warnings == [
         "joined joins parts of different formats; all are read as 2 channel(s) at 48000 Hz."
     ]
+
+
+def test_a_part_of_32_bits_can_be_resampled_in_an_exact_pass():
+    soundfile.write("deep.wav", AUDIO.T, RATE // 2, "PCM_32")
+    with pytest.warns(UnbraidWarning, match="joins parts"):
+        recording = from_file(Path(join("deep.wav", "in.wav")))
+    exact = np.hstack(list(recording.blocks_from(0, exact=True)))
+    assert snr(np.hstack(list(recording.blocks())), exact) > 120
 
 
 @pytest.mark.parametrize("codec", ["libmp3lame", "mp2"])
