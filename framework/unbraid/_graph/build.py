@@ -186,6 +186,7 @@ class _Builder:
             settings=self._settings,
             params=self._params,
             document=self._resolved_document(steps),
+            path=self._preset.path,
         )
         if document.link != ALL and graph.channels_matter and not steps:
             raise UnbraidError(f"It must see all its channels together; set 'link' to {ALL!r}.")

@@ -59,6 +59,8 @@ class Graph:
     """
     is_substitute: bool = False
     """Whether it runs in place of the preset that was asked for."""
+    path: Path | None = None
+    """The preset's file, if it has one."""
 
     @property
     def steps(self) -> list[StepNode]:
@@ -124,6 +126,12 @@ class Graph:
     def channels_matter(self) -> bool:
         """Whether the number of channels decides if the graph can run, or what its stems are."""
         return self.min_channels > 1 or self.stems_depend_on_channels
+
+    @property
+    def files(self) -> list[Path]:
+        """The files of the preset and its steps, and those that its effects load."""
+        loaded = (node.effect.file.path for node in self.effects if node.effect.file)
+        return [*(graph.path for graph in self.graphs if graph.path), *loaded]
 
     @property
     def weight_files(self) -> list[WeightFile]:

@@ -39,6 +39,7 @@ class Preset:
     """The folder that file names in the preset are relative to."""
     steps: Mapping[str, "Preset"] = field(default_factory=dict)
     """The preset that each step of a chain uses, once `with_steps` has found them."""
+    path: Path | None = field(default=None, compare=False)
 
 
 def user_folder() -> Path:
@@ -190,7 +191,7 @@ def read_preset(path: Path) -> Preset:
         data = parse_toml(text)
     except (ValueError, RecursionError) as error:
         raise UnbraidError(f"{path} is not valid TOML: {error}; {_remedy(text, error)}") from error
-    return Preset(path.stem, text, _checked_format(data, path), path.parent)
+    return Preset(path.stem, text, _checked_format(data, path), path.parent, path=path)
 
 
 def _checked_format(data: dict[str, Any], name: object) -> dict[str, Any]:
