@@ -6,13 +6,15 @@ import os
 import re
 import secrets
 import string
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
 from types import TracebackType
 from typing import Self
 from urllib.parse import quote
 
 from unbraid._base.errors import UnbraidError, reason
+from unbraid._base.folders import is_audio_name
 from unbraid._base.remedies import remedies
 
 _UNSAFE = re.compile(
@@ -41,10 +43,31 @@ def numbered(name: str) -> Iterator[str]:
     yield from (f"{name}-{number}" for number in itertools.count(2))
 
 
-def check_targets(targets: Iterable[Path], *, inputs: Iterable[Path] = (), overwrite: bool) -> None:
-    """Refuse, before any work is done, outputs that clash or that would replace a file."""
-    originals = {os.path.realpath(path) for path in inputs}
-    seen = set()
+def identity(path: Path) -> Hashable:
+    """Return an id that all the paths to a file or folder share, or None if it does not exist."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
+
+
+def check_targets(
+    targets: Iterable[Path],
+    *,
+    inputs: Iterable[Path | None] = (),
+    in_place: tuple[Path, Path] | None = None,
+    overwrite: bool,
+) -> None:
+    """Refuse, before any work is done, outputs that clash or that would replace a file.
+
+    Args:
+        targets: The files that are to be written.
+        inputs: The files that the work reads. Not even `overwrite` lets a target replace one.
+        in_place: The exception: a recording, and the target that gets its cleaned version.
+        overwrite: Whether existing files may be replaced.
+    """
+    originals, seen = {identity(path) for path in inputs if path}, set()
     for target in targets:
         real = os.path.realpath(target)
         if real.casefold() in seen:
@@ -55,9 +78,41 @@ def check_targets(targets: Iterable[Path], *, inputs: Iterable[Path] = (), overw
                 continue
             if not target.is_file():
                 raise UnbraidError(f"{target} is not a plain file; give another name to write to.")
+        existing = identity(target)
+        is_in_place = in_place and target == in_place[1] and existing == identity(in_place[0])
+        if existing in originals and not is_in_place:
+            raise replaces_input(target)
         if not overwrite:
-            problem = "is one of the inputs" if real in originals else "already exists"
+            problem = "is one of the inputs" if is_in_place else "already exists"
             raise UnbraidError(f"{target} {problem}; write elsewhere, or {remedies().overwrite}.")
+
+
+def replaces_input(target: Path) -> UnbraidError:
+    """Return the error for an output that is one of the inputs."""
+    return UnbraidError(f"{target} is one of the inputs, and would be lost; write elsewhere.")
+
+
+def refuse_recording(target: Path) -> None:
+    """Refuse to replace a recording with a model or labels, which may have been made from it."""
+    if is_audio_name(target.name) and identity(target):
+        raise UnbraidError(f"{target} is a recording, and would be lost; write elsewhere.")
+
+
+def destination(target: Path) -> Path:
+    """Return the file that writing to `target` replaces. For a link, that is the linked file."""
+    return target.resolve() if target.is_symlink() and target.exists() else target
+
+
+def put_in_place(file: Path, target: Path) -> None:
+    """Rename a finished file to `target`, keeping the links to and permissions of any old one."""
+    # There may be no old file. Some file systems have no permissions, and few users may chown.
+    with contextlib.suppress(OSError):
+        old = target.stat()
+        file.chmod(old.st_mode & 0o777)
+        if sys.platform != "win32":
+            os.chown(file, -1, old.st_gid)
+            os.chown(file, old.st_uid, -1)
+    file.replace(destination(target))
 
 
 class Transaction:
@@ -90,18 +145,18 @@ class Transaction:
 
     @contextlib.contextmanager
     def beside(self, target: Path) -> Iterator[Path]:
-        """Yield the folder of `target`, creating it if necessary. An OS error names `target`."""
+        """Yield the folder that `target` is written in, making it. An OS error names `target`."""
         with writing(target):
             self._new_folders += [p for p in reversed(target.parents) if not p.exists()]
             target.parent.mkdir(parents=True, exist_ok=True)
-            yield target.parent
+            yield destination(target).parent
 
     @contextlib.contextmanager
     def draft(self, target: Path) -> Iterator[Path]:
         """Yield a hidden path to write to, which becomes `target` when the transaction succeeds."""
         with self.beside(target) as folder:
             draft = self._drafts[target] = folder / f".unbraid-{secrets.token_hex(6)}.part"
-            draft.touch()
+            draft.touch(0o600 if target.exists() else 0o666)  # The old file may be private.
             yield draft
             with draft.open("r+b") as file:
                 os.fsync(file.fileno())
@@ -115,7 +170,7 @@ class Transaction:
         check_targets(self._drafts, overwrite=self._overwrite)
         for target, draft in self._drafts.items():
             with writing(target):
-                draft.replace(target)
+                put_in_place(draft, target)
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from unbraid._base.errors import UnbraidError
-from unbraid._base.files import Transaction
+from unbraid._base.files import Transaction, refuse_recording
 from unbraid._base.types import StrPath
 from unbraid._marks.audacity import to_audacity
 from unbraid._marks.native import to_json
@@ -110,7 +110,7 @@ def save_labels(marks: Iterable[Mark], path: StrPath, *, overwrite: bool = False
     Args:
         marks: The boxes and strokes to write.
         path: The file. The extension `.txt` gives Audacity labels, and any other gives JSON.
-        overwrite: Whether to replace the file if it exists.
+        overwrite: Whether to replace the file if it exists. A recording is never replaced.
 
     Examples:
         >>> marks = [unbraid.Box(source="cough", start=1.0, end=1.25, high=4000.0)]
@@ -119,6 +119,7 @@ def save_labels(marks: Iterable[Mark], path: StrPath, *, overwrite: bool = False
         True
     """
     text = (to_audacity if Path(path).suffix.lower() == ".txt" else to_json)(as_marks(marks))
+    refuse_recording(Path(path))
     with Transaction(overwrite=overwrite) as transaction:
         transaction.write_text(Path(path), text)
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from unbraid._audio.recording import Recording
 from unbraid._base.errors import UnbraidError, warn
@@ -64,6 +65,11 @@ class Job:
 
     def __deepcopy__(self, memo: object) -> "Job":
         return self  # It never changes, and its components may hold what cannot be copied.
+
+    @property
+    def files(self) -> list[Path]:
+        """The files of the preset, the examples and the models, which no output may replace."""
+        return [*self._graph.files, *self.sources.files]
 
     def for_channels(self, channels: int) -> "Job":
         """Return this job with its stems named for audio of that many channels.

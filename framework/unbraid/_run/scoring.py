@@ -38,10 +38,17 @@ def make_evaluators(
     return [cls(validated(cls.params_class, values[name], name)) for name, cls in classes.items()]
 
 
+def stem_files(path: Path | None) -> list[Path]:
+    """List the files that `open_stems` reads."""
+    if path is None:
+        return []
+    return audio_files(path, recursive=False) if path.is_dir() else [path]
+
+
 def open_stems(path: Path) -> dict[str, Recording]:
     """Open one file, or each file in a folder, keyed by its name without the extension."""
     files: dict[str, Path] = {}
-    for file in audio_files(path, recursive=False) if path.is_dir() else [path]:
+    for file in stem_files(path):
         if (other := files.setdefault(unquote(file.stem), file)) != file:
             raise UnbraidError(f"{other} and {file} are stems of one name; move one of them away.")
     return {name: from_file(file) for name, file in files.items()}

@@ -1,6 +1,6 @@
 """Running a job into memory, and the `Stems` that programs get back."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from unbraid._audio.writer import stem_paths, write_stems
 from unbraid._base.errors import UnbraidError, suggest
 from unbraid._base.files import Transaction, check_targets
 from unbraid._base.types import Floats, StrPath
+from unbraid._graph.cleaning import kept_output
 from unbraid._run.job import Job
 from unbraid._run.run import RunResult
 from unbraid._sources.credits import CREDITS_FILE
@@ -53,8 +54,11 @@ class Stems(Mapping[str, Floats]):
         credits: str,
         source: AudioFile | None,
         layout: Layout,
+        inputs: Sequence[Path],
+        in_place: tuple[Path, str] | None,
     ) -> None:
         self._source, self._layout = source, layout
+        self._inputs, self._in_place = inputs, in_place
         self._arrays = arrays
         self._format = format
         self.notes = tuple(result.notes)
@@ -127,7 +131,8 @@ class Stems(Mapping[str, Floats]):
             folder: Where to write.
             format: An extension such as `"flac"` or `"mp4"`, or `"same"` for the input's format. A
                 video gets its picture from the input, which must still exist.
-            overwrite: Whether existing files may be replaced.
+            overwrite: Whether existing files may be replaced. The recording and its examples never
+                are, except that a recording may be replaced by its denoised or repaired stem.
             bitrate: The kbit/s of a lossy format. By default, those of a lossy input.
             metadata: Whether the files get the input's tags, cover, markers and timecode.
 
@@ -137,7 +142,9 @@ class Stems(Mapping[str, Floats]):
         options = WriteOptions(metadata, bitrate)
         targets = stem_paths(Path(folder), self, extension_for(format, self._source))
         credits = [Path(folder, CREDITS_FILE)] if self.credits else []
-        check_targets([*targets.values(), *credits], overwrite=overwrite)
+        in_place = self._in_place and (self._in_place[0], targets[self._in_place[1]])
+        files = [*targets.values(), *credits]
+        check_targets(files, inputs=self._inputs, in_place=in_place, overwrite=overwrite)
         with Transaction(overwrite=overwrite) as transaction:
             write_stems(
                 _as_recordings(self, self._format), targets, transaction, self._source, options
@@ -177,11 +184,15 @@ class MemoryOutput:
         for name, stem in result.stems.items():
             if stem is not self._collected[name]:  # Its loudness was set, or a repair was spliced.
                 self._arrays[name] = np.hstack(list(stem.blocks()), dtype=np.float32)
+        job, in_place = self._job, None
+        inputs = [path.absolute() for path in job.files]
         if source := self._recording.file:
             _ = source.metadata  # It is read now, since the file may be gone when stems are saved.
-        credits, is_mono = self._job.sources.credits, self._recording.format.channels == 1
-        layout = self._recording.layout or Layout(flat=is_mono, interleaved=True)
-        return Stems(self._arrays, self._recording.format, result, credits, source, layout)
+            inputs.append(source.path.absolute())
+            in_place = (inputs[-1], kept_output(job.plan)) if job.denoising else None
+        format = self._recording.format
+        layout = self._recording.layout or Layout(flat=format.channels == 1, interleaved=True)
+        return Stems(self._arrays, format, result, job.sources.credits, source, layout, inputs, in_place)
 
 
 def _as_recordings(arrays: Mapping[str, Floats], format: Format) -> dict[str, Recording]:

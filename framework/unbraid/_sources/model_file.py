@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field
 from unbraid._audio.pcm import MAX_CHANNELS, MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 from unbraid._audio.recording import require_file
 from unbraid._base.errors import UnbraidError, listing, warn
-from unbraid._base.files import Transaction
+from unbraid._base.files import Transaction, refuse_recording
 from unbraid._base.remedies import remedies
 from unbraid._base.types import StrPath
 from unbraid._graph.nodes import SeparatorNode
@@ -47,7 +47,8 @@ class _Manifest(BaseModel):
 def save_model(model: SourceModel, path: StrPath, *, overwrite: bool = False) -> None:
     """Write a model to a file, for `load_model` or for any `models` argument.
 
-    Equal models give identical files. An existing file is replaced only with `overwrite`.
+    Equal models give identical files. An existing file is replaced only with `overwrite`, and a
+    recording never is.
 
     Examples:
         >>> unbraid.save_model(unbraid.learn("room.wav"), "room.model")
@@ -55,6 +56,7 @@ def save_model(model: SourceModel, path: StrPath, *, overwrite: bool = False) ->
         >>> list(stems)
         ['noise', 'rest']
     """
+    refuse_recording(Path(path))
     with Transaction(overwrite=overwrite) as transaction, transaction.draft(Path(path)) as draft:
         write_model(model, draft)
 

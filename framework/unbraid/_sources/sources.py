@@ -47,6 +47,7 @@ class Sources:
         self._clips = {source: find_clips(source, given) for source, given in examples.items()}
         self._cache = {} if cache is None else cache
         loaded = {source: as_model(model) for source, model in models.items()}
+        self._model_files = [Path(m) for m in models.values() if not isinstance(m, SourceModel)]
         self._given_models = {}
         for node, source in self._uses(loaded):
             check_fit(loaded[source], source, node)
@@ -59,9 +60,10 @@ class Sources:
         return sources
 
     @property
-    def example_files(self) -> list[Path]:
-        """The files that examples are read from."""
-        return [clip.file for clips in self._clips.values() for clip in clips if clip.file]
+    def files(self) -> list[Path]:
+        """The files that examples and models are read from."""
+        clips = itertools.chain(*self._clips.values())
+        return [*(clip.file for clip in clips if clip.file), *self._model_files]
 
     @property
     def credits(self) -> str:

@@ -9,6 +9,7 @@ from unbraid._apps.batch.inputs import InputFile
 from unbraid._apps.batch.jobs import JobPlanner, UnknownStemError
 from unbraid._apps.batch.naming import mirrored_folder
 from unbraid._base.errors import UnbraidError
+from unbraid._base.files import identity
 from unbraid._marks.files import UnmarkedRecordingError
 
 _KEPT_FOLDERS = 64
@@ -47,26 +48,17 @@ def check_apart_from_inputs(files: Iterable[InputFile], output: Path) -> None:
 
     The result could replace an original, or be taken for one by the next run.
     """
-    identity = functools.lru_cache(_KEPT_FOLDERS)(_identity)
+    id_of = functools.lru_cache(_KEPT_FOLDERS)(identity)
     sources, targets = set(), set()
     for file in files:
         is_link = os.path.islink(file.path)  # noqa: PTH114 (Path.is_symlink can raise)
         real = Path(os.path.realpath(file.path)) if is_link else file.path
         target = output / mirrored_folder(file)
-        sources |= {identity(file.path.parent), identity(real.parent)}
-        targets.add(identity(target))
+        sources |= {id_of(file.path.parent), id_of(real.parent)}
+        targets.add(id_of(target))
         for folder in (file.path.parent, real.parent, target):
-            if identity(folder) and identity(folder) in sources and identity(folder) in targets:
+            if id_of(folder) and id_of(folder) in sources and id_of(folder) in targets:
                 raise UnbraidError(
                     f"The results would go in {folder}, where they could replace the recordings "
                     "that are there; write to another folder."
                 )
-
-
-def _identity(folder: Path) -> object:
-    """Return an id that all the paths to a folder share, or None if it does not exist."""
-    try:
-        status = folder.stat()
-    except (OSError, ValueError):
-        return None
-    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(folder)

@@ -13,6 +13,7 @@ from unbraid._apps.batch.inputs import InputFiles
 from unbraid._apps.batch.jobs import JobPlanner, JobSpec
 from unbraid._apps.batch.labels import LabelReader
 from unbraid._apps.batch.naming import OutputNames
+from unbraid._apps.batch.originals import Originals
 from unbraid._apps.batch.pool import Pool, local_pool
 from unbraid._apps.batch.run import BatchResult, Run
 from unbraid._apps.batch.staging import staging_folder
@@ -96,7 +97,7 @@ def batch(
         jobs: The number of worker processes. By default, one for each core.
         scheduler: The address of a Dask scheduler, to run on its cluster. Leave out `jobs` then.
         dry_run: Whether only to list, in the result's `planned`, what would be separated.
-        overwrite: Whether to replace files that this batch did not write.
+        overwrite: Whether to replace files that this batch did not write. Its inputs never are.
         progress: Called with the fraction of the files that have been dealt with.
         upgrade: Whether to redo the files that an earlier version of a shipped preset made.
             Otherwise they stay as they are, with one warning.
@@ -164,8 +165,9 @@ def batch(
         check_options(files.files(in_manifests=in_manifests), planner)
     if stem is not None:
         check_apart_from_inputs(files.files(), folder)
+    shared = [*planner.files, *files.manifests, *filter(None, [reader.path])]
     if not (folder / DATABASE_NAME).exists():  # Otherwise the summaries are this batch's own.
-        check_targets([folder / name for name in SUMMARIES], overwrite=overwrite)
+        check_targets([folder / name for name in SUMMARIES], inputs=shared, overwrite=overwrite)
 
     # Separate the files that need it, or only list them.
     if not dry_run:
@@ -173,7 +175,8 @@ def batch(
             folder.mkdir(parents=True, exist_ok=True)
     with unwinding_on_sigterm(), open_database(folder, dry_run=dry_run) as database:
         names = OutputNames(database, folder, has_folders=stem is None)
-        tracker = OutputTracker(database, folder, overwrite=overwrite, upgrade=upgrade)
+        originals = Originals(files, shared)
+        tracker = OutputTracker(database, folder, originals, overwrite=overwrite, upgrade=upgrade)
         run = Run(database, names, tracker, planner, total, progress)
         if dry_run:
             run.list_planned(files)

@@ -74,6 +74,11 @@ class InputFiles:
         for text in self._inputs:
             yield from self._expand(text)
 
+    @property
+    def manifests(self) -> list[Path]:
+        """The inputs that are manifests."""
+        return [*map(Path, self._manifests)]
+
     def files(self, *, in_manifests: bool | None = None) -> Iterator[InputFile]:
         """Yield the files alone: all of them, or only those that manifests do or do not list."""
         for text in self._inputs:

@@ -17,7 +17,6 @@ from unbraid._audio.encoding import WriteOptions
 from unbraid._audio.pcm import MAX_CHANNELS
 from unbraid._audio.recording import file_digest
 from unbraid._base.errors import UnbraidError, collecting_warnings, suggest
-from unbraid._base.folders import audio_files
 from unbraid._base.remedies import remedies, using_remedies
 from unbraid._base.types import StrPath
 from unbraid._graph.build import build_graph
@@ -30,6 +29,7 @@ from unbraid._marks.native import to_json
 from unbraid._marks.shapes import Mark
 from unbraid._run.denoising.options import Denoising
 from unbraid._run.job import Job
+from unbraid._run.scoring import stem_files
 from unbraid._sources.examples import Clip, Examples, find_clips
 from unbraid._sources.keywords import Keywords, Searcher, SearchResults, by_source
 from unbraid._sources.model_file import as_model, model_bytes
@@ -133,6 +133,7 @@ class JobPlanner:
     Attributes:
         known_names: The sources that the options and the preset name, and the preset's settings
             as `NODE.PARAM`. A manifest's headings are matched against these.
+        files: The files of the preset, and of the examples and models that all recordings share.
     """
 
     def __init__(
@@ -158,6 +159,11 @@ class JobPlanner:
         sources = [*examples, *models, *self._keywords, *graph.named_sources]
         settings = [f"{node}.{key}" for node, keys in graph.settings.items() for key in keys]
         self.known_names = [*sources, *settings]
+        self.files = [
+            *graph.files,
+            *(clip.file for clips in self._base.examples.values() for clip in clips if clip.file),
+            *(Path(model) for model in models.values() if not isinstance(model, SourceModel)),
+        ]
 
     def check(self, file: InputFile) -> CheckedJob:
         """Return a file's job. Files with the same options and marks share one.
@@ -242,10 +248,7 @@ class JobPlanner:
 
         effects = (node.effect for node in graph.effects)
         files = [e.file.path for e in effects if e.file and e.file.path.is_file()]
-        if (references := spec.references) is not None:
-            files += (
-                audio_files(references, recursive=False) if references.is_dir() else [references]
-            )
+        files += stem_files(spec.references)
         # These keys are stored. "unmatched" counts the keywords for which a search found nothing,
         # and "files" holds the effects' files and the references.
         others = {

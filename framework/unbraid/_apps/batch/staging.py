@@ -19,7 +19,7 @@ from pathlib import Path
 
 from unbraid._apps.batch.record import Fingerprint, fingerprint
 from unbraid._base.errors import UnbraidError
-from unbraid._base.files import Transaction, writing
+from unbraid._base.files import Transaction, put_in_place, writing
 
 STAGING_NAME = ".unbraid-staging"
 """The folder, inside the output folder, that holds the folder of each run."""
@@ -80,9 +80,9 @@ def move_out(file: Path, expected: Fingerprint, target: Path) -> None:
         _copy(file, expected, copy)
         file = copy
     try:
-        file.replace(target)
+        put_in_place(file, target)
     except OSError as error:
-        if error.errno == errno.EXDEV:  # Another disk is mounted inside the output folder.
+        if error.errno == errno.EXDEV:  # A mount or a link leads to another disk.
             _copy(file, expected, target)
         # NFS reports a failure if it repeats a rename whose reply was lost.
         elif not (target.is_file() and fingerprint(target) == expected):

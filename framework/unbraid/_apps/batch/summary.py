@@ -9,7 +9,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from unbraid._apps.batch.database import BatchDatabase
-from unbraid._apps.batch.record import FileRecord
+from unbraid._apps.batch.record import FileRecord, fingerprint
+from unbraid._apps.batch.staging import move_out
 from unbraid._base.files import writing
 from unbraid._base.table import csv_line
 from unbraid._run.report.templates import render
@@ -73,7 +74,7 @@ def write_summaries(database: BatchDatabase, staging: Path, output: Path, files_
         page = _render_page(database, totals, shown, files_left)
         (staging / HTML_SUMMARY).write_text(page, encoding="utf-8", errors="replace")
         for name in SUMMARIES:
-            (staging / name).replace(output / name)
+            move_out(staging / name, fingerprint(staging / name), output / name)
 
 
 def _group(record: FileRecord) -> str:

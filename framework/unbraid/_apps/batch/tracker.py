@@ -8,11 +8,13 @@ from typing import Literal
 
 from unbraid._apps.batch.database import BatchDatabase
 from unbraid._apps.batch.jobs import CheckedJob
+from unbraid._apps.batch.originals import Originals
 from unbraid._apps.batch.record import FileRecord, Fingerprint, fingerprint, stamp_of
 from unbraid._apps.batch.staging import move_out
 from unbraid._apps.batch.worker import WorkResult
 from unbraid._audio.recording import file_digest
 from unbraid._base.errors import UnbraidError, reason
+from unbraid._base.files import replaces_input
 from unbraid._base.remedies import remedies
 
 _KEPT_COMPARISONS = 64
@@ -24,14 +26,15 @@ class OutputTracker:
     Args:
         database: The output folder's database.
         output: The output folder.
+        originals: The batch's inputs, which are never replaced.
         overwrite: Whether to replace files that the batch did not write.
         upgrade: Whether to redo files that an earlier version of the preset made.
     """
 
     def __init__(
-        self, database: BatchDatabase, output: Path, *, overwrite: bool, upgrade: bool
+        self, database: BatchDatabase, output: Path, originals: Originals, *, overwrite: bool, upgrade: bool
     ) -> None:
-        self._database, self._output = database, output
+        self._database, self._output, self._originals = database, output, originals
         self._overwrite, self._upgrade = overwrite, upgrade
         self._compare_recipes = functools.lru_cache(_KEPT_COMPARISONS)(self._compare_uncached)
 
@@ -130,7 +133,7 @@ class OutputTracker:
         """Find the files in a record's folder that hold what this batch wrote, or is about to.
 
         Raises:
-            UnbraidError: If another file is in the way of a new one, and may not be overwritten.
+            UnbraidError: If a file that may not be replaced is in the way of a new one.
         """
         ours = {}
         for name in {*record.files, *record.coming, *result.files}:
@@ -138,6 +141,10 @@ class OutputTracker:
             if not path.exists():
                 continue
             found = fingerprint(path)
+            if found != result.files.get(name) and path in self._originals:
+                if name in result.files:
+                    raise replaces_input(path)
+                continue  # An earlier result that is now an input is the user's, and stays.
             if found in (record.files.get(name), record.coming.get(name), result.files.get(name)):
                 ours[name] = found
             elif name in result.files and not self._overwrite:

@@ -147,7 +147,6 @@ def compare(
         preset, parse_grid(grid or ()), searcher.other_settings, seed, allow_vst3=allow_vst3
     )
     paths = [output / name for name in ("ranking.csv", "ranking.json", "index.html")]
-    check_targets([*paths, *([save] if save else [])], overwrite=overwrite)
     evaluators = make_evaluators(Registry(), ["bss-eval", *(evaluator or ())])
     comparison = Comparison(evaluators, measure, stem or (), output, group_stems)
     examples, words = options.by_name(example, "--example"), options.words_by_source(keyword)
@@ -179,6 +178,8 @@ def compare(
                 else ()
             )
             cases = [with_guidance(Case(input.name, from_file(input), true_sources, marks=marks))]
+        inputs = [labels, *(file for case in cases for file in case.files)]
+        check_targets([*paths, *([save] if save else [])], inputs=inputs, overwrite=overwrite)
         results = comparison.run(methods, cases, progress)
         notes = [holdout.NOTE] if not all(case.references for case in cases) else []
         notes += [grouping.NOTE.format(r.method.name) for r in results if r.is_grouped]

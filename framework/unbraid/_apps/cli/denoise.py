@@ -16,7 +16,7 @@ from unbraid._graph.cleaning import kept_output
 from unbraid._graph.schema import NOISE
 from unbraid._run.job import denoising_job
 from unbraid._run.outputs import OutputPaths
-from unbraid._run.scoring import open_stems
+from unbraid._run.scoring import open_stems, stem_files
 
 
 def denoise(
@@ -92,7 +92,8 @@ def denoise(
     write_options = WriteOptions(not no_metadata, bitrate)
     write_options.check_use(path.suffix for path in files.values())
     outputs = OutputPaths(files, output.with_suffix(".html") if report else None)
-    check_targets(outputs.files, inputs=[input, *job.sources.example_files], overwrite=overwrite)
+    inputs = [input, *job.files, *stem_files(references)]
+    check_targets(outputs.files, inputs=inputs, in_place=(input, output), overwrite=overwrite)
     true_sources = open_stems(references) if references else None
     recording = from_file(input, track=track)
     write_and_list_outputs(

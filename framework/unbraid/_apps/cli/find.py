@@ -8,7 +8,7 @@ import typer
 from unbraid._apps.cli import console, help_layout, options
 from unbraid._audio.recording import from_file, require_file
 from unbraid._base.errors import UnbraidError
-from unbraid._base.files import check_targets
+from unbraid._base.files import check_targets, refuse_recording
 from unbraid._marks.files import save_labels
 from unbraid._marks.labels import UNNAMED
 from unbraid._marks.spans import parse_box
@@ -54,7 +54,9 @@ def find(
     require_file(input)
     if output and output.exists() and output.samefile(input):
         raise UnbraidError(f"{output} is the recording; give another name for the labels.")
-    check_targets([output] if output else [], overwrite=overwrite)
+    if output:
+        refuse_recording(output)
+        check_targets([output], overwrite=overwrite)
     recording = from_file(input, track=track)
     with console.progress_bar() as progress:
         found = find_similar(recording, example, min_likeness=likeness, progress=progress)

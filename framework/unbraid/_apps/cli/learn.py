@@ -6,11 +6,13 @@ from typing import Annotated
 import typer
 
 from unbraid._apps.cli import console, help_layout, options
-from unbraid._base.files import Transaction, check_targets
+from unbraid._base.files import Transaction, check_targets, refuse_recording
+from unbraid._graph.build import load_graph
 from unbraid._graph.overrides import parse_settings
-from unbraid._run import api
 from unbraid._sources.credits import CREDITS_FILE, credits_text
+from unbraid._sources.examples import find_clips
 from unbraid._sources.keywords import DEFAULT_CLIPS, Searcher
+from unbraid._sources.learner import Learner
 from unbraid._sources.model_file import write_model
 
 
@@ -66,17 +68,16 @@ def learn(
     credits = credits_text(matches)
     credits_path = output.with_name(f"{output.stem}.{CREDITS_FILE}") if credits else None
     targets = [output, credits_path] if credits_path else [output]
-    check_targets(targets, inputs=map(Path, examples or ()), overwrite=overwrite)
+    graph = load_graph(preset, searcher.other_settings, seed, allow_vst3=allow_vst3)
+    name = source or "the source"
+    learner = Learner(graph, graph.node_that_learns(source))
+    clips = find_clips(name, [*(examples or ()), *matches])
+    refuse_recording(output)
+    inputs = [*graph.files, *(clip.file for clip in clips)]
+    check_targets(targets, inputs=inputs, overwrite=overwrite)
     with console.progress_bar() as progress:
         progress("Learning", None)
-        model = api.learn(
-            [*(examples or ()), *matches],
-            preset=preset,
-            source=source,
-            settings=searcher.other_settings,
-            seed=seed,
-            allow_vst3=allow_vst3,
-        )
+        model = learner.from_clips(name, clips)
     with Transaction(overwrite=overwrite) as transaction:
         with transaction.draft(output) as draft:
             write_model(model, draft)

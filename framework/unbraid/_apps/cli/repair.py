@@ -90,7 +90,8 @@ def repair(
     write_options.check_use(path.suffix for path in (output, keep_removed) if path)
     page = output.with_suffix(".html") if report else None
     outputs = OutputPaths({REST: output}, page, removed=keep_removed)
-    check_targets(outputs.files, inputs=[input], overwrite=overwrite)
+    inputs = [input, labels, *job.files]
+    check_targets(outputs.files, inputs=inputs, in_place=(input, output), overwrite=overwrite)
     recording = from_file(input, track=track)
     write_and_list_outputs(
         job, recording, outputs, overwrite=overwrite, references=None, options=write_options

@@ -22,7 +22,7 @@ from unbraid._graph.build import load_graph
 from unbraid._marks.files import labels_for_each
 from unbraid._run.job import Job
 from unbraid._run.outputs import OutputPaths
-from unbraid._run.scoring import open_stems
+from unbraid._run.scoring import open_stems, stem_files
 from unbraid._sources.keywords import DEFAULT_CLIPS, Searcher
 from unbraid._sources.sources import ModelCache
 
@@ -97,9 +97,8 @@ def separate(
             for job, name, file in zip(jobs, _track_names(inputs), files, strict=True)
         ]
         targets = [path for outputs in all_outputs for path in outputs.files]
-        check_targets(
-            targets, inputs=[*inputs, *jobs[0].sources.example_files], overwrite=overwrite
-        )
+        read = [*inputs, labels, *jobs[0].files, *stem_files(references)]
+        check_targets(targets, inputs=read, overwrite=overwrite)
         true_sources = open_stems(references) if references else None
         for job, recording, outputs in zip(jobs, recordings, all_outputs, strict=True):
             write_and_list_outputs(

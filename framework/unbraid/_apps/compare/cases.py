@@ -11,7 +11,7 @@ from unbraid._base.folders import scan_audio
 from unbraid._marks.files import load_labels
 from unbraid._marks.shapes import Mark
 from unbraid._run.scoring import open_stems
-from unbraid._sources.examples import Examples
+from unbraid._sources.examples import Examples, find_clips
 from unbraid._sources.keywords import SearchResults
 
 
@@ -29,6 +29,19 @@ class Case:
     marks: Sequence[Mark] = ()
     found: SearchResults = field(default_factory=SearchResults)
     """The clips that a search found for the keywords."""
+    labels: Path | None = None
+    """The file that the marks came from."""
+
+    @property
+    def files(self) -> list[Path | None]:
+        """The files that the case is read from."""
+        recordings = (self.mixture, *self.references.values())
+        examples = (*self.examples.items(), *self.found.matches.items())
+        return [
+            self.labels,
+            *(recording.file.path for recording in recordings if recording.file),
+            *(clip.file for source, given in examples for clip in find_clips(source, given)),
+        ]
 
 
 def case_folders(folder: Path, pattern: str = "*") -> list[Path]:
@@ -59,6 +72,7 @@ def read_case(folder: Path, column: str | None = None, encoding: str | None = No
         open_stems(references) if references.is_dir() else {},
         examples,
         load_labels(labels, column=column, recording=mixture, encoding=encoding) if labels else (),
+        labels=labels,
     )
 
 
