@@ -302,3 +302,8 @@ class StreamingEffect(Effect):
     """An `Effect` that refuses a preset which cannot stream, before it looks at any example."""
 
     _must_stream = True
+
+    @property
+    def files(self) -> list[Path]:
+        """The files of its preset, examples and models."""
+        return self._job.files

@@ -192,7 +192,9 @@ class MemoryOutput:
             in_place = (inputs[-1], kept_output(job.plan)) if job.denoising else None
         format = self._recording.format
         layout = self._recording.layout or Layout(flat=format.channels == 1, interleaved=True)
-        return Stems(self._arrays, format, result, job.sources.credits, source, layout, inputs, in_place)
+        return Stems(
+            self._arrays, format, result, job.sources.credits, source, layout, inputs, in_place
+        )
 
 
 def _as_recordings(arrays: Mapping[str, Floats], format: Format) -> dict[str, Recording]:

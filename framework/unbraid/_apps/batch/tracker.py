@@ -32,7 +32,13 @@ class OutputTracker:
     """
 
     def __init__(
-        self, database: BatchDatabase, output: Path, originals: Originals, *, overwrite: bool, upgrade: bool
+        self,
+        database: BatchDatabase,
+        output: Path,
+        originals: Originals,
+        *,
+        overwrite: bool,
+        upgrade: bool,
     ) -> None:
         self._database, self._output, self._originals = database, output, originals
         self._overwrite, self._upgrade = overwrite, upgrade

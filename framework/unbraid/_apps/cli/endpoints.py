@@ -107,11 +107,12 @@ def check_output(
     endpoint: str,
     pipe_format: PipeFormat | None,
     options: WriteOptions,
-    inputs: Iterable[Path],
+    recording: Path,
+    others: Iterable[Path],
     *,
     overwrite: bool,
 ) -> None:
-    """Refuse an unusable output before any model is learned or any audio is read."""
+    """Refuse an unusable output, or one of the `others` that are read, before the stream starts."""
     if endpoint == STANDARD and sys.stdout.isatty():
         raise UnbraidError(
             "Audio cannot go to a terminal; pipe it to a program, or pass -o FILE or -o device."
@@ -125,8 +126,8 @@ def check_output(
             "--out-format is for pipes, and a file's extension sets its format; leave it out."
         )
     if _device_name(endpoint) is None:
-        options.check_use([Path(endpoint).suffix])
-        check_targets([Path(endpoint)], inputs=inputs, overwrite=overwrite)
+        options.check_use([(path := Path(endpoint)).suffix])
+        check_targets([path], inputs=others, in_place=(recording, path), overwrite=overwrite)
 
 
 def open_output(

@@ -11,7 +11,7 @@ from unbraid._base.errors import UnbraidError
 from unbraid._graph.overrides import parse_settings, with_link
 
 if TYPE_CHECKING:
-    from unbraid._live.effect import Effect
+    from unbraid._live.effect import StreamingEffect
 
 PRESET_HELP = (
     "The method to use: a name from `unbraid presets`, a TOML file, or a chain of them as A+B."
@@ -314,7 +314,7 @@ def make_effect(
     settings: Mapping[str, object],
     seed: int | None,
     allow_vst3: bool,
-) -> "Effect":
+) -> "StreamingEffect":
     """Make the `Effect` that `stream` runs and `export` bundles, from their unparsed options."""
     from unbraid._live.effect import StreamingEffect
 

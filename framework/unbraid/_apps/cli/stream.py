@@ -138,7 +138,6 @@ def stream(
 ) -> None:
     """Run a preset live, between files, pipes and audio devices."""
     write_options = WriteOptions(not no_metadata, bitrate)
-    check_output(output, out_format, write_options, [Path(input)], overwrite=overwrite)
     # A live input cannot wait for a download.
     with console.progress_bar() as progress, on_missing_weights("refuse"):
         progress("Learning", None)
@@ -146,6 +145,7 @@ def stream(
         effect = options.make_effect(
             preset, example, model, stem, gain, strength, changes, seed, allow_vst3
         )
+    check_output(output, out_format, write_options, Path(input), effect.files, overwrite=overwrite)
     with ExitStack() as cleanup:
         stream_input = open_input(input, in_format, rate, channels, track, block, cleanup)
         format, pipe_format = stream_input.format, out_format or in_format
