@@ -25,7 +25,10 @@ from unbraid_spatial.sampling import sample_frames
 from unbraid_spatial.source_models import SourceModels
 
 _STEREO_NAMES = {2: ["left", "right"], 3: ["left", "middle", "right"]}
+_MOST_STEMS = 8
 _MOST_VALUES = 2**23  # In the sample, so that many channels at a high rate still fit in memory.
+_MOST_MATRIX_VALUES = 5_000_000  # In a matrix for each bin and stem. They take about 650 MB in all.
+_USUAL_CHANNELS = 8  # Up to this many are never refused, whatever their rate.
 _SPAN_SECONDS = 8
 _MOST_MOTION = 0.1  # As `Locator.motion` measures it.
 
@@ -36,7 +39,7 @@ class BlindParams(Params):
     stems: int | None = Field(
         None,
         ge=2,
-        le=8,
+        le=_MOST_STEMS,
         description="Number of sources to separate. By default it is the number of channels. "
         "More sources than channels come out much less clean.",
     )
@@ -82,6 +85,7 @@ class BlindSeparator(Separator[BlindParams]):
     def open(self, task: Task) -> Masker:
         """Locate the sources once, in the whole recording, so that each stem keeps its position."""
         grid, count = task.grid, len(task.stems)
+        _check_size(task)
         sample = self._sample(task)
         if sample is None:
             return _Unseparated(count)
@@ -128,6 +132,18 @@ class BlindSeparator(Separator[BlindParams]):
         models = SourceModels(magnitudes, [None] * len(task.stems), params.components, task.rng)
         steering = positions.steering(frequencies)
         return ilrma.fit(sample, steering, magnitudes, models.refit, params.iterations, prior)
+
+
+def _check_size(task: Task) -> None:
+    """Refuse more stems than can be afforded: each costs the square of the number of channels."""
+    count, channels = len(task.stems), task.channels
+    affordable = _MOST_MATRIX_VALUES // (len(task.grid.frequencies) * channels**2)
+    if channels > _USUAL_CHANNELS and count > affordable:
+        fewer = f"set 'stems' to the number of sources, up to {min(affordable, _MOST_STEMS)}, or "
+        raise UnbraidError(
+            f"Finding {count} places in {channels} channels would take too much time and memory; "
+            f"{fewer if affordable >= 2 else ''}use fewer channels or a shorter window."
+        )
 
 
 class _Unseparated(Masker):

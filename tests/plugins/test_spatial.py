@@ -9,7 +9,7 @@ import scipy.linalg
 from scipy.signal import butter, fftconvolve, sosfilt
 
 import unbraid
-from tests.support import QUICK, snr
+from tests.support import QUICK, hiss, snr
 from unbraid._graph.build import load_graph
 from unbraid.plugin import Frames
 from unbraid_spatial import full_rank, ilrma, refining
@@ -270,6 +270,30 @@ def test_blind_stems_run_from_left_to_right():
     assert worst(images, stems) > 25
     images = {"high": in_room(voice("high", 8), 2), "low": in_room(voice("low", 8), -1)}
     assert worst(images, blind(sum(images.values()))) > 12
+
+
+@pytest.mark.parametrize(
+    ("channels", "rate", "advice"),
+    [
+        (16, 16_000, "up to 8, or use fewer"),
+        (16, 48_000, "up to 3, or"),
+        (64, 16_000, "memory; use"),
+    ],
+)
+def test_blind_refuses_too_many_places_before_it_looks_for_them(
+    monkeypatch, channels, rate, advice
+):
+    monkeypatch.delattr("unbraid_spatial.blind.sample_frames")
+    with pytest.raises(unbraid.UnbraidError, match=f"{channels} places in {channels} .*{advice}"):
+        unbraid.separate(hiss(channels=channels), sample_rate=rate, preset="spatial-blind")
+
+
+@pytest.mark.slow
+def test_blind_finds_a_few_sources_in_many_channels():
+    images = [in_room(voice(name, 8), lag, 16) for name, lag in (("low", 0), ("high", 1))]
+    options = {"preset": "spatial-blind", "settings": {"split.stems": 2}}
+    stems = unbraid.separate(np.float32(sum(images)), sample_rate=RATE, **options)
+    assert all(max(snr(image, stem) for stem in stems.values()) > 6 for image in images)
 
 
 def test_blind_gives_a_stem_for_each_channel_unless_told_otherwise():
