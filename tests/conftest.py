@@ -47,11 +47,14 @@ def _interruptible():
     """Make SIGINT raise `KeyboardInterrupt`, here and in child processes, as it does in a terminal.
 
     A shell starts a background job with SIGINT ignored, and then Python installs no handler for it.
-    Children inherit an ignored signal, but one that has a handler goes back to its default.
+    Children inherit an ignored signal, but one that has a handler goes back to its default. `nohup`
+    does the same to SIGHUP.
     """
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    usual = {signal.SIGINT: signal.default_int_handler, signal.SIGHUP: signal.SIG_DFL}
+    previous = {number: signal.signal(number, handler) for number, handler in usual.items()}
     yield
-    signal.signal(signal.SIGINT, previous)
+    for number, handler in previous.items():
+        signal.signal(number, handler)
 
 
 @pytest.fixture(autouse=True)

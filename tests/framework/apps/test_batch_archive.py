@@ -222,7 +222,13 @@ main("batch in -p hpss -o out -j 1".split())
 @pytest.mark.slow_except(number=[signal.SIGINT])
 @pytest.mark.parametrize(
     ("number", "caller", "code"),
-    [(signal.SIGINT, "command", 130), (signal.SIGTERM, "command", 143), (15, "python", -15)],
+    [
+        (signal.SIGINT, "command", 130),
+        (signal.SIGTERM, "command", 143),
+        (15, "python", -15),
+        (signal.SIGHUP, "command", 129),
+        (signal.SIGHUP, "python", -1),
+    ],
 )
 def test_a_stopped_run_writes_its_summary(number, caller, code):
     for name in "ab":

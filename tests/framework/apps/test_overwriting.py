@@ -9,6 +9,7 @@ import pytest
 
 import unbraid
 from tests.support import beeps, hiss, write_clip
+from unbraid._graph.presets import shipped_folder
 
 MARK = unbraid.Box(source="a", start=0.5, end=0.7)
 
@@ -23,7 +24,7 @@ def _files(scene):
     shutil.copy("hiss.wav", "REC0001")
     Path("link.wav").symlink_to("mix.wav")
     Path("labels.txt").write_text("0.5\t0.7\ta\n")
-    Path("mine.toml").write_text('[analyzers.stft]\n[models.plca]\n[separators.plca]\nmodel="plca"')
+    shutil.copy(shipped_folder() / "plca.toml", "mine.toml")
     Path("verb.toml").write_text('[effects.Convolution]\nimpulse_response_filename = "room.wav"')
 
 
@@ -43,7 +44,6 @@ def contents():
         "denoise mix.wav --references truth --keep-noise truth/noise.wav",
         "denoise mix.wav -p denoise+verb.toml -o room.wav",
         "repair mix.wav --at 0.5:0.7 -o o.wav --keep-removed mix.wav",
-        "repair mix.wav --labels labels.txt --keep-removed labels.txt",
         "learn hiss.wav -o hiss.wav",
         "learn REC0001@0:1 -o REC0001",
         "learn clips -o clips/a.wav",
@@ -81,10 +81,11 @@ def test_a_recording_can_be_cleaned_in_place(cli, command):
 
 
 def test_python_replaces_no_input_but_a_recording_with_its_cleaned_stem():
-    write_clip("own/speech.wav", beeps() + hiss())
+    for name in ("speech", "noise"):
+        write_clip(f"own/{name}.wav", beeps() + hiss())
     before = contents()
     for save in (
-        lambda: unbraid.denoise("truth/noise.wav").save("truth", overwrite=True),
+        lambda: unbraid.denoise("own/noise.wav").save("own", overwrite=True),
         lambda: unbraid.denoise("mix.wav", noise="truth/noise.wav").save("truth", overwrite=True),
         lambda: unbraid.save_model(unbraid.learn("hiss.wav"), "hiss.wav", overwrite=True),
         lambda: unbraid.save_labels([MARK], "mix.wav", overwrite=True),

@@ -17,7 +17,6 @@ from unbraid._apps.batch.originals import Originals
 from unbraid._apps.batch.pool import Pool, local_pool
 from unbraid._apps.batch.run import BatchResult, Run
 from unbraid._apps.batch.staging import staging_folder
-from unbraid._apps.batch.stopping import unwinding_on_sigterm
 from unbraid._apps.batch.summary import SUMMARIES, write_summaries
 from unbraid._apps.batch.tracker import OutputTracker
 from unbraid._audio.encoding import WriteOptions
@@ -26,6 +25,7 @@ from unbraid._base.cores import core_count
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import check_targets, writing
 from unbraid._base.remedies import remedies
+from unbraid._base.termination import unwinding_on_termination
 from unbraid._base.types import StrPath
 from unbraid._graph.overrides import with_link
 from unbraid._graph.presets import Preset, PresetLike, find_preset
@@ -173,7 +173,7 @@ def batch(
     if not dry_run:
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
-    with unwinding_on_sigterm(), open_database(folder, dry_run=dry_run) as database:
+    with unwinding_on_termination(), open_database(folder, dry_run=dry_run) as database:
         names = OutputNames(database, folder, has_folders=stem is None)
         originals = Originals(files, shared)
         tracker = OutputTracker(database, folder, originals, overwrite=overwrite, upgrade=upgrade)

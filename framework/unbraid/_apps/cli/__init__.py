@@ -4,15 +4,16 @@ import atexit
 import ctypes
 import gc
 import os
-import signal
 import sys
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
 import unbraid
 from unbraid._apps.cli import commands, console
+from unbraid._apps.cli.standard_streams import guarding_stderr, guarding_stdout
 from unbraid._base.errors import UnbraidError
+from unbraid._base.termination import handling_termination
 
 _OWN_PROCESS = object()  # Says that `_set_up_process` has been called.
 _ARENA_LIMIT = -8  # glibc's M_ARENA_MAX.
@@ -46,19 +47,20 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command in `arguments` (by default `sys.argv`), and exit with its status."""
     if arguments is None:
         _set_up_process()
-    # Turn SIGTERM into an exception, like Ctrl-C, so that unfinished files are removed.
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        with console.showing_warnings():
-            app(arguments, prog_name="unbraid", obj=_OWN_PROCESS if arguments is None else None)
-    except UnbraidError as error:
-        console.tell(f"Error: {error}", "red")
-        sys.exit(1)
-    except MemoryError:
-        console.tell("Error: The memory ran out; use fewer components, or a shorter span.", "red")
-        sys.exit(1)
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+    # A signal to end becomes an exception, like Ctrl-C, so that unfinished files are removed.
+    with handling_termination(lambda number: sys.exit(128 + number)), guarding_stderr():
+        try:
+            with guarding_stdout(), console.showing_warnings():
+                app(arguments, prog_name="unbraid", obj=_OWN_PROCESS if arguments is None else None)
+        except UnbraidError as error:
+            _fail(str(error))
+        except MemoryError:
+            _fail("The memory ran out; use fewer components, or a shorter span.")
+
+
+def _fail(message: str) -> NoReturn:
+    console.tell(f"Error: {message}", "red")
+    sys.exit(1)
 
 
 def _set_up_process() -> None:

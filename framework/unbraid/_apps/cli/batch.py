@@ -169,6 +169,6 @@ def _show(result: BatchResult, *, dry_run: bool) -> None:
 def _saying_how_to_resume() -> Iterator[None]:
     try:
         yield
-    except (KeyboardInterrupt, SystemExit):  # Ctrl-C, or SIGTERM.
+    except (KeyboardInterrupt, SystemExit):  # Ctrl-C, SIGTERM or a hangup.
         console.tell("Stopped. Run the same command again to resume.")
         raise

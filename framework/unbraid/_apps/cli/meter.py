@@ -4,6 +4,7 @@ import math
 import os
 import sys
 import time
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from unbraid._base.types import Floats
 
 _REFRESH_SECONDS = 0.1
 _BAR_CELLS, _BAR_DB = 8, 60
+_USUAL_WIDTH = 80
 
 
 class Meter:
@@ -80,10 +82,15 @@ class Meter:
             f"{state:<8} in {_bar(self._input_peak)} out {_bar(self._output_peak)} "
             f"latency {self._latency_ms:.0f} ms  load {load:3.0%}  dropouts {self.dropouts}"
         )
-        width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
         # Leave the cursor at the start of the line, so that a warning overwrites it.
-        sys.stderr.write(f"\x1b[K{line[:width]}\r")
+        sys.stderr.write(f"\x1b[K{line[: _width()]}\r")
         sys.stderr.flush()
+
+
+def _width() -> int:
+    with suppress(OSError):  # The terminal may have been closed.
+        return os.get_terminal_size(sys.stderr.fileno()).columns or _USUAL_WIDTH
+    return _USUAL_WIDTH
 
 
 def _peak(block: Floats, so_far: float) -> float:
