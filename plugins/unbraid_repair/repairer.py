@@ -1,7 +1,7 @@
 """The steps of one place's repair, with their parameters and warnings."""
 
 import dataclasses
-from collections import deque
+from collections import Counter, deque
 
 import numpy as np
 from pydantic import Field
@@ -9,12 +9,15 @@ from pydantic import Field
 from unbraid.numerics import FLOOR
 from unbraid.plugin import Floats, Params, Task, warn
 from unbraid_repair import clicks, mending
+from unbraid_repair.likeness import is_familiar
 from unbraid_repair.places import Place
 
 _CLICK_MARK_SECONDS = 0.12  # In a mark this short that holds a click, only clicks are repaired.
 _LEAST_SHARE = 0.01  # Of a place's energy. With less than this removed, the user is told.
+_DOUBTFUL_SHARE = 0.25  # They are also told if less than this is left of a familiar sound.
 _POOLED_PLACES = 4  # How many earlier places of its source a place learns from.
 _MOST_WARNINGS = 10
+_MORE_UNCHANGED = "More marks are hardly changed, for such reasons."
 
 
 class RepairParams(Params):
@@ -45,7 +48,7 @@ class Repairer:
         self._params, self._task, self._rate = params, task, task.grid.sample_rate
         self._seed = int(task.rng.integers(2**32))
         self._taken = [deque[Floats](maxlen=_POOLED_PLACES) for _ in task.stems]
-        self._warnings = 0
+        self._warnings = Counter[str]()
 
     def foreign_sound(self, place: Place, excerpt: mending.Excerpt) -> Floats:
         """Return what to subtract from a place's excerpt."""
@@ -80,11 +83,21 @@ class Repairer:
                 "so it is hardly changed; if you hear something, mark it more tightly, mark its "
                 "repeats too, or raise the setting 'strength'."
             )
+        is_mostly_gone = np.square(marked * keep).sum() < _DOUBTFUL_SHARE * np.square(marked).sum()
+        samples = audio[:, excerpt.place.start : excerpt.place.stop]
+        if is_mostly_gone and is_familiar(samples, taken, scene.surroundings):
+            self._warn(
+                f"Most of the sound in the mark at {place.origin} is removed, though it is like "
+                "the sound around it; listen to it. If it is a loud or clipped word or note, leave "
+                "it unmarked: a repair removes sound, and cannot restore it.",
+                "More marks lose most of their sound, though it is like the sound around them.",
+            )
         return removed
 
-    def _warn(self, message: str) -> None:
-        self._warnings += 1
-        if self._warnings <= _MOST_WARNINGS:
+    def _warn(self, message: str, of_more: str = _MORE_UNCHANGED) -> None:
+        """Warn of one mark or, after too many of the kind that `of_more` sums up, only of that."""
+        self._warnings[of_more] += 1
+        if self._warnings[of_more] <= _MOST_WARNINGS:
             warn(message)
-        elif self._warnings == _MOST_WARNINGS + 1:
-            warn("More marks are hardly changed, for such reasons.")
+        elif self._warnings[of_more] == _MOST_WARNINGS + 1:
+            warn(of_more)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import unbraid
-from tests.support import RATE, beeps, hiss, recording, recordings, snr, talk
+from tests.support import RATE, beeps, hiss, recording, recordings, snr, talk, vowels
 from unbraid import Box, Stroke
 from unbraid._base.errors import collecting_warnings
 from unbraid_repair import clicks, factorization, features
@@ -46,6 +46,36 @@ def test_what_is_foreign_goes_and_what_runs_through_stays(mark):
     assert snr(inside(SOUND), inside(SOUND + ring())) < 0
     assert snr(inside(SOUND), inside(stems["rest"])) > 12
     assert (list(stems), warnings) == (["phone", "rest"], [])
+
+
+def overloaded(audio, mark):
+    """Make what is in a mark 20 dB louder, and clip it."""
+    audio = audio.copy()
+    inside(audio, mark)[:] = np.clip(10 * inside(audio, mark), -1, 1)
+    return audio
+
+
+def test_the_loss_of_a_clipped_word_is_told_and_that_of_a_foreign_sound_is_not():
+    speech = vowels(6) + hiss(6) / 50
+    stems, (warning,) = repaired(audio := overloaded(speech, MARK), MARK)
+    assert inside(stems["rest"]).std() < inside(audio).std() / 2
+    assert "Most of the sound in the mark at 3 s is removed, though it is like" in warning
+    burst = np.zeros_like(speech)  # It is like the pauses, which do not count.
+    inside(burst)[:] = 10 * hiss(0.5, seed=1)
+    for foreign in (ring(level=0.9), burst):
+        assert repaired(speech + foreign, MARK)[1] == []
+
+
+@pytest.mark.slow
+def test_most_clipped_words_of_real_talkers_are_told():
+    told = []
+    for path in sorted((recordings() / "speech").glob("*.flac")):
+        speech = recording(f"speech/{path.name}", 0, 12)
+        for second in (3, 5, 7):
+            start = second + np.abs(speech[0, second * RATE :][: 2 * RATE]).argmax() / RATE - 0.15
+            mark = Box(source="word", start=start, end=start + 0.35)
+            told.append("Most of the sound" in "".join(repaired(overloaded(speech, mark), mark)[1]))
+    assert np.mean(told) > 0.75
 
 
 def test_a_box_leaves_other_bands_and_a_mark_of_the_rest_protects():
