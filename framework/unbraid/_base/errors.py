@@ -1,12 +1,14 @@
 """unbraid's exceptions and warnings, and helpers for wording them."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _MAX_SUGGESTED_LENGTH = 200  # Comparing two names takes the square of their length, or more.
+_DESCRIPTION = re.compile(r"""The (?:(?:input|mixture|audio|recording)(?:$|@)|[a-z]+ of ['"])""")
 
 # The messages in order, and the same as a set.
 _collected = ContextVar[tuple[list[str], set[str]] | None]("collected", default=None)
@@ -117,6 +119,14 @@ def suggest(name: str, valid: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(name[:_MAX_SUGGESTED_LENGTH].casefold(), folded, n=1):
         return f"did you mean {folded[nearest[0]]!r}?"
     return f"use {listing(sorted(folded.values()), 'or')}." if folded else "there are none."
+
+
+def in_mid_sentence(name: str) -> str:
+    """Return what to call some audio after other words: "The input" loses its capital.
+
+    A file's name, such as "The Wall.wav", stays as it is.
+    """
+    return f"t{name[1:]}" if _DESCRIPTION.match(name) else name
 
 
 def reason(error: OSError) -> str:

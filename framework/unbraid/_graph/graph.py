@@ -112,6 +112,12 @@ class Graph:
         return any(node.separator.takes_marks for node in self.separators)
 
     @property
+    def repairs_marks(self) -> bool:
+        """Whether it takes marks, and only to repair the places that they cover."""
+        readers = [node.separator for node in self.separators if node.separator.takes_marks]
+        return bool(readers) and all(separator.edits_marks_only for separator in readers)
+
+    @property
     def min_channels(self) -> int:
         """The fewest channels that the graph works with."""
         return max((node.min_channels for node in self.used_separators), default=1)

@@ -14,6 +14,10 @@ _ABSENT_PREFIX = re.compile(r"not\s+", re.IGNORECASE)
 _MAX_WARNINGS = 10
 
 
+class LabelOrigin(str):
+    """The `origin` of a box whose source, and whether it is present, were read from free text."""
+
+
 class Label(NamedTuple):
     """A label as its file gives it, in seconds and Hz. A negative frequency means no limit."""
 
@@ -72,7 +76,7 @@ def to_boxes(labels: Sequence[Label], spellings: dict[str, str] | None = None) -
             end=label.end,
             low=max(0, label.low),
             high=None if label.high < 0 else label.high,
-            origin=label.origin,
+            origin=LabelOrigin(label.origin),
         )
         for label in usable
     ]

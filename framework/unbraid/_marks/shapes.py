@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from unbraid._base.errors import UnbraidError
+from unbraid._base.errors import UnbraidError, in_mid_sentence
 
 MAX_STRENGTH = 100
 MAX_POINTS = 10_000
@@ -231,6 +231,7 @@ def check_count(count: int, name: str) -> None:
 
 def check_inside(marks: Sequence[Mark], name: str, seconds: float, sample_rate: int) -> None:
     """Refuse any mark that lies wholly outside a recording. Marks may reach past its edges."""
+    name = in_mid_sentence(name)
     for mark in marks:
         start, end, low, high = mark.bounds
         if start >= seconds or end <= 0:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from unbraid._audio.recording import Audio, Recording, open_audio
-from unbraid._base.errors import UnbraidError
+from unbraid._base.errors import UnbraidError, collecting_warnings
 from unbraid._base.remedies import remedies
 from unbraid._base.types import StrPath
 from unbraid._graph.build import load_graph
@@ -191,7 +191,8 @@ def repair(
 
 def repairing_job(graph: Graph, marks: Sequence[Mark], reduce: float | None) -> Job:
     """Validate `repair`'s options and return its job, without reading any audio."""
-    plan = Job(graph, marks=marks).plan
+    with collecting_warnings():  # The job that is returned gives them.
+        plan = Job(graph, marks=marks).plan
     if not (plan.kept and any(each.edited_output == REST for each in plan.plans)):
         raise UnbraidError(
             f"The preset {graph.name!r} does more than repair marks; {remedies().separate_instead}."

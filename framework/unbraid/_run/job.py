@@ -1,6 +1,7 @@
 """A preset together with what the user says about the sources, checked before any audio is read."""
 
 import copy
+import dataclasses
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -13,10 +14,14 @@ from unbraid._graph.planning import make_plan
 from unbraid._graph.schema import NOISE, SPEECH
 from unbraid._marks.shapes import Mark, check_count, check_inside
 from unbraid._run.denoising.options import Denoising
+from unbraid._run.repair_marks import marks_to_repair
 from unbraid._sources.examples import Examples
 from unbraid._sources.keywords import SearchResults
 from unbraid._sources.sources import ModelCache, Sources
 from unbraid.plugin import REST, SourceModel
+
+REMOVED = "removed"
+"""The source of marks to repair that have no usable name of their own."""
 
 MAX_SOURCES = 64
 _MAX_NAME_LENGTH = 60
@@ -51,6 +56,8 @@ class Job:
         denoising: Denoising | None = None,
     ) -> None:
         models, found = models or {}, found or SearchResults()
+        if marks and graph.repairs_marks:
+            marks = _with_usable_names(marks_to_repair(marks))
         _check_source_names([*found.matches, *(examples or ()), *models])
         _check_source_names(list(dict.fromkeys(mark.source for mark in marks)))
         check_count(len(marks), "The painting")
@@ -117,6 +124,16 @@ class Job:
 def is_source_name(name: object) -> bool:
     """Return whether something can name a source."""
     return isinstance(name, str) and 0 < len(name) <= _MAX_NAME_LENGTH and name.isprintable()
+
+
+def _with_usable_names(marks: Sequence[Mark]) -> Sequence[Mark]:
+    """Give all the marks one label if their own cannot be stem names, such as free text."""
+    names = {mark.source for mark in marks}
+    if len(names) <= MAX_SOURCES and all(map(is_source_name, names)):
+        return marks
+    return [
+        m if m.source == REST else dataclasses.replace(m, source=REMOVED, on=None) for m in marks
+    ]
 
 
 def _check_source_names(names: list[str]) -> None:

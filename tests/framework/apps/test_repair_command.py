@@ -112,6 +112,51 @@ def test_labels_may_be_remarks(cli):
     assert Path("in.repaired.html").exists()
 
 
+@pytest.mark.parametrize("text", ["not sure, cough?", "Not rest", "not " + "at all " * 20 + "sure"])
+def test_a_label_is_repaired_whatever_it_says(cli, text):
+    Path("labels.txt").write_text(f"3\t3.5\t{text}\n30.5\t31\tring")
+    assert cli("repair in.wav --labels labels.txt").err == ""
+    assert cli("separate in.wav -p repair --labels labels.txt -o .").err == ""
+    stems = unbraid.repair("in.wav", labels=unbraid.load_labels("labels.txt"))
+    for repaired in (samples("in.repaired.wav"), samples("in/rest.wav"), stems["rest"]):
+        assert snr(SOUND, repaired) > 25
+
+
+def test_a_batch_repairs_a_label_that_starts_with_not(cli):
+    Path("labels.txt").write_text(LABELS.replace("\ta", "\tnot a").replace("\tb", "\tnot b"))
+    assert cli("batch in.wav -p repair --labels labels.txt --stem rest -j 1 -o out").code == 0
+    assert snr(SOUND, samples("out/in.wav")) > 25
+
+
+def test_a_denial_of_a_marked_source_or_by_a_program_is_not_repaired(cli):
+    Path("labels.txt").write_text("3\t3.5\tring\n30.5\t31\tnot ring")
+    assert "says 'not ring'" in cli("repair in.wav --labels labels.txt").err
+    marks = [
+        unbraid.Box(source="ring", start=3, end=3.5),
+        unbraid.Box(source="bell", start=30.5, end=31, present=False),
+    ]
+    late = np.s_[:, 4 * RATE :]
+    for repaired in (samples("in.repaired.wav"), unbraid.repair("in.wav", labels=marks)["rest"]):
+        assert np.array_equal(repaired[late], samples("in.wav")[late])
+
+
+@pytest.mark.parametrize("text", ["Rest", "REST"])
+def test_rest_protects_in_any_case(cli, text):
+    Path("labels.txt").write_text(f"3\t3.5\tring\n30.5\t31\t{text}")
+    assert cli("repair in.wav --labels labels.txt").code == 0
+    late = np.s_[:, 4 * RATE :]
+    assert np.array_equal(samples("in.repaired.wav")[late], samples("in.wav")[late])
+    assert list(unbraid.repair("in.wav", labels="labels.txt")) == ["ring", "rest"]
+
+
+def test_only_a_description_loses_its_capital_in_mid_sentence():
+    late = [unbraid.Box(source="a", start=50, end=51)]
+    Path("in.wav").rename("The input.wav")
+    for audio, name in ((SOUND, "the input"), ("The input.wav", "The input.wav")):
+        with pytest.raises(unbraid.UnbraidError, match=f"and {name} lasts 40 s"):
+            unbraid.repair(audio, labels=late, sample_rate=RATE)
+
+
 def test_a_repair_never_turns_the_rest_of_a_loud_file_down(cli):
     loud = np.sin(2 * np.pi * 50 * SECONDS[:RATE]) * 1.2
     soundfile.write("a.flac", loud.clip(-1, 1), RATE)

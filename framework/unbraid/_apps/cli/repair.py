@@ -1,7 +1,5 @@
 """`unbraid repair`."""
 
-import dataclasses
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -19,11 +17,9 @@ from unbraid._marks.files import load_labels
 from unbraid._marks.shapes import Mark
 from unbraid._marks.spans import parse_box
 from unbraid._run.api import repairing_job
-from unbraid._run.job import MAX_SOURCES, is_source_name
+from unbraid._run.job import REMOVED
 from unbraid._run.outputs import OutputPaths
 from unbraid.plugin import REST
-
-_UNNAMED = "removed"
 
 
 def repair(
@@ -80,10 +76,9 @@ def repair(
     if not (at or labels):
         raise UnbraidError("Say where to repair, with --at START:END or --labels FILE.")
     require_file(input)
-    marks: list[Mark] = [parse_box(text, _UNNAMED) for text in at or ()]
+    marks: list[Mark] = [parse_box(text, REMOVED) for text in at or ()]
     if labels:
-        found = load_labels(labels, column=label_column, recording=input, encoding=encoding)
-        marks += _with_usable_names(found)
+        marks += load_labels(labels, column=label_column, recording=input, encoding=encoding)
     job = repairing_job(load_graph(preset, parse_settings(settings or ()), seed), marks, reduce)
     output = output or beside_input(input, "repaired")
     write_options = WriteOptions(not no_metadata, bitrate)
@@ -96,13 +91,3 @@ def repair(
     write_and_list_outputs(
         job, recording, outputs, overwrite=overwrite, references=None, options=write_options
     )
-
-
-def _with_usable_names(marks: Sequence[Mark]) -> Sequence[Mark]:
-    """Give all the marks one label if their own cannot be stem names, such as free text."""
-    names = {mark.source for mark in marks}
-    if len(names) < MAX_SOURCES and all(map(is_source_name, names)):
-        return marks
-    return [
-        m if m.source == REST else dataclasses.replace(m, source=_UNNAMED, on=None) for m in marks
-    ]

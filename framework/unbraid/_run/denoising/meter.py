@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from unbraid._audio.blocks import Queue, inner_products, silence
 from unbraid._audio.recording import Recording
-from unbraid._base.errors import warn
+from unbraid._base.errors import in_mid_sentence, warn
 from unbraid._base.types import Floats
 from unbraid._graph.cleaning import Split, find_split
 from unbraid._graph.linking import Group, Groups, name_channels
@@ -81,7 +81,7 @@ class NoiseMeter:
         left = whole.of_mix(self._share_left)
         if left < _LEAST_KEPT_SHARE * whole.input and recording.seconds >= _LEAST_SECONDS:
             warn(
-                f"Most of {_in_a_sentence(recording.name)}{place} was taken for noise, and what is "
+                f"Most of {in_mid_sentence(recording.name)}{place} was taken for noise, and what is "
                 f"left is {decibels(whole.input, left):.0f} dB quieter; listen to what was removed."
             )
         power = sum(tally.noise() for tally in tallies) / (recording.length * len(group))
@@ -100,7 +100,7 @@ class NoiseMeter:
         if recording.peak and recording.seconds >= _LEAST_SECONDS:
             example = "an example from this take" if self._has_example else "an example of it"
             warn(
-                f"No noise could be told apart from the sound in {_in_a_sentence(recording.name)}, "
+                f"No noise could be told apart from the sound in {in_mid_sentence(recording.name)}, "
                 f"so next to none is taken out; if you hear some, give {example}."
             )
         elif not self._has_example:
@@ -131,8 +131,3 @@ def split_of_noise(plan: Plan) -> Split | None:
 def share_lost(before: float, after: float) -> float:
     """Return the fraction of `before` that `after` has lost, from 0 to 1. Silence loses none."""
     return min(max(1 - after / before, 0.0), 1.0) if before > 0 else 0.0
-
-
-def _in_a_sentence(name: str) -> str:
-    """Return a recording's name for use in mid-sentence: "The input" loses its capital."""
-    return "the input" if name == "The input" else name
