@@ -61,14 +61,20 @@ def to_floats(audio: NDArray[Any], name: str) -> Floats:
     return scaled - np.float32(1) if kind == "u" else scaled
 
 
-def check_samples(audio: Floats, name: str, seconds: float) -> float:
+def check_samples(
+    audio: Floats, name: str, sample_rate: int | None = None, start: int = 0
+) -> float:
     """Return a block's peak, or raise if it holds NaN, infinity or huge values.
 
-    The recording's `name` and the block's start in `seconds` are for the message.
+    The message gives the recording's `name` and, with a rate, the time of the first such sample.
+    `start` is the number of samples before the block.
     """
     peak = float(max(audio.max(initial=0), -audio.min(initial=0)))
     if not peak <= _MAX_SAMPLE:  # Unlike `>`, this also catches NaN.
-        problem = "absurdly large values" if np.isfinite(peak) else "NaN or infinity"
-        where = f" after {seconds:.1f} s" if seconds else ""
+        first = int((np.abs(audio) <= _MAX_SAMPLE).all(axis=0).argmin())
+        problem = (
+            "absurdly large values" if np.isfinite(audio[:, first]).all() else "NaN or infinity"
+        )
+        where = f" at {(start + first) / sample_rate:.3f} s" if sample_rate else ""
         raise UnbraidError(f"{name} holds {problem}{where}; repair it or export it again.")
     return peak

@@ -16,7 +16,7 @@ from unbraid._audio.arrays import Layout, check_samples, to_audio
 from unbraid._audio.audio_file import AudioFile
 from unbraid._audio.blocks import BLOCK, regroup, skipped
 from unbraid._audio.pcm import Format, checked_format
-from unbraid._base.errors import UnbraidError, reason, warn
+from unbraid._base.errors import UnbraidError, in_mid_sentence, reason, warn
 from unbraid._base.times import TimeRange
 from unbraid._base.types import Floats, StrPath
 
@@ -72,8 +72,8 @@ class Recording:
         end = self.seconds if times.end is None else times.end
         if times.start >= self.seconds or end > self.seconds + _RANGE_SLACK_SECONDS:
             raise UnbraidError(
-                f"The range {times} lies outside {self.name}, which lasts {self.seconds:g} s; "
-                "give a range inside it."
+                f"The range {times} lies outside {in_mid_sentence(self.name)}, which lasts "
+                f"{self.seconds:g} s; give a range inside it."
             )
         first = min(round(times.start * self.format.sample_rate), self.length - 1)
         stop = min(max(first + 1, round(end * self.format.sample_rate)), self.length)
@@ -119,7 +119,7 @@ def from_file(path: Path, *, name: str | None = None, track: int | None = None) 
     with _reading(path), file.decode() as decoding:
         format = checked_format(name, decoding.format)
         for block in decoding.blocks:
-            peak = max(peak, check_samples(block, name, length / format.sample_rate))
+            peak = max(peak, check_samples(block, name, format.sample_rate, length))
             length += block.shape[1]
     if length == 0:
         raise UnbraidError(f"{name} holds no samples; give a recording with sound in it.")
@@ -165,7 +165,7 @@ def from_array(array: NDArray[Any], sample_rate: float | None, name: str) -> Rec
 
 def from_samples(audio: Floats, format: Format, name: str) -> Recording:
     """Make a recording from an array that is known to be float32 and (channels, samples)."""
-    peak = check_samples(audio, name, 0)
+    peak = check_samples(audio, name, format.sample_rate)
     return Recording(name, format, audio.shape[1], peak, lambda: regroup([audio], BLOCK))
 
 

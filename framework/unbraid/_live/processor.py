@@ -73,7 +73,7 @@ class Processor(ABC):
         """
         block, layout = self._read(audio, None if reset else self._format)
         if not np.vdot(block, block) < _SURELY_SANE:  # A quicker test, for a stream's many blocks.
-            check_samples(block, _NAME, 0)
+            check_samples(block, _NAME)
         format = self._format
         if format is None or (format.sample_rate, format.channels) != (sample_rate, len(block)):
             format = _format(sample_rate, len(block))

@@ -157,6 +157,17 @@ def test_only_a_description_loses_its_capital_in_mid_sentence():
             unbraid.repair(audio, labels=late, sample_rate=RATE)
 
 
+@pytest.mark.parametrize("seconds", [0, 1.234, 30.5])
+def test_the_error_for_a_nan_gives_its_time(cli, seconds):
+    audio = SOUND.copy()
+    audio[1, round(seconds * RATE)] = audio[0, -1] = np.nan
+    soundfile.write("a.wav", audio.T, RATE, "FLOAT")
+    message = f"holds NaN or infinity at {seconds:.3f} s"
+    assert message in cli("repair a.wav --at 3:4").err
+    with pytest.raises(unbraid.UnbraidError, match=message):
+        unbraid.repair(audio, labels="labels.txt", sample_rate=RATE)
+
+
 def test_a_repair_never_turns_the_rest_of_a_loud_file_down(cli):
     loud = np.sin(2 * np.pi * 50 * SECONDS[:RATE]) * 1.2
     soundfile.write("a.flac", loud.clip(-1, 1), RATE)

@@ -118,7 +118,7 @@ def test_audio_comes_out_before_the_input_ends_and_a_closed_pipe_is_no_error():
     ("more", "message"),
     [
         (wav(hiss(), Format(8000, 1)), b"has changed from 1 channel(s) at 16000 Hz"),
-        (wav(hiss() * np.nan, Format(RATE, 1)), b"NaN or infinity after 2.0 s"),
+        (wav(hiss() * np.nan, Format(RATE, 1)), b"NaN or infinity at 2.000 s"),
     ],
     ids=["rate", "nan"],
 )

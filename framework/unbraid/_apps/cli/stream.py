@@ -182,7 +182,7 @@ class _StreamRun:
         rate, length = stream_input.format.sample_rate, 0
         try:
             for block in self._stopper.until_stopped(stream_input.blocks(self.meter.count_dropout)):
-                check_samples(block, stream_input.name, length / rate)
+                check_samples(block, stream_input.name, rate, length)
                 length += block.shape[1]
                 start = time.perf_counter()
                 processed = effect(block, rate, reset=False)
