@@ -155,6 +155,20 @@ def test_a_pattern_and_several_inputs():
     assert {row["output"] for row in summary().values()} == {"deep/er/=b", "other/c", "a"}
 
 
+def test_a_row_with_no_file_is_skipped_and_listed(cli):
+    Path("files.csv").write_text("file,example:noise\n,room.wav\nin/a.wav,room.wav\n")
+    result = cli("batch files.csv -p denoise -o out -j 1")
+    assert (result.code, result.out.splitlines()[0]) == (
+        0,
+        "1 done, 0 unchanged, 0 failed, 1 skipped",
+    )
+    assert "files.csv: Line 2 names no file." in result.err
+    assert "Line 2 names no file." in Path("out/summary.csv").read_text()
+    Path("files.csv").write_text("file,example:noise\n,room.wav\n")
+    with pytest.raises(unbraid.UnbraidError, match=r"has no recordings.*Line 2 names no file"):
+        batch("files.csv")
+
+
 @pytest.mark.usefixtures("sounds")
 def test_a_manifest_gives_each_file_its_own_guidance():
     write_clip("truth/tone.wav", beeps(1))

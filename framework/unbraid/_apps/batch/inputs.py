@@ -39,7 +39,7 @@ class InputFile:
 
 @dataclass(frozen=True)
 class SkippedFile:
-    """A file or a folder among the inputs that is skipped. It does not count as a failure."""
+    """A file, a folder or a manifest's row that is skipped. It does not count as a failure."""
 
     path: Path
     relative_path: PurePosixPath
@@ -161,10 +161,15 @@ def _is_forbidden_audio(found: LeftOut) -> bool:
 
 def _manifest_files(
     manifest: Path, known_names: Sequence[str], encoding: str | None
-) -> list[InputFile]:
+) -> list[InputFile | SkippedFile]:
     rows = read_manifest(manifest, known_names, encoding)
-    places = manifest_places(manifest, [path for path, _ in rows])
-    return [InputFile(path, place, row) for (path, row), place in zip(rows, places, strict=True)]
+    places = iter(manifest_places(manifest, [path for path, _ in rows if path]))
+    return [
+        InputFile(path, next(places), row)
+        if path
+        else SkippedFile(manifest, PurePosixPath(manifest.name), row.error)
+        for path, row in rows
+    ]
 
 
 def _is_folder(path: Path) -> bool:

@@ -44,10 +44,11 @@ class RowOptions:
 
 def read_manifest(
     path: Path, known_names: Iterable[str] = (), encoding: str | None = None
-) -> list[tuple[Path, RowOptions]]:
+) -> list[tuple[Path | None, RowOptions]]:
     """Return each row's recording and options.
 
-    An error in a row's options is stored in them, not raised, so that only that file fails.
+    An error in a row's options is stored in them, not raised, so that only that file fails. A row
+    that names no recording has None in its place.
 
     Args:
         path: The manifest.
@@ -66,11 +67,12 @@ def read_manifest(
         elif heading and index != table.key:
             advice = suggest(heading, [f"{kind}s" for kind in _KINDS])
             warn(f"{path} has a column {heading!r}, which is not used; {advice}")
-    rows = []
+    rows: list[tuple[Path | None, RowOptions]] = []
     for line, cells in table.rows:
         origin = f"{path.name}, line {line}"
-        if not cells[table.key]:
-            raise UnbraidError(f"{path}, line {line}, names no file; fill it in or remove it.")
+        if not cells[table.key] or "\0" in cells[table.key]:
+            rows.append((None, RowOptions(error=f"Line {line} names no file.", origin=origin)))
+            continue
         filled = [(kind, name, cells[i]) for i, (kind, name) in columns.items() if cells[i]]
         try:
             options = _row_options(filled, path.parent, origin)
