@@ -1,4 +1,4 @@
-"""An extra asks only for packages that have a wheel for the system."""
+"""unbraid and its extras ask only for releases that have a wheel for the system."""
 
 import tomllib
 from pathlib import Path
@@ -32,3 +32,17 @@ def test_neural_brings_the_runtime_and_rnnoise_only_where_it_runs(system, has_rn
     listed = map(Requirement, PROJECT["optional-dependencies"]["neural"])
     names = [each.name for each in listed if not each.marker or each.marker.evaluate(environment)]
     assert names == ["onnxruntime", *["pyrnnoise"] * has_rnnoise]
+
+
+@pytest.mark.parametrize(
+    ("platform", "machine", "allows_later"),
+    [("darwin", "x86_64", False), ("darwin", "arm64", True), ("linux", "x86_64", True)],
+)
+def test_only_an_intel_mac_is_held_to_numba_0_62(platform, machine, allows_later):
+    environment = {"sys_platform": platform, "platform_machine": machine}
+    listed = (each for each in map(Requirement, PROJECT["dependencies"]) if each.name == "numba")
+    bounds = [
+        each.specifier for each in listed if not each.marker or each.marker.evaluate(environment)
+    ]
+    assert all("0.62.1" in bound for bound in bounds)
+    assert all("0.63.0" in bound for bound in bounds) == allows_later
