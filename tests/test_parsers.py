@@ -412,7 +412,7 @@ def test_manifests_and_tables_of_tags(text):
         rows = read_manifest(Path("lib/tags.csv").absolute())
         assert len(rows) < len(text.splitlines())
         for file, options in rows:
-            assert file.is_absolute()
+            assert file.is_absolute() if file else options.error.endswith("names no file.")
             assert options.origin.startswith("tags.csv, line ")
             assert not options.error or options == RowOptions(error=options.error)
             for source, example in options.examples:

@@ -61,6 +61,7 @@ def write_outputs(
     references: Mapping[str, Recording] | None = None,
     notes: Sequence[str] = (),
     progress: Progress = no_progress,
+    result: RunResult | None = None,
 ) -> Scores:
     """Run a job in constant memory, and write all of the recording's files or none of them.
 
@@ -75,6 +76,7 @@ def write_outputs(
         references: The true sources, if the stems are to be scored.
         notes: The caller's own sentences, to go before those of the run.
         progress: Called as the work goes on.
+        result: The stems to write, if the job has been run already, as on a whole album.
 
     Returns:
         The scores, which are empty without `references`.
@@ -96,7 +98,10 @@ def write_outputs(
             transaction,
             cleanup,
         )
-        return run_job(job, recording, output, progress)
+        if result is None:
+            return run_job(job, recording, output, progress)
+        output.check()
+        return output.finish(result)
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,6 +66,7 @@ def batch(
     label_column: str | None = None,
     encoding: str | None = None,
     link: str | None = None,
+    gapless: bool = False,
 ) -> BatchResult:
     """Separate many recordings in worker processes, into a folder that mirrors their folders.
 
@@ -113,6 +114,8 @@ def batch(
         label_column: The column that names the sources in Raven tables.
         encoding: The code page of label files and manifests that are not Unicode, as `"cp932"`.
         link: Which channels share their masks, as for `separate`.
+        gapless: Whether each folder's recordings are tracks that join with no gap. They are then
+            separated as one recording, in the order of their names or of a manifest's rows.
 
     Returns:
         The numbers of done and unchanged files, and the files that failed or were skipped.
@@ -135,6 +138,8 @@ def batch(
     """
     _check_jobs(jobs, scheduler)
     _check_track(track)
+    if gapless and labels is not None:
+        raise UnbraidError("Gapless tracks are joined, so they take no labels; ask for only one.")
     folder = Path(output).absolute()
 
     # Check the options and the inputs, before anything is written.
@@ -177,7 +182,7 @@ def batch(
         names = OutputNames(database, folder, has_folders=stem is None)
         originals = Originals(files, shared)
         tracker = OutputTracker(database, folder, originals, overwrite=overwrite, upgrade=upgrade)
-        run = Run(database, names, tracker, planner, total, progress)
+        run = Run(database, names, tracker, planner, total, progress, gapless=gapless)
         if dry_run:
             run.list_planned(files)
         else:

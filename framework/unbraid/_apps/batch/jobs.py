@@ -105,6 +105,18 @@ class CheckedJob:
     recipe: Recipe
     superseded_recipes: Callable[[], list[Recipe]]
     """Returns the recipe that the same spec has with each earlier version of its preset."""
+    recipe_holds: str = "settings, examples or models"
+    """What can differ if the recipe does, for messages."""
+
+    def in_album(self, digests: Sequence[str]) -> "CheckedJob":
+        """Return the job of an album's track, whose stems depend on all the tracks' content."""
+        entry = "album", hashlib.sha256(" ".join(digests).encode()).hexdigest()
+        return dataclasses.replace(
+            self,
+            recipe=self.recipe.with_entry(*entry),
+            superseded_recipes=lambda: [r.with_entry(*entry) for r in self.superseded_recipes()],
+            recipe_holds="settings, examples, models or album's tracks",
+        )
 
     @property
     def spec_for_workers(self) -> JobSpec:

@@ -43,6 +43,10 @@ class Recipe:
         except (ValueError, RecursionError):
             return False
 
+    def with_entry(self, key: str, value: object) -> "Recipe":
+        """Return this recipe with one more thing that the stems depend on."""
+        return Recipe(json.dumps(json.loads(self.text) | {key: value}), self.defaults)
+
     def _equivalent(self, old: object, new: object, path: _JsonPath) -> bool:
         """Compare the values that the stored recipe and this one have at `path`."""
         if isinstance(old, list) and isinstance(new, list):

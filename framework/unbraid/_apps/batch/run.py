@@ -8,7 +8,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
+from unbraid._apps.batch.albums import albums
 from unbraid._apps.batch.contents import ContentChecker
 from unbraid._apps.batch.database import BatchDatabase
 from unbraid._apps.batch.inputs import InputFile, InputFiles, SkippedFile
@@ -17,7 +19,7 @@ from unbraid._apps.batch.naming import OutputNames
 from unbraid._apps.batch.pool import Pool
 from unbraid._apps.batch.record import FileRecord
 from unbraid._apps.batch.tracker import OutputTracker
-from unbraid._apps.batch.worker import WorkItem, WorkResult
+from unbraid._apps.batch.worker import WorkFile, WorkItem, WorkResult
 from unbraid._base.errors import UnbraidError
 from unbraid._base.remedies import remedies
 from unbraid._marks.files import UnmarkedRecordingError
@@ -61,6 +63,15 @@ class BatchResult:
     warned: int = 0
 
 
+class _Task(NamedTuple):
+    """What is separated at once: one file or an album's tracks, with their records and reasons."""
+
+    files: list[InputFile]
+    records: list[FileRecord]
+    job: CheckedJob
+    reasons: list[str]
+
+
 class Run:
     """One pass over a batch's `total` files, which counts in `result` what happens to each."""
 
@@ -72,11 +83,13 @@ class Run:
         planner: JobPlanner,
         total: int,
         progress: Callable[[float], None] | None,
+        *,
+        gapless: bool,
     ) -> None:
         self._database, self._contents = database, ContentChecker(database)
         self._names, self._tracker, self._planner = names, tracker, planner
-        self._total, self._progress = total, progress
-        self._running: dict[Future[WorkResult], FileRecord] = {}
+        self._total, self._progress, self._gapless = total, progress, gapless
+        self._running: dict[Future[WorkResult], list[FileRecord]] = {}
         self.result = BatchResult()
 
     @property
@@ -88,43 +101,44 @@ class Run:
 
     def list_planned(self, files: InputFiles) -> None:
         """Do a dry run: put the files that need separating in `result.planned`."""
-        self.result.planned = [(file.path, why) for file, *_, why in self._files_to_separate(files)]
+        for task in self._tasks(files):
+            self.result.planned += zip((f.path for f in task.files), task.reasons, strict=True)
         self.result.skipped = [(file.path, file.reason) for file in self._database.skipped()]
 
     def separate(self, files: InputFiles, pool: Pool, staging: Path) -> None:
         """Separate the files that need it, with one running and one queued for each worker."""
         workers, counted_at = pool.size(), time.monotonic()
-        for file, record, job, _ in self._files_to_separate(files):
-            if item := self._work_item(file, record, job, staging):
-                self._running[pool.submit(item)] = record
+        for task in self._tasks(files):
+            if item := self._work_item(task, staging):
+                self._running[pool.submit(item)] = task.records
             if time.monotonic() > counted_at + _RECOUNT_WORKERS_SECONDS:
                 workers, counted_at = pool.size(), time.monotonic()
             self._collect_results(max_running=2 * workers - 1)
         self._collect_results(max_running=0)
 
-    def _files_to_separate(
-        self, files: InputFiles
-    ) -> Iterator[tuple[InputFile, FileRecord, CheckedJob, str]]:
-        """Yield each file that needs separating, with its record, its job and the reason.
-
-        The other files are counted here, as skipped, unchanged or failed.
-        """
-        for file in self._recordings(files):
-            record = self._names.record_for(file)
+    def _tasks(self, files: InputFiles) -> Iterator[_Task]:
+        """Yield what needs separating. The rest is counted as skipped, unchanged or failed."""
+        recordings = self._recordings(files)
+        for group in albums(recordings) if self._gapless else ([file] for file in recordings):
+            records = [self._names.record_for(file) for file in group]
             try:
-                job = self._planner.check(file)
-                why = self._tracker.reason_to_separate(record, job)
+                job = self._planner.check(group[0])
+                if len(group) > 1:
+                    job = job.in_album([*map(self._tracker.digest_of, records)])
+                reasons = [self._tracker.reason_to_separate(record, job) for record in records]
             except UnmarkedRecordingError:
-                self._skip(file, "The table of labels has none for it.")
+                self._skip(group[0], "The table of labels has none for it.")
                 continue
             except UnbraidError as error:
-                self._fail(file, record, error)
+                self._fail(group, records, error)
                 continue
-            if why:
-                yield file, record, job, why
+            if any(reasons):
+                for record in records:
+                    self._tracker.note_recipe(record, job)
+                yield _Task(group, records, job, [why or "its album is redone" for why in reasons])
             else:
-                self.result.unchanged += 1
-                self.result.outdated += self._tracker.is_outdated(record, job)
+                self.result.unchanged += len(group)
+                self.result.outdated += sum(self._tracker.is_outdated(r, job) for r in records)
                 self._report_progress()
 
     def _recordings(self, files: InputFiles) -> Iterator[InputFile]:
@@ -136,40 +150,46 @@ class Run:
             else:
                 yield file
 
-    def _work_item(
-        self, file: InputFile, record: FileRecord, job: CheckedJob, staging: Path
-    ) -> WorkItem | None:
-        """Learn any shared models, and name the file's output. If it fails here, return None."""
+    def _work_item(self, task: _Task, staging: Path) -> WorkItem | None:
+        """Learn any shared models, and name the files' outputs. If that fails, return None."""
+        row = task.files[0].row
         try:
-            spec = self._planner.with_shared_models(job, file.row)
+            spec = self._planner.with_shared_models(task.job, row)
         except UnbraidError as error:
-            if file.row is None:  # The error is in the batch's own options.
+            if row is None:  # The error is in the batch's own options.
                 raise
-            self._fail(file, record, error)
+            self._fail(task.files, task.records, error)
             return None
-        if not record.has_folder:
-            self._names.name_file(record, spec.extension)
-        return WorkItem(spec, file.path, staging, remedies(), record.file_name)
+        for record in task.records:
+            if not record.has_folder:
+                self._names.name_file(record, spec.extension)
+        files = [WorkFile(Path(record.input), record.file_name) for record in task.records]
+        return WorkItem(spec, files, staging, remedies())
 
     def _collect_results(self, max_running: int) -> None:
-        """Wait for results and save them, until at most `max_running` files are in the pool."""
+        """Wait for results and save them, until at most `max_running` items are in the pool."""
         while len(self._running) > max_running:
             for future in wait(self._running, return_when=FIRST_COMPLETED).done:
-                record = self._running.pop(future)
-                self._tracker.save_result(record, future.result())
-                if record.error:
-                    self.result.failed.append((Path(record.input), record.error))
-                else:
-                    self.result.done += 1
-                    self.result.warned += bool(record.warnings)
-                self._report_progress()
+                records, first = self._running.pop(future), future.result()
+                results = [first] * len(records) if first.error else [first, *first.later_tracks]
+                for record, result in zip(records, results, strict=True):
+                    self._save(record, result)
 
-    def _fail(self, file: InputFile, record: FileRecord, error: UnbraidError) -> None:
-        """Count a file as failed without sending it to a worker."""
-        message = f"{file.row.origin}: {error}" if file.row else str(error)
-        self._tracker.save_failure(record, message)
-        self.result.failed.append((file.path, message))
+    def _save(self, record: FileRecord, result: WorkResult) -> None:
+        self._tracker.save_result(record, result)
+        if record.error:
+            self.result.failed.append((Path(record.input), record.error))
+        else:
+            self.result.done += 1
+            self.result.warned += bool(record.warnings)
         self._report_progress()
+
+    def _fail(self, files: list[InputFile], records: list[FileRecord], error: UnbraidError) -> None:
+        """Count files as failed without sending them to a worker."""
+        for file, record in zip(files, records, strict=True):
+            self._save(
+                record, WorkResult(f"{file.row.origin}: {error}" if file.row else str(error))
+            )
 
     def _skip(self, file: InputFile | SkippedFile, why: str) -> None:
         self._database.add_skipped(SkippedFile(file.path, file.relative_path, why))

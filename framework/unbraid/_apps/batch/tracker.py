@@ -47,14 +47,14 @@ class OutputTracker:
     def reason_to_separate(self, record: FileRecord, job: CheckedJob) -> str | None:
         """Return why a file must be separated, or None if its stems are up to date.
 
-        This also brings the record's `stamp` up to date, and its `recipe` if there is a reason.
+        This also brings the record's `stamp` up to date.
         """
         stamp = stamp_of(Path(record.input))
         was_touched = stamp != record.stamp
         if record.status != "done":
             why = "failed before" if record.status == "failed" else "new"
         elif self._compare_recipes(record.recipe, job) == "changed":
-            why = "its settings, examples or models have changed"
+            why = f"its {job.recipe_holds} have changed"
         elif was_touched and file_digest(Path(record.input)) != record.digest:
             why = "it has changed"
         elif not self._stems_are_intact(record):
@@ -64,11 +64,19 @@ class OutputTracker:
         else:
             why = None
         record.stamp = stamp
-        if why:  # Otherwise the record keeps the recipe that made its stems.
-            record.recipe = self._database.store_recipe(job.recipe.text)
-        elif was_touched:
+        if was_touched and not why:
             self._database.put(record)  # The next run need not hash the recording again.
         return why
+
+    def digest_of(self, record: FileRecord) -> str:
+        """Return the SHA-256 of a recording, which is read only if it is new or was touched."""
+        path = Path(record.input)
+        is_known = record.status == "done" and record.stamp == stamp_of(path)
+        return record.digest if is_known else file_digest(path)
+
+    def note_recipe(self, record: FileRecord, job: CheckedJob) -> None:
+        """Put in a record the recipe by which its file is about to be separated."""
+        record.recipe = self._database.store_recipe(job.recipe.text)
 
     def is_outdated(self, record: FileRecord, job: CheckedJob) -> bool:
         """Return whether a file was done with this job's options, but an earlier preset version."""

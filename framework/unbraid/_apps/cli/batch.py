@@ -41,6 +41,15 @@ def batch(
     label_column: options.LabelColumn = None,
     encoding: options.TextEncoding = None,
     track: options.Track = None,
+    gapless: Annotated[
+        bool,
+        typer.Option(
+            "--gapless",
+            help="Separate each folder's recordings as one, in the order of their names, so that "
+            "an album's tracks still join with no tick.",
+            rich_help_panel=help_layout.SOURCES,
+        ),
+    ] = False,
     keyword: options.Keywords = None,
     library: options.Library = None,
     service: options.Service = None,
@@ -136,6 +145,7 @@ def batch(
             labels=labels,
             label_column=label_column,
             encoding=encoding,
+            gapless=gapless,
         )
     _show(result, dry_run=dry_run)
     if not dry_run:

@@ -81,8 +81,9 @@ class NoiseMeter:
         left = whole.of_mix(self._share_left)
         if left < _LEAST_KEPT_SHARE * whole.input and recording.seconds >= _LEAST_SECONDS:
             warn(
-                f"Most of {in_mid_sentence(recording.name)}{place} was taken for noise, and what is "
-                f"left is {decibels(whole.input, left):.0f} dB quieter; listen to what was removed."
+                f"Most of {in_mid_sentence(recording.name)}{place} was taken for noise, and what "
+                f"is left is {decibels(whole.input, left):.0f} dB quieter; listen to what was "
+                "removed."
             )
         power = sum(tally.noise() for tally in tallies) / (recording.length * len(group))
         level = f"{10 * math.log10(power):.0f} dBFS"
@@ -100,8 +101,9 @@ class NoiseMeter:
         if recording.peak and recording.seconds >= _LEAST_SECONDS:
             example = "an example from this take" if self._has_example else "an example of it"
             warn(
-                f"No noise could be told apart from the sound in {in_mid_sentence(recording.name)}, "
-                f"so next to none is taken out; if you hear some, give {example}."
+                "No noise could be told apart from the sound in "
+                f"{in_mid_sentence(recording.name)}, so next to none is taken out; if you hear "
+                f"some, give {example}."
             )
         elif not self._has_example:
             warn_not_found(recording, NOISE)
