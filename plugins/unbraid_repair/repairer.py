@@ -16,6 +16,7 @@ _CLICK_MARK_SECONDS = 0.12  # In a mark this short that holds a click, only clic
 _LEAST_SHARE = 0.01  # Of a place's energy. With less than this removed, the user is told.
 _DOUBTFUL_SHARE = 0.25  # They are also told if less than this is left of a familiar sound.
 _POOLED_PLACES = 4  # How many earlier places of its source a place learns from.
+_MOST_STRENGTH = 10
 _MOST_WARNINGS = 10
 _MORE_UNCHANGED = "More marks are hardly changed, for such reasons."
 
@@ -26,7 +27,7 @@ class RepairParams(Params):
     strength: float = Field(
         0,
         ge=-10,
-        le=10,
+        le=_MOST_STRENGTH,
         description="How readily sound in a mark is taken for foreign. With positive values more "
         "of it goes, and more of the wanted sound with it. At 10, nearly all of it goes.",
     )
@@ -85,7 +86,8 @@ class Repairer:
             )
         is_mostly_gone = np.square(marked * keep).sum() < _DOUBTFUL_SHARE * np.square(marked).sum()
         samples = audio[:, excerpt.place.start : excerpt.place.stop]
-        if is_mostly_gone and is_familiar(samples, taken, scene.surroundings):
+        was_asked = params.strength == _MOST_STRENGTH
+        if is_mostly_gone and not was_asked and is_familiar(samples, taken, scene.surroundings):
             self._warn(
                 f"Most of the sound in the mark at {place.origin} is removed, though it is like "
                 "the sound around it; listen to it. If it is a loud or clipped word or note, leave "
