@@ -127,7 +127,7 @@ def test_labels_and_keywords_guide_the_presets_that_take_them(cli):
         ("compare cases -p plca --grid split.iterations=", "is empty"),
         ("compare cases -p plca --stem tones", "did you mean 'tone'"),
         ("compare cases -p plca --measure si_sdr", "--evaluator"),
-        ("compare cases -p plca --save cases/a/mixture.wav", "already exists"),
+        ("compare cases -p plca --save cases/a/mixture.wav", "is one of the inputs"),
     ],
 )
 def test_faults(cli, command, cause):
