@@ -13,10 +13,10 @@ from unbraid._apps.batch.inputs import InputFiles
 from unbraid._apps.batch.jobs import JobPlanner, JobSpec
 from unbraid._apps.batch.labels import LabelReader
 from unbraid._apps.batch.naming import OutputNames
+from unbraid._apps.batch.originals import Originals
 from unbraid._apps.batch.pool import Pool, local_pool
 from unbraid._apps.batch.run import BatchResult, Run
 from unbraid._apps.batch.staging import staging_folder
-from unbraid._apps.batch.stopping import unwinding_on_sigterm
 from unbraid._apps.batch.summary import SUMMARIES, write_summaries
 from unbraid._apps.batch.tracker import OutputTracker
 from unbraid._audio.encoding import WriteOptions
@@ -25,6 +25,7 @@ from unbraid._base.cores import core_count
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import check_targets, writing
 from unbraid._base.remedies import remedies
+from unbraid._base.termination import unwinding_on_termination
 from unbraid._base.types import StrPath
 from unbraid._graph.overrides import with_link
 from unbraid._graph.presets import Preset, PresetLike, find_preset
@@ -65,6 +66,7 @@ def batch(
     label_column: str | None = None,
     encoding: str | None = None,
     link: str | None = None,
+    gapless: bool = False,
 ) -> BatchResult:
     """Separate many recordings in worker processes, into a folder that mirrors their folders.
 
@@ -96,7 +98,7 @@ def batch(
         jobs: The number of worker processes. By default, one for each core.
         scheduler: The address of a Dask scheduler, to run on its cluster. Leave out `jobs` then.
         dry_run: Whether only to list, in the result's `planned`, what would be separated.
-        overwrite: Whether to replace files that this batch did not write.
+        overwrite: Whether to replace files that this batch did not write. Its inputs never are.
         progress: Called with the fraction of the files that have been dealt with.
         upgrade: Whether to redo the files that an earlier version of a shipped preset made.
             Otherwise they stay as they are, with one warning.
@@ -112,6 +114,8 @@ def batch(
         label_column: The column that names the sources in Raven tables.
         encoding: The code page of label files and manifests that are not Unicode, as `"cp932"`.
         link: Which channels share their masks, as for `separate`.
+        gapless: Whether each folder's recordings are tracks that join with no gap. They are then
+            separated as one recording, in the order of their names or of a manifest's rows.
 
     Returns:
         The numbers of done and unchanged files, and the files that failed or were skipped.
@@ -134,6 +138,8 @@ def batch(
     """
     _check_jobs(jobs, scheduler)
     _check_track(track)
+    if gapless and labels is not None:
+        raise UnbraidError("Gapless tracks are joined, so they take no labels; ask for only one.")
     folder = Path(output).absolute()
 
     # Check the options and the inputs, before anything is written.
@@ -164,17 +170,19 @@ def batch(
         check_options(files.files(in_manifests=in_manifests), planner)
     if stem is not None:
         check_apart_from_inputs(files.files(), folder)
+    shared = [*planner.files, *files.manifests, *filter(None, [reader.path])]
     if not (folder / DATABASE_NAME).exists():  # Otherwise the summaries are this batch's own.
-        check_targets([folder / name for name in SUMMARIES], overwrite=overwrite)
+        check_targets([folder / name for name in SUMMARIES], inputs=shared, overwrite=overwrite)
 
     # Separate the files that need it, or only list them.
     if not dry_run:
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
-    with unwinding_on_sigterm(), open_database(folder, dry_run=dry_run) as database:
+    with unwinding_on_termination(), open_database(folder, dry_run=dry_run) as database:
         names = OutputNames(database, folder, has_folders=stem is None)
-        tracker = OutputTracker(database, folder, overwrite=overwrite, upgrade=upgrade)
-        run = Run(database, names, tracker, planner, total, progress)
+        originals = Originals(files, shared)
+        tracker = OutputTracker(database, folder, originals, overwrite=overwrite, upgrade=upgrade)
+        run = Run(database, names, tracker, planner, total, progress, gapless=gapless)
         if dry_run:
             run.list_planned(files)
         else:

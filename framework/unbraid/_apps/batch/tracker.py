@@ -8,11 +8,13 @@ from typing import Literal
 
 from unbraid._apps.batch.database import BatchDatabase
 from unbraid._apps.batch.jobs import CheckedJob
+from unbraid._apps.batch.originals import Originals
 from unbraid._apps.batch.record import FileRecord, Fingerprint, fingerprint, stamp_of
 from unbraid._apps.batch.staging import move_out
 from unbraid._apps.batch.worker import WorkResult
 from unbraid._audio.recording import file_digest
 from unbraid._base.errors import UnbraidError, reason
+from unbraid._base.files import replaces_input
 from unbraid._base.remedies import remedies
 
 _KEPT_COMPARISONS = 64
@@ -24,28 +26,35 @@ class OutputTracker:
     Args:
         database: The output folder's database.
         output: The output folder.
+        originals: The batch's inputs, which are never replaced.
         overwrite: Whether to replace files that the batch did not write.
         upgrade: Whether to redo files that an earlier version of the preset made.
     """
 
     def __init__(
-        self, database: BatchDatabase, output: Path, *, overwrite: bool, upgrade: bool
+        self,
+        database: BatchDatabase,
+        output: Path,
+        originals: Originals,
+        *,
+        overwrite: bool,
+        upgrade: bool,
     ) -> None:
-        self._database, self._output = database, output
+        self._database, self._output, self._originals = database, output, originals
         self._overwrite, self._upgrade = overwrite, upgrade
         self._compare_recipes = functools.lru_cache(_KEPT_COMPARISONS)(self._compare_uncached)
 
     def reason_to_separate(self, record: FileRecord, job: CheckedJob) -> str | None:
         """Return why a file must be separated, or None if its stems are up to date.
 
-        This also brings the record's `stamp` up to date, and its `recipe` if there is a reason.
+        This also brings the record's `stamp` up to date.
         """
         stamp = stamp_of(Path(record.input))
         was_touched = stamp != record.stamp
         if record.status != "done":
             why = "failed before" if record.status == "failed" else "new"
         elif self._compare_recipes(record.recipe, job) == "changed":
-            why = "its settings, examples or models have changed"
+            why = f"its {job.recipe_holds} have changed"
         elif was_touched and file_digest(Path(record.input)) != record.digest:
             why = "it has changed"
         elif not self._stems_are_intact(record):
@@ -55,11 +64,19 @@ class OutputTracker:
         else:
             why = None
         record.stamp = stamp
-        if why:  # Otherwise the record keeps the recipe that made its stems.
-            record.recipe = self._database.store_recipe(job.recipe.text)
-        elif was_touched:
+        if was_touched and not why:
             self._database.put(record)  # The next run need not hash the recording again.
         return why
+
+    def digest_of(self, record: FileRecord) -> str:
+        """Return the SHA-256 of a recording, which is read only if it is new or was touched."""
+        path = Path(record.input)
+        is_known = record.status == "done" and record.stamp == stamp_of(path)
+        return record.digest if is_known else file_digest(path)
+
+    def note_recipe(self, record: FileRecord, job: CheckedJob) -> None:
+        """Put in a record the recipe by which its file is about to be separated."""
+        record.recipe = self._database.store_recipe(job.recipe.text)
 
     def is_outdated(self, record: FileRecord, job: CheckedJob) -> bool:
         """Return whether a file was done with this job's options, but an earlier preset version."""
@@ -130,7 +147,7 @@ class OutputTracker:
         """Find the files in a record's folder that hold what this batch wrote, or is about to.
 
         Raises:
-            UnbraidError: If another file is in the way of a new one, and may not be overwritten.
+            UnbraidError: If a file that may not be replaced is in the way of a new one.
         """
         ours = {}
         for name in {*record.files, *record.coming, *result.files}:
@@ -138,6 +155,10 @@ class OutputTracker:
             if not path.exists():
                 continue
             found = fingerprint(path)
+            if found != result.files.get(name) and path in self._originals:
+                if name in result.files:
+                    raise replaces_input(path)
+                continue  # An earlier result that is now an input is the user's, and stays.
             if found in (record.files.get(name), record.coming.get(name), result.files.get(name)):
                 ours[name] = found
             elif name in result.files and not self._overwrite:
