@@ -85,12 +85,6 @@ def preset_argument(name: str, recipe: str | None, media: Path) -> str | Path:
     return path
 
 
-def with_recipe(project: Project, graph: Graph) -> Project:
-    """Return a copy with the preset written out in full, to give the same stems anywhere."""
-    recipe = graph.as_toml(graph.description)
-    return project.model_copy(update={"recipe": recipe, "settings": {}})
-
-
 def clip_argument(clip: ProjectClip, media: Path) -> str | Match:
     """Convert a clip to the form that `separate` takes: a `Match`, a path, or PATH@START:END."""
     if clip.id:

@@ -3,14 +3,14 @@
 import math
 import shutil
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 from unbraid._apps.project.archive import SUFFIX, write_project
 from unbraid._apps.project.cleaning import LIVE_PRESET
 from unbraid._apps.project.document import display_name
-from unbraid._apps.project.request import SeparationRequest, with_recipe
+from unbraid._apps.project.request import SeparationRequest
 from unbraid._apps.project.restoration import CLEANED, REMOVED, restoration_request
+from unbraid._apps.project.saving import with_recipes
 from unbraid._apps.studio.open_project import OpenProject
 from unbraid._apps.studio.solver import Result
 from unbraid._audio.detection import extension_for
@@ -82,16 +82,7 @@ def _vst3(current: OpenProject, base: Path) -> Path:
 
 
 def _project(current: OpenProject, base: Path) -> Path:
-    project = current.project
-    with suppress(UnbraidError):  # An invalid setting must not keep the marks from being saved.
-        project = with_recipe(project, current.separation_request().graph)
-    if project.cleaning and project.cleaning.enabled:
-        with suppress(UnbraidError):
-            graph = restoration_request(project, current.folder).chain(repairs=False).steps[0].graph
-            cleaning = project.cleaning.model_copy(
-                update={"recipe": graph.as_toml(graph.description)}
-            )
-            project = project.model_copy(update={"cleaning": cleaning})
+    project = with_recipes(current.project, current.folder)
     write_project(project, current.folder, target := Path(f"{base}{SUFFIX}"))
     return target
 

@@ -1,9 +1,9 @@
 """The project that is open in the studio."""
 
 import dataclasses
-import hashlib
 import re
 import threading
+from contextlib import suppress
 from typing import Any
 
 from unbraid._apps.project.document import Project, display_name
@@ -13,7 +13,7 @@ from unbraid._apps.studio.overview import Overview
 from unbraid._apps.studio.remedies import STUDIO
 from unbraid._apps.studio.solver import Solver
 from unbraid._apps.studio.spectrogram import colour_scale_top
-from unbraid._apps.studio.store import ProjectStore
+from unbraid._apps.studio.store import Autosave, ProjectStore
 from unbraid._audio.detection import extension_of
 from unbraid._audio.recording import from_file
 from unbraid._audio.signals import Signal, Track
@@ -26,11 +26,15 @@ class OpenProject:
     """A project from the store, with its decoded recording and the solver that makes its stems.
 
     Each change is saved before it is acknowledged, and then starts a solve.
+
+    Attributes:
+        other: Other work on the recording, which the page offers until this project is changed.
     """
 
     def __init__(self, store: ProjectStore, key: str) -> None:
         self.key, self.folder = key, store.project_folder(key)
-        self.project = store.load(key)
+        self._revision, self.project = store.revision(key), store.load(key)
+        self.other: Autosave | None = None
         self._store = store
         self._lock = threading.Lock()
         with collecting_warnings() as self._faults:  # A split's notes repeat these.
@@ -52,17 +56,20 @@ class OpenProject:
     def update(self, project: Project, revision: str) -> bool:
         """Save and apply an edited project, and return whether it was accepted.
 
-        `revision` identifies the version that the page edited. The edit is rejected if another page
-        has changed the project since then, or if it names a different recording.
+        `revision` identifies the version that the page edited. The edit is rejected if the project
+        has been changed since then, or if it names a different recording.
         """
         with self._lock:
+            self._follow_store()
             if revision != self._revision or project.audio != self.project.audio:
                 return False
             if missing := [name for name in project.media if not (self.folder / name).is_file()]:
                 raise UnbraidError(
                     f"{display_name(missing[0])} is not in this project; add it again."
                 )
-            self._store.save(self.key, project)
+            if project != self.project:
+                self._store.save(self.key, project)
+                self._revision, self.other = self._store.revision(self.key), None
             self._apply(project)
             return True
 
@@ -81,6 +88,8 @@ class OpenProject:
         """Return the recording's format, the project and the status, for a page that is loading."""
         format = self.mixture.format
         with self._lock:
+            with suppress(OSError, UnbraidError):  # The next edit reports that.
+                self._follow_store()
             return {
                 "name": display_name(self.project.audio),
                 "rate": format.sample_rate,
@@ -89,6 +98,7 @@ class OpenProject:
                 "extension": extension_of(self.file) if self.file else None,
                 "project": self.project.model_dump(mode="json"),
                 "status": self.status(),
+                "other": self.other.summary() if self.other else None,
             }
 
     def status(self) -> dict[str, Any]:
@@ -118,11 +128,16 @@ class OpenProject:
         """Replace the stored paths of audio files in a message with the user's names for them."""
         return re.sub(rf"{re.escape(str(self.folder))}.[0-9a-f]{{16}}-", "", message)
 
+    def _follow_store(self) -> None:
+        """Take up any version that another run of the studio has saved meanwhile."""
+        if (revision := self._store.revision(self.key)) != self._revision:
+            self._apply(self._store.load(self.key))
+            self._revision = revision
+
     @using_remedies(STUDIO)
     def _apply(self, project: Project) -> None:
         """Make `project` the current version, and start solving it if it can be solved."""
         self.project, self._notes = project, list[str]()
-        self._revision = hashlib.sha256(project.model_dump_json().encode()).hexdigest()[:16]
         if project.restores:
             self.solver.submit(restoration_request(project, self.folder))
             return

@@ -120,7 +120,7 @@ def start(session: SessionArgument) -> Response:
     return _answer(
         lambda: {
             "work": session.current().description() if session.is_open else None,
-            "recent": [] if session.is_open else session.store.recent(),
+            "recent": [] if session.is_open else [a.summary() for a in session.store.autosaves()],
             **controls.preset_menu(),
             "tile": tile,
             "mostBytes": MAX_MEDIA_BYTES,

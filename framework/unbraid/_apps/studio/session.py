@@ -10,10 +10,11 @@ import numpy as np
 from unbraid._apps.demo import SAMPLE_RATE, synthesise_sources
 from unbraid._apps.project.document import ProjectClip
 from unbraid._apps.studio.open_project import OpenProject
+from unbraid._apps.studio.opening import project_for
 from unbraid._apps.studio.store import ProjectStore, import_audio
 from unbraid._audio.recording import Recording, from_array, require_file
 from unbraid._audio.writer import write_stems
-from unbraid._base.errors import UnbraidError, warn
+from unbraid._base.errors import UnbraidError
 from unbraid._base.files import Transaction
 from unbraid._sources.downloads import Downloads
 from unbraid._sources.examples import Clip
@@ -51,7 +52,7 @@ class Session:
         return self._current
 
     def open_file(self, file: Path, name: str, sources: list[str] = _DEFAULT_SOURCES) -> None:
-        """Open a recording or a saved project. A file that was opened before resumes its autosave.
+        """Open a recording with its autosave, or a saved project as it was saved.
 
         Args:
             file: Where to read it.
@@ -60,11 +61,9 @@ class Session:
         """
         require_file(file)
         with self._lock:
-            key, resumed = self.store.add(file, name, sources)
+            key, other = project_for(self.store, file, name, sources)
         self.open(key)
-        project = self.current().project
-        if resumed and (project.gestures or project.repairs or project.cleaning):
-            warn(f"Your earlier work on {name} was restored from its autosave.")
+        self.current().other = other
 
     def open(self, key: str) -> None:
         """Switch to a project from the store, or to none if `key` is "".

@@ -35,6 +35,11 @@ export function press(button, pressed) {
   button.ariaPressed = String(pressed);
 }
 
+/** Take the focus from any control, so that what was typed into it counts. */
+export function commitTyping() {
+  if (document.activeElement instanceof HTMLElement) document.activeElement.blur();
+}
+
 /** @param {HTMLElement} element @returns {Size} */
 export const sizeOf = (element) => ({ width: element.clientWidth, height: element.clientHeight });
 

@@ -1,17 +1,18 @@
 // Changing the project, with undo. Each change is sent to the server, which saves it.
 
 import { get, post, Unreachable } from "./api.js";
-import { clamp } from "./dom.js";
+import { clamp, commitTyping } from "./dom.js";
 import { tell } from "./messages.js";
 import { position } from "./player.js";
-import { emit, markLists, restores, session } from "./store.js";
+import { emit, session } from "./store.js";
+import { forgetUnsent, keepUnsent } from "./unsent.js";
 import { view } from "./view.js";
 
 /** The least and most time between polls during a solve. It grows, since polls slow the solve. */
 const BUSY_POLL_MS = /** @type {const} */ ([10, 200]);
 const IDLE_POLL_MS = 1500;
 
-/** @type {Project[]} */
+/** The undo history, which ends with the page. @type {Project[]} */
 const past = [];
 /** @type {Project[]} */
 const future = [];
@@ -21,14 +22,14 @@ let saved;
 let sent = null;
 /** When the last change was sent. */
 let sentAt = 0;
-/** Resolvers of the promises from `whenSaved`. @type {(() => void)[]} */
+/** The promises from `whenSaved`. @type {{resolve(): void, reject(error: Error): void}[]} */
 const waiting = [];
 /** Ends the pause between two polls. */
 let wake = () => {};
 
 export const connection = { lost: false };
 export const isSaved = () => session.project === saved;
-export const canUndo = () => past.length > 0 || markLists().length > 0;
+export const canUndo = () => past.length > 0;
 export const canRedo = () => future.length > 0;
 
 /** Change the project, as one step of the undo history. @param {Partial<Project>} changes */
@@ -45,20 +46,10 @@ export function adjust(changes) {
 
 /** Take back the last edit, and return to the task in which it was made. */
 export function undo() {
-  if (!canUndo()) return;
-  const { project } = session;
-  future.push(project);
-  show({ ...(past.pop() ?? withoutLastMark(project)), mix: project.mix });
-}
-
-/**
- * A reload clears the history. After that, undo removes marks, the last first.
- * @param {Project} project
- */
-function withoutLastMark(project) {
-  if (!restores()) return { ...project, gestures: project.gestures.slice(0, -1) };
-  const repairs = project.repairs.with(-1, project.repairs.at(-1)?.slice(0, -1) ?? []);
-  return { ...project, repairs: repairs.filter((marks) => marks.length) };
+  const earlier = past.pop();
+  if (!earlier) return;
+  future.push(session.project);
+  show({ ...earlier, mix: session.project.mix });
 }
 
 export function redo() {
@@ -68,19 +59,24 @@ export function redo() {
   show({ ...next, mix: session.project.mix });
 }
 
-/** @returns {Promise<void>} Resolves when the server has every change made so far. */
+/** @returns {Promise<void>} Resolves when the server has every change, or fails if it cannot. */
 export function whenSaved() {
-  return isSaved() ? Promise.resolve() : new Promise((resolve) => waiting.push(resolve));
+  if (isSaved()) return Promise.resolve();
+  wake();
+  return new Promise((resolve, reject) => waiting.push({ resolve, reject }));
 }
 
 /** Send changes and poll the status, one request at a time, until the page closes. */
 export async function synchronise() {
   saved = session.project;
-  recoverUnsent();
-  addEventListener("pagehide", keepUnsent);
+  addEventListener("pagehide", keep);
+  addEventListener("beforeunload", (event) => {
+    commitTyping();
+    if (!keep()) event.preventDefault();
+  });
   for (;;) {
     await exchange().catch(fail);
-    if (isSaved()) for (const resolve of waiting.splice(0)) resolve();
+    if (isSaved()) for (const { resolve } of waiting.splice(0)) resolve();
     emit("status");
     if (isSaved() || connection.lost) {
       const busy = session.status.progress !== null && !connection.lost;
@@ -113,7 +109,8 @@ async function exchange() {
     ? post("project", { key, revision, ...attention }, JSON.stringify(sent))
     : get("status", attention));
   if (status?.key !== key || (!sent && status.revision !== revision)) {
-    saved = session.project; // Another page has changed the project, so load that version.
+    // Another page has changed the project. Load that version, and then offer any unsent one.
+    sent = null;
     location.reload();
     return new Promise(() => {});
   }
@@ -122,51 +119,23 @@ async function exchange() {
   saved = sent ?? saved;
   sent = null;
   connection.lost = false;
+  if (isSaved()) forgetUnsent();
 }
 
 /** @param {Error} error */
 function fail(error) {
+  const isKept = keep();
   if (!connection.lost) {
-    const kept = error instanceof Unreachable ? " New changes are kept in this browser." : "";
+    const kept = error instanceof Unreachable && isKept ? " Changes are kept in this browser." : "";
     tell(error.message + kept, "error");
   }
   connection.lost = true;
-  keepUnsent();
+  for (const { reject } of waiting.splice(0)) reject(error);
 }
 
-const storageKey = () => `unbraid ${session.status.key}`;
-
-/** Store unsaved changes in the browser, for the next time that this project is opened. */
-function keepUnsent() {
-  try {
-    // A request in flight may or may not have arrived, so the server may have either version.
-    const bases = [saved, sent].map((base) => base && fingerprint(base));
-    if (isSaved()) localStorage.removeItem(storageKey());
-    else localStorage.setItem(storageKey(), JSON.stringify({ bases, project: session.project }));
-  } catch {
-    // Storage is full or disabled, so only the server's copy remains.
-  }
-}
-
-/** Restore what `keepUnsent` stored, if it was based on the version that the server has. */
-function recoverUnsent() {
-  try {
-    const unsent = JSON.parse(localStorage.getItem(storageKey()) ?? "null");
-    localStorage.removeItem(storageKey());
-    if (unsent?.bases.includes(fingerprint(saved))) show({ ...saved, ...unsent.project });
-  } catch {
-    // Storage is disabled or its entry is damaged, so keep the server's copy.
-  }
-}
-
-/**
- * Identify a version of a project. Whole projects cannot be compared, because the server fills in
- * defaults; but it keeps marks as they were sent.
- * @param {Project} project
- */
-function fingerprint(project) {
-  const { gestures, sources, preset, repairs } = project;
-  const split = [gestures.length, gestures.at(-1), sources.map((s) => s.name), preset];
-  // Without repairs, this is also what a page for project format 1 has stored.
-  return JSON.stringify(repairs.length ? [...split, repairs] : split);
+/** Keep any unsent changes in the browser. @returns Whether nothing would be lost with the page. */
+function keep() {
+  if (!isSaved()) return keepUnsent(sent);
+  forgetUnsent();
+  return true;
 }

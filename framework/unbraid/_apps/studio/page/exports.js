@@ -23,10 +23,11 @@ export function setUpExports() {
 /** @param {string} kind @param {string} [format] "wav", or "same" for the recording's own. */
 export function download(kind, format = "wav") {
   byId("exports", "div").togglePopover(false);
+  const outcome = kind === "project" ? "The project was not saved." : "Nothing was exported.";
   return attempt(async () => {
     await whenSaved();
     const query = { key: session.status.key, kind, format };
     const ticket = await showingBusy("Exporting…", () => post("export", query));
     make("a", { href: address("export", { ticket }), download: "" }).click();
-  });
+  }, outcome);
 }

@@ -14,6 +14,7 @@ import { setUpOverview } from "./overview.js";
 import { setUpPicking } from "./picking.js";
 import { setUpPlayer } from "./player.js";
 import { setUpProposals } from "./proposals.js";
+import { setUpRecovery } from "./recovery.js";
 import { setUpRepairs } from "./repairs.js";
 import { setUpHelp, setUpShortcuts } from "./shortcuts.js";
 import { setUpSources } from "./sources.js";
@@ -37,6 +38,7 @@ const PARTS = [
   setUpTasks,
   setUpOverview,
   setUpEditor,
+  setUpRecovery,
 ];
 
 attempt(async () => {

@@ -17,10 +17,26 @@ export function tell(text, kind = "note") {
   const message = make("p", { className: kind }, text, removeButton("Dismiss", dismiss));
   list.insertBefore(
     message,
-    kind === "error" ? list.firstChild : list.querySelector(":scope > :not(.error)"),
+    kind === "error" ? list.firstChild : list.querySelector(":scope > :not(.error, .offer)"),
   );
   if (kind === "note") setTimeout(dismiss, NOTE_MS);
   return dismiss;
+}
+
+/**
+ * Show a question with a button for each answer. It stays until one is pressed.
+ * @param {string} text @param {Record<string, () => void>} answers
+ */
+export function offer(text, answers) {
+  const buttons = Object.entries(answers).map(([label, action]) => {
+    const onclick = () => {
+      message.remove();
+      action();
+    };
+    return make("button", { onclick }, label);
+  });
+  const message = make("p", { className: "offer" }, text, make("span", {}, ...buttons));
+  byId("messages", "div").prepend(message);
 }
 
 /**
@@ -36,11 +52,14 @@ export async function showingBusy(text, action) {
   }
 }
 
-/** Run an action, and show any failure. @param {() => Promise<unknown>} action */
-export async function attempt(action) {
+/**
+ * Run an action, and show any failure.
+ * @param {() => Promise<unknown>} action @param {string} [outcome] What a failure means.
+ */
+export async function attempt(action, outcome = "") {
   try {
     await action();
   } catch (error) {
-    tell(error instanceof Error ? error.message : String(error), "error");
+    tell(`${outcome} ${error instanceof Error ? error.message : error}`.trim(), "error");
   }
 }

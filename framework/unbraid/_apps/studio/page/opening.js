@@ -11,11 +11,12 @@ import { showTaskCards, switchTask, TASKS } from "./tasks.js";
 
 /** The sessionStorage key for the messages and the chosen task, which must survive a reload. */
 const CARRIED = "unbraid carried";
+const NOT_OPENED = "Nothing was opened.";
 
 export function setUpOpening() {
   byId("open").onclick = byId("choose").onclick = () => chooseFile();
-  byId("demo").onclick = () => switchTo(() => post("demo"), "split");
-  byId("close").onclick = () => switchTo(() => post("resume"));
+  byId("demo").onclick = () => switchTo(() => post("demo"), NOT_OPENED, "split");
+  byId("close").onclick = () => switchTo(() => post("resume"), "The project was not closed.");
   const { body } = document;
   body.ondragover =
     body.ondragleave =
@@ -41,22 +42,45 @@ export function takeOver() {
 export function showWelcome() {
   byId("welcome", "section").hidden = false;
   showTaskCards(chooseFile);
-  const rows = session.recent.map(({ key, name, task, strokes, repairs }) => {
-    const onclick = () => switchTo(() => post("resume", { key }));
-    const discard = removeButton(`Delete the project for ${name}`, () => {
-      if (confirm(`Delete the project for ${name}, with its marks and examples?`))
-        switchTo(() => post("discard", { key }));
+  const rows = session.recent.map((autosave) => {
+    const { key, file, changed } = autosave;
+    const discard = removeButton(`Delete the project for ${file}`, () => {
+      if (confirm(`Delete the project for ${describe(autosave)}, with its marks and examples?`))
+        switchTo(() => post("discard", { key }), "The project was not deleted.");
     });
-    const [count, noun] = task === "split" ? [strokes, "gesture"] : [repairs, "repair"];
-    const facts = [
-      TASKS.find((entry) => entry.task === task)?.title,
-      count && `${count} ${noun}${count === 1 ? "" : "s"}`,
-    ];
-    const about = make("small", {}, facts.filter(Boolean).join(" · "));
-    const resume = make("button", { onclick }, "Resume");
-    return make("li", {}, make("span", {}, name), about, resume, discard);
+    return make(
+      "li",
+      {},
+      make("span", {}, file, make("small", {}, factsOf(autosave).join(" · "))),
+      make("time", { dateTime: new Date(1000 * changed).toISOString() }, when(changed)),
+      make("button", { onclick: () => resume(key) }, "Resume"),
+      discard,
+    );
   });
   byId("recent", "ul").append(...rows);
+}
+
+/** @param {string} key */
+export function resume(key) {
+  switchTo(() => post("resume", { key }), NOT_OPENED);
+}
+
+/** A date and time. @param {number} time In seconds since the epoch. */
+export const when = (time) =>
+  new Date(1000 * time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+/** Name a project, so that it can be told from others of its recording. @param {Autosave} save */
+export const describe = (save) =>
+  `${save.file} (${[when(save.changed), ...factsOf(save)].join(" · ")})`;
+
+/** @param {Autosave} autosave */
+function factsOf({ name, file, task, strokes, repairs }) {
+  const [count, noun] = task === "split" ? [strokes, "gesture"] : [repairs, "repair"];
+  return [
+    name !== file && name,
+    TASKS.find((entry) => entry.task === task)?.title,
+    count && `${count} ${noun}${count === 1 ? "" : "s"}`,
+  ].filter(Boolean);
 }
 
 /** @param {Task} [task] */
@@ -66,20 +90,25 @@ export async function chooseFile(task) {
 
 /** @param {File | undefined} file @param {Task} [task] */
 function openFile(file, task) {
-  if (file) switchTo(() => uploading(file, () => post("open", { name: file.name }, file)), task);
+  if (!file) return;
+  switchTo(() => uploading(file, () => post("open", { name: file.name }, file)), NOT_OPENED, task);
 }
 
 /**
  * Make the server switch projects, then reload.
- * @param {() => Promise<unknown>} open @param {Task} [task] The task to start on.
+ * @param {() => Promise<unknown>} open
+ * @param {string} outcome What to say if that fails.
+ * @param {Task} [task] The task to start on.
  */
-function switchTo(open, task) {
+function switchTo(open, outcome, task) {
   attempt(async () => {
     if (session.project) await whenSaved();
-    byId("messages", "div").replaceChildren();
+    const shown = () => [...byId("messages", "div").children];
+    const earlier = shown();
     await open();
-    const notes = [...byId("messages", "div").children].map((note) => note.firstChild?.textContent);
+    const added = shown().filter((note) => !earlier.includes(note) && note.matches(".note"));
+    const notes = added.map((note) => note.firstChild?.textContent);
     sessionStorage.setItem(CARRIED, JSON.stringify({ notes, task }));
     location.reload();
-  });
+  }, outcome);
 }

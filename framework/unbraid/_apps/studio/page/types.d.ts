@@ -59,6 +59,7 @@ interface Project {
   preset: string;
   recipe: string | null;
   settings: Record<string, unknown>;
+  other_presets?: Record<string, Pick<Project, "recipe" | "settings">>;
   mix: Record<string, Level>;
 }
 
@@ -98,11 +99,25 @@ interface OpenProject {
   extension: string | null;
   project: Project;
   status: Status;
+  /** Other work on this recording, if a saved project has just been opened. */
+  other: Autosave | null;
+}
+interface Autosave {
+  key: string;
+  /** The recording's name. */
+  name: string;
+  /** The name of the file that was opened: the recording, or a saved project. */
+  file: string;
+  /** In seconds since the epoch. */
+  changed: number;
+  task: Task | null;
+  /** The number of gestures. */
+  strokes: number;
+  repairs: number;
 }
 interface Start {
   work: OpenProject | null;
-  /** `strokes` is the number of gestures. */
-  recent: { key: string; name: string; task: Task | null; strokes: number; repairs: number }[];
+  recent: Autosave[];
   presets: { name: string; description: string }[];
   presetGroups: { title: string; names: string[] }[];
   defaultPreset: string;
