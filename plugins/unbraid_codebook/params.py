@@ -60,6 +60,7 @@ class CodebookParams(PairParams):
         le=200,
         description="Number of updates of each pair's gains, when `gains` is `iterated`, or is "
         "`linear` with a `gamma`. More fit more closely, and take longer.",
+        json_schema_extra={"unused_if": {"gains": "fixed"}},
     )
     estimate: Literal["map", "mmse", "mmse-lsf"] = Field(
         "map",
@@ -80,11 +81,13 @@ class CodebookParams(PairParams):
         description="How strongly loud bins are favoured: the slope when `weights` is `mean`, and "
         "the exponent, up to 1, when it is `sources` or `power`. 0 weighs all bins alike, and a "
         "slope over 1 leaves out the quietest.",
+        json_schema_extra={"unused_if": {"weights": "none"}},
     )
     distance: Literal["l2", "is"] = Field(
         "l2",
         description="Distance between the two sources' spectra that `gamma` rewards: `l2` "
         "(squared difference) or `is` (Itakura-Saito).",
+        json_schema_extra={"unused_if": {"gamma": 0}},
     )
     gamma: float = Field(
         0,
@@ -127,6 +130,7 @@ class CodebookSpanParams(PairParams):
         ge=1,
         le=1000,
         description="Number of EM steps in adapting. More fit more closely, and take longer.",
+        json_schema_extra={"unused_if": {"adapt": "none"}},
     )
     prior_seconds: float = Field(
         0.16,
@@ -134,6 +138,7 @@ class CodebookSpanParams(PairParams):
         le=1000,
         description="Weight of a learned state in adapting, as seconds of the mixture. Higher "
         "values keep the codebooks closer to the examples.",
+        json_schema_extra={"unused_if": {"adapt": "none"}},
     )
     transitions: bool = Field(
         False,

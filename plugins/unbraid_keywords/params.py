@@ -105,6 +105,7 @@ class UscmParams(CostParams):
         le=1000,
         description="Number of spectra to learn from the mixture for the rest (the sound that no "
         "source describes). More can model a more varied rest.",
+        json_schema_extra={"unused_if": {"all_examples": True}},
     )
     consensus: float = Field(
         0,
@@ -142,6 +143,7 @@ class UscmParams(CostParams):
         le=1,
         description="How strongly to hold the rest's level steady, which keeps short events out "
         "of it. The effect shrinks if a source is itself steady; 0 turns it off.",
+        json_schema_extra={"unused_if": {"all_examples": True}},
     )
     span_seconds: float = Field(
         20,

@@ -26,6 +26,7 @@ class GuidedParams(Params):
         le=1000,
         description="Number of spectra to learn from the mixture for each source that has no "
         "example. More capture more varied sounds, but can imitate other sources.",
+        json_schema_extra={"unused_if": {"all_examples": True}},
     )
     extra_components: int = Field(
         0,
@@ -33,6 +34,7 @@ class GuidedParams(Params):
         le=1000,
         description="Number of spectra to learn from the mixture for each source that has an "
         "example, in addition to those of its model.",
+        json_schema_extra={"unused_if": {"any_example": False}},
     )
     guide_weight: float = Field(
         0.5,
@@ -40,6 +42,7 @@ class GuidedParams(Params):
         le=4,
         description="How strongly the guide separator's masks steer the fit: a stem's penalty is "
         "this times −log(mask). 0 ignores them in the fit.",
+        json_schema_extra={"unused_if": {"guide": False}},
     )
     guide_share: float = Field(
         0,
@@ -47,6 +50,7 @@ class GuidedParams(Params):
         le=1,
         description="Fraction of the guide separator's masks that is mixed into the final masks, "
         "from 0 (none) to 1 (only the guide's).",
+        json_schema_extra={"unused_if": {"guide": False}},
     )
     model_bonus: float = Field(
         0,
@@ -54,6 +58,7 @@ class GuidedParams(Params):
         le=5,
         description="Amount subtracted from the penalty of each source that has an example. "
         "Positive values give those sources more of the sound.",
+        json_schema_extra={"unused_if": {"any_example": False, "all_examples": True}},
     )
     smoothing: float = Field(
         0,
@@ -62,6 +67,7 @@ class GuidedParams(Params):
         description="How strongly to hold a spectrum's level steady, if it was steady in the "
         "example. Higher values keep hum and hiss from following the other sounds; 0 turns this "
         "off.",
+        json_schema_extra={"unused_if": {"any_example": False}},
     )
     penalize_masks: bool = Field(
         True,

@@ -61,6 +61,7 @@ class PrPlcaParams(GuidedParams):
         le=10_000,
         description="Number of EM steps when an earlier result is refined after the marks change, "
         "as in the studio. Fewer respond faster.",
+        json_schema_extra={"unused_if": {"marks": False}},
     )
     starts: int = Field(
         1,
@@ -75,6 +76,7 @@ class PrPlcaParams(GuidedParams):
         le=15,
         description="Penalty that a mark of strength 1 applies at each EM step. With higher "
         "values the stems follow the marks more strictly.",
+        json_schema_extra={"unused_if": {"marks": False}},
     )
     unmarked_penalty: float = Field(
         0,
@@ -83,6 +85,7 @@ class PrPlcaParams(GuidedParams):
         description="Penalty on a marked source outside its marks, which pushes unmarked sound to "
         "the rest. It applies only if there is no guide and the rest has no marks, and not to a "
         "source marked only by time ranges.",
+        json_schema_extra={"unused_if": {"guide": True, "marks": False, "rest": False}},
     )
     spread: float = Field(
         0,
@@ -92,6 +95,7 @@ class PrPlcaParams(GuidedParams):
         "steady, gliding or percussive. Higher values trust that likeness more; 0 turns this off. "
         "It applies to two of every three starts, and only if there is no guide and every source "
         "with an example also has marks.",
+        json_schema_extra={"unused_if": {"guide": True, "marks": False}},
     )
     span_seconds: float = Field(
         20,

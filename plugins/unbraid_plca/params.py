@@ -83,6 +83,7 @@ class FitParams(Params):
         le=1000,
         description="Number of spectra to learn from the mixture for the rest (the sound that no "
         "source describes). More can model a more varied rest.",
+        json_schema_extra={"unused_if": {"all_examples": True}},
     )
     rest_penalty: float = Field(
         0,
@@ -90,11 +91,13 @@ class FitParams(Params):
         le=0.9,
         description="Fraction by which the rest's activations are reduced at each EM step. Higher "
         "values give more of the sound to the sources that have examples.",
+        json_schema_extra={"unused_if": {"all_examples": True}},
     )
     time_sparsity: Sparsity = Field(
         0,
         description="Entropic prior on the activations P(t|z), used only when a rest is learned. "
         "Positive values give sparser activations, and negative values flatter ones.",
+        json_schema_extra={"unused_if": {"all_examples": True}},
     )
     component_time_sparsity: tuple[Sparsity, ...] = Field(
         (),
