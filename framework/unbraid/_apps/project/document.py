@@ -80,6 +80,13 @@ class Cleaning(Params):
         return {key: v for key, v in dump(self).items() if key != LINK or self.link is not None}
 
 
+class PresetChoices(Params):
+    """The `recipe` and `settings` that a project had when it last used a preset."""
+
+    recipe: str | None = None
+    settings: dict[str, JsonValue] = Field({})
+
+
 class Project(Params):
     """The contents of `project.json`. `audio` is the recording, and `mix` is keyed by stem.
 
@@ -106,7 +113,14 @@ class Project(Params):
     name.
     """
     settings: dict[str, JsonValue] = Field({})
+    other_presets: dict[str, PresetChoices] = Field({})
+    """What was changed in presets that are not in use, by name, for when they are chosen again."""
     mix: dict[str, StemLevel] = Field({})
+
+    @model_serializer(mode="wrap")
+    def _without_empty_presets(self, dump: SerializerFunctionWrapHandler) -> dict[str, object]:
+        """Omit `other_presets` when it is empty, so that releases without it can read the file."""
+        return {key: v for key, v in dump(self).items() if key != "other_presets" or v}
 
     @property
     def media(self) -> list[str]:

@@ -1,14 +1,18 @@
 """Turning a project into the arguments of a separation, for the studio and the command line."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from unbraid._apps.project.document import Project, ProjectClip
 from unbraid._base.errors import UnbraidError, listing, suggest
 from unbraid._base.files import file_name
 from unbraid._graph.build import load_graph
 from unbraid._graph.graph import Graph
+from unbraid._graph.nodes import SeparatorNode
+from unbraid._graph.planning import make_plan
 from unbraid._graph.presets import catalog
 from unbraid._graph.registry import Registry
 from unbraid._graph.suggestions import presets_for_marks
@@ -51,7 +55,8 @@ def separation_request(
         for source in project.sources
         if source.examples
     }
-    taken = given if graph.takes_any_source else graph.named_sources
+    own = own_sources(graph)
+    taken = given if graph.takes_any_source else own.learned
     gestures, notes = _without_unpainted_sources(list(project.marks())), []
     if unused := [name for name in given if name not in taken]:
         notes.append(f"The preset {graph.name!r} takes no example of {listing(unused, 'or')}.")
@@ -60,11 +65,47 @@ def separation_request(
         advice = f"; {listing(names, 'or')} does" if names else ""
         notes.append(f"The preset {graph.name!r} does not use marks{advice}.")
         gestures = []
+    elif own.marked is not None:
+        fitting = {None, *own.marked}
+        usable = _filtered(gestures, lambda mark: {mark.source, mark.on} <= fitting)
+        if usable != gestures:
+            notes.append(
+                f"The preset {graph.name!r} uses only marks of {listing(own.marked)}, so the "
+                "others are left out; mark those, or choose another preset."
+            )
+        gestures = usable
     examples = {name: clips for name, clips in given.items() if name in taken}
     audio = media / project.audio
     return SeparationRequest(
         audio, preset, project.settings, examples, gestures, project.recipe, graph, notes
     )
+
+
+class OwnSources(NamedTuple):
+    """The names that a preset gives to sources, whatever the user calls theirs."""
+
+    learned: list[str]
+    """Those that it takes an example of."""
+    marked: list[str] | None
+    """Those that marks may name. None if marks may name any source."""
+
+
+def own_sources(graph: Graph) -> OwnSources:
+    """Find the sources that a preset names, or that it takes from the stems of a guide."""
+    learned, marked = [*graph.named_sources], [*graph.named_sources]
+    with suppress(UnbraidError):  # It may need sources from the user before it has any stems.
+        for plan, node in make_plan(graph, graph.named_sources).separators:
+            learned += plan.sources[node.name] if node.model and node.guide else []
+            marked += plan.stem_names(node) if node.separator.takes_marks else []
+    takers = [node for node in graph.separators if node.separator.takes_marks]
+    is_open = any(_has_users_sources(graph, node) for node in takers)
+    return OwnSources([*dict.fromkeys(learned)], None if is_open else [*dict.fromkeys(marked)])
+
+
+def _has_users_sources(graph: Graph, node: SeparatorNode) -> bool:
+    """Tell whether the user names a separator's sources, directly or through its guide."""
+    guide = graph.graph_of(node).guide_of(node)
+    return _has_users_sources(graph, guide) if guide else node.sources is None
 
 
 def preset_argument(name: str, recipe: str | None, media: Path) -> str | Path:
@@ -98,5 +139,9 @@ def clip_argument(clip: ProjectClip, media: Path) -> str | Match:
 def _without_unpainted_sources(gestures: list[list[Mark]]) -> list[list[Mark]]:
     """Drop the marks of sources that have only eraser strokes, or each would get a stem."""
     painted = {mark.source for gesture in gestures for mark in gesture if not erases(mark)}
-    kept = ([mark for mark in gesture if mark.source in painted] for gesture in gestures)
+    return _filtered(gestures, lambda mark: mark.source in painted)
+
+
+def _filtered(gestures: list[list[Mark]], keeps: Callable[[Mark], bool]) -> list[list[Mark]]:
+    kept = ([*filter(keeps, gesture)] for gesture in gestures)
     return [gesture for gesture in kept if gesture]

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from unbraid._apps.project.document import DEFAULT_PRESET, Project
-from unbraid._apps.project.request import preset_argument
+from unbraid._apps.project.request import own_sources, preset_argument
 from unbraid._base.errors import collecting_warnings
 from unbraid._graph.build import load_graph
 from unbraid._graph.listing import presets_by_group
@@ -41,7 +41,7 @@ def describe_method(project: Project, media: Path) -> dict[str, Any]:
         "description": graph.description,
         "streams": all(node.streams for node in graph.separators),
         "paints": graph.takes_marks,
-        "sources": graph.named_sources,
+        "sources": own_sources(graph).learned,
         "nodes": [
             {
                 "name": name,

@@ -1,8 +1,9 @@
 """The files that the page can download."""
 
+import dataclasses
 import math
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from unbraid._apps.project.archive import SUFFIX, write_project
@@ -17,11 +18,12 @@ from unbraid._audio.detection import extension_for
 from unbraid._audio.signals import Mix, Signal
 from unbraid._audio.writer import stem_paths, write_stems
 from unbraid._base.errors import UnbraidError, warn
-from unbraid._base.files import Transaction, track_name
+from unbraid._base.files import Transaction, numbered, track_name
 from unbraid._graph.linking import LINKS
 from unbraid._graph.schema import NOISE, SPEECH
 from unbraid._live.effect import Effect, StreamingEffect
 from unbraid._marks.files import save_labels
+from unbraid._marks.shapes import Box
 from unbraid._sources.credits import CREDITS_FILE, credits_text
 from unbraid.plugin import Match
 
@@ -32,10 +34,20 @@ def _stems(current: OpenProject, base: Path, extension: str) -> Path:
     examples = result.request.examples if isinstance(result.request, SeparationRequest) else {}
     clips = (clip for clips in examples.values() for clip in clips)
     with Transaction(overwrite=False) as transaction:
-        write_stems(stems, stem_paths(base, stems, extension), transaction, current.file)
+        paths = stem_paths(base, _distinct(stems), extension).values()
+        write_stems(stems, dict(zip(stems, paths, strict=True)), transaction, current.file)
         if credits := credits_text(clip for clip in clips if isinstance(clip, Match)):
             transaction.write_text(base / CREDITS_FILE, credits)
     return _zipped(base, f"{base}.stems")
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    """Number the names that differ only in case, which many disks take for one file."""
+    taken: dict[str, str] = {}
+    for name in names:
+        free = next(each for each in numbered(name) if each.casefold() not in taken)
+        taken[free.casefold()] = free
+    return list(taken.values())
 
 
 def _mix(current: OpenProject, base: Path, extension: str) -> Path:
@@ -60,6 +72,13 @@ def _labels(current: OpenProject, base: Path) -> Path:
     lists = project.repair_marks() if project.restores else project.marks()
     if not (marks := [mark for marks in lists for mark in marks]):
         raise UnbraidError("There are no marks to export; paint some first.")
+    seconds = current.mixture.length / current.mixture.format.sample_rate
+    marks = [  # A label cannot have an open end.
+        dataclasses.replace(mark, end=seconds)
+        if isinstance(mark, Box) and mark.end is None and mark.start < seconds
+        else mark
+        for mark in marks
+    ]
     save_labels(marks, target := Path(f"{base}.labels.txt"))
     return target
 

@@ -10,10 +10,11 @@ from unbraid._apps.project.document import Project, display_name
 from unbraid._apps.project.request import SeparationRequest, separation_request
 from unbraid._apps.project.restoration import restoration_request
 from unbraid._apps.studio.overview import Overview
-from unbraid._apps.studio.remedies import STUDIO
+from unbraid._apps.studio.remedies import STUDIO, in_studio_terms
 from unbraid._apps.studio.solver import Solver
 from unbraid._apps.studio.spectrogram import colour_scale_top
 from unbraid._apps.studio.store import Autosave, ProjectStore
+from unbraid._apps.studio.unused import unused_examples, unused_parameters
 from unbraid._audio.detection import extension_of
 from unbraid._audio.recording import from_file
 from unbraid._audio.signals import Signal, Track
@@ -105,6 +106,7 @@ class OpenProject:
         """Return the state of the separation, which the page polls for."""
         status = self.solver.status
         result = status.result
+        warnings = result.notes if result and not status.is_stale else ()
         return {
             "key": self.key,
             "revision": self._revision,
@@ -115,18 +117,23 @@ class OpenProject:
             "stale": status.is_stale,
             "progress": status.progress,
             "activity": status.activity,
-            "repairNotes": [dataclasses.asdict(n) for n in (result.repair_notes if result else ())],
+            "repairNotes": [
+                dataclasses.asdict(note) | {"text": in_studio_terms(note.text)}
+                for note in (result.repair_notes if result else ())
+            ],
+            "unusedParameters": self._unused_parameters,
+            "unusedExamples": unused_examples(self.project, self.folder, self._request, warnings),
             "grouping": result.grouping_note if result else "",
-            "fault": self.with_display_names(status.error),
+            "fault": self.worded(status.error),
             "notes": [
-                self.with_display_names(note)
-                for note in [*self._notes, *(result.notes if result else ())]
+                self.worded(note) for note in [*self._notes, *(result.notes if result else ())]
             ],
         }
 
-    def with_display_names(self, message: str) -> str:
-        """Replace the stored paths of audio files in a message with the user's names for them."""
-        return re.sub(rf"{re.escape(str(self.folder))}.[0-9a-f]{{16}}-", "", message)
+    def worded(self, message: str) -> str:
+        """Word a message for the page, with the user's names for the stored audio files."""
+        folder = re.escape(str(self.folder))
+        return in_studio_terms(re.sub(rf"{folder}.[0-9a-f]{{16}}-", "", message))
 
     def _follow_store(self) -> None:
         """Take up any version that another run of the studio has saved meanwhile."""
@@ -138,20 +145,24 @@ class OpenProject:
     def _apply(self, project: Project) -> None:
         """Make `project` the current version, and start solving it if it can be solved."""
         self.project, self._notes = project, list[str]()
+        self._request: SeparationRequest | None = None
+        self._unused_parameters = dict[str, str]()
         if project.restores:
             self.solver.submit(restoration_request(project, self.folder))
             return
         try:
-            request = self.separation_request()
+            request = self._request = self.separation_request()
         except UnbraidError as error:
             self.solver.stop(str(error))
             return
         self._notes = [*self._faults, *request.notes]
+        plan = None
         try:
-            make_plan(request.graph, request.examples, request.marks)
+            plan = make_plan(request.graph, request.examples, request.marks)
         except UnbraidError as error:
             # Until the user has given a mark or an example, the page shows a hint, not an error.
             guided = request.examples or request.gestures
             self.solver.stop(str(error) if guided else "")
         else:
             self.solver.submit(request)
+        self._unused_parameters = unused_parameters(request, plan)

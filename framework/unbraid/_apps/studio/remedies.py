@@ -1,6 +1,7 @@
 """The studio's wording of the advice that ends the library's errors."""
 
 import dataclasses
+import re
 
 from unbraid._base.remedies import OPEN_SERVICE, PYTHON
 
@@ -22,3 +23,20 @@ STUDIO = dataclasses.replace(
     allow_vst3="the studio never does that, so choose another method",
     fetch_weights="run `unbraid fetch {name}` in a terminal while online",
 )
+
+# A plugin words its own advice, for someone who types ranges and settings.
+_TYPED = {
+    r" A range is START:END .*": "",
+    r"@([\d.]+):([\d.]+)(?= is )": r" from \1 to \2 s",
+    r"raise the setting 'strength'": "raise the strength",
+    r"use '\w+' for a long one": "use Split for a long one",
+    r"give some labels": "paint over it",
+    r"give labels that mark a source": "paint a source",
+}
+
+
+def in_studio_terms(message: str) -> str:
+    """Reword the parts of a message that only suit the command line and Python."""
+    for typed, wording in _TYPED.items():
+        message = re.sub(typed, wording, message)
+    return message

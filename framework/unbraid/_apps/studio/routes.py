@@ -27,7 +27,7 @@ from unbraid._apps.project.document import MAX_BYTES, parse_project
 from unbraid._apps.studio import controls, marking, spectrogram
 from unbraid._apps.studio.attention import Attention
 from unbraid._apps.studio.exports import export
-from unbraid._apps.studio.remedies import STUDIO
+from unbraid._apps.studio.remedies import STUDIO, in_studio_terms
 from unbraid._apps.studio.session import Session
 from unbraid._apps.studio.store import import_audio
 from unbraid._base.errors import UnbraidError, collecting_warnings, reason
@@ -65,7 +65,7 @@ def _with_studio_remedies(app: ASGIApp) -> ASGIApp:
 def _error_response(request: Request, error: Exception) -> Response:
     session: Session = request.app.state.session
     text = f"That failed: {reason(error)}." if isinstance(error, OSError) else str(error)
-    return _json({"error": session.current().with_display_names(text) if session.is_open else text})
+    return _json({"error": session.current().worded(text) if session.is_open else text})
 
 
 def _json(value: object) -> Response:
@@ -75,7 +75,7 @@ def _json(value: object) -> Response:
 def _answer(compute: Callable[[], object]) -> Response:
     """Call `compute`, and respond with its result and any warnings that it gave."""
     with collecting_warnings() as notes:
-        return _json({"value": compute(), "notes": notes})
+        return _json({"value": compute(), "notes": [*map(in_studio_terms, notes)]})
 
 
 def _session(request: Request) -> Any:

@@ -11,7 +11,7 @@ from unbraid._apps.demo import SAMPLE_RATE, synthesise_sources
 from unbraid._apps.project.document import ProjectClip
 from unbraid._apps.studio.open_project import OpenProject
 from unbraid._apps.studio.opening import project_for
-from unbraid._apps.studio.store import ProjectStore, import_audio
+from unbraid._apps.studio.store import ProjectStore, import_audio, media_name
 from unbraid._audio.recording import Recording, from_array, require_file
 from unbraid._audio.writer import write_stems
 from unbraid._base.errors import UnbraidError
@@ -22,6 +22,7 @@ from unbraid._sources.keywords import Searcher
 from unbraid.plugin import Match
 
 _DEFAULT_SOURCES = ["sound", "background"]
+_DEMO = "demo.flac"
 
 
 class Session:
@@ -35,6 +36,7 @@ class Session:
     def __init__(self, libraries: Sequence[Path] = (), services: Sequence[str] = ()) -> None:
         Searcher(libraries, services)  # Reports a misspelt service before the server starts.
         self.store = ProjectStore()
+        self._demo = self.store.folder / "demo"
         self._libraries, self._services = list(libraries), list(services)
         self._current: OpenProject | None = None
         self._matches: dict[str, Match] = {}
@@ -77,9 +79,9 @@ class Session:
             self.store.last_open = key
 
     def open_demo(self) -> None:
-        """Open the demo's scene. If there is no library, other takes of its sources become one."""
-        folder, sources = self.store.folder / "demo", synthesise_sources(seed=1)
-        audio = {"demo.flac": np.sum(list(sources.values()), axis=0)}
+        """Open the demo's scene, and write other takes of its sources as its library."""
+        folder, sources = self._demo, synthesise_sources(seed=1)
+        audio = {_DEMO: np.sum(list(sources.values()), axis=0)}
         for take in (2, 3, 4):
             audio |= {
                 f"library/{name}/take {take}.flac": a
@@ -88,12 +90,11 @@ class Session:
         recordings = {name: from_array(a / 2, SAMPLE_RATE, name) for name, a in audio.items()}
         with Transaction(overwrite=True) as transaction:
             write_stems(recordings, {name: folder / name for name in audio}, transaction)
-        self._libraries = self._libraries or [folder / "library"]
-        self.open_file(folder / "demo.flac", "demo.flac", list(sources))
+        self.open_file(folder / _DEMO, _DEMO, list(sources))
 
     def search(self, words: str) -> list[dict[str, Any]]:
         """List the clips that match a keyword, and remember them for `clip` and `keep_clip`."""
-        searcher = Searcher(self._libraries, self._services)
+        searcher = Searcher(self._libraries or self._demo_library(), self._services)
         if not (matches := searcher.search(words)):
             raise UnbraidError(f"In {searcher.where}, {searcher.miss(words)}.")
         self._matches |= {match.id: match for match in matches}
@@ -113,6 +114,17 @@ class Session:
             media = import_audio(file, id.rpartition("/")[2], current.folder)
         about = {key: getattr(match, key) for key in ("id", "title", "author", "licence", "url")}
         return ProjectClip(file=media, **about)
+
+    def _demo_library(self) -> list[Path]:
+        """Return the demo's library if the demo's scene is open. It suits no other recording."""
+        scene = self._demo / _DEMO
+        if (
+            self._current
+            and scene.exists()
+            and self._current.project.audio == media_name(scene, _DEMO)
+        ):
+            return [self._demo / "library"]
+        return []
 
     def _match(self, id: str) -> Match:
         if id not in self._matches:

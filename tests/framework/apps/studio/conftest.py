@@ -17,13 +17,15 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    page, faults = browser.new_page(viewport={"width": 1366, "height": 768}), []
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", faults.append)
+    """A tab. `page.context.new_page()` opens another, which shares its storage."""
+    context, faults = browser.new_context(viewport={"width": 1366, "height": 768}), []
+    context.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    context.on("weberror", lambda error: faults.append(error.error))
     local = ("http://127.0.0.1:", "blob:", "data:")
-    page.on("request", lambda request: request.url.startswith(local) or faults.append(request.url))
+    context.on("request", lambda ask: ask.url.startswith(local) or faults.append(ask.url))
     with ExitStack() as servers:
+        page = context.new_page()
         page.faults, page.servers = faults, servers
         yield page
-        page.close()
+        context.close()
     assert faults == []

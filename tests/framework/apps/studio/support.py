@@ -12,12 +12,13 @@ import numpy as np
 import soundfile
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support import RATE
+from tests.support import RATE, hiss, write_clip
 from unbraid._apps.studio.server import studio_server
 from unbraid._apps.studio.session import Session
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 BARK_SECONDS = 0.25
+TALK_SECONDS = 8
 
 expect.set_options(timeout=20_000)
 
@@ -103,6 +104,13 @@ def talk(seconds, barks):
     return np.float32(voice), np.float32(dog)
 
 
+def write_talk(path, barks, **tags):
+    """Write a noisy talk with barks in it, and return its voice."""
+    voice, dog = talk(TALK_SECONDS, barks)
+    write_clip(path, voice + dog + hiss(TALK_SECONDS) / 5, **tags)
+    return voice
+
+
 def lane(page, name="mixture"):
     return page.get_by_role("region", name=name, exact=True)
 
@@ -117,6 +125,17 @@ def trace(page, points, *, seconds, rate, on="mixture", button="left"):
         if not index:
             page.mouse.down(button=button)
     page.mouse.up(button=button)
+
+
+def drag(page, start, end, low=1000, high=1000):
+    """Drag on a talk that is being cleaned or repaired, and wait for the result."""
+    trace(page, [(start, low), (end, high)], seconds=TALK_SECONDS, rate=RATE, on="Before")
+    settle(page)
+
+
+def paint(page, points=((0.55, 440), (0.95, 440)), **options):
+    """Paint on yard.wav."""
+    trace(page, points, seconds=2, rate=RATE, **options)
 
 
 def settle(page, state="ready"):

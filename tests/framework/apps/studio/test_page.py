@@ -17,6 +17,7 @@ from tests.framework.apps.studio.support import (
     export,
     exported_stems,
     lane,
+    paint,
     running,
     saved,
     settle,
@@ -28,10 +29,6 @@ from unbraid._apps.project.archive import write_project
 from unbraid._apps.project.document import Project
 
 pytestmark = pytest.mark.usefixtures("sounds")
-
-
-def paint(page, points=((0.55, 440), (0.95, 440)), **options):
-    trace(page, points, seconds=2, rate=RATE, **options)
 
 
 def rename(page, number, name):

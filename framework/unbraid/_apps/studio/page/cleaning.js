@@ -1,11 +1,11 @@
 // The panel for cleaning up noise: the examples of the noise, the amount, and the channels.
 
-import { clipRow } from "./clips.js";
+import { clipList } from "./clips.js";
 import { byId } from "./dom.js";
 import { edit } from "./edits.js";
 import { addClipFiles } from "./files.js";
 import { attempt, tell } from "./messages.js";
-import { choice, choose, on, onField, session } from "./store.js";
+import { choice, choose, on, onField, restores, session } from "./store.js";
 
 const amount = byId("amount", "input");
 const enabled = byId("cleaning-on", "input");
@@ -20,6 +20,8 @@ export function setUpCleaning() {
   link.onchange = () => change({ link: link.value });
   onField("cleaning", show);
   on(["project", "status"], showChannels);
+  const showClips = clipList(byId("noise", "ul"), removeNoise, byId("noise-selection"));
+  on(["status"], () => showClips(restores() ? "noise" : null, noise()));
 }
 
 /** Describe an amount, as in "turned down by 12 dB". @param {number | null} decibels */
@@ -29,15 +31,24 @@ export const describeAmount = (decibels) =>
 /** The slider's last step stands for all of the noise. */
 const chosenAmount = () => (amount.value === amount.max ? null : amount.valueAsNumber);
 
-/** @param {Partial<Cleaning>} changes */
+/** The cleaning that a project starts with. @type {Cleaning} */
+export const FIRST_CLEANING = { enabled: true, noise: [], reduce_db: null, recipe: null };
+
+const noise = () => session.project.cleaning?.noise ?? [];
+
+/** Using a control switches the cleaning on. @param {Partial<Cleaning>} changes */
 function change(changes) {
-  const cleaning = { noise: [], reduce_db: null, recipe: null, ...session.project.cleaning };
-  edit({ cleaning: { ...cleaning, enabled: true, ...changes } });
+  edit({ cleaning: { ...FIRST_CLEANING, ...session.project.cleaning, enabled: true, ...changes } });
+}
+
+/** @param {Clip} clip */
+function removeNoise(clip) {
+  change({ noise: noise().filter((other) => other !== clip), enabled: enabled.checked });
 }
 
 /** @param {Clip} clip */
 function addNoise(clip) {
-  change({ noise: [...(session.project.cleaning?.noise ?? []), clip] });
+  change({ noise: [...noise(), clip] });
 }
 
 function addSelection() {
@@ -49,13 +60,11 @@ function addSelection() {
 
 /** @param {Cleaning | null} cleaning */
 function show(cleaning) {
-  const { noise = [], reduce_db = null } = cleaning ?? {};
+  const reduce_db = cleaning?.reduce_db ?? null;
   enabled.checked = Boolean(cleaning?.enabled);
   byId("cleaning", "div").classList.toggle("off", !enabled.checked);
-  byId("noise", "ul").replaceChildren(
-    ...noise.map((clip) => clipRow(clip, () => change({ noise: noise.filter((c) => c !== clip) }))),
-  );
-  byId("no-noise", "p").hidden = noise.length > 0;
+  byId("cleaning-off", "p").hidden = enabled.checked;
+  byId("no-noise", "p").hidden = noise().length > 0;
   amount.valueAsNumber = reduce_db ?? Number(amount.max);
   showAmount(reduce_db);
 }

@@ -35,6 +35,28 @@ export function press(button, pressed) {
   button.ariaPressed = String(pressed);
 }
 
+/**
+ * Make a list hold these rows. Rows that stay are not moved, which would lose a click or the focus.
+ * If the focused row goes, the same button of the row in its place gets the focus.
+ * @param {HTMLElement} list @param {Element[]} rows
+ * @param {HTMLElement} [fallback] What gets the focus if no row is left.
+ */
+export function showRows(list, rows, fallback) {
+  const [old, wanted, focused] = [[...list.children], new Set(rows), document.activeElement];
+  const lost = old.findIndex((row) => !wanted.has(row) && row.contains(focused));
+  for (const row of old) if (!wanted.has(row)) row.remove();
+  let next = list.firstElementChild;
+  for (const row of rows) {
+    if (row === next) next = row.nextElementSibling;
+    else list.insertBefore(row, next);
+  }
+  if (lost < 0) return;
+  const buttons = (/** @type {Element} */ row) => [...row.querySelectorAll("button")];
+  const heir = rows[Math.min(lost, rows.length - 1)];
+  const place = Math.max(0, buttons(old[lost]).indexOf(/** @type {HTMLButtonElement} */ (focused)));
+  (heir ? buttons(heir)[place] : fallback)?.focus();
+}
+
 /** Take the focus from any control, so that what was typed into it counts. */
 export function commitTyping() {
   if (document.activeElement instanceof HTMLElement) document.activeElement.blur();

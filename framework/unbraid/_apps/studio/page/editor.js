@@ -1,7 +1,7 @@
 // The stack of lanes, with scrolling and zooming. Each frame redraws only the changed layers.
 
 import { drawTimes } from "./axes.js";
-import { byId, cleared, make, sizeOf } from "./dom.js";
+import { byId, cleared, make, showRows, sizeOf } from "./dom.js";
 import { isSaved } from "./edits.js";
 import { drawSelectionAndPlayhead, Lane } from "./lane.js";
 import { drawOverview } from "./overview.js";
@@ -28,7 +28,7 @@ export function setUpEditor() {
   on(["status", "project", "transport"], arrange);
   on(["view", "project"], () => redraw({ picture: true, paint: true }));
   on(["tiles"], () => redraw({ picture: true }));
-  on(["draft"], () => redraw({ paint: true }));
+  on(["draft", "notes"], () => redraw({ paint: true }));
   on(["choice"], () => redraw({ paint: true }));
   on(["transport"], redraw);
   new ResizeObserver(() => redraw({ picture: true, paint: true })).observe(stack);
@@ -48,12 +48,7 @@ function arrange() {
     lanes = signals.map((s) => usable.find((lane) => lane.signal === s) ?? new Lane(s, redraw));
     stack.classList.toggle("restoring", restores());
     Object.assign(hint, { textContent: text, hidden: !text, className: fault ? "error" : "" });
-    // Reinserting an element releases its pointer capture, so lanes that stay are not moved.
-    const elements = [...lanes.map((lane) => lane.element), hint];
-    for (const child of [...stack.children]) if (!elements.some((e) => e === child)) child.remove();
-    elements.forEach((element, n) => {
-      if (stack.children[n] !== element) stack.insertBefore(element, stack.children[n] ?? null);
-    });
+    showRows(stack, [...lanes.map((lane) => lane.element), hint]);
     redraw({ picture: true, paint: true });
   }
   if (result !== shownResult) redraw({ picture: true });

@@ -7,7 +7,7 @@ import { pickFiles, uploading } from "./files.js";
 import { erases } from "./marks.js";
 import { attempt, tell } from "./messages.js";
 import { addRepairs } from "./repairs.js";
-import { MAX_NAME_LENGTH, MAX_SOURCES, withSources } from "./sources.js";
+import { MAX_NAME_LENGTH, MAX_SOURCES, namesake, withSources } from "./sources.js";
 import { markLists, restores, session } from "./store.js";
 import { switchTask } from "./tasks.js";
 
@@ -55,8 +55,10 @@ function importRepairs(marks, name) {
   return sounds.length;
 }
 
-/** @param {Mark[]} marks @param {string} name */
-function importGestures(marks, name) {
+/** @param {Mark[]} labels @param {string} name */
+function importGestures(labels, name) {
+  const spelt = (/** @type {string} */ source) => namesake(source)?.name ?? source;
+  const marks = labels.map((m) => ({ ...m, source: spelt(m.source), on: m.on && spelt(m.on) }));
   const names = [...new Set(marks.map((mark) => mark.source))];
   const sources = withSources(names.slice(0, MAX_SOURCES + 1));
   if (sources.length > MAX_SOURCES || names.some((name) => name.length > MAX_NAME_LENGTH)) {

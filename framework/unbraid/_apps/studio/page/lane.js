@@ -1,6 +1,7 @@
 // A lane shows the mixture or one stem: its spectrogram, its marks, and its mixer controls.
 
 import { drawFrequencies } from "./axes.js";
+import { isInUse } from "./clips.js";
 import { cleared, drag, make, press, sizeOf } from "./dom.js";
 import { adjust } from "./edits.js";
 import { drawFrame, drawMarks, drawOutlines, isOnLane } from "./marks.js";
@@ -12,6 +13,7 @@ import {
   draft,
   levelOf,
   markLists,
+  nameOf,
   PROPOSAL_COLOUR,
   REPAIR_COLOUR,
   restores,
@@ -84,7 +86,7 @@ export class Lane {
   #addMixer(stem, controls) {
     /** @param {Partial<Level>} changes */
     const set = (changes) => {
-      adjust({ mix: { ...session.project.mix, [stem]: { ...levelOf(stem), ...changes } } });
+      adjust({ mix: { ...session.project.mix, [nameOf(stem)]: { ...levelOf(stem), ...changes } } });
       hear("after");
     };
     this.solo.onclick = () => set({ solo: !levelOf(stem).solo });
@@ -157,16 +159,18 @@ export class Lane {
  */
 function drawNoise(context, size) {
   const { cleaning, audio } = session.project;
-  for (const { file, start, end } of cleaning?.noise ?? []) {
+  for (const clip of cleaning?.noise ?? []) {
+    const { file, start, end } = clip;
     if (file !== audio || !end) continue;
     drawOutlines(
       context,
       size,
       [{ kind: "box", source: "noise", start: start ?? 0, end }],
       "#8fb4ff",
+      { dashed: !isInUse(clip), faint: !isInUse(clip) },
     );
     context.fillStyle = "#fff";
-    context.fillText("Noise", xOf(start ?? 0, size) + 5, 14);
+    context.fillText(isInUse(clip) ? "Noise" : "Not used", xOf(start ?? 0, size) + 5, 14);
   }
 }
 

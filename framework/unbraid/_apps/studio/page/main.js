@@ -13,6 +13,7 @@ import { setUpOpening, showWelcome, takeOver } from "./opening.js";
 import { setUpOverview } from "./overview.js";
 import { setUpPicking } from "./picking.js";
 import { setUpPlayer } from "./player.js";
+import { setUpPresses } from "./presses.js";
 import { setUpProposals } from "./proposals.js";
 import { setUpRecovery } from "./recovery.js";
 import { setUpRepairs } from "./repairs.js";
@@ -44,6 +45,7 @@ const PARTS = [
 attempt(async () => {
   const { work: open, ...constants } = /** @type {Start} */ (await get("start"));
   Object.assign(session, constants, open);
+  setUpPresses();
   setUpOpening();
   setUpHelp();
   if (open) showProject();

@@ -112,7 +112,7 @@ export function covers(mark, x, y, size, slack) {
 export const erases = (mark) => mark.kind === "stroke" && mark.erases;
 
 /** A mark's lowest and highest frequency. @param {Mark} mark */
-function bandOf(mark) {
+export function bandOf(mark) {
   if (mark.kind !== "stroke") return [mark.low ?? 0, mark.high ?? nyquist()];
   const hertz = mark.points.map(([, hertz]) => hertz);
   const radius = (/** @type {number} */ f) => mark.radius_hz + (mark.radius_growth ?? 0) * f;

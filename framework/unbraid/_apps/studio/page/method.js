@@ -2,7 +2,7 @@
 
 import { get } from "./api.js";
 import { byId, make } from "./dom.js";
-import { edit, whenSaved } from "./edits.js";
+import { edit, isSaved } from "./edits.js";
 import { attempt } from "./messages.js";
 import { withSources } from "./sources.js";
 import { on, session } from "./store.js";
@@ -17,30 +17,50 @@ export function setUpMethod() {
   let isChosen = false;
   menu.onchange = () => {
     isChosen = true;
-    edit({ preset: menu.value, recipe: null, settings: {} });
+    edit(withPreset(menu.value));
   };
-  let shown = "";
-  on(["project"], () => {
-    const wanted = JSON.stringify([session.project.preset, session.project.recipe]);
-    menu.value = session.project.preset;
+  byId("reset").onclick = () => edit({ settings: {}, ...(isInstalled() && { recipe: null }) });
+  let [shown, isDescribed] = ["", false];
+  on(["status"], () => {
+    const { preset, recipe, settings } = session.project;
+    const wanted = JSON.stringify([preset, recipe]);
+    if (wanted !== shown) {
+      [shown, isDescribed, refreshers, menu.value] = [wanted, false, [], preset];
+      panel.replaceChildren();
+    }
+    byId("reset").hidden = !(Object.keys(settings).length || (recipe && isInstalled()));
     for (const refresh of refreshers) refresh();
-    if (wanted === shown) return;
+    if (isDescribed || !isSaved()) return; // The server describes the preset that it has.
     const addsSources = isChosen;
-    [shown, isChosen] = [wanted, false];
-    panel.replaceChildren();
+    [isDescribed, isChosen] = [true, false];
     attempt(async () => {
-      await whenSaved();
       const method = await get("method", { key: session.status.key });
       if (wanted === shown) show(method, addsSources);
     });
   });
 }
 
+const isInstalled = () => session.presets.some(({ name }) => name === session.project.preset);
+
+/**
+ * The changes that switch to a preset. Each preset keeps its parameters while another is in use.
+ * @param {string} name @returns {Partial<Project>}
+ */
+export function withPreset(name) {
+  const { preset, recipe, settings, other_presets = {} } = session.project;
+  const others = new Map(Object.entries(other_presets));
+  if (recipe || Object.keys(settings).length) others.set(preset, { recipe, settings });
+  const own = others.get(name) ?? { recipe: null, settings: {} };
+  others.delete(name);
+  return { preset: name, ...own, other_presets: Object.fromEntries(others) };
+}
+
 /** List the presets in their groups. A saved project may bring a preset that is not installed. */
 function fillMenu() {
   const descriptions = new Map(session.presets.map(({ name, description }) => [name, description]));
-  const { preset } = session.project;
-  const own = descriptions.has(preset) ? [] : [{ title: "From this project", names: [preset] }];
+  const { preset, other_presets = {} } = session.project;
+  const brought = [preset, ...Object.keys(other_presets)].filter((name) => !descriptions.has(name));
+  const own = brought.length ? [{ title: "From this project", names: brought }] : [];
   for (const { title, names } of [...own, ...session.presetGroups]) {
     const options = names.map((value) =>
       make("option", { value, title: descriptions.get(value) ?? "" }, value),
@@ -90,7 +110,8 @@ function resolved(field, root) {
 function control(setting, schema, presetValue) {
   const { element, read, write } = widget(schema);
   const name = setting.slice(setting.lastIndexOf(".") + 1).replaceAll("_", " ");
-  const label = make("label", { title: schema.description ?? "" }, name, element);
+  const reason = make("small");
+  const label = make("label", { title: schema.description ?? "" }, name, element, reason);
   element.name = setting;
   element.onchange = () => {
     if (!element.reportValidity()) return;
@@ -100,10 +121,17 @@ function control(setting, schema, presetValue) {
       value === undefined || JSON.stringify(value) === JSON.stringify(presetValue);
     edit({ settings: isUnchanged ? others : { ...others, [setting]: value } });
   };
+  /** @type {Project["settings"] | undefined} */
+  let written;
   refreshers.push(() => {
-    const isChanged = setting in session.project.settings;
-    label.classList.toggle("changed", isChanged);
-    write(isChanged ? session.project.settings[setting] : presetValue);
+    const { settings } = session.project;
+    const why = session.status.unusedParameters[setting] ?? "";
+    element.disabled = Boolean(why);
+    if (reason.textContent !== why) reason.textContent = why;
+    if (settings === written) return; // Or what is being typed would be overwritten.
+    written = settings;
+    label.classList.toggle("changed", setting in settings);
+    write(setting in settings ? settings[setting] : presetValue);
   });
   return label;
 }

@@ -45,7 +45,8 @@ export function showWelcome() {
   const rows = session.recent.map((autosave) => {
     const { key, file, changed } = autosave;
     const discard = removeButton(`Delete the project for ${file}`, () => {
-      if (confirm(`Delete the project for ${describe(autosave)}, with its marks and examples?`))
+      const which = `${file} from ${when(changed)}`;
+      if (confirm(`Delete the project for ${which}, with its marks and examples?`))
         switchTo(() => post("discard", { key }), "The project was not deleted.");
     });
     return make(
@@ -68,10 +69,6 @@ export function resume(key) {
 /** A date and time. @param {number} time In seconds since the epoch. */
 export const when = (time) =>
   new Date(1000 * time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
-
-/** Name a project, so that it can be told from others of its recording. @param {Autosave} save */
-export const describe = (save) =>
-  `${save.file} (${[when(save.changed), ...factsOf(save)].join(" · ")})`;
 
 /** @param {Autosave} autosave */
 function factsOf({ name, file, task, strokes, repairs }) {

@@ -39,6 +39,12 @@ let excerpt = null;
 
 export function setUpPlayer() {
   on(["project", "status", "transport"], setGains);
+  let { selection } = choice;
+  on(["choice"], () => {
+    if (selection === choice.selection) return;
+    selection = choice.selection;
+    if (transport.looping && transport.playing && !excerpt) seek(position());
+  });
   // Opening the sound device takes a while, and a browser allows it only after a gesture.
   addEventListener("pointerdown", audioContext, { once: true });
 }
@@ -66,6 +72,13 @@ export function togglePlaying() {
 export function toggleLoop() {
   transport.looping = !transport.looping;
   seek(position());
+}
+
+/** Switch the loop off, and stop if it is playing. */
+export function endLoop() {
+  if (!transport.looping) return;
+  transport.looping = false;
+  restart(false, position());
 }
 
 /** @param {Listening} listening */

@@ -2,7 +2,7 @@
 
 import { edit } from "./edits.js";
 import { offer, tell } from "./messages.js";
-import { describe, resume, when } from "./opening.js";
+import { resume, when } from "./opening.js";
 import { session } from "./store.js";
 import { allUnsent, isSame } from "./unsent.js";
 
@@ -20,7 +20,10 @@ export function setUpRecovery() {
   recoverUnsent();
   const { other } = session;
   if (!other) return;
-  offer(`This is the project as it was saved. Its autosave differs: ${describe(other)}.`, {
+  const text =
+    "This is the project as it was saved. The studio also has an autosave that differs, from " +
+    `${when(other.changed)}.`;
+  offer(text, {
     "Open the autosave": () => resume(other.key),
     "Keep this one": () => {},
   });
@@ -30,7 +33,7 @@ export function setUpRecovery() {
 function recoverUnsent() {
   const saved = session.project;
   for (const { project: changes, revision, sent, time, forget } of allUnsent()) {
-    const project = { ...saved, ...changes };
+    const project = { ...saved, other_presets: {}, ...changes };
     const parts = PARTS.filter(([, fields]) =>
       fields.some((field) => !isSame(project[field], session.project[field])),
     );

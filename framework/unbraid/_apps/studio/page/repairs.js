@@ -1,13 +1,13 @@
 // The panel for removing sounds: the list of repairs.
 
 import { describeAmount } from "./cleaning.js";
-import { byId, make, removeButton } from "./dom.js";
+import { byId, make, removeButton, showRows } from "./dom.js";
 import { edit, isSaved } from "./edits.js";
 import { timesOf } from "./marks.js";
 import { tell } from "./messages.js";
 import { deleteMarks, isSpan } from "./picking.js";
 import { audition, cueBefore, hear, transport } from "./player.js";
-import { choice, choose, on, onField, session } from "./store.js";
+import { choice, choose, emit, on, onField, session } from "./store.js";
 import { clock, reveal } from "./view.js";
 
 /** The source that a repair's mark names, unless it comes from a label file. */
@@ -76,6 +76,9 @@ export function listenButton(mark) {
   return make("button", { className: "listen", title: "Listen", ariaLabel, onclick });
 }
 
+/** Whether the server has failed or doubted a repair. @param {Mark} mark */
+export const hasNote = (mark) => Boolean(rows.get(mark)?.lastElementChild?.textContent);
+
 /** @param {number} strength */
 function showStrength(strength) {
   byId("strength", "input").valueAsNumber = strength;
@@ -86,11 +89,8 @@ function showList() {
   const { repairs, cleaning } = session.project;
   const marks = repairs.flat().sort((a, b) => timesOf(a)[0] - timesOf(b)[0]);
   rows = new Map(marks.map((mark) => [mark, rows.get(mark) ?? row(mark)]));
-  const items = [...rows.values()];
-  if (items.length !== list.children.length || items.some((r, n) => r !== list.children[n])) {
-    list.replaceChildren(...items);
-  }
   byId("no-repairs", "p").hidden = marks.length > 0;
+  showRows(list, [...rows.values()], byId("no-repairs", "p"));
   byId("repair-count", "span").textContent = marks.length ? String(marks.length) : "";
   byId("order-in-repair", "p").textContent = cleaning?.enabled
     ? `First the noise is ${describeAmount(cleaning.reduce_db)}. Then these repairs apply.`
@@ -148,5 +148,7 @@ function showNotes() {
     line.className = notes.some((note) => note.failed) ? "error" : "";
     hasChanged = true;
   }
-  if (hasChanged) rows.get(choice.picked[0])?.scrollIntoView({ block: "nearest" });
+  if (!hasChanged) return;
+  rows.get(choice.picked[0])?.scrollIntoView({ block: "nearest" });
+  emit("notes");
 }

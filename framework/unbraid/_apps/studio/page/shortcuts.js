@@ -1,15 +1,19 @@
 // The keyboard shortcuts, the buttons that do the same, and the dialog that lists them.
 
-import { byId, clamp, make } from "./dom.js";
+import { byId, clamp, commitTyping, make } from "./dom.js";
 import { redo, undo } from "./edits.js";
 import { download } from "./exports.js";
 import { chooseFile } from "./opening.js";
 import { deleteMarks } from "./picking.js";
-import { hear, seek, toggleLoop, togglePlaying, transport } from "./player.js";
+import { endLoop, hear, toggleLoop, togglePlaying, transport } from "./player.js";
+import { extend, goTo, nudge, selectFromHere, selectUpToHere } from "./playhead.js";
 import { removeSelection } from "./repairs.js";
-import { choice, choose, session } from "./store.js";
+import { choice, choose, seconds, session } from "./store.js";
 import { TOOLS } from "./tools.js";
 import { fit, scroll, setScale, view, zoomTime } from "./view.js";
+
+/** How far an arrow key moves, without and with Ctrl, as a fraction of the view's width. */
+const [STEP, LEAP] = [0.01, 0.1];
 
 /** @param {number} factor */
 const resize = (factor) => choose({ size: clamp(choice.size * factor, 2, 60) });
@@ -67,18 +71,32 @@ const COMMANDS = [
     button: "removed",
     tasks: ["clean", "repair"],
   },
-  { key: "home", about: "Go to the start", run: () => seek(0) },
+  { key: "left", about: "Move the playhead back", run: () => nudge(-STEP) },
+  { key: "right", about: "Move the playhead forward", run: () => nudge(STEP) },
+  { key: "shift+left", about: "Select backward", run: () => extend(-STEP) },
+  { key: "shift+right", about: "Select forward", run: () => extend(STEP) },
+  { key: "ctrl+left", about: "A long step back", run: () => nudge(-LEAP) },
+  { key: "ctrl+right", about: "A long step forward", run: () => nudge(LEAP) },
+  { key: "ctrl+shift+left", about: "Select a long step back", run: () => extend(-LEAP) },
+  { key: "ctrl+shift+right", about: "Select a long step forward", run: () => extend(LEAP) },
+  { key: "home", about: "Go to the start", run: () => goTo(0) },
+  { key: "end", about: "Go to the end", run: () => goTo(seconds()) },
+  { key: "i", about: "Start the selection at the playhead", run: selectFromHere },
+  { key: "o", about: "End the selection at the playhead", run: selectUpToHere },
   {
     key: "escape",
-    about: "Clear the selection",
-    run: () => choose({ selection: null, picked: [] }),
+    about: "Clear the selection, and stop the loop",
+    run: () => {
+      endLoop();
+      choose({ selection: null, picked: [] });
+    },
   },
   { key: "g", about: "Log or linear frequency axis", run: () => setScale(!view.log) },
   { key: "+", about: "Zoom in", run: () => zoomTime(0.5), button: "zoom-in" },
   { key: "-", about: "Zoom out", run: () => zoomTime(2), button: "zoom-out" },
   { key: "0", about: "Show everything", run: fit, button: "fit" },
-  { key: "left", about: "Scroll back", run: () => scroll(-0.25) },
-  { key: "right", about: "Scroll forward", run: () => scroll(0.25) },
+  { key: "page up", about: "Scroll back", run: () => scroll(-0.25) },
+  { key: "page down", about: "Scroll forward", run: () => scroll(0.25) },
   { key: "wheel", about: "Zoom; with Shift, scroll; with Alt, zoom in frequency" },
   { key: "ctrl+o", about: "Open", run: () => chooseFile() },
   { key: "ctrl+s", about: "Save the project", run: () => download("project") },
@@ -88,6 +106,8 @@ const ALIASES = new Map([
   [" ", "space"],
   ["=", "+"],
   ["backspace", "delete"],
+  ["pageup", "page up"],
+  ["pagedown", "page down"],
   ["ctrl+y", "ctrl+shift+z"],
 ]);
 
@@ -108,18 +128,6 @@ export function setUpShortcuts() {
     if (button) Object.assign(byId(button), { onclick: run, title: `${about} (${spelt(key)})` });
   }
   addEventListener("keydown", onKey);
-  // Pressing on a canvas takes the focus from any control, and a clicked button does not keep it,
-  // so that Space plays again.
-  addEventListener("pointerdown", ({ target }) => {
-    const focused = document.activeElement;
-    if (target instanceof HTMLCanvasElement && focused instanceof HTMLElement) focused.blur();
-  });
-  addEventListener("click", ({ detail }) => {
-    const focused = document.activeElement;
-    const isButton =
-      focused instanceof HTMLElement && focused.matches("button, summary, [type=checkbox]");
-    if (detail && isButton && !focused.closest("dialog")) focused.blur();
-  });
 }
 
 /** @param {KeyboardEvent} event */
@@ -127,15 +135,21 @@ function onKey(event) {
   const target = /** @type {HTMLElement} */ (event.target);
   const { task, sources } = session.project;
   if (!task || (event.altKey && event.key.startsWith("Arrow"))) return;
-  if (target.closest("dialog, input:not([type=range], [type=checkbox])")) return;
-  const held = event.ctrlKey || event.metaKey ? `ctrl+${event.shiftKey ? "shift+" : ""}` : "";
-  const typed = held + event.key.toLowerCase().replace("arrow", "");
+  const ctrl = event.ctrlKey || event.metaKey;
+  const shift = event.shiftKey && (ctrl || event.key.startsWith("Arrow"));
+  const name = event.key.toLowerCase().replace("arrow", "");
+  const typed = `${ctrl ? "ctrl+" : ""}${shift ? "shift+" : ""}${name}`;
   const key = ALIASES.get(typed) ?? typed;
+  if (target.closest("dialog")) return;
+  if (target.matches("input:not([type=range], [type=checkbox])")) {
+    if (!["ctrl+s", "ctrl+o"].includes(key)) return;
+    commitTyping();
+  }
   // A focused button keeps Space for itself, and a slider keeps the keys that move it.
   if (key === "space" && target.matches("button, summary, [type=checkbox]")) return;
-  if (["left", "right", "home"].includes(key) && target.matches("[type=range]")) return;
+  if (/^(left|right|home|end|page.*)$/.test(name) && target.matches("[type=range]")) return;
   // A menu would take any letter as the start of an entry's name, and so change the method.
-  if (target.matches("select") && !held && event.key.length === 1) event.preventDefault();
+  if (target.matches("select") && !ctrl && event.key.length === 1) event.preventDefault();
   const source = task === "split" && /^[1-9]$/.test(key) && sources[Number(key) - 1];
   const command = COMMANDS.find((c) => c.key === key && (c.tasks?.includes(task) ?? true));
   const run = source ? () => choose({ source: source.name }) : command?.run;

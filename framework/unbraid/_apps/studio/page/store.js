@@ -1,6 +1,10 @@
 // The page's state, and listeners for changes to it. A project is replaced, never mutated.
 
-/** @typedef {"project" | "status" | "view" | "choice" | "transport" | "draft" | "tiles"} Topic */
+/**
+ * "notes" is for what the server says about a repair or a clip.
+ * @typedef {"project" | "status" | "view" | "choice" | "transport" | "draft" | "tiles" | "notes"}
+ *   Topic
+ */
 
 /** @type {Map<Topic, (() => void)[]>} */
 const listeners = new Map();
@@ -73,6 +77,12 @@ export const markLists = () => (restores() ? session.project.repairs : session.p
 /** The task's stems. Just after a switch, the server still has those of the other task. */
 export const stems = () => (session.status.restores === restores() ? session.status.stems : []);
 
+/** The new names of renamed sources, until the server's stems have them. @type {Map<string, string>} */
+export const renamed = new Map();
+
+/** A stem's name in the project. @param {string} stem @returns {string} */
+export const nameOf = (stem) => renamed.get(stem) ?? stem;
+
 export const REPAIR_COLOUR = "#ff8f6b";
 export const PROPOSAL_COLOUR = "#f0e442";
 const CLEANED_COLOUR = "#5fd0b0";
@@ -105,5 +115,7 @@ export function sourceColour(name) {
 /** @param {string} stem @returns {Level} */
 export function levelOf(stem) {
   const { mix } = session.project;
-  return Object.hasOwn(mix, stem) ? mix[stem] : { gain_db: 0, mute: false, solo: false };
+  return Object.hasOwn(mix, nameOf(stem))
+    ? mix[nameOf(stem)]
+    : { gain_db: 0, mute: false, solo: false };
 }

@@ -1,7 +1,8 @@
 // The three things that the studio is for, and switching between them.
 
+import { FIRST_CLEANING } from "./cleaning.js";
 import { byId, make, press } from "./dom.js";
-import { adjust, edit } from "./edits.js";
+import { adjust } from "./edits.js";
 import { hear } from "./player.js";
 import { choose, onField, session } from "./store.js";
 
@@ -50,14 +51,14 @@ export function setUpTasks() {
   onField("task", show);
 }
 
-/** The first visit to Clean switches the cleaning on. @param {Task} task */
+/**
+ * Choosing Clean as a project's first task switches the cleaning on. Looking at it later does not.
+ * @param {Task} task
+ */
 export function switchTask(task) {
   const { task: earlier, cleaning } = session.project;
-  if (task === earlier) return;
-  if (task !== "clean" || cleaning) return adjust({ task });
-  const changes = { task, cleaning: { enabled: true, noise: [], reduce_db: null, recipe: null } };
-  if (earlier) edit(changes);
-  else adjust(changes);
+  if (task === "clean" && !earlier) adjust({ task, cleaning: cleaning ?? FIRST_CLEANING });
+  else if (task !== earlier) adjust({ task });
 }
 
 /** Show the parts of the page whose `data-for` lists the task. @param {Task | null} task */

@@ -7,7 +7,7 @@ import { tell } from "./messages.js";
 import { dragMarks, gripAt } from "./picking.js";
 import { seek } from "./player.js";
 import { addRepair, UNWANTED } from "./repairs.js";
-import { choice, choose, draft, emit, restores, session } from "./store.js";
+import { choice, choose, draft, emit, nameOf, restores, session } from "./store.js";
 import { hertzAt, logRange, nyquist, timeAt, view } from "./view.js";
 
 const MAX_POINTS = 2000;
@@ -118,7 +118,7 @@ export function useTool(down, size, signal) {
         source: choice.source,
         present: choice.negated === isRightButton, // Each of the two inverts the mark.
         strength: choice.opacity * FULL_STRENGTH,
-        on: signal,
+        on: signal && nameOf(signal),
       };
   const isBrush = hasBrush();
   const brush = brushAt(size);

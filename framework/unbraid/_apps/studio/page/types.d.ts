@@ -85,6 +85,9 @@ interface Status {
   progress: number | null;
   activity: string;
   repairNotes: RepairNote[];
+  /** Why each NODE.PARAM does nothing at present, for those that do not. */
+  unusedParameters: Record<string, string>;
+  unusedExamples: { source: string; index: number; reason: string }[];
   /** Which channels the cleaning linked, if they were grouped automatically. */
   grouping: string;
   fault: string;
