@@ -34,7 +34,7 @@ def unused_parameters(request: SeparationRequest, plan: Plan | None) -> dict[str
     # Nodes share models and analyzers, and so a parameter is unused only if it is in all of them.
     uses = [use for own, node in separators for use in _components(node, own, request)]
     uses += [(node.effect.params, {}) for node in graph.effects]
-    unused = {}
+    unused: dict[str, str] = {}
     for name, params in graph.params.items():
         reasons = [why for used, why in uses if used is params] or [_all(params, "It is not run.")]
         unused |= {f"{name}.{k}": v for k, v in reasons[0].items() if all(k in r for r in reasons)}

@@ -72,9 +72,11 @@ def test_an_old_tab_does_not_overwrite_newer_work(page):
     tab.click("#noise-selection")
     type_amount(tab, 6)
     settle(tab)
-    for _ in range(2):  # The old tab tries again.
-        page.wait_for_event("response")
+    tab.route("**/api/start*", lambda _: None)
     tab.reload()
+    for _ in range(2):  # While the new tab is loading, the old one tries again.
+        page.wait_for_event("response")
+    tab.unroute_all()
     settle(tab)
     expect(tab.locator("#amount-text")).to_have_text("6 dB")
     expect(tab.locator("#noise li")).to_have_count(1)
@@ -129,9 +131,8 @@ def test_the_later_of_two_open_tabs_is_offered_its_change(page, servers):
     tab = page.context.new_page()
     tab.goto(page.url if servers == 1 else page.servers.enter_context(running()))
     settle(tab)
-    polls = []
     with tab.expect_request("**/api/status*"):  # As in a background tab, the next poll is late.
-        tab.route("**/api/status*", lambda route: polls.append(route))
+        tab.route("**/api/status*", lambda _: None)
     drag(page, 1.95, 2.3)
     tab.get_by_label("Strength").press("End")
     with tab.expect_navigation():
