@@ -25,7 +25,7 @@ from tests.support import beeps, hiss, write_clip
 from unbraid._apps.batch import database as batch_database
 from unbraid._apps.project import document
 from unbraid._apps.project.archive import write_project
-from unbraid._apps.project.request import with_recipe
+from unbraid._apps.project.saving import with_recipes
 from unbraid._graph import presets
 from unbraid._graph.build import load_graph
 from unbraid._marks import native
@@ -84,9 +84,10 @@ def project(path):
         repairs=[[{"kind": "box", "source": "sound", "start": 0.05, "end": 0.1, "low": 1000}]],
         sources=[{"name": "tone"}, {"name": "hiss", "colour": 1, "examples": examples}],
         gestures=[json.loads(native.to_json(MARKS))["marks"]],
+        settings=LIGHT,
         mix={"hiss": {"gain_db": -6}},
     )
-    write_project(with_recipe(whole, load_graph("paint", LIGHT)), Path(), path)
+    write_project(with_recipes(whole, Path()), Path(), path)
 
 
 def bundle(path):
