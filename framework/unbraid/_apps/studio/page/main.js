@@ -13,7 +13,9 @@ import { setUpOpening, showWelcome, takeOver } from "./opening.js";
 import { setUpOverview } from "./overview.js";
 import { setUpPicking } from "./picking.js";
 import { setUpPlayer } from "./player.js";
+import { setUpPresses } from "./presses.js";
 import { setUpProposals } from "./proposals.js";
+import { setUpRecovery } from "./recovery.js";
 import { setUpRepairs } from "./repairs.js";
 import { setUpHelp, setUpShortcuts } from "./shortcuts.js";
 import { setUpSources } from "./sources.js";
@@ -37,11 +39,13 @@ const PARTS = [
   setUpTasks,
   setUpOverview,
   setUpEditor,
+  setUpRecovery,
 ];
 
 attempt(async () => {
   const { work: open, ...constants } = /** @type {Start} */ (await get("start"));
   Object.assign(session, constants, open);
+  setUpPresses();
   setUpOpening();
   setUpHelp();
   if (open) showProject();
