@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
+from unbraid.numerics import band_overlaps
 from unbraid.plugin import Floats, Grid
 
 TOP_HZ = 8000
@@ -54,9 +55,7 @@ class Pooling:
     """
 
     def __init__(self, grid: Grid) -> None:
-        edges = grid.band_edges
-        below = np.clip((NARROW_EDGES - edges[:-1, None]) / np.diff(edges)[:, None], 0, 1)
-        self.to_narrow: Floats = np.diff(below, axis=1).astype(np.float32)
+        self.to_narrow = band_overlaps(grid.band_edges, NARROW_EDGES)
         centres = [(low + high) / 2 for low, high in itertools.pairwise(BROAD_EDGES)]
         hats = [np.interp(grid.frequencies, centres, row) for row in np.eye(BROAD)]
         self.from_broad: Floats = np.array(hats, np.float32)

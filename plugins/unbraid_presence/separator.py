@@ -22,9 +22,9 @@ from unbraid_presence.bands import BROAD, Pooling, offset_bins, running_mean
 from unbraid_presence.evidence import Evidence
 from unbraid_presence.network import TERMS, corrected, load_network, log_odds
 from unbraid_presence.timbre import LONG_SECONDS
+from unbraid_presence.trust import faintness, favour
 
 _ENOUGH_SECONDS, _FADE_SECONDS = 1.5, 0.9  # In shorter audio, the correction fades out.
-_MARK_WEIGHT = 2  # A mark of half strength, as the studio draws by default, is obeyed in full.
 
 
 class PresenceParams(Params):
@@ -36,6 +36,13 @@ class PresenceParams(Params):
         le=100,
         description="The most by which a stem is turned down from its guide's, in dB. What is left "
         "lets you hear a source that was wrongly taken for silent.",
+    )
+    trust: float = Field(
+        1,
+        ge=0,
+        le=1,
+        description="Share of the correction that is made where the sources are about equally "
+        "loud. Where one is faint or silent, all of it is made.",
     )
     span_seconds: float = Field(
         12,
@@ -61,7 +68,7 @@ class PresenceFilter(Separator[PresenceParams]):
         return sources
 
     def open(self, task: Task) -> Masker:
-        corrector = Corrector(task, self.params.reduce_db)
+        corrector = Corrector(task, self.params)
         return SpanMasker(
             lambda span: lambda: corrector.masks(span),
             task.grid.frames_in(self.params.span_seconds),
@@ -72,9 +79,9 @@ class PresenceFilter(Separator[PresenceParams]):
 class Corrector:
     """Computes the masks of each span. The rest gets whatever the sources do not."""
 
-    def __init__(self, task: Task, reduce_db: float = 30) -> None:
+    def __init__(self, task: Task, params: PresenceParams) -> None:
         self._task, self._pooling = task, Pooling(task.grid)
-        self._least_kept = np.float32(10 ** (-reduce_db / 20))
+        self._least_kept, self._trust = np.float32(10 ** (-params.reduce_db / 20)), params.trust
 
     @single_threaded()
     def masks(self, span: Span) -> Floats:
@@ -84,28 +91,35 @@ class Corrector:
                 "The separator 'presence' corrects another's masks; give it a guide."
             )
         self._task.workers.check()
-        stems, guide = self._task.stems, span.guide
-        evidence, masks = Evidence(self._task, self._pooling, span), np.zeros_like(guide)
-        of_bins = evidence.of_bins()
+        grid, painting, guide = self._task.grid, self._task.painting, span.guide
+        evidence, frames = Evidence(self._task, self._pooling, span), len(span.magnitude)
+        masks = soft_masks(np.maximum(self._proposed(evidence, guide), self._least_kept * guide))
+        offset = offset_bins(span.magnitude, grid)  # A changing mask would turn it into rumble.
+        masks[..., offset] = masks[..., offset].mean(axis=1, keepdims=True)
+        if (lacking := _ENOUGH_SECONDS - frames / grid.frame_rate) > 0:
+            masks += min(lacking / _FADE_SECONDS, 1) * (guide - masks)
+        marked = favour(painting, span.start, frames) if painting else None
+        kept = np.zeros((frames, 1), np.float32)  # How much of the guide's masks stays.
+        if self._trust < 1:
+            faint = faintness(masks, evidence.power, marked, grid.frame_rate)
+            kept += (1 - self._trust) * (1 - faint)
+        if marked is not None:  # Nothing is taken from a stem where the marks favour it.
+            kept = np.maximum(kept, (marked * (masks < guide)).max(axis=0))
+        masks += kept * (guide - masks)
+        return masks
+
+    def _proposed(self, evidence: Evidence, guide: Floats) -> Floats:
+        """Return the network's masks, which need not add up to 1."""
+        stems, masks, of_bins = self._task.stems, np.zeros_like(guide), evidence.of_bins()
         for stem in (stem for stem, name in enumerate(stems) if name != REST):
             outputs = load_network()(evidence.of_frames(stem).T)
             factors = outputs.reshape(TERMS, BROAD, -1).mT @ self._pooling.from_broad
             masks[stem] = corrected(factors, [log_odds(guide[stem]), *of_bins]) * (guide[stem] > 0)
             if self._pooling.is_above.any():
-                masks[stem] += self._unknown(guide[stem] * evidence.power) * (
-                    guide[stem] - masks[stem]
-                )
+                unknown = self._unknown(guide[stem] * evidence.power)
+                masks[stem] += unknown * (guide[stem] - masks[stem])
         if REST in stems:
             masks[stems.index(REST)] = 1 - masks.sum(axis=0)
-        masks = soft_masks(np.maximum(masks, self._least_kept * guide))
-        offset = offset_bins(span.magnitude, self._task.grid)
-        masks[..., offset] = guide[..., offset]  # A changing mask would turn it into rumble.
-        if (lacking := _ENOUGH_SECONDS - len(span.magnitude) / self._task.grid.frame_rate) > 0:
-            masks += min(lacking / _FADE_SECONDS, 1) * (guide - masks)
-        if self._task.painting:  # Nothing is taken from a stem where the marks favour it.
-            penalties = self._task.painting.penalties(span.start, len(span.magnitude))
-            favour = np.minimum(_MARK_WEIGHT * (penalties.max(axis=0) - penalties), 1)
-            masks += (favour * (masks < guide)).max(axis=0) * (guide - masks)
         return masks
 
     def _unknown(self, power: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The bands that the networks work on, and matrices that resample or smooth a spectrogram."""
+"""The bands that the networks work on, and moving averages that smooth a spectrogram."""
 
 import functools
 
@@ -13,6 +13,7 @@ Edges = NDArray[np.float64]
 _PERCENT = 1
 _BOTTOM_HZ = 20
 _BUMPS = 6  # The number of `Layout.bumps` up to 8 kHz.
+_BLOCK = 48
 
 
 class Layout:
@@ -42,15 +43,20 @@ class Layout:
         return np.asarray(np.square(sums) * (self.is_audible / self.widths))
 
 
-def overlaps(old: Edges, new: Edges) -> Floats:
-    """Return the share of each old band that lies in each new band: (old, new)."""
-    below = np.clip((new - old[:-1, None]) / np.diff(old)[:, None], 0, 1)
-    return np.diff(below, axis=1).astype(np.float32)
-
-
 @functools.lru_cache(16)
 def moving_average(size: int, before: int, after: int) -> Floats:
     """Return the matrix whose row `i` averages the items from `i - before` to `i + after`."""
     lags = np.arange(size) - np.arange(size)[:, None]
     inside = ((lags >= -before) & (lags <= after)).astype(np.float32)
     return np.asarray(inside / inside.sum(axis=1, keepdims=True))
+
+
+def averaged(values: Floats, before: int, after: int) -> Floats:
+    """Return `moving_average(...) @ values` for (..., size, n), skipping the matrix's zeros."""
+    size, result = values.shape[-2], np.empty_like(values)
+    matrix = moving_average(size, before, after)
+    for start in range(0, size, _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        read = slice(max(0, start - before), rows.stop + after)
+        np.matmul(matrix[rows, read], values[..., read, :], out=result[..., rows, :])
+    return result

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from unbraid.numerics import Perceptron, expected_counts, soft_masks
 from unbraid.plugin import Floats
-from unbraid_split.bands import Layout, moving_average
+from unbraid_split.bands import Layout, averaged, moving_average
 from unbraid_split.fitting import Scaling, at_outputs, fit, scores_of, softmax
 from unbraid_split.mixing import Mixer, Mixtures, level_features
 
@@ -57,14 +57,27 @@ class BinNetwork:
         self._neighbours = np.array(neighbours) @ [bands + 2 * _SIDES, 1]
 
     def scores(self, network: Perceptron, power: Floats, shares: Floats, frames: slice) -> Floats:
-        """As `FrameNetwork.scores`."""
-        planes, bands = self._planes(power[None]), power.shape[1]
-        wanted = np.arange(power.size).reshape(power.shape)[frames].ravel()
+        """As `FrameNetwork.scores`.
+
+        Frames overlap so far that a network which is not causal scores only every second point,
+        as on a chessboard. Each other point gets the mean of the frames before and after it.
+        """
+        planes, points = self._planes(power[None]), np.arange(power.size).reshape(power.shape)
         levels = np.zeros((len(power), 2 * shares.shape[1]), np.float32)
         levels[frames] = level_features(shares)
+        is_scored = np.ones_like(points[frames], bool)
+        if is_sparse := not self._causal and len(is_scored) > 1:
+            is_scored[::2, 1::2] = is_scored[1::2, ::2] = False
+        wanted = points[frames][is_scored]
         chunks = np.array_split(wanted, -(-len(wanted) // _CHUNK))
-        outputs = [network(self._features(planes, levels, points)) for points in chunks]
-        return scores_of(np.hstack(outputs).reshape(len(outputs[0]), -1, bands))
+        outputs = np.zeros((shares.shape[1] - 1, power.size), np.float32)
+        for chunk in chunks:
+            outputs[:, chunk] = network(self._features(planes, levels, chunk))
+        scores = scores_of(outputs.reshape(-1, *power.shape)[:, frames])
+        if is_sparse:
+            padded = np.pad(scores, ((0, 0), (1, 1), (0, 0)), "reflect")
+            scores += (padded[:, :-2] + padded[:, 2:]) / 2
+        return scores
 
     def train(
         self, mixer: Mixer, steps: int, rng: np.random.Generator, report: Callable[[float], None]
@@ -130,15 +143,14 @@ class BinNetwork:
             The padded log power, the features of each point, (features, points), and those of each
             frame, (frames, features).
         """
-        _, frames, bands = power.shape
 
         def in_time(values: Floats, reach: int) -> Floats:
             ends = (min(2 * reach, REACH - 2), 0) if self._causal else (reach, reach)
-            return moving_average(frames, *ends) @ values
+            return averaged(values, *ends)
 
         def in_frequency(values: Floats, reach: int) -> Floats:
-            flat = values.reshape(-1, bands) @ moving_average(bands, reach, reach).T
-            return flat.reshape(values.shape)
+            flat = values.reshape(-1, values.shape[-1])
+            return averaged(flat.T, reach, reach).T.reshape(values.shape)
 
         def moved(values: Floats, by: int, axis: int) -> Floats:
             return values.take(np.arange(values.shape[axis]) + by, axis=axis, mode="clip")

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from unbraid.numerics import band_overlaps
 from unbraid.plugin import Floats
-from unbraid_split.bands import Edges, Layout, overlaps
+from unbraid_split.bands import Edges, Layout
 
 LOWEST_DB = -30
 """The networks are told of no lower level than this, which stands for a silent source."""
@@ -54,7 +55,7 @@ class Mixer:
         for sums, edges in examples:
             # A change of speed is taken as a shift of pitch alone.
             power = np.stack(
-                [layout.power(sums @ overlaps(s * edges, layout.edges)) for s in _SPEEDS]
+                [layout.power(sums @ band_overlaps(s * edges, layout.edges)) for s in _SPEEDS]
             )
             power /= power.sum(axis=2).mean() + np.float32(1e-30)
             means.append(power.mean(axis=(0, 1)))

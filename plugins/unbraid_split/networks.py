@@ -7,12 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from unbraid.numerics import JobQueue, Perceptron, normalized
+from unbraid.numerics import JobQueue, Perceptron, band_overlaps, normalized
 from unbraid.plugin import Floats, SourceModel, Training, UnbraidError
-from unbraid_split.bands import Edges, Layout, overlaps
+from unbraid_split.bands import Edges, Layout
 from unbraid_split.bin_network import BinNetwork
 from unbraid_split.fitting import softmax
 from unbraid_split.frame_network import FrameNetwork
+from unbraid_split.likeness import confusion
 from unbraid_split.mixing import Mixer
 
 EXAMPLE = "band-frames"
@@ -24,6 +25,7 @@ _FRAME_WEIGHT, _BIN_WEIGHT, _GUIDE_WEIGHT = 0.33, 0.5, 0.3
 _LEAST_GUIDE = np.float32(0.005)
 _BIN_STEPS_PER_FRAME_STEP = 5
 _LAYERS = 6  # The number of arrays in each network's weights.
+_HELD_BACK_SECONDS = 0.64  # On each side of a frame that is tested.
 
 
 class Networks:
@@ -32,11 +34,13 @@ class Networks:
     Attributes:
         layout: Those bands.
         causal: Whether the networks read no frame after the one that they score.
+        confusion: How often each pair of examples is mistaken for each other: (sources, sources).
     """
 
     def __init__(self, models: Sequence[SourceModel]) -> None:
         arrays = models[0].arrays
         self.layout, self.causal = _layout(models), bool(arrays["networks.causal"].any())
+        self.confusion = arrays["networks.confusion"].reshape(len(models), len(models))
         mean_spectra = arrays["networks.mean-spectra"].astype(np.float32)
         self._kinds = _kinds(models, self.layout, mean_spectra, causal=self.causal)
         self._weights = [
@@ -77,7 +81,8 @@ def train(training: Training, steps: int, *, causal: bool) -> Mapping[str, NDArr
     """Train the two networks side by side, and return the arrays that `Networks` reads."""
     models, workers = list(training.models.values()), training.workers
     layout, (mixing_rng, frame_rng, bin_rng) = _layout(models), training.rng.spawn(3)
-    mixer = Mixer([*map(_example, models)], layout, mixing_rng)
+    examples = [*map(_example, models)]
+    mixer = Mixer(examples, layout, mixing_rng)
     frames, bins = _kinds(models, layout, mixer.mean_spectra, causal=causal)
     done = [0.0, 0.0]
 
@@ -91,7 +96,11 @@ def train(training: Training, steps: int, *, causal: bool) -> Mapping[str, NDArr
     bin_steps = _BIN_STEPS_PER_FRAME_STEP * steps
     of_bins = background.put(lambda: bins.train(mixer, bin_steps, bin_rng, lambda s: report(1, s)))
     of_frames = frames.train(mixer, steps, frame_rng, lambda share: report(0, share))
+    banded = [
+        (sums @ band_overlaps(old, layout.edges)) * layout.is_audible for sums, old in examples
+    ]
     return {
+        "networks.confusion": confusion(banded, models[0].grid.frames_in(_HELD_BACK_SECONDS)),
         "networks.sources": _fingerprint(models),
         "networks.causal": np.array([causal]),
         "networks.mean-spectra": mixer.mean_spectra,
@@ -110,14 +119,16 @@ def _layout(models: Sequence[SourceModel]) -> Layout:
 def _kinds(
     models: Sequence[SourceModel], layout: Layout, mean_spectra: Floats, *, causal: bool
 ) -> tuple[FrameNetwork, BinNetwork]:
-    dictionaries = [
-        normalized(model.dictionary(model.grid)[0] @ overlaps(model.grid.band_edges, layout.edges))
-        for model in models
-    ]
+    dictionaries = [_dictionary(model, layout) for model in models]
     return (
         FrameNetwork(layout, mean_spectra, causal=causal),
         BinNetwork(layout, mean_spectra, dictionaries, causal=causal),
     )
+
+
+def _dictionary(model: SourceModel, layout: Layout) -> Floats:
+    spectra, _ = model.dictionary(model.grid)
+    return normalized(spectra @ band_overlaps(model.grid.band_edges, layout.edges))
 
 
 def _example(model: SourceModel) -> tuple[Floats, Edges]:

@@ -1,10 +1,11 @@
 """The postfilters that apply the trained networks, to a recording or to a live stream."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
-from unbraid.numerics import normalized, single_threaded, soft_masks
+from unbraid.numerics import band_overlaps, normalized, single_threaded, soft_masks
 from unbraid.plugin import (
     BandPercent,
     Floats,
@@ -16,9 +17,11 @@ from unbraid.plugin import (
     SpanMasker,
     Task,
     UnbraidError,
+    warn,
 )
-from unbraid_split.bands import moving_average, overlaps
+from unbraid_split.bands import moving_average
 from unbraid_split.bin_network import REACH
+from unbraid_split.likeness import ALIKE, hedge
 from unbraid_split.networks import EXAMPLE, Networks
 
 _SPAN_SECONDS = 12
@@ -49,7 +52,15 @@ class NetworkFilter(Separator[FilterParams]):
 
     def open(self, task: Task) -> Masker:
         networks = Networks.stored_in(list(task.models.values()))
-        return self._masker(task, networks) if networks else _KeepGuide()
+        if networks is None:
+            return _KeepGuide()
+        for (a, first), (b, second) in itertools.combinations(enumerate(task.models), 2):
+            if networks.confusion[a, b] >= ALIKE:
+                warn(
+                    f"The examples of {first!r} and {second!r} are hard to tell apart, so each of "
+                    "their stems may hold much of both; give longer examples."
+                )
+        return self._masker(task, networks)
 
     def _masker(self, task: Task, networks: Networks) -> Masker:
         bands, reach = _Rebanding(task, networks), task.grid.frames_in(_LEVEL_SECONDS / 2)
@@ -62,7 +73,9 @@ class NetworkFilter(Separator[FilterParams]):
             power /= power.sum(axis=1).mean() or 1
             guide = bands.guide(span.guide)
             parts = moving_average(len(power), reach, reach) @ (guide * power).sum(axis=2).T
-            return bands.restored(networks.masks(power, guide, normalized(parts)), span.guide)
+            result = networks.masks(power, guide, normalized(parts))
+            hedge(result, power, networks.confusion)
+            return bands.restored(result, span.guide)
 
         span = task.grid.frames_in(_SPAN_SECONDS)
         return SpanMasker(lambda span: lambda: masks(span), span, workers=task.workers)
@@ -93,8 +106,8 @@ class _Rebanding:
     def __init__(self, task: Task, networks: Networks) -> None:
         self._layout, edges = networks.layout, task.grid.band_edges
         self._sources = [task.stems.index(source) for source in task.models]
-        self._to_bands = overlaps(edges, self._layout.edges) * self._layout.is_audible
-        self._to_means = overlaps(self._layout.edges, edges).T
+        self._to_bands = band_overlaps(edges, self._layout.edges) * self._layout.is_audible
+        self._to_means = band_overlaps(self._layout.edges, edges).T
         self._uncovered = np.maximum(1 - self._to_bands.sum(axis=1), 0)
 
     def power(self, magnitude: Floats) -> Floats:

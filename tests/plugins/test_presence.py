@@ -13,7 +13,8 @@ import unbraid
 from tests.support import RATE, beeps, hiss, recording, recordings, snr, vowels
 from unbraid.plugin import Grid, Painting, Span, Task
 from unbraid_presence.bands import NARROW_HERTZ, Pooling, running_mean
-from unbraid_presence.separator import Corrector
+from unbraid_presence.separator import Corrector, PresenceParams
+from unbraid_presence.trust import faintness
 
 HISS = {"hiss": (hiss(seed=1), RATE)}
 GRID = Grid(RATE, 256, 1024, np.fft.rfftfreq(1024, 1 / RATE))
@@ -66,10 +67,41 @@ def test_a_mark_is_never_overruled(seed, present):
     painting = Painting([unbraid.Box(source="a", present=present, low=2000)], ["a", "rest"], GRID)
     mask = rng.random((99, 513), np.float32) ** rng.uniform(0.1, 9)
     span = Span(rng.random((99, 513), np.float32), 9, np.array([mask, 1 - mask]), is_all=True)
-    masks = Corrector(Task(GRID, ["a", "rest"], {}, rng, painting=painting)).masks(span)
+    task = Task(GRID, ["a", "rest"], {}, rng, painting=painting)
+    masks = Corrector(task, PresenceParams()).masks(span)
     change = (masks[0] - mask)[:, GRID.frequencies > 2020]
     assert (change if present else -change).min() > -1e-6
     assert np.abs(masks[0] - mask).max() > 1e-3
+
+
+def corrected(masks, trust=1, offset=0):
+    rng = np.random.default_rng(0)
+    magnitude = rng.random((99, 513), np.float32)
+    magnitude[:, 0] += offset
+    span = Span(magnitude, 0, np.array([masks, 1 - masks]), is_all=True)
+    task = Task(GRID, ["a", "rest"], {}, rng)
+    return Corrector(task, PresenceParams(trust=trust)).masks(span)[0]
+
+
+@pytest.mark.parametrize(("level", "made"), [(0.5, 0.25), (0.02, 1)])
+def test_trust_limits_the_correction_only_between_like_levels(monkeypatch, level, made):
+    proposal = np.full((99, 513), level, np.float32)
+    monkeypatch.setattr(Corrector, "_proposed", lambda *_: np.array([proposal, 1 - proposal]))
+    expected = 0.3 + made * (level - 0.3)
+    np.testing.assert_allclose(corrected(np.full_like(proposal, 0.3), 0.25), expected, rtol=1e-5)
+
+
+def test_a_stem_is_not_faint_if_the_marks_show_its_source():
+    masks = np.full((2, 99, 8), 0.9, np.float32)
+    masks[0], power, marked = 0.1, np.ones((99, 8), np.float32), np.zeros_like(masks)
+    assert faintness(masks, power, marked, GRID.frame_rate).min() == 1
+    marked[0, :9, :2] = 1
+    assert faintness(masks, power, marked, GRID.frame_rate).max() == 0
+
+
+def test_a_dc_offset_gets_a_constant_mask():
+    masks = corrected(np.random.default_rng(1).random((99, 513), np.float32), offset=99)
+    assert np.ptp(masks[:, 0]) < 1e-6 < 0.1 < np.ptp(masks[:, 9])
 
 
 def test_a_source_above_the_bands_that_it_reads_is_left_to_the_guide():

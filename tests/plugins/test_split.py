@@ -15,8 +15,9 @@ from tests.support import QUICK, RATE, beeps, hiss, in_blocks, recording, snr, v
 from unbraid.numerics import Perceptron, normalized
 from unbraid.plugin import Grid, Training
 from unbraid_split import fitting
-from unbraid_split.bands import Layout, moving_average, overlaps
+from unbraid_split.bands import Layout, averaged
 from unbraid_split.bin_network import REACH
+from unbraid_split.likeness import confusion, hedge
 from unbraid_split.mixing import Mixer
 from unbraid_split.model import NetworkModel, NetworkParams
 from unbraid_split.networks import Networks
@@ -87,16 +88,56 @@ def test_a_network_absorbs_the_scaling_of_its_features():
     np.testing.assert_allclose(scaling.absorbed_by(network)(features.T), expected, atol=1e-6)
 
 
-@given(size=st.integers(1, 9), before=st.integers(0, 4), after=st.integers(0, 4))
+@given(size=st.integers(1, 150), before=st.integers(0, 60), after=st.integers(0, 60))
 def test_the_moving_average_is_the_mean_of_each_window(size, before, after):
-    values = np.arange(size) ** 2
-    expected = [values[max(0, i - before) : i + after + 1].mean() for i in range(size)]
-    np.testing.assert_allclose(moving_average(size, before, after) @ values, expected, rtol=1e-6)
+    values = np.random.default_rng(0).random((2, size, 3), np.float32)
+    expected = [values[:, max(0, i - before) : i + after + 1].mean(axis=1) for i in range(size)]
+    np.testing.assert_allclose(averaged(values, before, after), np.stack(expected, 1), rtol=1e-5)
 
 
-def test_bands_are_shared_by_their_overlap():
-    shares = overlaps(np.array([0.0, 2, 4, 8]), np.array([0.0, 1, 5]))
-    assert shares.tolist() == [[0.5, 0.5], [0, 1], [0, 0.25]]
+def test_confusion_is_the_power_of_the_frames_whose_nearest_is_another_sources():
+    rng = np.random.default_rng(0)
+    examples = [rng.random((frames, 5), np.float32) ** 3 for frames in (30, 24, 40)]
+
+    def errors(own, other):
+        def likeness(a, b):
+            return np.sqrt(a * b / a.sum() / b.sum()).sum()
+
+        def is_mistaken(t):
+            held_back = [frame for u, frame in enumerate(own) if abs(t - u) >= 4]
+            best = [max(likeness(own[t], frame) for frame in side) for side in (held_back, other)]
+            return best[1] > best[0]
+
+        return np.average([*map(is_mistaken, range(len(own)))], weights=np.square(own).sum(axis=1))
+
+    found = confusion(examples, gap=4)
+    for a, b in itertools.permutations(range(3), 2):
+        both_ways = errors(examples[a], examples[b]) + errors(examples[b], examples[a])
+        assert found[a, b] == pytest.approx(both_ways / 2, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("sharpness", "mistaken", "left"), [(1, 0.4, 0.15), (1, 0.1, 1), (20, 0.4, 1)]
+)
+def test_only_the_undecided_masks_of_like_sources_are_flattened(sharpness, mistaken, left):
+    rng = np.random.default_rng(0)
+    masks = fitting.softmax(sharpness * rng.standard_normal((3, 40, 30), np.float32))
+    power, before = rng.random((40, 30), np.float32), masks.copy()
+    hedge(masks, power, np.array([[0, mistaken, 0], [mistaken, 0, 0], [0, 0, 0]]))
+    spreads = [np.std(m[0] / (m[0] + m[1])) for m in (masks, before)]
+    assert spreads[0] == pytest.approx(left * spreads[1], rel=1e-3)
+    np.testing.assert_array_equal(masks[2], before[2])
+    np.testing.assert_allclose(masks.sum(axis=0), 1, atol=1e-6)
+    np.testing.assert_allclose(np.vdot(masks[0], power), np.vdot(before[0], power), rtol=1e-4)
+
+
+@pytest.mark.parametrize("preset", ["split", "split-live"])
+def test_examples_that_cannot_be_told_apart_are_named(preset):
+    examples = EXAMPLES | {"more": (hiss(seed=2), RATE)}
+    with pytest.warns(unbraid.UnbraidWarning) as caught:
+        separate(vowels(2) + hiss(), preset, examples, settings=QUICK | {"training.steps": 2})
+    (message,) = (str(each.message) for each in caught if "tell apart" in str(each.message))
+    assert "'hiss' and 'more'" in message
 
 
 @pytest.mark.parametrize("causal", [False, True])

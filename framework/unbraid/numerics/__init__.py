@@ -1,7 +1,7 @@
 """Numerics that separation methods share. Spectrograms are float32, shaped (frames, bins)."""
 
 from unbraid.numerics._adam import Adam
-from unbraid.numerics._bands import Bands
+from unbraid.numerics._bands import Bands, band_overlaps
 from unbraid.numerics._divergence import Divergence, Gradient, descended, leveled, misfit
 from unbraid.numerics._execution import compiled, single_threaded
 from unbraid.numerics._factors import (
@@ -27,6 +27,7 @@ __all__ = [
     "Perceptron",
     "Resampler",
     "Workers",
+    "band_overlaps",
     "compiled",
     "descended",
     "expected_counts",

@@ -61,3 +61,16 @@ class Bands:
     def spread(self, values: NDArray[Any]) -> NDArray[Any]:
         """Take (..., bands), and give each bin its band's value: (..., bins)."""
         return values.repeat(self.widths, axis=-1)
+
+
+def band_overlaps(old: NDArray[np.float64], new: NDArray[np.float64]) -> Floats:
+    """Return the share of each old band that lies in each new band, given their edges: (old, new).
+
+    Sums over the old bands, times this matrix, are sums over the new ones.
+
+    Examples:
+        >>> band_overlaps(np.array([0.0, 2, 4, 8]), np.array([0.0, 1, 5])).tolist()
+        [[0.5, 0.5], [0.0, 1.0], [0.0, 0.25]]
+    """
+    below = np.clip((new - old[:-1, None]) / np.diff(old)[:, None], 0, 1)
+    return np.diff(below, axis=1).astype(np.float32)
