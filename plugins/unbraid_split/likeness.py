@@ -43,7 +43,7 @@ def confusion(examples: Sequence[Floats], gap: int) -> Floats:
         nearest = np.array([each.max(axis=1) for each in likeness])
         power = np.square(example[trials]).sum(axis=1)
         errors[source] = (nearest > nearest[source]) @ power / (power.sum() + _TINY)
-    return (errors + errors.T) / 2
+    return np.asarray((errors + errors.T) / 2)
 
 
 def hedge(masks: Floats, power: Floats, confusion: Floats) -> None:
