@@ -154,17 +154,20 @@ def test_project_1(cli):
 
 def test_project_1_opens_as_a_split():
     project = read_project(HERE / "project-1.unbraid", Path(), "It")
-    assert (project.format, project.task, project.cleaning) == (2, "split", None)
+    assert (project.format, project.task, project.cleaning) == (3, "split", None)
     assert (list(project.marks()), project.repairs) == ([MARKS], [])
 
 
-def test_project_2(cli):
-    assert cli("separate", str(HERE / "project-2.unbraid")).code == 0
-    project = read_project(HERE / "project-2.unbraid", Path(), "It")
+@pytest.mark.parametrize(("version", "others"), [(2, {}), (3, {"plca": {"split.iterations": 7}})])
+def test_project_with_tasks(cli, version, others):
+    file = HERE / f"project-{version}.unbraid"
+    assert cli("separate", str(file)).code == 0
+    project = read_project(file, Path(), "It")
+    assert {name: kept.settings for name, kept in project.other_presets.items()} == others
     assert [mark.bounds[:3] for (mark,) in project.repair_marks()] == [(0.05, 0.1, 1000)]
     mixture, cleaned, removed = (
         soundfile.read(path)[0]
-        for path in ("mix.wav", *(f"separated/project-2/{s}.wav" for s in ("cleaned", "removed")))
+        for path in ("mix.wav", *(f"separated/{file.stem}/{s}.wav" for s in ("cleaned", "removed")))
     )
     assert snr(TONE[0], cleaned) > snr(TONE[0], mixture) + 5
     np.testing.assert_allclose(cleaned + removed, mixture, atol=1e-4)

@@ -85,6 +85,7 @@ def project(path):
         sources=[{"name": "tone"}, {"name": "hiss", "colour": 1, "examples": examples}],
         gestures=[json.loads(native.to_json(MARKS))["marks"]],
         settings=LIGHT,
+        other_presets={"plca": {"settings": {"split.iterations": 7}}},
         mix={"hiss": {"gain_db": -6}},
     )
     write_project(with_recipes(whole, Path()), Path(), path)

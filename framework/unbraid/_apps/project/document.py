@@ -5,22 +5,16 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    JsonValue,
-    SerializerFunctionWrapHandler,
-    model_serializer,
-)
+from pydantic import BeforeValidator, Field, JsonValue
 
 from unbraid._base.errors import UnbraidError
 from unbraid._graph.linking import parse_link
-from unbraid._graph.schema import LINK, validated
+from unbraid._graph.schema import validated
 from unbraid._marks.native import read_mark
 from unbraid._marks.shapes import Mark, check_count
 from unbraid.plugin import Params
 
-FORMAT = 2
+FORMAT = 3
 MAX_BYTES = 64 * 2**20
 
 DEFAULT_PRESET = "paint"
@@ -74,11 +68,6 @@ class Cleaning(Params):
     link: Annotated[str, BeforeValidator(parse_link)] | None = None
     """Which channels are linked. With None, the preset decides."""
 
-    @model_serializer(mode="wrap")
-    def _without_unset_link(self, dump: SerializerFunctionWrapHandler) -> dict[str, object]:
-        """Omit `link` when it is unset, so that releases without that field can read the file."""
-        return {key: v for key, v in dump(self).items() if key != LINK or self.link is not None}
-
 
 class PresetChoices(Params):
     """The `recipe` and `settings` that a project had when it last used a preset."""
@@ -94,7 +83,7 @@ class Project(Params):
     `split` uses the fields from `sources` on. Each task keeps the fields of the others.
     """
 
-    format: Literal[2] = 2
+    format: Literal[3] = 3
     audio: MediaName
     task: Literal["clean", "repair", "split"] | None = None
     """What the user is doing. Until they have chosen, it is None, which runs as `split` does."""
@@ -116,11 +105,6 @@ class Project(Params):
     other_presets: dict[str, PresetChoices] = Field({})
     """What was changed in presets that are not in use, by name, for when they are chosen again."""
     mix: dict[str, StemLevel] = Field({})
-
-    @model_serializer(mode="wrap")
-    def _without_empty_presets(self, dump: SerializerFunctionWrapHandler) -> dict[str, object]:
-        """Omit `other_presets` when it is empty, so that releases without it can read the file."""
-        return {key: v for key, v in dump(self).items() if key != "other_presets" or v}
 
     @property
     def media(self) -> list[str]:
@@ -186,7 +170,10 @@ def parse_project(text: str | bytes, name: str) -> Project:
 
 
 def _migrated(fields: dict[str, Any]) -> dict[str, Any]:
-    """Bring a document up to the present format. Format 1 had no tasks: it was always a split."""
-    if fields.get("format", 1) == 1:
-        return {"task": "split", **fields, "format": 2}
-    return fields
+    """Bring a document up to the present format.
+
+    Format 1 had no tasks: it was always a split. Format 2 lacked only `other_presets`.
+    """
+    if (version := fields.get("format", 1)) == 1:
+        fields = {"task": "split", **fields}
+    return fields | {"format": FORMAT} if version in (1, 2) else fields

@@ -166,7 +166,7 @@ def test_a_track_reads_zeros_beyond_its_ends():
     ("document", "cause"),
     [
         ("[", "not a project"),
-        ('{"format": 3}', "upgrade unbraid"),
+        ('{"format": 4}', "upgrade unbraid"),
         (json.dumps({"audio": "../yard.wav"}), "is not valid"),
         (Project(audio=f"{'0' * 16}-gone.wav").model_dump_json(), "damaged"),
         (" " * 2**27, "unpacks to over"),

@@ -47,7 +47,7 @@ const isInstalled = () => session.presets.some(({ name }) => name === session.pr
  * @param {string} name @returns {Partial<Project>}
  */
 export function withPreset(name) {
-  const { preset, recipe, settings, other_presets = {} } = session.project;
+  const { preset, recipe, settings, other_presets } = session.project;
   const others = new Map(Object.entries(other_presets));
   if (recipe || Object.keys(settings).length) others.set(preset, { recipe, settings });
   const own = others.get(name) ?? { recipe: null, settings: {} };
@@ -58,7 +58,7 @@ export function withPreset(name) {
 /** List the presets in their groups. A saved project may bring a preset that is not installed. */
 function fillMenu() {
   const descriptions = new Map(session.presets.map(({ name, description }) => [name, description]));
-  const { preset, other_presets = {} } = session.project;
+  const { preset, other_presets } = session.project;
   const brought = [preset, ...Object.keys(other_presets)].filter((name) => !descriptions.has(name));
   const own = brought.length ? [{ title: "From this project", names: brought }] : [];
   for (const { title, names } of [...own, ...session.presetGroups]) {

@@ -33,7 +33,8 @@ export function setUpRecovery() {
 function recoverUnsent() {
   const saved = session.project;
   for (const { project: changes, revision, sent, time, forget } of allUnsent()) {
-    const project = { ...saved, other_presets: {}, ...changes };
+    // A page for project format 2 stored no `other_presets`.
+    const project = { ...saved, ...changes, other_presets: changes.other_presets ?? {} };
     const parts = PARTS.filter(([, fields]) =>
       fields.some((field) => !isSame(project[field], session.project[field])),
     );
