@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from unbraid._base.errors import UnbraidError
+from unbraid._base.errors import UnbraidError, warn
 from unbraid._marks.labels import Label
 from unbraid._marks.rows import Row, as_seconds
-from unbraid._marks.shapes import Bounds, Box, Mark, dabs, erases
+from unbraid._marks.shapes import Bounds, Box, Mark, dabs, erases, mention
 
 _SPACING = 1.5  # Radii between the boxes of a stroke.
 _MAX_BOXES = 200  # For one stroke.
@@ -46,11 +46,14 @@ def _read_label(row: Row) -> Label:
     return Label(row.origin, third, start, row.time(1))
 
 
-def to_audacity(marks: Sequence[Mark]) -> str:
+def to_audacity(marks: Sequence[Mark], duration: float | None) -> str:
     """Return marks in Audacity's extended label format, which has frequencies.
 
     A stroke becomes a chain of boxes. An eraser's stroke is cut out of its source's earlier boxes.
+    A label cannot have an open end, so such a box ends at the recording's `duration`.
     """
+    if duration is not None and not 0 < duration < math.inf:
+        raise UnbraidError(f"{duration!r} is not a duration; give the recording's, in seconds.")
     labels: list[_Piece] = []
     for mark in marks:
         boxes = [mark.bounds] if isinstance(mark, Box) else list(dabs(mark, _SPACING, _MAX_BOXES))
@@ -59,7 +62,13 @@ def to_audacity(marks: Sequence[Mark]) -> str:
                 labels = list(_erase(labels, mark.source, hole))
         else:
             labels += [_Piece(box, mark) for box in boxes]
-    return "".join(map(_format_label, sorted(labels, key=lambda label: label.box)))
+    if duration is None and (endless := [mark for box, mark in labels if box.end == math.inf]):
+        warn(
+            f"{mention(endless[0])} has no end, which an Audacity label needs, so any such mark "
+            "lasts a day; give the recording's `duration`, or save as JSON."
+        )
+    labels.sort(key=lambda label: label.box)
+    return "".join(_format_label(label, duration) for label in labels)
 
 
 def _erase(labels: Sequence[_Piece], source: str, hole: Bounds) -> Iterator[_Piece]:
@@ -83,12 +92,11 @@ def _subtract(box: Bounds, hole: Bounds) -> list[Bounds]:
     return [part for part in parts if part.start < part.end and part.low < part.high]
 
 
-def _format_label(label: _Piece) -> str:
+def _format_label(label: _Piece, duration: float | None) -> str:
     """Return a label's two lines: its times and text, and then its frequencies."""
     box, mark = label
     start, low = max(box.start, 0), max(box.low, 0)
-    # Audacity has no open end, so a day stands for one. A mark may reach past a recording's end.
-    end = box.end if box.end < math.inf else start + _DAY_SECONDS
+    end = box.end if box.end < math.inf else duration or start + _DAY_SECONDS
     if min(end - start, box.high - low) < _MIN_EXTENT:
         return ""
     high = box.high if box.high < math.inf else -1  # Audacity's value for no limit.

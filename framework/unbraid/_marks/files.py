@@ -101,7 +101,9 @@ def refuse_namesakes(table: Path, recordings: Iterable[tuple[str, Path]]) -> Non
             )
 
 
-def save_labels(marks: Iterable[Mark], path: StrPath, *, overwrite: bool = False) -> None:
+def save_labels(
+    marks: Iterable[Mark], path: StrPath, *, overwrite: bool = False, duration: float | None = None
+) -> None:
     """Write marks to a file that `load_labels` can read: as JSON, or as Audacity labels.
 
     JSON keeps the marks exactly. Audacity's labels can only be boxes, so there a stroke becomes a
@@ -111,6 +113,8 @@ def save_labels(marks: Iterable[Mark], path: StrPath, *, overwrite: bool = False
         marks: The boxes and strokes to write.
         path: The file. The extension `.txt` gives Audacity labels, and any other gives JSON.
         overwrite: Whether to replace the file if it exists. A recording is never replaced.
+        duration: The recording's length in seconds. An Audacity label needs an end, so a box with
+            none ends there. Without this, it is given the length of a day, with a warning.
 
     Examples:
         >>> marks = [unbraid.Box(source="cough", start=1.0, end=1.25, high=4000.0)]
@@ -118,7 +122,8 @@ def save_labels(marks: Iterable[Mark], path: StrPath, *, overwrite: bool = False
         >>> unbraid.load_labels("coughs.json") == marks
         True
     """
-    text = (to_audacity if Path(path).suffix.lower() == ".txt" else to_json)(as_marks(marks))
+    marks = as_marks(marks)
+    text = to_audacity(marks, duration) if Path(path).suffix.lower() == ".txt" else to_json(marks)
     refuse_recording(Path(path))
     with Transaction(overwrite=overwrite) as transaction:
         transaction.write_text(Path(path), text)

@@ -205,10 +205,18 @@ def test_a_growing_brush_covers_one_ratio_of_frequencies_and_its_bounds_say_so(h
 def test_marks_saved_as_audacity_labels_cover_about_the_same():
     stroke = Stroke(source="b", present=False, points=[(0.2, 900), (1.5, 4000)], radius_hz=300)
     marks = [Box(source="a", low=1000, high=3000), ERASER, stroke]
-    unbraid.save_labels(marks, "labels.txt")
+    with pytest.warns(unbraid.UnbraidWarning, match="'a' has no end.*lasts a day"):
+        unbraid.save_labels(marks, "labels.txt")
     exact, boxed = np.sign(painted(marks)), np.sign(painted(unbraid.load_labels("labels.txt")))
     assert (exact != boxed).sum() < 0.2 * np.abs(exact).sum()
     assert not boxed[0, 100].any()
+
+
+def test_in_audacity_labels_an_open_end_is_the_recordings():
+    unbraid.save_labels([Box(source="a", start=1, high=80)], "labels.txt", duration=2.5)
+    assert load_labels("labels.txt") == [Box(source="a", start=1, end=2.5, high=80)]
+    with pytest.raises(unbraid.UnbraidError, match="0 is not a duration"):
+        unbraid.save_labels([Box(source="a")], "other.txt", duration=0)
 
 
 def test_in_audacity_labels_an_eraser_cuts_only_its_own_source():

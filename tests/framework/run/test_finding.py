@@ -210,6 +210,17 @@ def test_a_mark_that_cannot_be_an_example_is_refused(audio, mark, message):
         search(audio, **mark)
 
 
+def test_a_description_of_the_audio_has_no_capital_in_mid_sentence():
+    with pytest.raises(UnbraidError, match="covers most of the input,"):
+        find_similar(from_array(hiss(4), RATE, "The input"), Box(source="dog"))
+
+
+def test_an_example_with_no_end_is_written_with_the_recordings(cli):
+    write_clip("talk.wav", mixed(talk(12), {11.7: bark()})[0][None])
+    assert cli("find talk.wav --like 11.7: -o barks.txt").code == 0
+    assert unbraid.load_labels("barks.txt") == [Box(source="marked", start=11.7, end=12)]
+
+
 def test_the_command_prints_the_places_and_writes_them_with_the_example(cli):
     audio, spans = barking()
     write_clip("talk.wav", audio[None])

@@ -75,5 +75,6 @@ def find(
             f"occurrence, or try --likeness {likeness / 5:g}."
         )
     if output:
-        save_labels([box for box, _ in places], output, overwrite=overwrite)
+        boxes = [box for box, _ in places]
+        save_labels(boxes, output, overwrite=overwrite, duration=recording.seconds)
         console.say(str(output))

@@ -1,6 +1,5 @@
 """The files that the page can download."""
 
-import dataclasses
 import math
 import shutil
 from collections.abc import Callable, Iterable
@@ -23,7 +22,6 @@ from unbraid._graph.linking import LINKS
 from unbraid._graph.schema import NOISE, SPEECH
 from unbraid._live.effect import Effect, StreamingEffect
 from unbraid._marks.files import save_labels
-from unbraid._marks.shapes import Box
 from unbraid._sources.credits import CREDITS_FILE, credits_text
 from unbraid.plugin import Match
 
@@ -73,13 +71,7 @@ def _labels(current: OpenProject, base: Path) -> Path:
     if not (marks := [mark for marks in lists for mark in marks]):
         raise UnbraidError("There are no marks to export; paint some first.")
     seconds = current.mixture.length / current.mixture.format.sample_rate
-    marks = [  # A label cannot have an open end.
-        dataclasses.replace(mark, end=seconds)
-        if isinstance(mark, Box) and mark.end is None and mark.start < seconds
-        else mark
-        for mark in marks
-    ]
-    save_labels(marks, target := Path(f"{base}.labels.txt"))
+    save_labels(marks, target := Path(f"{base}.labels.txt"), duration=seconds)
     return target
 
 

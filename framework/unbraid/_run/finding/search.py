@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from unbraid._audio.recording import Recording
-from unbraid._base.errors import UnbraidError
+from unbraid._base.errors import UnbraidError, in_mid_sentence
 from unbraid._base.types import Progress, no_progress
 from unbraid._marks.shapes import Box, check_inside, mention
 from unbraid.numerics import single_threaded
@@ -86,7 +86,8 @@ def _checked_end(like: Box, recording: Recording) -> float:
     elif seconds > _MAX_MARK_SECONDS:
         problem = f"lasts {seconds:g} s; mark one event, of up to {_MAX_MARK_SECONDS} s"
     elif seconds > 0.75 * recording.seconds:
-        problem = f"covers most of {recording.name}, which leaves nothing to search; mark one event"
+        name = in_mid_sentence(recording.name)
+        problem = f"covers most of {name}, which leaves nothing to search; mark one event"
     elif recording.peak == 0:
         raise _silent(like)
     else:
