@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -15,13 +15,25 @@ from unbraid._audio.encoding import DEFAULT_OPTIONS, Request, WriteOptions
 from unbraid._audio.pcm import FULL_SCALE, Format
 from unbraid._audio.recording import Recording
 from unbraid._audio.signals import Track
-from unbraid._base.errors import listing, warn
+from unbraid._base.errors import UnbraidError, listing, warn
 from unbraid._base.files import Transaction, file_name, writing
 from unbraid._base.types import Floats
 
 
-def stem_paths(folder: Path, names: Iterable[str], extension: str) -> dict[str, Path]:
+def check_file_names(names: Iterable[str]) -> None:
+    """Refuse stems that cannot each have a file in one folder."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if (other := seen.setdefault(name.casefold(), name)) != name:
+            raise UnbraidError(
+                f"The stems {other!r} and {name!r} differ only in case, so many disks would keep "
+                "one file for both; rename a source."
+            )
+
+
+def stem_paths(folder: Path, names: Collection[str], extension: str) -> dict[str, Path]:
     """Return a path directly in `folder` for each stem, even if its name has slashes."""
+    check_file_names(names)
     return {name: folder / f"{file_name(name)}.{extension}" for name in names}
 
 

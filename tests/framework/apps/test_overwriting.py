@@ -109,6 +109,13 @@ def test_a_batch_fails_the_recording_whose_stem_would_replace_an_input(cli, inpu
     assert "noise.wav is one of the inputs" in result.err
 
 
+@pytest.mark.parametrize("command", ["separate", "batch"])
+def test_stems_that_differ_only_in_case_are_refused_before_any_work(cli, command):
+    result = cli(f"{command} mix.wav -p plca --example Rest=tone.wav -o new")
+    assert (result.code, Path("new").exists()) == (1, False)
+    assert "The stems 'Rest' and 'rest' differ only in case" in result.err
+
+
 def test_a_batch_does_not_write_its_summary_over_its_manifest(cli):
     Path("out/summary.csv").write_text("file\n../mix.wav")
     assert "would be lost" in cli("batch out/summary.csv -p hpss -o out --overwrite").err

@@ -16,6 +16,7 @@ from unbraid._apps.batch.recipe import Recipe, make_recipe
 from unbraid._audio.encoding import WriteOptions
 from unbraid._audio.pcm import MAX_CHANNELS
 from unbraid._audio.recording import file_digest
+from unbraid._audio.writer import check_file_names
 from unbraid._base.errors import UnbraidError, collecting_warnings, suggest
 from unbraid._base.remedies import remedies, using_remedies
 from unbraid._base.types import StrPath
@@ -230,7 +231,9 @@ class JobPlanner:
             references=Path(row.references) if row.references else None,
         )
         job = spec.job(self._registry, self._model_cache)
-        if spec.stem not in (None, *job.plan.outputs):
+        if spec.stem is None:
+            check_file_names(job.plan.outputs)
+        elif spec.stem not in job.plan.outputs:
             check_stem(spec.stem, _stems_for_any_channels(job))
         superseded_recipes = functools.cache(lambda: self._superseded_recipes(spec))
         return CheckedJob(spec, job, self._recipe(spec, job.plan.graph), superseded_recipes)
