@@ -91,7 +91,8 @@ class Repairer:
             self._warn(
                 f"Most of the sound in the mark at {place.origin} is removed, though it is like "
                 "the sound around it; listen to it. If it is a loud or clipped word or note, leave "
-                "it unmarked: a repair removes sound, and cannot restore it.",
+                "it unmarked: a repair removes sound, and cannot restore it. If it is an unwanted "
+                "sound that recurs, mark its repeats too.",
                 "More marks lose most of their sound, though it is like the sound around them.",
             )
         return removed

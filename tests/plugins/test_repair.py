@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import unbraid
+from benchmarks import finding_cases
 from tests.support import RATE, beeps, hiss, recording, recordings, snr, talk, vowels
 from unbraid import Box, Stroke
 from unbraid._base.errors import collecting_warnings
@@ -76,6 +77,19 @@ def test_most_clipped_words_of_real_talkers_are_told():
             mark = Box(source="word", start=start, end=start + 0.35)
             told.append("Most of the sound" in "".join(repaired(overloaded(speech, mark), mark)[1]))
     assert np.mean(told) > 0.75
+
+
+@pytest.mark.slow
+def test_few_real_foreign_sounds_are_taken_for_words():
+    speech, told = recording("speech/slt.flac", 0, 12), []
+    for folder in sorted((recordings() / "events").iterdir()):
+        for path in sorted(folder.iterdir())[:2]:
+            event, audio = finding_cases.read(path), speech.copy()
+            loudest = np.clip(np.abs(event).argmax() - RATE // 4, 0, len(event) - RATE // 2)
+            event = event[loudest:][: RATE // 2]
+            inside(audio)[:] += 2 * speech.std() * event / event.std()
+            told.append("Most of the sound" in "".join(repaired(audio, MARK)[1]))
+    assert np.mean(told) <= 0.25
 
 
 def test_a_box_leaves_other_bands_and_a_mark_of_the_rest_protects():
