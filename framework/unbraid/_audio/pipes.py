@@ -9,12 +9,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from unbraid._audio.pcm import (
-    FULL_SCALE,
-    Format,
-    encode_pcm,
-    wav_header,
-)
+from unbraid._audio.pcm import FULL_SCALE, Format, encode_pcm, wav_header
 from unbraid._base.errors import UnbraidError, reason, warn
 from unbraid._base.types import Floats
 

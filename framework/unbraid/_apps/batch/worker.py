@@ -156,12 +156,8 @@ class _Worker:
         self, item: WorkItem, job: Job, input: _Input, result: RunResult | None
     ) -> WorkResult:
         """Write one file's stems. Unless they are in `result`, this also separates them."""
-        spec, recording, folder, start = (
-            item.spec,
-            input.recording,
-            input.folder,
-            time.perf_counter(),
-        )
+        spec, recording, folder = item.spec, input.recording, input.folder
+        start = time.perf_counter()
         notes: list[str] = []
         results: list[RunResult] = []
         with collecting_warnings() as later_warnings:
