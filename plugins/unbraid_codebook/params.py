@@ -25,6 +25,7 @@ class PairParams(Params):
         le=60,
         description="Expected level of the first source relative to the second, in dB. It sets "
         "fixed levels, and is the starting point of those that are fitted or adapted.",
+        json_schema_extra={"unused_if": {"gains": "linear"}},
     )
     evidence: float | None = Field(
         None,
@@ -60,7 +61,7 @@ class CodebookParams(PairParams):
         le=200,
         description="Number of updates of each pair's gains, when `gains` is `iterated`, or is "
         "`linear` with a `gamma`. More fit more closely, and take longer.",
-        json_schema_extra={"unused_if": {"gains": "fixed"}},
+        json_schema_extra={"unused_if": [{"gains": "fixed"}, {"gains": "linear", "gamma": 0}]},
     )
     estimate: Literal["map", "mmse", "mmse-lsf"] = Field(
         "map",
@@ -81,7 +82,7 @@ class CodebookParams(PairParams):
         description="How strongly loud bins are favoured: the slope when `weights` is `mean`, and "
         "the exponent, up to 1, when it is `sources` or `power`. 0 weighs all bins alike, and a "
         "slope over 1 leaves out the quietest.",
-        json_schema_extra={"unused_if": {"weights": "none"}},
+        json_schema_extra={"unused_if": [{"weights": "none"}, {"weights": "ramp"}]},
     )
     distance: Literal["l2", "is"] = Field(
         "l2",

@@ -48,6 +48,7 @@ class FilterParams(Params):
         True,
         description="Warn if the example of the noise seems to hold the wanted sound too. "
         "`noise-filter` then also ignores the example.",
+        json_schema_extra={"unused_if": {"any_example": False}},
     )
     changing_noise: bool = Field(
         False,

@@ -80,6 +80,7 @@ class UscmParams(CostParams):
         "block",
         description="What the sparsity penalty switches off: whole clips (`block`) or single "
         "spectra (`component`).",
+        json_schema_extra={"unused_if": {"sparsity": 0}},
     )
     sparsity: float = Field(
         1e-4,
@@ -93,11 +94,13 @@ class UscmParams(CostParams):
         description="Kind of group sparsity (the paper's γ). 0 is plain, and can switch off a "
         "whole source. 1 and 1/G, for a source of G groups, are relative, and keep each source "
         "active.",
+        json_schema_extra={"unused_if": {"sparsity": 0}},
     )
     always_rest: bool = Field(
         False,
         description="Add a stem for the rest (the sound that no source describes) even with two "
         "or more sources. A single source always gets one.",
+        json_schema_extra={"unused_if": {"one_source": True}},
     )
     rest_components: int = Field(
         2,
@@ -113,6 +116,7 @@ class UscmParams(CostParams):
         le=10,
         description="Penalty on clips that sound unlike the other clips of their source. Higher "
         "values suppress wrong search results more; 0 turns this off.",
+        json_schema_extra={"unused_if": {"several_clips": False}},
     )
     preselect: float = Field(
         1,
@@ -120,6 +124,7 @@ class UscmParams(CostParams):
         le=1,
         description="Share of each source's clips to use: those whose spectra are most like the "
         "mixture's. Lower values are faster; 1 uses all the clips.",
+        json_schema_extra={"unused_if": {"several_clips": False}},
     )
     equalization: float = Field(
         0,

@@ -52,6 +52,7 @@ class OnlinePlcaModelParams(DictionaryParams):
         le=1000,
         description="Number of EM steps in the test of whether a frame holds only this source. "
         "The separator runs that test on every frame, so fewer steps are faster.",
+        json_schema_extra={"unused_if": {"all_examples": True}},
     )
 
 

@@ -58,7 +58,7 @@ class GuidedParams(Params):
         le=5,
         description="Amount subtracted from the penalty of each source that has an example. "
         "Positive values give those sources more of the sound.",
-        json_schema_extra={"unused_if": {"any_example": False, "all_examples": True}},
+        json_schema_extra={"unused_if": [{"any_example": False}, {"all_examples": True}]},
     )
     smoothing: float = Field(
         0,
@@ -73,6 +73,7 @@ class GuidedParams(Params):
         True,
         description="Apply the penalties from marks and the guide to the final masks too. If off, "
         "they only steer the fit.",
+        json_schema_extra={"unused_if": {"marks": False, "guide": False, "model_bonus": 0}},
     )
 
 

@@ -85,7 +85,7 @@ class PrPlcaParams(GuidedParams):
         description="Penalty on a marked source outside its marks, which pushes unmarked sound to "
         "the rest. It applies only if there is no guide and the rest has no marks, and not to a "
         "source marked only by time ranges.",
-        json_schema_extra={"unused_if": {"guide": True, "marks": False, "rest": False}},
+        json_schema_extra={"unused_if": [{"guide": True}, {"marks": False}, {"rest": False}]},
     )
     spread: float = Field(
         0,
@@ -95,7 +95,9 @@ class PrPlcaParams(GuidedParams):
         "steady, gliding or percussive. Higher values trust that likeness more; 0 turns this off. "
         "It applies to two of every three starts, and only if there is no guide and every source "
         "with an example also has marks.",
-        json_schema_extra={"unused_if": {"guide": True, "marks": False}},
+        json_schema_extra={
+            "unused_if": [{"guide": True}, {"marks": False}, {"unmarked_example": True}]
+        },
     )
     span_seconds: float = Field(
         20,

@@ -76,6 +76,7 @@ class FitParams(Params):
         False,
         description="Add a stem for the rest (the sound that no source describes) even with two "
         "or more sources. A single source always gets one.",
+        json_schema_extra={"unused_if": {"one_source": True}},
     )
     rest_components: int = Field(
         20,

@@ -14,7 +14,7 @@ from unbraid._apps.studio.remedies import STUDIO, in_studio_terms
 from unbraid._apps.studio.solver import Solver
 from unbraid._apps.studio.spectrogram import colour_scale_top
 from unbraid._apps.studio.store import Autosave, ProjectStore
-from unbraid._apps.studio.unused import unused_examples, unused_parameters
+from unbraid._apps.studio.unused import leaves_the_sound, unused_examples, unused_parameters
 from unbraid._audio.detection import extension_of
 from unbraid._audio.recording import from_file
 from unbraid._audio.signals import Signal, Track
@@ -118,7 +118,8 @@ class OpenProject:
             "progress": status.progress,
             "activity": status.activity,
             "repairNotes": [
-                dataclasses.asdict(note) | {"text": in_studio_terms(note.text)}
+                dataclasses.asdict(note)
+                | {"text": in_studio_terms(note.text), "leavesSound": leaves_the_sound(note)}
                 for note in (result.repair_notes if result else ())
             ],
             "unusedParameters": self._unused_parameters,

@@ -1,11 +1,13 @@
-"""Finding the parameters and the examples that have no effect, so that the page can say why."""
+"""Finding the parameters, examples and repairs that have no effect, for the page to show."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from unbraid._apps.project.document import Project, ProjectClip
+from unbraid._apps.project.repairs import RepairNote
 from unbraid._apps.project.request import SeparationRequest
+from unbraid._base.errors import in_words
 from unbraid._base.times import TimeRange
 from unbraid._graph.nodes import SeparatorNode
 from unbraid._graph.plan import Plan
@@ -18,8 +20,11 @@ _SITUATIONS = {
     ("guide", True): "This method follows a guide.",
     ("marks", False): "There are no marks.",
     ("rest", False): "There is no stem for the rest.",
+    ("one_source", True): "There is only one source.",
     ("any_example", False): _NO_EXAMPLE,
     ("all_examples", True): "Every stem has an example.",
+    ("unmarked_example", True): "A source has an example and no marks.",
+    ("several_clips", False): "No example has more than one clip.",
 }
 """What a parameter's `unused_if` can name, besides another parameter's value, with the reasons."""
 
@@ -47,18 +52,21 @@ def _components(
     """Yield the parameters of each of a node's components, with the reasons for the unused ones."""
     graph = request.graph.graph_of(node)
     learned = {*request.examples, *(s for s, k in graph.fallbacks.items() if k.fallback != "none")}
+    marked = {mark.source for mark in request.marks if mark.present}
     facts = {"marks": bool(request.gestures)}
+    facts["several_clips"] = any(len(clips) > 1 for clips in request.examples.values())
     if plan:
-        learned &= {*plan.sources[node.name]} if node.model else set()
-        stems = plan.stems[node.name]
+        sources, stems = plan.sources[node.name], plan.stems[node.name]
+        learned &= {*sources} if node.model else set()
         facts |= {"rest": REST in stems, "all_examples": learned >= {*stems}}
-    facts["any_example"] = bool(learned)
+        facts["one_source"] = len(sources) == 1
+    facts |= {"any_example": bool(learned), "unmarked_example": not learned <= marked}
     yield node.analyzer.params, _declared(node.analyzer.params, {})
     for model in node.learners:
         if isinstance(model, JointModel) and len(learned) < 2:
             yield model.params, _all(model.params, "It needs examples of two sources.")
         else:
-            yield model.params, _declared(model.params, {}) if learned else _all(model.params)
+            yield model.params, _declared(model.params, facts) if learned else _all(model.params)
     is_skipped = bool(node.model and graph.fallbacks and not (learned or node.models_are_optional))
     for index, method in enumerate(node.methods):
         if is_skipped and not index:
@@ -73,16 +81,25 @@ def _all(params: Params, reason: str = _NO_EXAMPLE) -> dict[str, str]:
 
 
 def _declared(params: Params, facts: Mapping[str, bool]) -> dict[str, str]:
-    """Return a reason for each field that has a condition in `unused_if` which holds."""
+    """Return a reason for each field whose `unused_if` holds. In a list, one entry is enough."""
     values, reasons = params.model_dump(mode="json"), dict[str, str]()
+    known = {**facts, **values}
     for name, field in type(params).model_fields.items():
         extra: Any = field.json_schema_extra
-        for key, value in (extra.get("unused_if", {}) if isinstance(extra, dict) else {}).items():
-            if key in values and values[key] == value:
-                reasons.setdefault(name, f"It does nothing while {key} is {value}.")
-            elif key not in values and (key, value) in _SITUATIONS and facts.get(key) == value:
-                reasons.setdefault(name, _SITUATIONS[key, value])
+        declared = extra.get("unused_if", []) if isinstance(extra, dict) else []
+        for conditions in declared if isinstance(declared, list) else [declared]:
+            if all(key in known and known[key] == value for key, value in conditions.items()):
+                reasons.setdefault(name, _reason(conditions, values))
     return reasons
+
+
+def _reason(conditions: Mapping[str, Any], parameters: Container[str]) -> str:
+    sentences = [
+        _SITUATIONS.get(each, "") for each in conditions.items() if each[0] not in parameters
+    ]
+    if settings := [f"{key} is {value}" for key, value in conditions.items() if key in parameters]:
+        sentences.append(f"It does nothing while {in_words(settings)}.")
+    return " ".join(sentences).strip()
 
 
 def unused_examples(
@@ -116,3 +133,8 @@ def unused_examples(
         for index, clip in enumerate(clips)
         if (text := reason(source, clip))
     ]
+
+
+def leaves_the_sound(note: RepairNote) -> bool:
+    """Tell whether a note says that its repair did little or nothing, and not too much."""
+    return "though it is like the sound around" not in note.text

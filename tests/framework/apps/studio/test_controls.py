@@ -136,7 +136,7 @@ def test_looking_at_another_preset_keeps_the_changed_parameters(page):
     expect(parameter(page, "split.starts")).to_have_value("2")
     settle(page, "empty")
     assert saved()["settings"] == {"split.starts": 2}
-    assert "other_presets" not in saved()
+    assert saved()["other_presets"] == {}
     page.click("#reset")
     expect(parameter(page, "split.starts")).to_have_value("3")
 
@@ -197,6 +197,10 @@ def test_controls_that_do_nothing_are_disabled_with_the_reason(page):
 
     visit(page)
     paint(page)
+    press(page, "e")
+    expect(page.get_by_title("This tool marks no source.")).to_be_disabled()
+    press(page, "b")
+    expect(page.get_by_label("Opacity")).to_be_enabled()
     expect_reasons(
         {
             "split.guide_weight": "This method has no guide.",

@@ -57,7 +57,7 @@ def test_a_project_that_is_changed_back_has_a_new_revision_which_outlasts_a_rest
     assert opened(session).status()["revision"] == current.status()["revision"]
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_released_project_opens_whole_and_only_once_until_it_is_changed(session, version):
     file = FORMATS / f"project-{version}.unbraid"
     expected, first = read_project(file, Path(), "It"), opened(session, file)
@@ -107,10 +107,13 @@ def test_the_demos_library_serves_only_the_demo(session):
     assert session.search("harp")
 
 
-def test_stems_whose_names_differ_only_in_case_are_all_exported(session):
+def test_stems_whose_names_differ_only_in_case_are_all_exported(session, cli):
     change(current := opened(session), gestures=[box("Rest")])
     with zipfile.ZipFile(export(current, "stems", Path())) as archive:
         assert {"yard/Rest.wav", "yard/rest-2.wav"} < {*archive.namelist()}
+    result = cli("separate", str(export(current, "project", Path())))
+    assert "'Rest' and 'rest' differ only in case" in result.err
+    assert not Path("separated").exists()
 
 
 def test_a_preset_with_its_own_stems_uses_the_marks_and_examples_that_fit_them(session):
@@ -135,6 +138,12 @@ def test_a_preset_with_its_own_stems_uses_the_marks_and_examples_that_fit_them(s
         ("keywords", {"a": "beep", "b": "rain"}, [], "split.rest_smoothing"),
         ("split", {"a": "beep"}, [], "training.steps"),
         ("gmm-map", {"a": "beep", "b": "rain"}, [], "split.iterations"),
+        ("paint", {"a": "beep"}, [], "split.penalize_masks"),
+        ("paint", {"a": "beep"}, ["b"], "split.spread"),
+        ("plca", {"a": "beep"}, [], "split.always_rest"),
+        ("keywords", {"a": "beep"}, [], "split.consensus"),
+        ("plca-live", {"a": "beep", "b": "rain"}, [], "dictionary.threshold_iterations"),
+        ("ar-ml", {"a": "beep", "b": "rain"}, [], "split.iterations"),
     ],
 )
 def test_parameters_that_are_called_unused_change_nothing(session, preset, clips, marked, named):
@@ -151,6 +160,9 @@ def test_parameters_that_are_called_unused_change_nothing(session, preset, clips
     for setting in unused:
         node, name = setting.split(".")
         if type(value := getattr(params[node], name)) in (int, float):
-            settings[setting] = value + 1 if isinstance(value, int) and value else value / 2 or 0.5
+            is_count = type(params[node]).model_fields[name].annotation is int
+            settings[setting] = value + 1 if is_count else value / 2 or 0.5
+        elif isinstance(value, bool):
+            settings[setting] = not value
     change(current, settings=settings)
     np.testing.assert_allclose(samples(), before, atol=1e-6)

@@ -5,7 +5,7 @@ import { post } from "./api.js";
 import { byId, make, removeButton, showRows } from "./dom.js";
 import { bandOf, timesOf } from "./marks.js";
 import { attempt } from "./messages.js";
-import { addRepairs, hasNote, listenButton, selectionAsMark } from "./repairs.js";
+import { addRepairs, leavesSound, listenButton, selectionAsMark } from "./repairs.js";
 import { choice, choose, on, session } from "./store.js";
 import { clock, nyquist } from "./view.js";
 
@@ -87,7 +87,7 @@ function show() {
 }
 
 /**
- * Whether a repair is a proposal that was accepted, or covers it and was made without a doubt.
+ * Whether a repair is a proposal that was accepted, or covers it and has removed its sound.
  * @param {Mark} repair @param {Mark} proposal
  */
 function settles(repair, proposal) {
@@ -100,7 +100,7 @@ function settles(repair, proposal) {
     repair === proposal ||
     (share(timesOf(repair), timesOf(proposal)) >= COVERED.time &&
       share(octaves(repair), octaves(proposal)) >= COVERED.band &&
-      !hasNote(repair))
+      !leavesSound(repair))
   );
 }
 

@@ -76,8 +76,8 @@ export function listenButton(mark) {
   return make("button", { className: "listen", title: "Listen", ariaLabel, onclick });
 }
 
-/** Whether the server has failed or doubted a repair. @param {Mark} mark */
-export const hasNote = (mark) => Boolean(rows.get(mark)?.lastElementChild?.textContent);
+/** Whether the server says that a repair did little or nothing. @param {Mark} mark */
+export const leavesSound = (mark) => Boolean(rows.get(mark)?.hasAttribute("data-leaves-sound"));
 
 /** @param {number} strength */
 function showStrength(strength) {
@@ -146,6 +146,8 @@ function showNotes() {
     if (line.textContent === text) continue;
     line.textContent = line.title = text;
     line.className = notes.some((note) => note.failed) ? "error" : "";
+    const isIdle = notes.some((note) => note.leavesSound);
+    row.toggleAttribute("data-leaves-sound", isIdle);
     hasChanged = true;
   }
   if (!hasChanged) return;

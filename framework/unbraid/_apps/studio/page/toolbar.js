@@ -40,11 +40,22 @@ function showChoices() {
   const { help } = TOOLS.find(({ tool }) => tool === choice.tool) ?? TOOLS[0];
   byId("tool-help", "p").textContent = help[session.project.task ?? "split"] ?? "";
   byId("delete-mark").disabled = !choice.picked.length;
-  byId("size", "input").disabled = !hasBrush();
+  disableUnless(hasBrush(), "size", "This tool has no brush.");
+  const isMarking = !["select", "eraser"].includes(choice.tool);
+  disableUnless(isMarking, "opacity", "This tool marks no source.");
   byId("size", "input").valueAsNumber = choice.size;
   byId("play").textContent = transport.playing ? "Pause" : "Play";
   byId("undo").disabled = !canUndo();
   byId("redo").disabled = !canRedo();
+}
+
+/** @param {boolean} isUsed @param {string} id A slider. @param {string} reason */
+function disableUnless(isUsed, id, reason) {
+  const slider = byId(id, "input");
+  slider.disabled = !isUsed;
+  // With no title of its own, it shows its label's.
+  if (isUsed) slider.removeAttribute("title");
+  else slider.title = reason;
 }
 
 function showStatus() {

@@ -59,7 +59,7 @@ interface Project {
   preset: string;
   recipe: string | null;
   settings: Record<string, unknown>;
-  other_presets?: Record<string, Pick<Project, "recipe" | "settings">>;
+  other_presets: Record<string, Pick<Project, "recipe" | "settings">>;
   mix: Record<string, Level>;
 }
 
@@ -68,6 +68,8 @@ interface RepairNote {
   mark: number;
   text: string;
   failed: boolean;
+  /** Whether the repair did little or nothing. Otherwise it may have removed too much. */
+  leavesSound: boolean;
 }
 interface Proposal {
   mark: Box;
