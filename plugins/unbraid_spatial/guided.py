@@ -52,6 +52,11 @@ class GuidedParams(Params):
         description="Length of audio that is solved at once, in seconds. The sources should stand "
         "still for that long. Longer spans use more memory.",
     )
+    check_levels: bool = Field(
+        False,
+        description="Stay with the guide if a spatial filter would shift much of the sound from "
+        "one stem to another, as it does when a wide source surrounds a narrow one.",
+    )
 
 
 class GuidedSeparator(Separator[GuidedParams]):
@@ -77,7 +82,13 @@ class _Solver:
         self._task = task
         self._long = LongFrames(params.window_ms / 1000, task.grid.sample_rate)
         grid = self._long.grid
-        self._refiner = Refiner(grid, self._dictionaries(grid), params.iterations, task.rng)
+        self._refiner = Refiner(
+            grid,
+            self._dictionaries(grid),
+            params.iterations,
+            task.rng,
+            check_levels=params.check_levels,
+        )
 
     def solve(self, span: Span) -> Spectra:
         assert span.spectra is not None

@@ -25,6 +25,7 @@ _SUPPORT = (0.5, 0.9)
 _DEPENDENCE = (0.2, 0.1)
 _AGREEMENT = (0.17, 0.25)
 _SOLO_BY_PLACE = (0.85, 0.95)
+_SHORTFALL = (0.38, 0.28)
 
 # Where there is echo, the estimates err in different ways, so a mean beats any one of them.
 _LINEAR_IN_A_ROOM = 0.4
@@ -57,6 +58,7 @@ class Refiner:
         dictionaries: Each stem's spectra, (components, bins), or None if it has no model.
         iterations: The number of steps for each estimate.
         rng: Draws the initial values of the spectra that are learned.
+        check_levels: Whether ILRMA's faintest stem must be nearly as loud as it is in the guide.
     """
 
     def __init__(
@@ -65,9 +67,11 @@ class Refiner:
         dictionaries: Sequence[Floats | None],
         iterations: int,
         rng: np.random.Generator,
+        *,
+        check_levels: bool,
     ) -> None:
         self._grid, self._dictionaries = grid, dictionaries
-        self._iterations, self._rng = iterations, rng
+        self._iterations, self._rng, self._check_levels = iterations, rng, check_levels
         self._last_places: Matrices | None = None
         self._last_clarity = 0.0
 
@@ -115,6 +119,12 @@ class Refiner:
         weight = ramp(matches.diagonal().mean() + _PANNED_CREDIT * pannedness, *_AGREEMENT)
         weight *= ramp(evidence.dependence(magnitudes, loudness), *_DEPENDENCE)
         weight *= _LINEAR_IN_A_ROOM + (1 - _LINEAR_IN_A_ROOM) * pannedness
+        if self._check_levels:
+            # Of a wide source around a point source, ILRMA finds only the sides. They are
+            # independent of the middle and follow the guide, but they are far too faint.
+            by_guide = _energy_shares(shares * lengths(mixture)[:, None])
+            by_place = _energy_shares(magnitudes)
+            weight *= ramp(float((by_guide - by_place)[by_place.argmin()]), *_SHORTFALL)
         if weight == 1:
             self._remember(conditioned(outer(demixer.mixing), full_rank.FLOOR), magnitudes)
         return Estimate(demixer.images(mixture), weight) if weight else None

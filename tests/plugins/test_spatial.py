@@ -219,6 +219,12 @@ def test_sources_that_move_or_share_a_place_are_not_harmed():
     assert gain_over_plca({name: in_room(voice(name, 8), 1) for name in ("low", "high")}) > -0.3
 
 
+def test_a_wide_source_around_a_narrow_one_is_not_cut_down_to_its_sides():
+    sides = 0.4 * np.array([[1], [-1]]) * voice("high", 8, seed=3)
+    images = panned(low=0, high=10)
+    assert gain_over_plca(images | {"high": images["high"] + sides}) > 0
+
+
 def test_blind_warns_of_sources_that_move_or_outnumber_its_stems():
     swing = 80 * np.cos(np.linspace(0, 2 * np.pi, 8 * RATE))
     for images in (panned(low=swing, high=-swing), panned(low=-70, middle=0, high=70)):
