@@ -107,7 +107,8 @@ class Refiner:
 
         if shares.shape[1] > mixture.shape[1]:
             return None
-        frequencies, loudness = self._grid.frequencies, lengths(mixture).sum(axis=1)
+        frequencies, level = self._grid.frequencies, lengths(mixture)
+        loudness = level.sum(axis=1)
         magnitudes = positions.magnitudes(mixture, frequencies)
         matches = evidence.correlations(shares, full_rank.shares_of(magnitudes), loudness)
         _, order = linear_sum_assignment(matches, maximize=True)
@@ -122,7 +123,7 @@ class Refiner:
         if self._check_levels:
             # Of a wide source around a point source, ILRMA finds only the sides. They are
             # independent of the middle and follow the guide, but they are far too faint.
-            by_guide = _energy_shares(shares * lengths(mixture)[:, None])
+            by_guide = _energy_shares(shares * level[:, None])
             by_place = _energy_shares(magnitudes)
             weight *= ramp(float((by_guide - by_place)[by_place.argmin()]), *_SHORTFALL)
         if weight == 1:
