@@ -12,6 +12,8 @@ import numpy as np
 import pytest
 import soundfile
 
+import unbraid
+
 RATE = 16_000
 SHIPPED_PRESETS = sorted((Path(__file__).parents[1] / "presets").glob("*.toml"))
 QUICK = {"dictionary.components": 4, "dictionary.iterations": 8, "split.iterations": 8}
@@ -74,6 +76,25 @@ def vowels(seconds, pitch=130):
     tone = np.sum(gains * np.sin(harmonics * 2 * np.pi * hertz.cumsum() / RATE), axis=0)
     syllables = np.abs(np.sin(3.5 * np.pi * t)) ** 0.7 * (3.5 * t % 4 > 1)  # Three, and a pause.
     return np.float32(0.15 * tone * syllables)[None]
+
+
+def chords(seconds, rate=RATE):
+    """Overlapping notes that ring out, over a faint hiss."""
+    t, rng = np.arange(round(seconds * rate)) / rate, np.random.default_rng(0)
+    sound = np.float64(hiss(seconds, rate)[0]) / 200
+    for start in np.arange(-0.5, seconds, 0.35):
+        hertz, since = 196 * 2 ** (rng.integers(18) / 12), np.maximum(t - start, 0)
+        envelope = np.minimum(since / 0.01, 1) * np.exp(-3 * since)
+        sound += envelope * sum(np.sin(2 * np.pi * k * hertz * since) / k**2 for k in (1, 2, 3)) / 8
+    return np.float32(sound)[None]
+
+
+def restore(preset, audio, rate=RATE, **settings):
+    """Run a restoring preset, and return what it keeps and the first line of its summary."""
+    node = preset.removesuffix("-live")
+    overrides = {f"{node}.{key}": value for key, value in settings.items()}
+    stems = unbraid.separate(np.float32(audio), sample_rate=rate, preset=preset, settings=overrides)
+    return stems["restored"], stems.notes[0]
 
 
 def in_blocks(processor, audio, sizes, rate=RATE):

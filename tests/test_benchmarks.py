@@ -11,6 +11,7 @@ import pytest
 
 import benchmarks
 from benchmarks import (
+    damage,
     denoising,
     levels,
     noisy_cases,
@@ -18,6 +19,7 @@ from benchmarks import (
     pair_cases,
     peers,
     presence,
+    restoration,
     unequal,
 )
 from benchmarks.shared import scores
@@ -52,6 +54,11 @@ WITH_NO_CASES = [
     "repair cases empty",
     "repair others empty",
     "repair speed empty",
+    "restoration cases empty",
+    "restoration others empty",
+    "restoration pictures empty",
+    "restoration speed empty",
+    "restoration undamaged empty",
     "slices empty",
     "solver empty",
     "spatial empty",
@@ -243,3 +250,26 @@ def test_a_case_with_no_labels_is_painted_from_computed_marks(two_tones, capsys)
     _, *table = rows(capsys.readouterr().out)
     assert [row[0] for row in table] == ["2", "spans", "strokes"]
     assert all(float(row[1]) > 15 for row in table)
+
+
+@pytest.mark.parametrize(
+    "kind", [kind for kinds in damage.KINDS.values() for kind in kinds.items()], ids=lambda k: k[0]
+)
+def test_each_kind_of_damage_changes_a_sound_and_keeps_its_shape(kind):
+    require("MP3" not in kind[0] or shutil.which("ffmpeg"), "ffmpeg")
+    sound = np.float64(vowels(2) + hiss() / 50)
+    damaged = kind[1](sound, RATE, np.random.default_rng(0))
+    assert damaged.shape == sound.shape
+    assert -1 < snr(sound, damaged) < 40
+
+
+def test_restoration_scores_and_draws_a_suite(capsys):
+    require(shutil.which("ffmpeg"), "ffmpeg")
+    clean = vowels(2) + hiss() / 50
+    folder = Path("cases/clipped", restoration.SUITES["clipped"].pictured)
+    write_clip(folder / "references/clean.wav", np.tile(clean, 2))
+    write_clip(folder / "mixture.wav", np.tile(clean, 2).clip(-0.1, 0.1))
+    for part in ("cases", "pictures"):
+        restoration.main([part, "cases", "-t", "clipped"])
+    assert float(re.search(r"\| declip \| (\S+)", capsys.readouterr().out)[1]) > 10
+    assert Path("declip.jpg").stat().st_size > 10_000

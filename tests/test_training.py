@@ -1,4 +1,4 @@
-"""The scripts that train the networks of the noise filters, the weighing, repair and presence."""
+"""The scripts that train the shipped networks."""
 
 import functools
 from pathlib import Path
@@ -6,12 +6,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import unbraid_declick.declicker
+import unbraid_declip.blending
 import unbraid_denoise.network
+import unbraid_dereverb.networks
 import unbraid_presence.network
 import unbraid_repair.network
 import unbraid_weighing.perceptron
 from tests.support import beeps, hiss, write_clip
 from training import (
+    declick,
+    declip,
+    dereverb,
     denoise,
     denoise_changing,
     denoise_fitting,
@@ -50,6 +56,11 @@ def assert_are_like_the_shipped(names, folder):
                 assert np.isfinite(array).all()
 
 
+def products(rng, count):
+    rows = rng.normal(size=(count, 50))
+    return rows * rows[:, None]
+
+
 def weighing_points(rng):
     spectra = rng.normal(size=(4, 100)).view(complex)
     return weighing.Points(None, spectra[:3], spectra[3], rng.random((2, 50)))
@@ -65,8 +76,12 @@ def weighing_points(rng):
             lambda rng: giveback.Points(None, *map(rng.random, [(3, 50), (3, 50), 50, (2, 50)])),
         ),
         (repair.loss, 1, lambda rng: repair.Points(None, *rng.random((2, 50)))),
+        (declick.loss, 1, lambda rng: declick.Points(None, *rng.random((2, 50)))),
+        (declip.loss, 12, lambda rng: declip.Points(None, products(rng, 13), rng.random(50))),
+        (dereverb.loss, 2, lambda rng: dereverb.Points(None, products(rng, 3), rng.random(50))),
+        (dereverb.room_loss, 4, lambda rng: dereverb.RoomPoints(None, *rng.random((2, 4, 50)))),
     ],
-    ids=["weighing", "giveback", "repair"],
+    ids=["weighing", "giveback", "repair", "declick", "declip", "dereverb", "decay"],
 )
 def test_the_gradient_of_each_loss_equals_finite_differences(loss, outputs, draw):
     rng = np.random.default_rng(0)
@@ -178,3 +193,15 @@ def test_repair_trains_weights_like_the_shipped(clips):
     folders = "--sounds sounds --events noises"
     repair.main(f"{folders} -o out/repair.npz --scale 0.0005".split())
     assert_are_like_the_shipped(["repair"], unbraid_repair.network.WEIGHTS.parent)
+
+
+@pytest.mark.slow
+def test_the_restorers_train_weights_like_the_shipped(clips):
+    dereverb.main("--speech sounds --music noises -o out --scale 0.001".split())
+    assert_are_like_the_shipped(["decay", "offline", "online"], unbraid_dereverb.networks.WEIGHTS)
+    for script, name, module in (
+        (declick, "declick", unbraid_declick.declicker),
+        (declip, "declip", unbraid_declip.blending),
+    ):
+        script.main(f"--sounds sounds noises -o out/{name}.npz --scale 0.001".split())
+        assert_are_like_the_shipped([name], module.WEIGHTS.parent)

@@ -1,22 +1,17 @@
-"""Finding clicks and dropouts in a mark, and interpolating the waveform across them.
-
-The interpolation is that of Janssen, Veldhuis and Vries, "Adaptive interpolation of discrete-time
-signals that can be modeled as autoregressive processes" (1986).
-"""
+"""Finding clicks and dropouts in a mark, and interpolating the waveform across them."""
 
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
+from unbraid.numerics import bridge, fill_gap, linear_predictor
 from unbraid.plugin import Floats
 
 Doubles = NDArray[np.float64]
 
-_LONGEST_GAP_SECONDS = 0.012  # An autoregressive model cannot bridge a longer one well.
+_LONGEST_CLICK_SECONDS, _LONGEST_DROPOUT_SECONDS = 0.012, 0.105
 _CONTEXT_SECONDS = 0.06
-_ORDER_SECONDS, _MAX_ORDER = 0.02, 2048  # The model must span a voice's period.
 _ITERATIONS = 5
 _DETECTION_ORDER = 24
 _LEAST_DROPOUT_SECONDS = 0.0005
@@ -27,12 +22,13 @@ _MOST_GAPS = 50  # More than this in one mark are the texture of some longer sou
 
 
 def without_clicks(
-    audio: Floats, place: range, marked: Sequence[range], rate: int
+    audio: Floats, place: range, marked: Sequence[range], rate: int, *, fills_gaps: bool
 ) -> Floats | None:
     """Return (channels, samples) with the gaps in a place mended, or None if it has none.
 
     If no gap is found in a place that is short enough to be one, all of it is interpolated.
-    `marked` lists all the places, which are left out of the detection's thresholds.
+    `marked` lists all the places, which are left out of the detection's thresholds. With
+    `fills_gaps`, longer dropouts count too, and all gaps get the filling of `fill-gaps`.
     """
     # A long place is compared with more of its surroundings, or a drum's hits would be clicks.
     margin, mended = round(2 * _CONTEXT_SECONDS * rate) + 2 * len(place), audio.copy()
@@ -45,46 +41,40 @@ def without_clicks(
     for span in marked:
         start, stop = span.start - _DETECTION_ORDER, span.stop + _DETECTION_ORDER
         outside[max(0, start - first) : max(0, stop - first)] = False
-    gaps = [find_gaps(channel.astype(np.float64), inside, outside, rate) for channel in near]
-    if not any(gaps) and len(place) <= _LONGEST_GAP_SECONDS * rate + 1:
+    longest = _LONGEST_DROPOUT_SECONDS if fills_gaps else _LONGEST_CLICK_SECONDS
+    gaps = [find_gaps(row.astype(np.float64), inside, outside, rate, longest) for row in near]
+    if not any(gaps) and len(place) <= _LONGEST_CLICK_SECONDS * rate + 1:
         gaps = [[inside]] * len(audio)
-    for channel, own in zip(near, gaps, strict=True):
-        for gap in own:
-            channel[gap.start : gap.stop] = interpolate(channel, gap, rate)
+    for channel, own in zip(mended, gaps, strict=True):
+        for gap in (range(first + gap.start, first + gap.stop) for gap in own):
+            if fills_gaps:
+                noise = np.inf if len(gap) > _LONGEST_CLICK_SECONDS * rate + 1 else 0
+                channel[gap.start : gap.stop] = fill_gap(channel, gap, rate, noise, len(gap))
+            else:
+                channel[gap.start : gap.stop] = bridge(channel, gap, rate, _ITERATIONS)
     return mended if any(gaps) else None
 
 
-def find_gaps(samples: Doubles, marked: range, outside: NDArray[np.bool], rate: int) -> list[range]:
+def find_gaps(
+    samples: Doubles, marked: range, outside: NDArray[np.bool], rate: int, longest_dropout: float
+) -> list[range]:
     """Find the short runs in a mark that are flat, or that their neighbours do not predict.
 
     A run must be clearly longer, or worse predicted, than any in the samples flagged as `outside`.
     """
     if outside.sum() < 4 * _DETECTION_ORDER:
         return []
-    is_bad = _is_dropout(samples, outside, rate) | _is_click(samples, outside, rate)
+    is_dropout = _is_dropout(samples, outside, rate)
+    is_bad = is_dropout | _is_click(samples, outside, rate)
     is_bad[: marked.start] = is_bad[marked.stop :] = False
     runs = _runs(is_bad, round(_JOIN_SECONDS * rate))
-    gaps = [run for run in runs if len(run) <= _LONGEST_GAP_SECONDS * rate]
+    gaps = [
+        run
+        for run in runs
+        if len(run) <= _LONGEST_CLICK_SECONDS * rate
+        or (len(run) <= longest_dropout * rate and is_dropout[run.start : run.stop].mean() > 0.8)
+    ]
     return gaps if len(gaps) <= _MOST_GAPS else []
-
-
-def interpolate(samples: Floats, gap: range, rate: int) -> Doubles:
-    """Return the samples for a gap that an autoregressive model of their context predicts best."""
-    context = round(_CONTEXT_SECONDS * rate)
-    first = max(0, gap.start - context)
-    known = samples[first : gap.stop + context].astype(np.float64)
-    hole = slice(gap.start - first, gap.stop - first)
-    order = min(round(_ORDER_SECONDS * rate), _MAX_ORDER, (len(known) - len(gap)) // 3)
-    known[hole] = 0
-    estimate = known.copy()
-    for _ in range(_ITERATIONS if order else 0):
-        coefficients = _predictor(estimate, order)
-        # The prediction error's energy is quadratic in the gap, with a Toeplitz matrix.
-        kernel = _convolved(coefficients, coefficients[::-1])
-        column = np.pad(kernel[order:], (0, len(gap)))[: len(gap)]
-        pull = _convolved(known, kernel)[order:][hole]
-        estimate[hole] = scipy.linalg.solve_toeplitz(column, -pull)
-    return estimate[hole]
 
 
 def _is_dropout(samples: Doubles, outside: NDArray[np.bool], rate: int) -> NDArray[np.bool]:
@@ -102,7 +92,8 @@ def _is_dropout(samples: Doubles, outside: NDArray[np.bool], rate: int) -> NDArr
 def _is_click(samples: Doubles, outside: NDArray[np.bool], rate: int) -> NDArray[np.bool]:
     """Mark bursts that can be predicted neither from what comes before nor from what follows."""
     order = _DETECTION_ORDER
-    coefficients = _predictor(samples, order)
+    window = (1 - np.linspace(-1, 1, len(samples) + 2)[1:-1] ** 2) ** 2
+    coefficients = linear_predictor(samples * window, order)
     forwards = np.abs(np.convolve(samples, coefficients)[: len(samples)])
     backwards = np.abs(np.convolve(samples, coefficients[::-1])[order:])
     forwards[:order] = backwards[-order:] = 0
@@ -114,23 +105,6 @@ def _is_click(samples: Doubles, outside: NDArray[np.bool], rate: int) -> NDArray
         if error[run.start : run.stop].max() > peak:
             found[max(0, run.start - 2) : run.stop + 2 + len(run) // 4] = True
     return found
-
-
-def _predictor(samples: Doubles, order: int) -> Doubles:
-    """Return the linear prediction error filter (1, a₁ … aₚ), by the autocorrelation method."""
-    windowed = samples * (1 - np.linspace(-1, 1, len(samples) + 2)[1:-1] ** 2) ** 2
-    correlation = np.correlate(np.pad(windowed, (0, order)), windowed)
-    if correlation[0] <= 0:
-        return np.append(1.0, np.zeros(order))
-    correlation /= correlation[0]
-    correlation[0] += 1e-8  # It keeps a pure tone's equations solvable.
-    return np.asarray(np.append(1, scipy.linalg.solve_toeplitz(correlation[:-1], -correlation[1:])))
-
-
-def _convolved(first: Doubles, second: Doubles) -> Doubles:
-    length = len(first) + len(second) - 1
-    size = 1 << length.bit_length()
-    return np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second, size))[:length]
 
 
 def _runs(flags: NDArray[np.bool], join: int, least: int = 1) -> list[range]:

@@ -40,6 +40,12 @@ class RepairParams(Params):
         True,
         description="Whether to interpolate the waveform across clicks and short dropouts.",
     )
+    fill_gaps: bool = Field(
+        False,
+        description="Whether that interpolation is the one of `fill-gaps`, which is closer and "
+        "bridges dropouts of up to 105 ms. Otherwise it bridges up to 12 ms.",
+        json_schema_extra={"unused_if": {"clicks": False}},
+    )
 
 
 class Repairer:
@@ -55,7 +61,9 @@ class Repairer:
         """Return what to subtract from a place's excerpt."""
         params, audio, mended = self._params, excerpt.audio, None
         if params.clicks and place.is_full_band:
-            mended = clicks.without_clicks(audio, excerpt.place, excerpt.marked, self._rate)
+            mended = clicks.without_clicks(
+                audio, excerpt.place, excerpt.marked, self._rate, fills_gaps=params.fill_gaps
+            )
         if mended is not None and len(excerpt.place) <= _CLICK_MARK_SECONDS * self._rate:
             return audio - mended
         if mended is not None:
@@ -91,7 +99,8 @@ class Repairer:
             self._warn(
                 f"Most of the sound in the mark at {place.origin} is removed, though it is like "
                 "the sound around it; listen to it. If it is a loud or clipped word or note, leave "
-                "it unmarked: a repair removes sound, and cannot restore it. If it is an unwanted "
+                "it unmarked: a repair removes sound, and cannot restore it. The preset 'declip' "
+                "restores clipped sound. If it is an unwanted "
                 "sound that recurs, mark its repeats too.",
                 "More marks lose most of their sound, though it is like the sound around them.",
             )

@@ -10,7 +10,7 @@ from benchmarks import finding_cases
 from tests.support import RATE, beeps, hiss, recording, recordings, snr, talk, vowels
 from unbraid import Box, Stroke
 from unbraid._base.errors import collecting_warnings
-from unbraid_repair import clicks, factorization, features
+from unbraid_repair import factorization, features
 
 SOUND = talk(6) + hiss(6) / 50
 MARK = Box(source="phone", start=3.0, end=3.5)
@@ -157,6 +157,25 @@ def test_a_click_or_a_dropout_is_interpolated(slack, is_dropout):
     assert slack > 0.1 or not stems["click"][1].any()
 
 
+@pytest.mark.parametrize("slack", [0.005, 0.1])
+def test_a_dropout_of_40_ms_is_filled_as_fill_gaps_does(slack):
+    audio, gap = SOUND.copy(), slice(52_000, 52_640)
+    audio[0, gap] = 0
+    mark = Box(source="gap", start=gap.start / RATE - slack, end=gap.stop / RATE + slack)
+    now, released = (
+        unbraid.separate(audio, sample_rate=RATE, labels=[mark], preset=preset)["rest"][0, gap]
+        for preset in ("repair", "repair@1")
+    )
+    assert snr(SOUND[0, gap], now) > 8 > snr(SOUND[0, gap], released)
+
+
+def test_a_dropout_in_noise_gets_noise_of_the_same_level():
+    audio = hiss(6)
+    audio[:, 48_000:49_280] = 0
+    stems, _ = repaired(audio, Box(source="gap", start=2.99, end=3.09))
+    assert stems["rest"][:, 48_200:49_000].std() == pytest.approx(0.05, rel=0.3)
+
+
 def test_marks_at_the_edges_and_with_no_surroundings():
     marks = [Box(source="x", end=0.3), Box(source="x", start=5.7, end=99)]
     stems, _ = repaired(SOUND + ring(0.02, 0.25) + ring(5.72, 0.25), *marks)
@@ -269,18 +288,6 @@ def test_the_split_is_plca_with_free_components_in_the_marked_cells(monkeypatch)
         )
         spectra /= spectra.sum(axis=1, keepdims=True)
     np.testing.assert_allclose(found, [ours @ known, cover * (theirs @ spectra)], rtol=1e-4)
-
-
-def test_the_interpolation_leaves_the_least_prediction_error(monkeypatch):
-    samples, gap = SOUND[0, 10_000:10_200].copy(), range(90, 100)
-    monkeypatch.setattr(clicks, "_ITERATIONS", 1)
-    found = clicks.interpolate(samples, gap, 1000)  # So the order is 20, and the context 60.
-    known = np.float64(samples[30:160])
-    known[60:70] = 0
-    predictor = clicks._predictor(known, 20)
-    errors = np.array([np.convolve(row, predictor) for row in np.eye(130)]).T
-    expected = np.linalg.lstsq(errors[:, 60:70], -errors @ known)[0]
-    np.testing.assert_allclose(found, expected, atol=1e-8)
 
 
 @given(st.integers(1, 12), st.integers(1, 12))

@@ -23,12 +23,14 @@ _FAIR_BIT_RATE = 64_000  # For each channel, in any of the lossy codecs.
 
 @dataclass(frozen=True)
 class WriteOptions:
-    """Metadata and bit rate settings for output files, validated on construction."""
+    """Metadata, bit rate and bit depth settings for output files, validated on construction."""
 
     metadata: bool = True
     """Whether to carry over the input's tags, pictures, markers and chunks."""
     bitrate: int | None = None
     """The kbit/s of lossy files. By default, those of a lossy input."""
+    keep_depth: bool = False
+    """Whether stems that peak over full scale are turned down, rather than written as float."""
 
     def __post_init__(self) -> None:
         kbps = self.bitrate

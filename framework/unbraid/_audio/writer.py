@@ -17,6 +17,7 @@ from unbraid._audio.recording import Recording
 from unbraid._audio.signals import Track
 from unbraid._base.errors import UnbraidError, listing, warn
 from unbraid._base.files import Transaction, file_name, writing
+from unbraid._base.remedies import remedies
 from unbraid._base.types import Floats
 
 
@@ -71,8 +72,9 @@ def write_stems(
 ) -> None:
     """Encode each stem to its target, at its bit depth, with the metadata and picture of `source`.
 
-    A stem that peaks over full scale is written as float. If its file type has no float, all the
-    stems are turned down together, which keeps their balance. Either way, there is a warning.
+    A stem that peaks over full scale is written as float. If its file type has no float, or the
+    options say to keep the depth, all the stems are turned down together, which keeps their
+    balance. Either way, there is a warning.
     """
     encodings = {}
     gain = 1.0
@@ -84,12 +86,17 @@ def write_stems(
         if stem.peak > FULL_SCALE and not encodings[name].holds_overs:
             as_float = dataclasses.replace(stem.format, encoding="FLOAT")
             wider = choose_encoding(target, Request(as_float, stem.length, source, options))
-            if wider.holds_overs:
+            if wider.holds_overs and not options.keep_depth:
                 encodings[name] = wider
-                warn(f"{name!r} peaks {_db(stem.peak)} over full scale, so it is written as float.")
+                warn(
+                    f"{name!r} peaks {_db(stem.peak)} over full scale, so it is written as float; "
+                    f"to keep its bit depth at a lower level, {remedies().keep_depth}."
+                )
             else:
                 gain = min(gain, 1 / stem.peak)
-    if gain < 1:
+    if gain < 1 and options.keep_depth:
+        warn(f"The output peaks over full scale, so all of it is turned down by {_db(1 / gain)}.")
+    elif gain < 1:
         warn(
             f"The output peaks over full scale and its format has no float, so all of it is "
             f"turned down by {_db(1 / gain)}; write WAV to keep the level."

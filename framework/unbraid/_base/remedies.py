@@ -50,6 +50,8 @@ class Remedies:
     """A batch holds files that an earlier version of its preset made."""
     fetch_weights: str
     """The pretrained weights called `{name}` are not on this computer."""
+    keep_depth: str
+    """A stem of integers peaks over full scale, and is written as float."""
 
 
 PYTHON = Remedies(
@@ -68,6 +70,7 @@ PYTHON = Remedies(
     allow_vst3="if you trust it, pass allow_vst3=True",
     separate_instead="use unbraid.separate",
     upgrade="pass upgrade=True",
+    keep_depth="pass keep_depth=True",
     fetch_weights="call unbraid.fetch({name!r}) while online",
 )
 

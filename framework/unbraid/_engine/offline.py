@@ -29,6 +29,8 @@ class OfflineContext:
     """Called with the number of seconds that a separator has solved. It may raise, to cancel."""
     clip_use: dict[str, dict[str, float]] = field(default_factory=dict)
     """Filled in during the pass: how much sound each clip explained, by source and then clip."""
+    summaries: dict[tuple[str, Group], str] = field(default_factory=dict)
+    """Filled in during the pass: what each separator found, by its node's name and its channels."""
     workers: Workers = field(default_factory=Workers)
     """The thread pool of the pass. The pipeline's caller enters it as a context manager."""
     seconds: float = 0

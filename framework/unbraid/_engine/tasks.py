@@ -87,6 +87,9 @@ class TaskFactory:
                     use = offline.clip_use.setdefault(source, {})
                     use[clip] = use.get(clip, 0) + float(amount)
 
+        def summarize(sentence: str) -> None:
+            offline.summaries[node.name, group] = sentence
+
         painting = Painting(marks, names, grid) if marks else None
         if marks and offline.pieces:
             painting = ExcerptPainting(marks, names, grid, offline.pieces)
@@ -102,5 +105,6 @@ class TaskFactory:
             memory=None if memories is None else memories.setdefault((node.key, group), {}),
             report=report,
             count_use=count_use,
+            summarize=summarize,
             workers=workers,
         )

@@ -13,7 +13,7 @@ from unbraid._engine.offline import OfflineContext
 from unbraid._engine.pipeline import Pipeline
 from unbraid._engine.stages.base import StepStage
 from unbraid._graph.cleaning import share_put_back
-from unbraid._graph.linking import AUTO, Groups, describe_groups
+from unbraid._graph.linking import AUTO, Groups, describe_groups, name_channels
 from unbraid._graph.nodes import StepNode
 from unbraid._graph.schema import NOISE
 from unbraid._run.absence import AbsenceMeter
@@ -60,6 +60,8 @@ class PresetRun:
             self._meter = NoiseMeter(recording, split, share, has_example=has_example)
         is_summed_up = (is_step or plan.graph.keep) and not (split or plan.steps)
         self._measured = [name for name in plan.removed if is_summed_up and name in plan.outputs]
+        context = dataclasses.replace(context, summaries={})
+        self._summaries = context.summaries
         self._pipeline = Pipeline(
             prepare(plan, learned.models),
             recording.format,
@@ -91,7 +93,9 @@ class PresetRun:
         if not self._plan.steps:
             self._absence.warn_of_absent()
             lines = self._meter.report(self.grouping.groups) if self._meter else []
-            return [*self._learned.notes, *([self._level_line()] if self._measured else lines)]
+            if self._measured:
+                return [*self._learned.notes, " ".join([*self._findings(), self._level_line()])]
+            return [*self._learned.notes, *self._findings(), *lines]
         notes = []
         for name, step in self._steps_in_order.items():
             label = f"{name}: " if len(self._plan.steps) > 1 else ""
@@ -144,6 +148,14 @@ class PresetRun:
     @property
     def _steps_in_order(self) -> dict[str, "PresetRun"]:
         return {name: self._steps[name] for name in self._plan.steps if name in self._steps}
+
+    def _findings(self) -> list[str]:
+        """Return the separators' own sentences, each after its channels unless it is for all."""
+        channels = self._recording.format.channels
+        return [
+            sentence if len(group) == channels else f"On {name_channels(group)}: {sentence}"
+            for (_, group), sentence in sorted(self._summaries.items())
+        ]
 
     def _level_line(self) -> str:
         if not (energy := self._removed_energy * (1 - self._share_later) ** 2):

@@ -121,6 +121,7 @@ class Stems(Mapping[str, Floats]):
         format: str = "wav",
         overwrite: bool = False,
         bitrate: int | None = None,
+        keep_depth: bool = False,
         metadata: bool = True,
     ) -> dict[str, Path]:
         """Write each stem to `folder/<stem>.<format>` at the input's bit depth.
@@ -134,12 +135,14 @@ class Stems(Mapping[str, Floats]):
             overwrite: Whether existing files may be replaced. The recording and its examples never
                 are, except that a recording may be replaced by its denoised or repaired stem.
             bitrate: The kbit/s of a lossy format. By default, those of a lossy input.
+            keep_depth: Whether stems that peak over full scale are all turned down, to keep the
+                bit depth. By default such a stem is written as float.
             metadata: Whether the files get the input's tags, cover, markers and timecode.
 
         Returns:
             The path of each stem, by name.
         """
-        options = WriteOptions(metadata, bitrate)
+        options = WriteOptions(metadata, bitrate, keep_depth)
         targets = stem_paths(Path(folder), self, extension_for(format, self._source))
         credits = [Path(folder, CREDITS_FILE)] if self.credits else []
         in_place = self._in_place and (self._in_place[0], targets[self._in_place[1]])

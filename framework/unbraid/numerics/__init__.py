@@ -1,6 +1,7 @@
 """Numerics that separation methods share. Spectrograms are float32, shaped (frames, bins)."""
 
 from unbraid.numerics._adam import Adam
+from unbraid.numerics._autoregression import interpolate, linear_predictor
 from unbraid.numerics._bands import Bands, band_overlaps
 from unbraid.numerics._divergence import Divergence, Gradient, descended, leveled, misfit
 from unbraid.numerics._execution import compiled, single_threaded
@@ -12,6 +13,7 @@ from unbraid.numerics._factors import (
     seeded_spectra,
     soft_masks,
 )
+from unbraid.numerics._gaps import bridge, fill_gap
 from unbraid.numerics._perceptron import Perceptron
 from unbraid.numerics._resampling import Resampler
 from unbraid.numerics._steadiness import hold_steady, smoothed, steadiness
@@ -28,11 +30,15 @@ __all__ = [
     "Resampler",
     "Workers",
     "band_overlaps",
+    "bridge",
     "compiled",
     "descended",
     "expected_counts",
+    "fill_gap",
     "hold_steady",
+    "interpolate",
     "leveled",
+    "linear_predictor",
     "misfit",
     "normalized",
     "random_spectra",

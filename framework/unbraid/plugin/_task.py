@@ -33,6 +33,7 @@ class Task:
     - Slow, iterative solvers: `report`, `workers`, `objective`.
     - Interactive methods: `painting`, `memory`.
     - Models that learn each clip separately: `count_use`.
+    - Telling the user what was found: `summarize`.
 
     The framework makes it. Make one yourself only to test a separator on its own.
 
@@ -98,3 +99,8 @@ class Task:
     """
     replay_audio: Callable[[], Iterator[Floats]] | None = None
     """As `replay`, but in blocks of (channels, samples), which a `WaveformSeparator` works on."""
+    summarize: Callable[[str], None] = field(default=lambda _: None)
+    """Sets the separator's sentence in the summary of a recording, such as "Mended 12 clicks."
+
+    Call it in `flush`, or earlier: the last call counts. A live stream has no summary.
+    """

@@ -60,6 +60,7 @@ def batch(
     stem: str | None = None,
     reduce: float | None = None,
     bitrate: int | None = None,
+    keep_depth: bool = False,
     metadata: bool = True,
     track: int | None = None,
     labels: StrPath | None = None,
@@ -106,6 +107,8 @@ def batch(
             `OUTPUT/2024/talk.wav`, and no folder.
         reduce: How many dB to turn the noise down by, instead of removing it.
         bitrate: The bit rate of lossy files, in kbit/s. By default, that of a lossy recording.
+        keep_depth: Whether results that peak over full scale are turned down to keep their bit
+            depth. By default they are written as float.
         metadata: Whether each recording's tags, cover, markers and timecode go into its results.
         track: Which audio track of each video to use, counting from 1. By default, the one that a
             player would choose.
@@ -155,7 +158,7 @@ def batch(
         stem=stem,
         denoising=None if reduce is None else Denoising(float(reduce)),
         track=track,
-        write_options=WriteOptions(metadata=metadata, bitrate=bitrate),
+        write_options=WriteOptions(metadata, bitrate, keep_depth),
         missing_weights="ignore" if dry_run else "download",
     )
     if base.extension != SAME:

@@ -286,6 +286,7 @@ class JobPlanner:
             "reduce": spec.denoising and spec.denoising.reduce_db,
             "track": spec.track,
             "bitrate": spec.write_options.bitrate,
+            "keep_depth": spec.write_options.keep_depth or None,
             "metadata": None if spec.write_options.metadata else False,
         }
         return make_recipe(graph, others | {k: v for k, v in options.items() if v is not None})

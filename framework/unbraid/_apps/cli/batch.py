@@ -66,6 +66,7 @@ def batch(
     reduce: options.Reduce = None,
     format: options.Extension = "wav",
     bitrate: options.Bitrate = None,
+    keep_depth: options.KeepDepth = False,
     no_metadata: options.NoMetadata = False,
     report: options.Report = False,
     jobs: Annotated[
@@ -140,6 +141,7 @@ def batch(
             stem=stem,
             reduce=reduce,
             bitrate=bitrate,
+            keep_depth=keep_depth,
             metadata=not no_metadata,
             track=track,
             labels=labels,

@@ -68,6 +68,7 @@ def denoise(
         ),
     ] = None,
     bitrate: options.Bitrate = None,
+    keep_depth: options.KeepDepth = False,
     no_metadata: options.NoMetadata = False,
     preset: options.Preset = "denoise",
     settings: options.Settings = None,
@@ -89,7 +90,7 @@ def denoise(
     require_file(input)
     output = output or beside_input(input, "denoised")
     files = {kept_output(job.plan): output} | ({NOISE: keep_noise} if keep_noise else {})
-    write_options = WriteOptions(not no_metadata, bitrate)
+    write_options = WriteOptions(not no_metadata, bitrate, keep_depth)
     write_options.check_use(path.suffix for path in files.values())
     outputs = OutputPaths(files, output.with_suffix(".html") if report else None)
     inputs = [input, *job.files, *stem_files(references)]

@@ -189,6 +189,15 @@ Bitrate = Annotated[
         rich_help_panel=OUTPUT,
     ),
 ]
+KeepDepth = Annotated[
+    bool,
+    typer.Option(
+        "--keep-depth",
+        help="If the result peaks over full scale, as restored peaks do, turn it down and say by "
+        "how much. By default it is written as float.",
+        rich_help_panel=OUTPUT,
+    ),
+]
 NoMetadata = Annotated[
     bool,
     typer.Option(

@@ -70,6 +70,7 @@ def separate(
     link: options.Link = None,
     format: options.Extension = "wav",
     bitrate: options.Bitrate = None,
+    keep_depth: options.KeepDepth = False,
     no_metadata: options.NoMetadata = False,
     report: options.Report = False,
     references: options.References = None,
@@ -83,7 +84,7 @@ def separate(
     changes = options.preset_changes(settings, link)
     for path in inputs:
         require_file(path)
-    write_options = WriteOptions(not no_metadata, bitrate)
+    write_options = WriteOptions(not no_metadata, bitrate, keep_depth)
     if format.lower() != SAME:
         write_options.check_use([format])
 

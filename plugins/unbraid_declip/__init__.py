@@ -1,0 +1,14 @@
+"""Declipping: restoring the peaks that a ceiling cut off.
+
+`ceilings` finds the clipped samples. `sparsity` and `prediction` each estimate them in several
+ways, and `blending` has a small network weigh those estimates for each peak.
+"""
+
+from unbraid.plugin import hookimpl
+from unbraid_declip.separator import Declip
+
+
+@hookimpl
+def unbraid_separators() -> list[type[Declip]]:
+    """Register the separator."""
+    return [Declip]

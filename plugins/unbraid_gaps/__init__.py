@@ -1,0 +1,13 @@
+"""Filling dropouts: `detection` tells them from silence that is meant, and `separator` fills them.
+
+The filling is `unbraid.numerics.fill_gap`, which `repair` shares.
+"""
+
+from unbraid.plugin import hookimpl
+from unbraid_gaps.separator import FillGaps
+
+
+@hookimpl
+def unbraid_separators() -> list[type[FillGaps]]:
+    """Register the separator."""
+    return [FillGaps]

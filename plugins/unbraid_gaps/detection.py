@@ -1,0 +1,119 @@
+"""Telling dropouts from edits, gates, clipping and quiet passages.
+
+A dropout is a short run of silence, or of one held value, that cuts into a sound at both ends.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Doubles = NDArray[np.float64]
+
+_SHORTEST_SECONDS, _FEWEST_SAMPLES = 0.0004, 6
+_SIDE_SECONDS, _EDGE_SECONDS, _LEVEL_SECONDS = 0.01, 0.0003, 0.05
+_NEARLY_SILENT = 0.02  # Of the level around it. Dither and resampling leave that much.
+_LEAST_DEPTH = 12  # How many times louder than its inside a run's edges must be.
+_LEAST_STEPS = 4  # The sound beside a flat run must move by so many steps of its bit depth.
+_LEAST_EDGE, _LEAST_MEAN_EDGE = 0.03, 0.15  # Of each side's level. An edit's fade leaves less.
+_MOST_IMBALANCE = 20
+_GATED, _FAINT = 0.18, 0.02  # Of the loud sounds' level.
+_GATE_RANGE, _HIGHEST_GATE = 2.2, 0.35
+_MOST_MISSING = 0.3
+_LONG_ENOUGH_TO_JUDGE = 4  # Gaps.
+
+
+class _Gap(NamedTuple):
+    samples: range
+    level: float
+    """The RMS level of its quieter side."""
+
+
+def find_dropouts(samples: Doubles, rate: int, longest: int, loud_level: float) -> list[range]:
+    """List the dropouts of up to `longest` samples in a few seconds of one channel, in order.
+
+    `loud_level` is the RMS level of the channel's loud sounds, here or not long before.
+    """
+    least = max(_FEWEST_SAMPLES, round(_SHORTEST_SECONDS * rate))
+    if len(samples) < 3 * least or not samples.any():
+        return []
+    step = max(1, round(_LEVEL_SECONDS * rate))
+    padded = np.pad(levels_of(samples, rate), 2)
+    around = np.lib.stride_tricks.sliding_window_view(padded, 5).max(axis=1)
+    flat = [range(run.start, run.stop + 1) for run in _runs(np.diff(samples) == 0, least - 1)]
+    is_faint = np.abs(samples) < _NEARLY_SILENT * around.repeat(step)[: len(samples)]
+    faint = (_tightened(samples, run) for run in _runs(is_faint, 2 * least))
+    gaps, is_taken = list[_Gap](), np.zeros(len(samples), bool)
+    for run in (run for run in (*flat, *faint) if least <= len(run) <= longest):
+        if not is_taken[run.start : run.stop].any() and (gap := _as_gap(samples, run, rate)):
+            is_taken[run.start : run.stop] = True
+            gaps.append(gap)
+    gaps.sort(key=lambda gap: gap.samples.start)
+    if len(gaps) >= _LONG_ENOUGH_TO_JUDGE:
+        stretch = gaps[-1].samples.stop - gaps[0].samples.start
+        if sum(len(gap.samples) for gap in gaps[1:]) > _MOST_MISSING * stretch:
+            return []  # The silences are the sound's own rhythm, as between beeps.
+    # A gate closes on quiet sound alone, and it also leaves long silences, or many short ones.
+    has_silences = any(len(run) > longest and run.start for run in flat)
+    may_be_gated = has_silences or len(gaps) >= _LONG_ENOUGH_TO_JUDGE
+    levels = np.array([gap.level for gap in gaps] or [0]) / (loud_level or np.inf)
+    low, high = np.quantile(levels, [0.15, 0.85])
+    is_one_threshold = len(gaps) >= _LONG_ENOUGH_TO_JUDGE and high < min(
+        _GATE_RANGE * low, _HIGHEST_GATE
+    )
+    is_real = high >= (_GATED if may_be_gated else _FAINT) and not is_one_threshold
+    return [gap.samples for gap in gaps] if is_real else []
+
+
+def levels_of(samples: Doubles, rate: int) -> Doubles:
+    """Return the RMS level of each 50 ms."""
+    step = max(1, round(_LEVEL_SECONDS * rate))
+    return np.sqrt(np.add.reduceat(samples**2, np.arange(0, len(samples), step)) / step)
+
+
+def _runs(flags: NDArray[np.bool], least: int) -> list[range]:
+    """List the runs of at least `least` true flags."""
+    starts, stops = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).T
+    is_long = stops - starts >= least
+    return [*map(range, starts[is_long].tolist(), stops[is_long].tolist())]
+
+
+def _tightened(samples: Doubles, run: range) -> range:
+    """Shorten a faint run to its longest part that holds no more than its own noise."""
+    sizes = np.abs(samples[run.start : run.stop])
+    parts = _runs(sizes <= 6 * np.quantile(sizes, 0.85), 1)
+    longest = max(parts, key=len)
+    return range(run.start + longest.start, run.start + longest.stop)
+
+
+def _as_gap(samples: Doubles, run: range, rate: int) -> _Gap | None:
+    """Return a run as a gap, if a sound is cut off at its start and goes on at its end."""
+    length, edge = max(8, round(_SIDE_SECONDS * rate)), max(3, round(_EDGE_SECONDS * rate))
+    inside = samples[run.start : run.stop]
+    sides = samples[max(0, run.start - length) : run.start][::-1], samples[run.stop :][:length]
+    if min(map(len, sides)) < 2 * edge:
+        return None
+    held, steps = float(np.median(inside)), [np.abs(np.diff(side)) for side in sides]
+    # At a low bit depth, a quiet sound holds one value now and then by chance.
+    quantum = min(step[step > 0].min(initial=np.inf) for step in steps)
+    is_coarse = not all(step.all() for step in steps)
+    if is_coarse and min(map(_rms, steps)) <= _LEAST_STEPS * quantum:
+        return None
+    if min(_rms(side[:edge] - held) for side in sides) <= _LEAST_DEPTH * max(
+        inside.std(), is_coarse * quantum / 2
+    ):
+        return None
+    if held and all((np.sign(held) * side <= 1.001 * abs(held)).all() for side in sides):
+        return None  # It is the top of a clipped wave.
+    levels = [_rms(side) for side in sides]
+    sharpness = [
+        max(_rms(side[:edge]) / level, _rms(step[:edge]) / _rms(step))
+        for side, step, level in zip(sides, steps, levels, strict=True)
+    ]
+    is_abrupt = min(sharpness) > _LEAST_EDGE and np.prod(sharpness) > _LEAST_MEAN_EDGE**2
+    is_balanced = max(levels) < _MOST_IMBALANCE * min(levels)
+    return _Gap(run, min(levels)) if is_abrupt and is_balanced else None
+
+
+def _rms(samples: Doubles) -> float:
+    return float(np.sqrt(samples @ samples / len(samples))) + 1e-100
