@@ -42,7 +42,7 @@ def other_sounds(recordings: Path) -> Iterator[Sound]:
 
 def _under(fault: Samples, sound: Samples, decibels: float) -> Samples:
     """Add a fault that lies so far under the sound."""
-    return sound + fault * sound.std() / fault.std() * amplitude(-decibels)
+    return np.asarray(sound + fault * sound.std() / fault.std() * amplitude(-decibels))
 
 
 def through_ffmpeg(audio: Samples, rate: int, *options: str, extension: str = "wav") -> Samples:
@@ -100,7 +100,9 @@ def _hum(
         levels = amplitude(-6) ** (np.log2(harmonics) * 0.7 + rng.normal(size=len(harmonics)))
         offsets = rng.uniform(0, 7, (len(harmonics), len(sound), 1))
         parts = zip(harmonics, levels, offsets, strict=True)
-        return np.sum([level * np.sin(k * phase + offset) for k, level, offset in parts], axis=0)
+        return np.asarray(
+            np.sum([level * np.sin(k * phase + offset) for k, level, offset in parts], axis=0)
+        )
 
     share, hum = times / times[-1], draw()
     gains = {"starts": share > 0.45, "stops": share < 0.55, "swells": 1 + 0.5 * np.sin(1.3 * times)}
@@ -120,7 +122,9 @@ def _clicks(
             click = rng.normal(size=len(taps)) * (taps < rng.uniform(0.0002, 0.002) * rate)
         else:  # A stylus's jump, through a turntable's filters.
             band = rng.uniform(300, 1500), min(rng.uniform(4000, 12_000), 0.45 * rate)
-            click = signal.sosfilt(signal.butter(2, band, "band", fs=rate, output="sos"), taps == 0)
+            click = signal.sosfilt(
+                signal.butter(2, band, "bandpass", fs=rate, output="sos"), taps == 0
+            )
         sizes = rng.choice([-1, 1]) * rng.lognormal(0, 0.8) * rng.uniform(0.3, 1, (len(sound), 1))
         clicks[:, start : start + len(taps)] += sizes * click / np.linalg.norm(click)
     return _under(clicks, sound, decibels)

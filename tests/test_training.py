@@ -17,11 +17,11 @@ from tests.support import beeps, hiss, write_clip
 from training import (
     declick,
     declip,
-    dereverb,
     denoise,
     denoise_changing,
     denoise_fitting,
     denoise_points,
+    dereverb,
     giveback,
     presence,
     repair,
@@ -197,7 +197,7 @@ def test_repair_trains_weights_like_the_shipped(clips):
 
 @pytest.mark.slow
 def test_the_restorers_train_weights_like_the_shipped(clips):
-    dereverb.main("--speech sounds --music noises -o out --scale 0.001".split())
+    dereverb.main(["--speech", "sounds", "--music", "noises", "-o", "out", "--scale", "0.001"])
     assert_are_like_the_shipped(["decay", "offline", "online"], unbraid_dereverb.networks.WEIGHTS)
     for script, name, module in (
         (declick, "declick", unbraid_declick.declicker),

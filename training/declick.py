@@ -111,7 +111,7 @@ def draw_click(rng: Rng, kind: str, rate: int) -> Array:
         click = np.gradient(click) if rng.random() < 0.5 else click
     else:
         band = log_uniform(rng, 100, 0.05 * rate), log_uniform(rng, 0.08, 0.45) * rate
-        sections = signal.butter(rng.integers(1, 4), band, "band", fs=rate, output="sos")
+        sections = signal.butter(int(rng.integers(1, 4)), band, "bandpass", fs=rate, output="sos")
         click = signal.sosfilt(sections, times == 0)
     return np.asarray(click / (np.linalg.norm(click) + 1e-12))
 
@@ -174,9 +174,9 @@ def fit(takes: Sequence[Points], steps: int, rng: Rng) -> Perceptron:
     )
     network = Perceptron.random([len(features), 96, 48, 1], rng)
     points = Points(features, is_click, weights / weights.mean())
-    settings = Settings(steps=steps, reweigh_at=(), jitter=0.08, decay=0.05, clips_gradient=True)
+    settings = Settings(steps=steps, jitter=0.08, decay=0.05, clips_gradient=True)
     gradient = functools.partial(backpropagate, network, loss)
-    train("declick", network.weights, [points], settings, rng, gradient=gradient, emphasis=np.array)
+    train("declick", network.weights, [points], settings, rng, gradient=gradient)
     return network
 
 

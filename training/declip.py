@@ -100,7 +100,7 @@ def fit(takes: Sequence[Points], steps: int, rng: Rng) -> Perceptron:
     def emphasis() -> Array:
         # Scores are in dB, so this minimizes the logarithm of each take's error.
         errors = [0.004 + loss(take, network(take.features))[0] for take in takes]
-        return np.asarray(np.median(errors) / errors, np.float32)
+        return np.asarray(np.divide(np.median(errors), errors), np.float32)
 
     reweigh_at = {1, *evenly_spaced(8, steps)}
     settings = Settings(

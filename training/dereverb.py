@@ -8,7 +8,7 @@ The sounds must be dry. `decay.npz` is trained first, since the two filters read
 import functools
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -33,7 +33,9 @@ POINTS = 2500  # Cells that are drawn from each take.
 _SNAPSHOTS = 6  # Of each room's histograms, after different lengths of sound.
 _RATES = {8000: 25, 16_000: 67, 44_100: 8}
 _COMPRESSION = 0.7  # Cells count by their energy to this power, since quiet ones are heard too.
-_QUANTILES = np.float32([[0.5], [0.5], [0.1]])  # Of the decay time, and of the late level.
+_QUANTILES = np.array(
+    [[0.5], [0.5], [0.1]], np.float32
+)  # Of the decay time, and of the late level.
 
 
 class RoomPoints(NamedTuple):
@@ -53,14 +55,14 @@ class Points(NamedTuple):
     weights: Array
 
 
-def analyze(analyzer: Analyzer, audio: Array, rate: int) -> tuple[Spectra, Grid]:
+def analyze(analyzer: Analyzer[Any], audio: Array, rate: int) -> tuple[Spectra, Grid]:
     """Return a whole signal's spectra, and their grid."""
     transform = analyzer.open(rate)
     padded = np.pad(audio.astype(np.float32), ((0, 0), (0, transform.latency)))
     return transform.analyze(padded), transform.grid
 
 
-def draw_room_points(number: int, sounds: Sounds, analyzer: Analyzer) -> RoomPoints:
+def draw_room_points(number: int, sounds: Sounds, analyzer: Analyzer[Any]) -> RoomPoints:
     """Draw a take, and measure it as a stream would at several times, and as a whole."""
     rng = np.random.default_rng([0, number])
     shape = rng.choice([1, 1, 1, 2]), int(rng.uniform(3, 20) * 8000)
@@ -72,8 +74,12 @@ def draw_room_points(number: int, sounds: Sounds, analyzer: Analyzer) -> RoomPoi
         meter.push(part)
         features.append(meter.features())
     level = (take.late_db - MIDDLE_DB) / DB_PER_UNIT
-    targets = np.float32([[np.log(take.decay_seconds)], [level], [level], [take.is_speech]])
-    weights = np.float32([[2 * (take.late_db > -22)], [1], [2], [1]])  # A dry take has no decay.
+    targets = np.array(
+        [[np.log(take.decay_seconds)], [level], [level], [take.is_speech]], np.float32
+    )
+    weights = np.array(
+        [[2 * (take.late_db > -22)], [1], [2], [1]], np.float32
+    )  # A dry take has no decay.
     weights[:-1] *= 1 if take.is_speech else 0.3
     return RoomPoints(np.hstack(features), *(np.tile(a, _SNAPSHOTS) for a in (targets, weights)))
 
@@ -90,7 +96,7 @@ def room_loss(points: RoomPoints, outputs: Array) -> tuple[float, Array]:
     return float((weights * losses).sum()), weights * slopes
 
 
-def draw_points(number: int, sounds: Sounds, analyzer: Analyzer, *, online: bool) -> Points:
+def draw_points(number: int, sounds: Sounds, analyzer: Analyzer[Any], *, online: bool) -> Points:
     """Draw a take, run all that comes before the network on it, and draw some of its cells."""
     rng = np.random.default_rng([1, number])
     rate, channels = choose(rng, _RATES), rng.choice([1, 1, 1, 1, 2])
@@ -119,7 +125,9 @@ def draw_points(number: int, sounds: Sounds, analyzer: Analyzer, *, online: bool
         for first in parts
     ]
     inputs = np.concatenate(pieces)[cells[0], :, cells[1]].T.astype(np.float16)
-    return Points(inputs, np.float32(products / energy[cells]), np.ones(POINTS, np.float32))
+    return Points(
+        inputs, np.asarray(products / energy[cells], np.float32), np.ones(POINTS, np.float32)
+    )
 
 
 def loss(points: Points, outputs: Array) -> tuple[float, Array]:
@@ -133,9 +141,9 @@ def loss(points: Points, outputs: Array) -> tuple[float, Array]:
 def fit_decay(examples: Sequence[RoomPoints], steps: int, rng: Rng) -> Perceptron:
     """Train the network that estimates the room."""
     network = Perceptron.random([len(examples[0].features), 128, 48, 4], rng)
-    settings = Settings(steps=steps, reweigh_at=(), jitter=0.12, decay=0.1, batch_size=256)
+    settings = Settings(steps=steps, jitter=0.12, decay=0.1, batch_size=256)
     gradient = functools.partial(backpropagate, network, room_loss)
-    train("decay", network.weights, examples, settings, rng, gradient=gradient, emphasis=np.array)
+    train("decay", network.weights, examples, settings, rng, gradient=gradient)
     return network
 
 
@@ -146,7 +154,7 @@ def fit_filter(name: str, examples: Sequence[Points], steps: int, rng: Rng) -> P
     def emphasis() -> Array:
         # Scores are in dB, so this minimizes the logarithm of each take's error.
         errors = [0.01 + loss(e, network(e.features.astype(np.float32)))[0] for e in examples]
-        return np.asarray(np.median(errors) / errors, np.float32)
+        return np.asarray(np.divide(np.median(errors), errors), np.float32)
 
     settings = Settings(steps=steps, reweigh_at=evenly_spaced(8, steps), jitter=0.02, decay=0.01)
     gradient = functools.partial(backpropagate, network, loss)

@@ -26,7 +26,7 @@ class Settings:
     """The hyperparameters of one training run."""
 
     steps: int
-    reweigh_at: Container[int]
+    reweigh_at: Container[int] = ()
     """The steps, counted from 1, before which the examples' emphasis is computed again."""
     jitter: float
     """The standard deviation of the noise that is added to the features."""
@@ -66,7 +66,7 @@ def train(
     rng: Rng,
     *,
     gradient: Callable[[Points], tuple[float, Sequence[Array]]],
-    emphasis: Callable[[], Array],
+    emphasis: Callable[[], Array] | None = None,
     validate: Callable[[], str] | None = None,
 ) -> None:
     """Train weights in place, and print the progress.
@@ -86,7 +86,7 @@ def train(
     adam, clipper = Adam(weights, decays), _Clipper()
     batches, factors, losses = _batches(examples, settings, rng), None, []
     for step in range(1, settings.steps + 1):
-        if step in settings.reweigh_at:
+        if emphasis and step in settings.reweigh_at:
             factors = emphasis()
         batch, owners = next(batches)
         if factors is not None:

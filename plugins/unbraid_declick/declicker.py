@@ -49,7 +49,7 @@ class Declicker:
                 if is_click:
                     self._clicks[start : start + len(click)] += click
                     self.mended.append(range(first := self._position + start, first + len(click)))
-        return self._clicks[block.start : block.stop].astype(np.float32)
+        return np.array(self._clicks[block.start : block.stop], np.float32)
 
 
 class Judge:

@@ -92,7 +92,11 @@ class Examiner:
         first, stop = self.block.start - self._longest, self.size - self._short_order
         sizes = np.array([first, stop, self._segment, self._lull, self._longest])
         bursts = np.empty((self.size // self._lull, 2), np.intp)
-        return errors, usual, bursts[: kernels.find_bursts(*errors, usual, sizes, bursts)]
+        return (
+            errors,
+            usual,
+            bursts[: kernels.find_bursts(errors[0], errors[1], usual, sizes, bursts)],
+        )
 
     def _describe_burst(self, errors: Doubles, raw: Doubles, first: int, stop: int) -> list[float]:
         """Return a burst's peak and two energies, and how well it recurs before and after."""

@@ -75,7 +75,7 @@ class _Channels(Splitter):
         for place in sorted(places, key=lambda place: place.start):
             self._clicks += place.start >= self._last_stop  # One click may be in several channels.
             self._last_stop = max(self._last_stop, place.stop)
-        self._changed += np.count_nonzero(stems[1])
+        self._changed += int(np.count_nonzero(stems[1]))
         self._samples += audio.size
         return stems
 

@@ -25,7 +25,7 @@ _MOST_TOPS = 1500
 _LEAST_RATIO = 3.3  # Of a pile's density to that below it. A sine wave's peaks give up to 3.
 _LEAST_EVIDENCE, _LEAST_BLURRED_EVIDENCE = 9, 150
 _LOWEST = 0.03  # Of the highest sample.
-_MOST_CLIPPED = 0.42  # Of the samples in a pile's blocks. A square wave has half on each side.
+_LEAST_SLOPES = 0.08  # Samples on the way to the ceiling, for each one at it.
 
 
 class Ceiling(NamedTuple):
@@ -95,7 +95,7 @@ def find_clipping(samples: Floats, rate: int) -> Clipping | None:
             spread = float(np.sqrt(np.mean(over**2)))
             low = min(low, level - _REACH * spread)
             clipped = (values >= low) & (values <= highest) & has_it[:, None]
-            if not _is_clipping(clipped, has_it):
+            if not _is_clipping(clipped[has_it], values[has_it] / level):
                 break
             signs[clipped], least[clipped] = sign, low
             ceilings.append(Ceiling(sign * level, spread / level))
@@ -130,7 +130,8 @@ def _best_pile(blocks: Floats, lowest: float) -> tuple[float, float] | None:
     return (float(lows[width, top]), float(tops[top])) if evidence[width, top] else None
 
 
-def _is_clipping(clipped: NDArray[np.bool], blocks: NDArray[np.bool]) -> bool:
+def _is_clipping(clipped: NDArray[np.bool], heights: Floats) -> bool:
     """Return whether a pile is made of flat tops, and not of a loop's peaks or of a square wave."""
     flat = clipped[:, 2:] & clipped[:, 1:-1] & clipped[:, :-2]
-    return bool(flat.any()) and clipped[blocks].mean() < _MOST_CLIPPED
+    slopes = (heights > 0.2) & (heights < 0.85)
+    return bool(flat.any() and slopes.sum() > _LEAST_SLOPES * clipped.sum())

@@ -30,6 +30,7 @@ _KNOWN_SECONDS, _RICH_SECONDS, _POOR_SECONDS = 1.5, 3, 8
 _THROUGHOUT = 0.9
 _SECONDS_PER_SPLICE = 1.5
 _MOST_MAINS_SHARE, _MOST_OTHER_SHARE = 0.8, 0.2
+_INAUDIBLE_SHARE = 1e-6
 _LEVEL_RANGE, _MOST_GROWTH = 2, 6  # Ratios of powers.
 
 
@@ -110,7 +111,8 @@ class Finder:
         is_whole = hum.seconds >= _SECONDS_PER_SPLICE * (len(hum.runs) - 1)
         if not (is_clear and is_whole and looks_like_hum(numbers)):
             return None
-        stay = _longest_stay(hum, sound, rest)
+        if (stay := _longest_stay(hum, sound, rest)).share < _INAUDIBLE_SHARE:
+            return None
         found = Found(hum.hertz, math.gcd(*numbers), stay.power, len(hum.steady.sure_numbers(None)))
         if known := self._known(found.hertz):
             if found.spacing > known.spacing or not (is_rich or known.harmonics <= 2):
@@ -120,7 +122,10 @@ class Finder:
         if _is_near(found.hertz, self._expected):
             most_share = _most_mains_share(stay, found.spacing, is_rich=is_rich)
         else:
-            most_share = _most_other_share(stay, hum)
+            # Unlike a drone of several voices, a hum leaves no lines once it is subtracted.
+            near = found.hertz / TOLERANCE, found.hertz * TOLERANCE
+            is_gone = Lines(rest, self._rate).best(*near, throughout=True).score < score / 2
+            most_share = _most_other_share(stay, hum) * is_gone
         if 0 < most_share < stay.share:
             self.kept_hertz = found.hertz * found.spacing
         return found if stay.share <= most_share else None

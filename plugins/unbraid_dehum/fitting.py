@@ -26,7 +26,8 @@ _SHORTEST_RUN_SECONDS = 0.5
 _WANDERS = (2.0, 0.7)  # How freely the phase may move in the first round, and in the second.
 _FOLLOWED_HARMONICS = 64
 _LEAST_LEVEL = 0.3  # Under this share of its usual amplitude, the hum is taken to have stopped.
-_MOST_GAIN = 4
+_MOST_GAIN, _MOST_GROWTH = 4, 2
+_OWN_RUN_SECONDS = 3
 _PHASE_BEND, _GAIN_BEND = 1e-3, 1e-2  # The most that each may curve from frame to frame.
 _SWELL_SECONDS = (4, 1.5, 0.5, 0.2)
 _SWELL_SPREAD = 0.3
@@ -47,7 +48,7 @@ class Hum:
     @property
     def seconds(self) -> float:
         """How long it is present."""
-        return sum(run.stop - run.start for run in self.runs) / self.comb.frame_rate
+        return float(sum(run.stop - run.start for run in self.runs) / self.comb.frame_rate)
 
     @property
     def hertz(self) -> float:
@@ -97,6 +98,7 @@ def fit_hum(audio: Floats, rate: int, candidate: Candidate) -> Hum | None:
     phase, is_on = hertz * times, np.abs(times - candidate.seconds) < _SEED_SECONDS
     frames = comb.amplitudes(spectra, phase, hertz)
     steady = fit_steady(frames[:, is_on], comb)
+    gain = np.ones((len(times), 1), np.float32)
     for wander in _WANDERS:
         hertz = ndimage.median_filter(hertz, int(2 * comb.frame_rate) | 1)
         phase = np.cumsum(hertz) / comb.frame_rate
@@ -109,7 +111,7 @@ def fit_hum(audio: Floats, rate: int, candidate: Candidate) -> Hum | None:
         for run in runs:
             is_on[run] = True
         phase += course.phase
-        gain = np.ones((len(times), 1), np.float32)
+        gain[:] = 1
         for highest in (16, 48, None):  # An error of phase is larger in each higher harmonic.
             frames = comb.amplitudes(spectra, phase, hertz)[..., :highest] / gain
             amplitudes = fit_steady(frames[:, is_on], comb).amplitudes
@@ -117,16 +119,19 @@ def fit_hum(audio: Floats, rate: int, candidate: Candidate) -> Hum | None:
             for run in runs:
                 phase[run] = smoothest_fit(phase[run] + turn[0, run], turn[1, run], _PHASE_BEND)
                 hertz[run] = np.gradient(phase[run]) * comb.frame_rate
-                level = gain[run, 0]
-                level = smoothest_fit(
-                    level * (1 + swell[0, run]), swell[1, run] / level**2, _GAIN_BEND
-                )
-                gain[run, 0] = np.clip(level, 1 / _MOST_GAIN, _MOST_GAIN)
+                old = gain[run, 0]
+                new = smoothest_fit(old * (1 + swell[0, run]), swell[1, run] / old**2, _GAIN_BEND)
+                gain[run, 0] = np.clip(new, 1 / _MOST_GAIN, _MOST_GAIN)
         hertz = np.interp(times, times[is_on], hertz[is_on])
         frames = comb.amplitudes(spectra, phase, hertz) / gain
         steady = fit_steady(frames[:, is_on], comb)
     amplitudes = np.zeros_like(frames)
     amplitudes[:, is_on] = _changing(frames[:, is_on], steady.without_tones(), comb) * gain[is_on]
+    for run in runs if len(runs) > 1 else ():  # At a splice, the hum may have changed.
+        if run.stop - run.start >= _OWN_RUN_SECONDS * comb.frame_rate:
+            own = fit_steady(frames[:, run], comb).without_tones()
+            if power(own).sum() < _MOST_GROWTH * power(steady.amplitudes).sum():
+                amplitudes[:, run] = _changing(frames[:, run], own, comb) * gain[run]
     return Hum(comb, runs, phase, amplitudes, steady)
 
 

@@ -140,9 +140,9 @@ class _Lock:
         frame, known = self._comb.amplitudes(spectra, state[:1], state[1:]), self._steady.amplitudes
         error = frame - estimates
         self._other = np.maximum(0.6 * self._other + 0.4 * power(error), power(error))
-        weights = 1 / (self._other + 1e-3 * power(known) + TINY)
+        weights = np.reciprocal(self._other + np.float32(1e-3) * power(known) + TINY)
         (turn, precision), (swell, level_precision) = (
-            values[:, 0] for values in corrections(frame, known, _CONFIDENCE * weights)
+            values[:, 0] for values in corrections(frame, known, np.float32(_CONFIDENCE) * weights)
         )
         gain = covariance[0] / (covariance[0, 0] + 1 / precision)
         self._state, self._covariance = (
@@ -154,9 +154,9 @@ class _Lock:
         self._level_variance *= 1 - share
         powers = power(estimates)
         variances = variances + np.float32(_HARMONIC_DRIFT**2 * step) * powers
-        shares = variances * weights / (variances * weights + CORRELATED_FRAMES)
+        shares = variances * weights / (variances * weights + np.float32(CORRELATED_FRAMES))
         estimates = (estimates + shares * error) * np.float32(1 + share * swell)
-        self._steady = Steady(estimates, variances * (1 - shares))
+        self._steady = Steady(estimates, np.asarray(variances * (1 - shares), np.float32))
         # Evidence that subtracting the hum adds sound. Each harmonic's share of it is bounded.
         added = (power(frame - known) - power(frame)) * weights * (self._steady.snr > FAIR_SNR)
         evidence = np.clip(np.clip(added, -1, 1).sum(), -_MUTING_DOUBT, 1.5 * _MUTING_DOUBT)

@@ -20,11 +20,12 @@ _AROUND_HERTZ = 8
 _WINDOWS_AVERAGED = 4
 _LEAST_SCORE = 1.5  # The mean log ratio to its surroundings from which a line counts.
 _MOST_RATIO = 40
+_NEARLY_BEST = 0.7
 _TINY = np.float32(1e-30)
 
 
 class Candidate(NamedTuple):
-    """A fundamental, how strongly its lines stand out, and the time at which they do so most."""
+    """A fundamental, how strongly its lines stand out, and a time at which they are clear."""
 
     score: float
     hertz: float
@@ -35,9 +36,13 @@ class Lines:
     """How far each frequency stands out from those beside it, over a few seconds at a time."""
 
     def __init__(self, audio: Floats, rate: int) -> None:
-        whitened, size = _whitened(audio, rate), round(WINDOW_SECONDS * _RATE)
-        whitened = np.pad(whitened, ((0, 0), (0, max(0, size - whitened.shape[1]))))
-        windows = sliding_window_view(whitened, size, axis=1)[:, :: size // 4]
+        low, size = _resampled(audio, rate), round(WINDOW_SECONDS * _RATE)
+        low = np.pad(low, ((0, 0), (0, max(0, size - low.shape[1]))))
+        plain, windows = (
+            sliding_window_view(each[:, : low.shape[1]], size, axis=1)[:, :: size // 4]
+            for each in (low, _whitened(low))
+        )
+        self._powers = np.einsum("cwi,cwi->w", plain, plain)
         taper = np.hanning(size).astype(np.float32)
         spectra = power(fft.rfft(windows * taper, _BINS_PER_HERTZ * _RATE))
         logs = np.log(spectra + _TINY)
@@ -51,11 +56,12 @@ class Lines:
         hertz = np.exp(np.arange(np.log(lowest), np.log(highest), _STEP))
         scores = self._scores.mean(axis=0, keepdims=True) if throughout else self._scores
         totals = _combed(scores, hertz)
-        time, index = np.unravel_index(totals.argmax(), totals.shape)
-        score = float(totals[time, index])
-        if throughout:
-            time = _combed(self._scores, hertz[[index]]).argmax()
-        return Candidate(score, float(hertz[index]), float(WINDOW_SECONDS * (time / 4 + 0.5)))
+        index = totals.max(axis=0).argmax()
+        # A note on the harmonics adds to the score, so the hum is truest where all is quietest.
+        in_time = _combed(self._scores, hertz[[index]])[:, 0]
+        time = np.where(in_time >= _NEARLY_BEST * in_time.max(), self._powers, np.inf).argmin()
+        seconds = float(WINDOW_SECONDS * (time / 4 + 0.5))
+        return Candidate(float(totals.max()), float(hertz[index]), seconds)
 
 
 def _combed(scores: Floats, hertz: Doubles) -> Doubles:
@@ -68,12 +74,14 @@ def _combed(scores: Floats, hertz: Doubles) -> Doubles:
     return np.asarray(teeth @ numbers**-0.25)  # Otherwise half of a fundamental would do as well.
 
 
-def _whitened(audio: Floats, rate: int) -> Floats:
-    """Resample, and bring all times and frequencies to one level, so that pauses count as much."""
-    size = rate * fft.next_fast_len(-(-audio.shape[1] // rate), real=True)
-    low = fft.irfft(fft.rfft(audio, size), size // rate * _RATE)[
-        :, : audio.shape[1] * _RATE // rate
-    ]
+def _resampled(audio: Floats, rate: int) -> Floats:
+    seconds = fft.next_fast_len(-(-audio.shape[1] // rate), real=True)
+    low = fft.irfft(fft.rfft(audio, seconds * rate), seconds * _RATE)
+    return np.asarray(low[:, : audio.shape[1] * _RATE // rate])
+
+
+def _whitened(low: Floats) -> Floats:
+    """Bring all times and frequencies to one level, so that the pauses count as much as any."""
     hop = _LEVEL_WINDOW // 2
     padded = np.pad(low, ((0, 0), (hop, hop + -low.shape[1] % hop)))
     taper = np.sin(np.pi * np.arange(_LEVEL_WINDOW, dtype=np.float32) / _LEVEL_WINDOW)
@@ -81,4 +89,4 @@ def _whitened(audio: Floats, rate: int) -> Floats:
     levels = ndimage.correlate1d(power(spectra), [0.25, 0.5, 0.25], axis=2)
     levels += 1e-9 * levels.mean() + _TINY
     frames = fft.irfft(spectra / np.sqrt(levels)) * taper
-    return np.asarray((frames[:, 1:, :hop] + frames[:, :-1, hop:]).reshape(len(audio), -1))
+    return np.asarray((frames[:, 1:, :hop] + frames[:, :-1, hop:]).reshape(len(low), -1))

@@ -20,6 +20,7 @@ LOW_HARMONICS = 24
 """The number of harmonics by which a hum is told from other sound."""
 
 _LEAST_SNR, _SURE_SNR = 3, 25
+_NEIGHBOURS, _BACKING_SNR = 9, 3.5
 _SURE_RANGE = 1e-4  # Of the strongest harmonic's power.
 _TONE_RATIO, _HIGHEST_DOMINANT = 16, 3
 _POWER_WINDOW = np.array([1, 2, 3, 2, 1]) / 9
@@ -39,8 +40,14 @@ class Steady(NamedTuple):
 
     @property
     def amplitudes(self) -> Spectra:
-        """The estimates, shrunk towards zero where they are unsure."""
-        return np.asarray(self.estimates * (1 - (_LEAST_SNR / self.snr.clip(_LEAST_SNR)) ** 2))
+        """The estimates, shrunk towards zero where they are unsure.
+
+        One of many harmonics will stand out by chance, so a weak one needs others beside it.
+        """
+        snr = self.snr
+        is_backed = ndimage.uniform_filter1d(snr.clip(None, _SURE_SNR), _NEIGHBOURS) > _BACKING_SNR
+        snr = (snr * (is_backed | (snr > _SURE_SNR))).clip(_LEAST_SNR)
+        return np.asarray(self.estimates * (1 - (_LEAST_SNR / snr) ** 2))
 
     def sure_numbers(self, highest: int | None = LOW_HARMONICS) -> list[int]:
         """List the harmonics that are surely there, and not negligible, in some channel."""

@@ -141,7 +141,8 @@ def _limited(predicted: Spectra, spectra: Spectra) -> Spectra:
     """Turn down predictions that are louder than their frames, as at an edit to silence."""
     energy, most = (_power(each).sum(axis=-1, keepdims=True) for each in (predicted, spectra))
     most *= np.float32(_MOST_PREDICTED)
-    return predicted * np.sqrt(np.divide(most, energy, out=np.ones_like(most), where=energy > most))
+    shares = np.divide(most, energy, out=np.ones_like(most), where=energy > most)
+    return np.asarray(predicted * np.sqrt(shares))
 
 
 def _power(spectra: Spectra) -> Floats:

@@ -7,6 +7,7 @@ keep of the prediction's error, and of the prediction itself, which can hold wan
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unbraid.numerics import Bands, Perceptron
 from unbraid.plugin import Floats, Grid, Spectra
@@ -54,7 +55,9 @@ class Features:
         self._widening = widening / widening.sum(axis=0)
         self._beside = np.clip(np.arange(len(bands)) + np.c_[[-2, -1, 1, 2]], 0, len(bands) - 1)
         place = np.log2((bands.hertz + 30) / 1000) / 2, np.log(bands.widths)
-        self._constants = np.float32([*place, np.full(len(bands), np.log(min(channels, 2)))])
+        self._constants = np.array(
+            [*place, np.full(len(bands), np.log(min(channels, 2)))], np.float32
+        )
         self._state = np.zeros((_TRACKS, len(bands)))
         self._inputs = np.zeros((_ONSET, len(bands)))
         self._logs = np.full((2 * _TRACKS, _LAGS[-1], len(bands)), np.log(_TINY))
@@ -80,7 +83,7 @@ class Features:
         fixed = np.broadcast_to(self._constants, shape), np.full(shape, np.c_[room], np.float32)
         return np.hstack([np.clip(ratios, -_MOST_LOG_RATIO, _MOST_LOG_RATIO) / 3, *fixed])
 
-    def _tracked(self, powers: Floats, decay: Decay) -> Floats:
+    def _tracked(self, powers: Floats, decay: Decay) -> NDArray[np.float64]:
         """Update the tracks with one frame's input, error and prediction, and return them."""
         state, slot = self._state, self._frames % _ONSET
         self._frames += 1
@@ -100,4 +103,4 @@ class Features:
 
 def shares_to_remove(network: Perceptron, features: Floats) -> Floats:
     """Return the shares to remove of the error and of the prediction: (2, frames, bands)."""
-    return np.asarray((1 - np.tanh(network(features) / 2)) / 2).swapaxes(0, 1)
+    return np.asarray((1 - np.tanh(network(features) / 2)) / 2, np.float32).swapaxes(0, 1)

@@ -3,6 +3,7 @@
 A dropout is a short run of silence, or of one held value, that cuts into a sound at both ends.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,12 @@ _SIDE_SECONDS, _EDGE_SECONDS, _LEVEL_SECONDS = 0.01, 0.0003, 0.05
 _NEARLY_SILENT = 0.02  # Of the level around it. Dither and resampling leave that much.
 _LEAST_DEPTH = 12  # How many times louder than its inside a run's edges must be.
 _LEAST_STEPS = 4  # The sound beside a flat run must move by so many steps of its bit depth.
-_LEAST_EDGE, _LEAST_MEAN_EDGE = 0.03, 0.15  # Of each side's level. An edit's fade leaves less.
+_LEAST_EDGE, _LEAST_MEAN_EDGE = 0.03, 0.2  # Of each side's level. An edit's fade leaves less.
 _MOST_IMBALANCE = 20
 _GATED, _FAINT = 0.18, 0.02  # Of the loud sounds' level.
 _GATE_RANGE, _HIGHEST_GATE = 2.2, 0.35
 _MOST_MISSING = 0.3
-_LONG_ENOUGH_TO_JUDGE = 4  # Gaps.
+_MANY_GAPS = 4
 
 
 class _Gap(NamedTuple):
@@ -49,20 +50,25 @@ def find_dropouts(samples: Doubles, rate: int, longest: int, loud_level: float) 
             is_taken[run.start : run.stop] = True
             gaps.append(gap)
     gaps.sort(key=lambda gap: gap.samples.start)
-    if len(gaps) >= _LONG_ENOUGH_TO_JUDGE:
-        stretch = gaps[-1].samples.stop - gaps[0].samples.start
-        if sum(len(gap.samples) for gap in gaps[1:]) > _MOST_MISSING * stretch:
-            return []  # The silences are the sound's own rhythm, as between beeps.
-    # A gate closes on quiet sound alone, and it also leaves long silences, or many short ones.
     has_silences = any(len(run) > longest and run.start for run in flat)
-    may_be_gated = has_silences or len(gaps) >= _LONG_ENOUGH_TO_JUDGE
-    levels = np.array([gap.level for gap in gaps] or [0]) / (loud_level or np.inf)
-    low, high = np.quantile(levels, [0.15, 0.85])
-    is_one_threshold = len(gaps) >= _LONG_ENOUGH_TO_JUDGE and high < min(
-        _GATE_RANGE * low, _HIGHEST_GATE
-    )
-    is_real = high >= (_GATED if may_be_gated else _FAINT) and not is_one_threshold
-    return [gap.samples for gap in gaps] if is_real else []
+    if not gaps or _is_meant(gaps, loud_level, has_silences=has_silences):
+        return []
+    return [gap.samples for gap in gaps]
+
+
+def _is_meant(gaps: Sequence[_Gap], loud_level: float, *, has_silences: bool) -> bool:
+    """Return whether gaps are the sound's own rhythm, a gate's work, or too faint to matter."""
+    lengths, are_many = [len(gap.samples) for gap in gaps], len(gaps) >= _MANY_GAPS
+    if are_many and sum(lengths[1:]) > _MOST_MISSING * (
+        gaps[-1].samples.stop - gaps[0].samples.start
+    ):
+        return True
+    low, high = np.quantile([gap.level / loud_level for gap in gaps], [0.15, 0.85])
+    # A gate leaves long silences, or many of all lengths. It closes on quiet sound, at one level.
+    is_chatter = are_many and max(lengths) > 2 * min(lengths)
+    if is_chatter and sum([has_silences, high < _GATE_RANGE * low, high < _HIGHEST_GATE]) >= 2:
+        return True
+    return bool(high < (_GATED if has_silences or is_chatter else _FAINT))
 
 
 def levels_of(samples: Doubles, rate: int) -> Doubles:
@@ -110,7 +116,9 @@ def _as_gap(samples: Doubles, run: range, rate: int) -> _Gap | None:
         max(_rms(side[:edge]) / level, _rms(step[:edge]) / _rms(step))
         for side, step, level in zip(sides, steps, levels, strict=True)
     ]
-    is_abrupt = min(sharpness) > _LEAST_EDGE and np.prod(sharpness) > _LEAST_MEAN_EDGE**2
+    may_be_an_edit = len(run) > _SIDE_SECONDS * rate
+    is_faded = may_be_an_edit and np.prod(sharpness) < _LEAST_MEAN_EDGE**2
+    is_abrupt = min(sharpness) > _LEAST_EDGE and not is_faded
     is_balanced = max(levels) < _MOST_IMBALANCE * min(levels)
     return _Gap(run, min(levels)) if is_abrupt and is_balanced else None
 

@@ -87,7 +87,8 @@ class _Filler(Splitter):
             self._task.rng.integers(2**32)
         )  # One for all channels, which keeps a mono image.
         for channel, own in enumerate(audio if count else ()):
-            loud = np.quantile(levels_of(own, self._rate), _LOUD_QUANTILE)
+            levels = levels_of(own, self._rate)
+            loud = np.quantile(levels, _LOUD_QUANTILE) or levels.max()
             self._loud[channel] = loud = max(loud, _LOUD_KEPT * self._loud[channel])
             gaps = find_dropouts(own, self._rate, longest, loud)
             if gaps := [gap for gap in gaps if gap.start >= core.start]:

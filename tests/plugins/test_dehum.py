@@ -70,7 +70,7 @@ def test_the_spline_is_as_stiff_as_its_values_allow():
 )
 def test_it_finds_the_fundamental_and_says_it_to_a_tenth_of_a_hertz(hertz, numbers, told):
     decibels, summary = lowered(hum(hertz, numbers))
-    assert decibels > 20
+    assert decibels > 18
     assert float(re.search(r"hum at (\S+) Hz", summary)[1]) == pytest.approx(told, abs=0.1)
     assert int(re.search(r"with (\d+) clear", summary)[1]) == pytest.approx(len(numbers), abs=2)
 

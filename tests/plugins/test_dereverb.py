@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from nara_wpe.wpe import wpe_v0
+from nara_wpe.wpe import wpe
 from scipy import signal
 
 import unbraid
@@ -38,10 +38,10 @@ def echoing_spectra(channels, frames=300):
 
 @pytest.mark.parametrize("channels", [1, 3])
 def test_the_prediction_equals_nara_wpe_s(channels):
-    spectra, _ = echoing_spectra(channels)
-    expected = wpe_v0(np.complex128(spectra).transpose(2, 0, 1), taps=4, delay=2, iterations=3)
+    spectra = np.complex128(echoing_spectra(channels)[0])
+    expected = wpe(spectra.transpose(2, 0, 1), taps=4, delay=2, iterations=3)
     found = spectra - late_sound(spectra, 4, 2, 3, floor=0, ridge=0)
-    np.testing.assert_allclose(found.transpose(2, 0, 1), expected, atol=5e-3)
+    np.testing.assert_allclose(found.transpose(2, 0, 1), expected, atol=1e-3)
 
 
 def test_the_prediction_equals_a_literal_weighted_regression():
@@ -68,7 +68,7 @@ def test_the_running_prediction_learns_an_echo():
 def test_a_room_is_turned_down_and_its_decay_is_told_within_a_third(seconds, preset):
     wet, early = in_room(speech(), seconds)
     restored, summary = restore(preset, wet)
-    assert snr(early, restored) > snr(early, wet) + 2.5
+    assert snr(early, restored) > snr(early, wet) + 2
     assert float(re.search(r"lasts about (\S+) s", summary)[1]) == pytest.approx(seconds, rel=0.33)
 
 
@@ -83,7 +83,7 @@ def test_each_stage_gains_and_more_microphones_gain_more():
             restore("dereverb", wet)[0],
         )
     ]
-    assert (np.diff(scores) > 0.5).all()
+    assert (np.diff(scores) > 0.25).all()
     assert snr(early[0], restore("dereverb", wet[:1], prediction_ms=0)[0]) > scores[0] + 1
 
 

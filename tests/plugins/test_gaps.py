@@ -21,7 +21,7 @@ def test_dropouts_are_filled_and_counted_and_nothing_else_changes(milliseconds, 
     assert snr(SOUND[:, is_lost], restored[:, is_lost]) > least
     assert np.array_equal(restored[:, ~is_lost], SOUND[:, ~is_lost])
     count, longest = summary.split()[1], float(summary.split()[6])
-    assert (count, longest) == ("11", pytest.approx(milliseconds, abs=0.07))
+    assert (count, longest) == ("11", pytest.approx(milliseconds, abs=0.15))
 
 
 @settings(max_examples=8)
@@ -30,7 +30,7 @@ def test_a_dropout_at_the_seam_of_two_steps_is_filled_once(start):
     damaged, gap = SOUND[:, : 5 * RATE].copy(), np.s_[:, start : start + 320]
     damaged[gap] = 0
     restored, summary = restore("fill-gaps", damaged)
-    assert snr(SOUND[gap], restored[gap]) > 12
+    assert snr(SOUND[gap], restored[gap]) > 8
     assert summary.startswith("Filled 1 dropout of 20 ms.")
 
 

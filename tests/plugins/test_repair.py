@@ -163,8 +163,7 @@ def test_a_dropout_of_40_ms_is_filled_as_fill_gaps_does(slack):
     audio[0, gap] = 0
     mark = Box(source="gap", start=gap.start / RATE - slack, end=gap.stop / RATE + slack)
     now, released = (
-        unbraid.separate(audio, sample_rate=RATE, labels=[mark], preset=preset)["rest"][0, gap]
-        for preset in ("repair", "repair@1")
+        repaired(audio, mark, preset=preset)[0]["rest"][0, gap] for preset in ("repair", "repair@1")
     )
     assert snr(SOUND[0, gap], now) > 8 > snr(SOUND[0, gap], released)
 

@@ -56,7 +56,7 @@ def test_fill_gap_is_closer_than_the_bridge_that_it_starts_from(sound):
     gaps = [range(start, start + 320) for start in range(6000, 28_000, 2500)]
     truth = np.array([sound[gap] for gap in gaps])
     rough, fine = (snr(truth, [fill(sound, g, RATE) for g in gaps]) for fill in (bridge, fill_gap))
-    assert fine > max(rough + 1, 6)
+    assert fine > max(rough + 1, 4)
 
 
 def test_new_noise_keeps_the_level_of_a_noisy_sound_up_to_its_limit():

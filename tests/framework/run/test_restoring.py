@@ -1,6 +1,7 @@
 """What a restoring preset needs of the framework: a line in the summary, and room for its peaks."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -74,9 +75,8 @@ def test_restored_peaks_are_written_as_float_with_advice(cli, clipped):
 )
 def test_the_depth_can_be_kept_by_a_stated_gain(cli, clipped, command, file):
     result = cli(f"{command} -p declip --keep-depth")
-    decibels = float(
-        re.search(r"turned down by (\S+) dB", " ".join((result.err + result.out).split()))[1]
-    )
+    told = Path("out/summary.csv").read_text("utf-8") if "batch" in command else result.err
+    decibels = float(re.search(r"turned down by (\S+) dB", " ".join(told.split()))[1])
     written, _ = soundfile.read(file)
     assert soundfile.info(file).subtype == "PCM_24"
     expected = unbraid.separate(clipped, preset="declip")["restored"][0]
