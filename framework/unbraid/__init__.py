@@ -12,12 +12,22 @@ if TYPE_CHECKING:
     from unbraid._live.effect import Effect
     from unbraid._marks.files import load_labels, save_labels
     from unbraid._marks.shapes import Box, Stroke
-    from unbraid._run.api import denoise, evaluate, learn, repair, search, separate
+    from unbraid._run.api import (
+        denoise,
+        evaluate,
+        inspect,
+        learn,
+        repair,
+        restore,
+        search,
+        separate,
+    )
     from unbraid._run.fetching import fetch
+    from unbraid._run.inspection.findings import Findings
     from unbraid._run.refiner import Refiner
     from unbraid._run.stems import Stems
     from unbraid._sources.model_file import load_model, save_model
-    from unbraid.plugin import Match, Scores, SourceModel
+    from unbraid.plugin import Finding, Match, Scores, SourceModel
 
     __version__: str
 
@@ -27,6 +37,8 @@ __all__ = [
     "Box",
     "CancelledError",
     "Effect",
+    "Finding",
+    "Findings",
     "Match",
     "Refiner",
     "Scores",
@@ -40,10 +52,12 @@ __all__ = [
     "denoise",
     "evaluate",
     "fetch",
+    "inspect",
     "learn",
     "load_labels",
     "load_model",
     "repair",
+    "restore",
     "save_labels",
     "save_model",
     "search",
@@ -59,12 +73,22 @@ _NAMES_BY_MODULE = {
     "_live.effect": ["Effect"],
     "_marks.files": ["load_labels", "save_labels"],
     "_marks.shapes": ["Box", "Stroke"],
-    "_run.api": ["denoise", "evaluate", "learn", "repair", "search", "separate"],
+    "_run.api": [
+        "denoise",
+        "evaluate",
+        "inspect",
+        "learn",
+        "repair",
+        "restore",
+        "search",
+        "separate",
+    ],
+    "_run.inspection.findings": ["Findings"],
     "_run.fetching": ["fetch"],
     "_run.refiner": ["Refiner"],
     "_run.stems": ["Stems"],
     "_sources.model_file": ["load_model", "save_model"],
-    "plugin": ["Match", "Scores", "SourceModel"],
+    "plugin": ["Finding", "Match", "Scores", "SourceModel"],
 }
 _SUBPACKAGES = ("numerics", "plugin")
 _IMPORTING = threading.RLock()  # Two threads that import numpy by different routes can both fail.

@@ -6,6 +6,7 @@ in `declicker`, which works through one channel block by block.
 """
 
 from unbraid.plugin import hookimpl
+from unbraid_declick.detector import ClickDetector
 from unbraid_declick.separator import Declick
 
 
@@ -13,3 +14,9 @@ from unbraid_declick.separator import Declick
 def unbraid_separators() -> list[type[Declick]]:
     """Register the separator."""
     return [Declick]
+
+
+@hookimpl
+def unbraid_detectors() -> list[type[ClickDetector]]:
+    """Register the detector."""
+    return [ClickDetector]

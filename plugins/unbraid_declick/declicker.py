@@ -65,7 +65,7 @@ class Judge:
         self._sure, self._position = 0.0, 0
 
     def __call__(self, candidates: Candidates, position: int) -> Sequence[bool]:
-        odds = _network()(candidates.features)[0] + self._sensitivity
+        odds = network()(candidates.features)[0] + self._sensitivity
         self._sure *= np.exp(min(self._position - position, 0) / self._memory)
         self._sure, self._position = self._sure + np.count_nonzero(odds > _SURE_ODDS), position
         wear = min(self._sure / _WORN_CLICKS, 1)
@@ -73,6 +73,7 @@ class Judge:
 
 
 @functools.cache
-def _network() -> Perceptron:
+def network() -> Perceptron:
+    """Load the network, which gives the log-odds that a candidate is a click."""
     with np.load(WEIGHTS) as arrays:
         return Perceptron([arrays[key] for key in arrays.files])

@@ -5,6 +5,7 @@ ways, and `blending` has a small network weigh those estimates for each peak.
 """
 
 from unbraid.plugin import hookimpl
+from unbraid_declip.detector import ClippingDetector
 from unbraid_declip.separator import Declip
 
 
@@ -12,3 +13,9 @@ from unbraid_declip.separator import Declip
 def unbraid_separators() -> list[type[Declip]]:
     """Register the separator."""
     return [Declip]
+
+
+@hookimpl
+def unbraid_detectors() -> list[type[ClippingDetector]]:
+    """Register the detector."""
+    return [ClippingDetector]

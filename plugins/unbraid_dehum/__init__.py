@@ -6,6 +6,7 @@ frame, and estimate their `steady` amplitudes.
 """
 
 from unbraid.plugin import hookimpl
+from unbraid_dehum.detector import HumDetector
 from unbraid_dehum.separators import Dehum, OnlineDehum
 
 
@@ -13,3 +14,9 @@ from unbraid_dehum.separators import Dehum, OnlineDehum
 def unbraid_separators() -> list[type[Dehum]]:
     """Register the separators."""
     return [Dehum, OnlineDehum]
+
+
+@hookimpl
+def unbraid_detectors() -> list[type[HumDetector]]:
+    """Register the detector."""
+    return [HumDetector]

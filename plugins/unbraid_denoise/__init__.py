@@ -14,6 +14,7 @@ level that it falls back to in the pauses of the sound.
 from typing import Any
 
 from unbraid.plugin import Separator, hookimpl
+from unbraid_denoise.detector import NoiseDetector
 from unbraid_denoise.example import NoiseLevels
 from unbraid_denoise.separators import NoiseFilter, OnlineNoiseFilter
 
@@ -28,3 +29,9 @@ def unbraid_models() -> list[type[NoiseLevels]]:
 def unbraid_separators() -> list[type[Separator[Any]]]:
     """Register the separators."""
     return [NoiseFilter, OnlineNoiseFilter]
+
+
+@hookimpl
+def unbraid_detectors() -> list[type[NoiseDetector]]:
+    """Register the detector."""
+    return [NoiseDetector]

@@ -8,6 +8,7 @@ on a stream.
 from typing import Any
 
 from unbraid.plugin import Separator, hookimpl
+from unbraid_dereverb.detector import RoomDetector
 from unbraid_dereverb.separators import Dereverb, OnlineDereverb
 
 
@@ -15,3 +16,9 @@ from unbraid_dereverb.separators import Dereverb, OnlineDereverb
 def unbraid_separators() -> list[type[Separator[Any]]]:
     """Register the separators."""
     return [Dereverb, OnlineDereverb]
+
+
+@hookimpl
+def unbraid_detectors() -> list[type[RoomDetector]]:
+    """Register the detector."""
+    return [RoomDetector]

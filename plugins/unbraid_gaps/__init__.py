@@ -4,6 +4,7 @@ The filling is `unbraid.numerics.fill_gap`, which `repair` shares.
 """
 
 from unbraid.plugin import hookimpl
+from unbraid_gaps.detector import DropoutDetector
 from unbraid_gaps.separator import FillGaps
 
 
@@ -11,3 +12,9 @@ from unbraid_gaps.separator import FillGaps
 def unbraid_separators() -> list[type[FillGaps]]:
     """Register the separator."""
     return [FillGaps]
+
+
+@hookimpl
+def unbraid_detectors() -> list[type[DropoutDetector]]:
+    """Register the detector."""
+    return [DropoutDetector]

@@ -9,8 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Doubles = NDArray[np.float64]
+Samples = NDArray[np.floating]
 
+LONGEST_MS = 105
+
+_LOUD_QUANTILE, _LOUD_HALF_SECONDS = 0.97, 20
 _SHORTEST_SECONDS, _FEWEST_SAMPLES = 0.0004, 6
 _SIDE_SECONDS, _EDGE_SECONDS, _LEVEL_SECONDS = 0.01, 0.0003, 0.05
 _NEARLY_SILENT = 0.02  # Of the level around it. Dither and resampling leave that much.
@@ -30,7 +33,29 @@ class _Gap(NamedTuple):
     """The RMS level of its quieter side."""
 
 
-def find_dropouts(samples: Doubles, rate: int, longest: int, loud_level: float) -> list[range]:
+class LoudLevels:
+    """The RMS level of each channel's loud sounds, which is remembered through a pause."""
+
+    def __init__(self, channels: int) -> None:
+        self._levels = [0.0] * channels
+
+    def update(self, channel: int, samples: Samples, rate: int) -> float:
+        """Take a channel's next few seconds, and return its level."""
+        levels, kept = _levels(samples, rate), 0.5 ** (len(samples) / rate / _LOUD_HALF_SECONDS)
+        loud = float(np.quantile(levels, _LOUD_QUANTILE) or levels.max())
+        self._levels[channel] = max(loud, kept * self._levels[channel])
+        return self._levels[channel]
+
+
+def count_apart(gaps: Sequence[range]) -> int:
+    """Count gaps, and as one those that overlap, in different channels."""
+    count = stop = 0
+    for gap in sorted(gaps, key=lambda gap: gap.start):
+        count, stop = count + (gap.start >= stop), max(stop, gap.stop)
+    return count
+
+
+def find_dropouts(samples: Samples, rate: int, longest: int, loud_level: float) -> list[range]:
     """List the dropouts of up to `longest` samples in a few seconds of one channel, in order.
 
     `loud_level` is the RMS level of the channel's loud sounds, here or not long before.
@@ -39,7 +64,7 @@ def find_dropouts(samples: Doubles, rate: int, longest: int, loud_level: float) 
     if len(samples) < 3 * least or not samples.any():
         return []
     step = max(1, round(_LEVEL_SECONDS * rate))
-    padded = np.pad(levels_of(samples, rate), 2)
+    padded = np.pad(_levels(samples, rate), 2)
     around = np.lib.stride_tricks.sliding_window_view(padded, 5).max(axis=1)
     flat = [range(run.start, run.stop + 1) for run in _runs(np.diff(samples) == 0, least - 1)]
     is_faint = np.abs(samples) < _NEARLY_SILENT * around.repeat(step)[: len(samples)]
@@ -71,7 +96,7 @@ def _is_meant(gaps: Sequence[_Gap], loud_level: float, *, has_silences: bool) ->
     return bool(high < (_GATED if has_silences or is_chatter else _FAINT))
 
 
-def levels_of(samples: Doubles, rate: int) -> Doubles:
+def _levels(samples: Samples, rate: int) -> Samples:
     """Return the RMS level of each 50 ms."""
     step = max(1, round(_LEVEL_SECONDS * rate))
     return np.sqrt(np.add.reduceat(samples**2, np.arange(0, len(samples), step)) / step)
@@ -84,7 +109,7 @@ def _runs(flags: NDArray[np.bool], least: int) -> list[range]:
     return [*map(range, starts[is_long].tolist(), stops[is_long].tolist())]
 
 
-def _tightened(samples: Doubles, run: range) -> range:
+def _tightened(samples: Samples, run: range) -> range:
     """Shorten a faint run to its longest part that holds no more than its own noise."""
     sizes = np.abs(samples[run.start : run.stop])
     parts = _runs(sizes <= 6 * np.quantile(sizes, 0.85), 1)
@@ -92,7 +117,7 @@ def _tightened(samples: Doubles, run: range) -> range:
     return range(run.start + longest.start, run.start + longest.stop)
 
 
-def _as_gap(samples: Doubles, run: range, rate: int) -> _Gap | None:
+def _as_gap(samples: Samples, run: range, rate: int) -> _Gap | None:
     """Return a run as a gap, if a sound is cut off at its start and goes on at its end."""
     length, edge = max(8, round(_SIDE_SECONDS * rate)), max(3, round(_EDGE_SECONDS * rate))
     inside = samples[run.start : run.stop]
@@ -123,5 +148,5 @@ def _as_gap(samples: Doubles, run: range, rate: int) -> _Gap | None:
     return _Gap(run, min(levels)) if is_abrupt and is_balanced else None
 
 
-def _rms(samples: Doubles) -> float:
+def _rms(samples: Samples) -> float:
     return float(np.sqrt(samples @ samples / len(samples))) + 1e-100

@@ -4,22 +4,25 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from unbraid.numerics import bridge, fill_gap, single_threaded
 from unbraid.plugin import Floats, Params, Splitter, Task, WaveformSeparator
-from unbraid_gaps.detection import Doubles, find_dropouts, levels_of
+from unbraid_gaps.detection import LONGEST_MS, LoudLevels, count_apart, find_dropouts
 
 _STEP_SECONDS, _MARGIN_SECONDS = 3, 1.5
 _NEAR_SECONDS = 0.4
-_LOUD_QUANTILE, _LOUD_KEPT = 0.97, 0.85  # The level of loud sounds is remembered from step to step.
 
 
 class FillGapsParams(Params):
     """Which gaps are filled, and with how much noise."""
 
     longest_ms: float = Field(
-        105, ge=1, le=200, description="The longest dropout. Longer silences are left as they are."
+        LONGEST_MS,
+        ge=1,
+        le=200,
+        description="The longest dropout. Longer silences are left as they are.",
     )
     background_db: float = Field(
         -26,
@@ -56,7 +59,7 @@ class _Filler(Splitter):
             (task.channels, 0)
         )  # The start of the blocks, with its gaps filled.
         self._done = 0  # How much of the blocks has been returned.
-        self._loud = np.zeros(task.channels)
+        self._loud = LoudLevels(task.channels)
         self._count = self._longest = 0
 
     def process(self, audio: Floats) -> Floats | None:
@@ -87,22 +90,23 @@ class _Filler(Splitter):
             self._task.rng.integers(2**32)
         )  # One for all channels, which keeps a mono image.
         for channel, own in enumerate(audio if count else ()):
-            levels = levels_of(own, self._rate)
-            loud = np.quantile(levels, _LOUD_QUANTILE) or levels.max()
-            self._loud[channel] = loud = max(loud, _LOUD_KEPT * self._loud[channel])
+            loud = self._loud.update(channel, own, self._rate)
             gaps = find_dropouts(own, self._rate, longest, loud)
             if gaps := [gap for gap in gaps if gap.start >= core.start]:
                 with single_threaded():
                     self._fill(filled[channel], gaps, core.stop, seed)
             lost += [gap for gap in gaps if gap.start in core]
-        self._count_in(lost)
+        self._count += count_apart(lost)
+        self._longest = max([self._longest, *map(len, lost)])
         removed = (audio - filled)[:, core.start : core.stop].astype(np.float32)
         first = max(0, core.stop - self._margin)
         self._blocks, self._filled = [waiting[:, first:]], filled[:, first:]
         self._done = core.stop - first
         return np.array([np.zeros_like(removed), removed])
 
-    def _fill(self, samples: Doubles, gaps: Sequence[range], stop: int, seed: int) -> None:
+    def _fill(
+        self, samples: NDArray[np.float64], gaps: Sequence[range], stop: int, seed: int
+    ) -> None:
         """Fill, in place, the gaps that start before `stop`."""
         rate, reach = self._rate, round(_NEAR_SECONDS * self._rate)
         near = samples.copy()  # Here a first estimate keeps later gaps from misleading a fill.
@@ -113,10 +117,3 @@ class _Filler(Splitter):
         for gap in (gap for gap in gaps if gap.start < stop):
             inside = slice(gap.start, gap.stop)
             samples[inside] = near[inside] = fill_gap(near, gap, rate, noise, [seed, gap.start])
-
-    def _count_in(self, gaps: Sequence[range]) -> None:
-        """Count gaps, and as one those that overlap in different channels."""
-        stop = 0
-        for gap in sorted(gaps, key=lambda gap: gap.start):
-            self._count += gap.start >= stop
-            self._longest, stop = max(self._longest, len(gap)), max(stop, gap.stop)

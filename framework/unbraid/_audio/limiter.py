@@ -15,6 +15,8 @@ _OVERSAMPLING = 8  # BS.1770 asks for 4 or more. With 4, a meter can read 0.7 dB
 _REACH = 16  # Samples on each side from which a value between two samples is interpolated.
 _CHUNK = 4096  # Samples that are interpolated at a time, so that they stay in the cache.
 
+_MOST_OVERSHOOT = 1.5  # Of the samples near a peak. A tone at a quarter of the rate has 1.41.
+
 _ATTACK_SECONDS = 0.005
 _HOLD_SECONDS = 0.02  # Half a cycle at 25 Hz, so that the gain does not follow a bass note's wave.
 _RELEASE_SECONDS = 0.05  # The time constant with which the reduction, in dB, falls.
@@ -26,6 +28,28 @@ def true_peak(blocks: Iterable[Floats], channels: int) -> float:
     """Return the largest magnitude of the continuous waveform in any channel."""
     padded = _with_context(blocks, channels, 2 * _REACH)
     return max((float(_peaks(block)[_REACH:-_REACH].max()) for block in padded), default=0.0)
+
+
+class TruePeakMeter:
+    """Follows a signal's true peak. It interpolates only near samples that could raise it.
+
+    Attributes:
+        peak: The largest magnitude so far, but for the last few samples' own overshoot.
+    """
+
+    def __init__(self, channels: int) -> None:
+        self._tail, self.peak = silence(channels, 2 * _REACH), 0.0
+
+    def push(self, block: Floats) -> None:
+        """Take the next samples, (channels, samples)."""
+        samples = np.hstack([self._tail, block])
+        self._tail = samples[:, -2 * _REACH :].copy()
+        starts = np.arange(0, samples.shape[1], _CHUNK)
+        heights = np.maximum.reduceat(np.abs(samples), starts, axis=1).max(axis=0)
+        self.peak = max(self.peak, float(heights.max()))
+        for start in starts[heights > self.peak / _MOST_OVERSHOOT]:
+            near = samples[:, max(0, start - 2 * _REACH) : start + _CHUNK + 2 * _REACH]
+            self.peak = max(self.peak, float(_peaks(near)[_REACH:-_REACH].max(initial=0)))
 
 
 def limited(

@@ -52,6 +52,8 @@ class Remedies:
     """The pretrained weights called `{name}` are not on this computer."""
     keep_depth: str
     """A stem of integers peaks over full scale, and is written as float."""
+    treat_also: str
+    """A restoration leaves out the step `{name}`, since what it treats may be intended."""
 
 
 PYTHON = Remedies(
@@ -71,6 +73,7 @@ PYTHON = Remedies(
     separate_instead="use unbraid.separate",
     upgrade="pass upgrade=True",
     keep_depth="pass keep_depth=True",
+    treat_also="pass also={name!r} to unbraid.restore, or the setting 'restore.also'",
     fetch_weights="call unbraid.fetch({name!r}) while online",
 )
 

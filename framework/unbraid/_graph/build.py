@@ -21,7 +21,7 @@ from unbraid._graph.nodes import (
     SeparatorNode,
     StepNode,
 )
-from unbraid._graph.overrides import apply_settings, settings_of_step, takes_setting
+from unbraid._graph.overrides import apply_settings, dotted, settings_of_step, takes_setting
 from unbraid._graph.presets import Preset, PresetLike, catalog, find_preset, in_preset, with_steps
 from unbraid._graph.registry import Registry
 from unbraid._graph.samples import SampleAnalyzer
@@ -76,6 +76,9 @@ def build_graph(
     the separators' names in their `key`.
     """
     settings = dict(settings or {}) | ({} if seed is None else {schema.SEED: seed})
+    if schema.RESTORE in preset.data:
+        with in_preset(preset.name):
+            return _restoring_graph(preset, registry, settings, is_step=bool(prefix))
     graph = _build(preset, registry, settings, allow_vst3, prefix)
     if "substitute" not in preset.data:
         if not _missing_package(graph):  # Otherwise making its plan will say what to install.
@@ -102,6 +105,35 @@ def build_graph(
     without = f", without {listing(dropped, 'or')}" if dropped else ""
     warn(f"{missing} Until then, {other.name!r} runs in place of {preset.name!r}{without}.")
     return dataclasses.replace(substitute, is_substitute=True)
+
+
+def _restoring_graph(
+    preset: Preset, registry: Registry, settings: Mapping[str, object], *, is_step: bool
+) -> Graph:
+    """Make the graph that stands for a recording's own chain. It passes its input through."""
+    if is_step:
+        raise UnbraidError(
+            "It builds a chain for each recording, so it cannot be a step; save one recording's "
+            "chain with `unbraid restore --save`, and use that."
+        )
+    data = dict(preset.data)
+    table, plain = data.pop(schema.RESTORE), {"format", "description"}
+    if not isinstance(table, dict) or data.keys() - plain:
+        raise UnbraidError("Besides a description, it may hold only the table [restore].")
+    own = {
+        k.partition(".")[2]: v for k, v in settings.items() if k.startswith(f"{schema.RESTORE}.")
+    }
+    keys = validated(schema.RestoreKeys, table | own, schema.RESTORE)
+    others = {k: v for k, v in settings.items() if not k.startswith(f"{schema.RESTORE}.")}
+    keys = keys.model_copy(update={"settings": dict(dotted(keys.settings)) | others})
+    through = {"keep": schema.RESTORED, "mixes": {schema.RESTORED: {"gains_db": {INPUT: 0}}}}
+    through |= {
+        key: keys.settings[key] for key in (schema.LINK, schema.SEED) if key in keys.settings
+    }
+    stand_in = dataclasses.replace(preset, data=data | through)
+    graph = _Builder(stand_in, {}, registry, False, "").graph()
+    document = {**data, schema.RESTORE: keys.model_dump(mode="json")}
+    return dataclasses.replace(graph, restore=keys, document=document)
 
 
 def _missing_package(graph: Graph) -> str | None:

@@ -19,7 +19,7 @@ from unbraid._graph.nodes import (
     feeding_nodes,
     producer,
 )
-from unbraid._graph.schema import SPEECH, SeparatorKeys, SourceKeys
+from unbraid._graph.schema import SPEECH, RestoreKeys, SeparatorKeys, SourceKeys
 from unbraid.plugin import Evaluator, Params, Separator, WeightFile
 
 Route: TypeAlias = Sequence[tuple[EffectNode | StepNode, str]]
@@ -61,6 +61,8 @@ class Graph:
     """Whether it runs in place of the preset that was asked for."""
     path: Path | None = None
     """The preset's file, if it has one."""
+    restore: RestoreKeys | None = None
+    """If set, this graph only stands for the chain that each recording's findings call for."""
 
     @property
     def steps(self) -> list[StepNode]:

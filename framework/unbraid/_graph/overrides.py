@@ -80,7 +80,7 @@ def settings_of_step(chain: Preset, step: str, settings: Mapping[str, object]) -
     table = chain.data["steps"][step]
     own = {key: value for key, value in table.items() if key not in ("use", *StepKeys.model_fields)}
     gathered = {key: chain.data[key] for key in (LINK, SEED) if key in chain.data}
-    for key, value in _dotted(own):
+    for key, value in dotted(own):
         if "." not in key and key not in TOP_KEYS:
             advice = suggest(key, ["use", *StepKeys.model_fields, *TOP_KEYS])
             raise UnbraidError(f"There is no key '{step}.{key}'; write NODE.{key}, or {advice}")
@@ -143,10 +143,10 @@ def _node_names(preset: Preset) -> list[str]:
     return [*_nodes(preset.data), *(n for step in preset.steps.values() for n in _node_names(step))]
 
 
-def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
+def dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
     """TOML reads `split.iterations = 5` as a table within the table. Join such keys again."""
     for key, value in table.items():
         if isinstance(value, dict):
-            yield from _dotted(value, f"{prefix}{key}.")
+            yield from dotted(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value

@@ -16,6 +16,7 @@ from unbraid._base.errors import UnbraidError, listing, suggest, warn
 from unbraid.plugin import (
     API_VERSION,
     Analyzer,
+    Detector,
     Evaluator,
     Model,
     Provider,
@@ -25,7 +26,14 @@ from unbraid.plugin import (
 )
 from unbraid.plugin._component import Component
 
-_ROLES: tuple[type[Component[Any]], ...] = (Analyzer, Model, Separator, Evaluator, Provider)
+_ROLES: tuple[type[Component[Any]], ...] = (
+    Analyzer,
+    Model,
+    Separator,
+    Evaluator,
+    Provider,
+    Detector,
+)
 
 RESERVED_KEYS = frozenset(
     {

@@ -15,6 +15,9 @@ INPUT = "input"
 SPEECH, NOISE = "speech", "noise"
 """The names of the kept and the removed stem in `denoise`, and in a preset with no `keep`."""
 
+RESTORE, RESTORED = "restore", "restored"
+"""The table that makes a preset inspect each recording, and the stem that such a preset keeps."""
+
 LINK, SEED = "link", "seed"
 TOP_KEYS = ("keep", LINK, SEED)
 """The keys outside any node that a setting can change."""
@@ -36,6 +39,16 @@ SECTIONS = (
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 Tables = dict[str, dict[str, Any]]
+
+
+class RestoreKeys(Params):
+    """The `[restore]` table. Steps are named by their presets, or by the kinds that they treat."""
+
+    only: Names = ()
+    skip: Names = ()
+    also: Names = ()
+    settings: dict[str, Any] = Field({})
+    """For the steps, as `STEP.NODE.PARAM`, and `link` and `seed`."""
 
 
 class Document(Params):

@@ -34,6 +34,8 @@ def check_streams(graph: Graph, given: Collection[str]) -> None:
 
 def _obstacle(graph: Graph, given: Collection[str]) -> str | None:
     """Say why a graph cannot stream with examples of the `given` sources, or return None."""
+    if graph.restore:
+        return "it inspects a whole recording first"
     for node in graph.used_separators:
         for method in node.methods:
             if not method.streams:

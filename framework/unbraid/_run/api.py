@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from unbraid._audio.recording import Audio, Recording, open_audio
-from unbraid._base.errors import UnbraidError, collecting_warnings
+from unbraid._base.errors import UnbraidError, collecting_warnings, warn
+from unbraid._base.folders import audio_files
 from unbraid._base.remedies import remedies
 from unbraid._base.types import StrPath
 from unbraid._graph.build import load_graph
@@ -16,6 +17,9 @@ from unbraid._graph.registry import Registry
 from unbraid._marks.files import MarksLike, as_marks
 from unbraid._marks.shapes import Mark
 from unbraid._run.denoising.options import Denoising
+from unbraid._run.inspection.findings import Findings
+from unbraid._run.inspection.restoring import fit, restoring_job
+from unbraid._run.inspection.scanning import inspect_files, inspect_recording
 from unbraid._run.job import Job, denoising_job
 from unbraid._run.run import run_job
 from unbraid._run.scoring import make_evaluators, open_stems, score
@@ -146,6 +150,81 @@ def denoise(
     return _run_in_memory(job, open_audio(audio, sample_rate, "The input", track))
 
 
+def inspect(
+    audio: Audio, *, sample_rate: float | None = None, track: int | None = None
+) -> Findings:
+    """Say what is wrong with a recording, or with each one in a folder.
+
+    It looks for clipping, clicks, hum, dropouts, noise, reverberation, a DC offset, a dead,
+    duplicated or inverted channel and a band that a codec cut off, and for whatever installed
+    plugins detect. It also measures the loudness and the true peak.
+
+    Args:
+        audio: A file, a folder, or an array shaped as for `separate`.
+        sample_rate: The rate of `audio` in Hz, if it is an array.
+        track: Which of a video's audio tracks to use, from 1. By default, the one a player would.
+
+    Raises:
+        UnbraidError: If the recording is not usable. In a folder, such a file gets a warning.
+
+    Examples:
+        >>> for finding in unbraid.inspect("talk.wav").faults:
+        ...     print(finding.kind, round(finding.value), finding.unit, finding.preset)
+        noise -26 dBFS denoise
+    """
+    if not (isinstance(audio, str | os.PathLike) and Path(audio).is_dir()):
+        return inspect_recording(open_audio(audio, sample_rate, "The input", track))
+    findings = inspect_files(str(audio), audio_files(Path(audio), recursive=True), track)
+    for error in findings.unread.values():
+        warn(error)
+    return findings
+
+
+def restore(
+    audio: Audio,
+    *,
+    only: str | Sequence[str] = (),
+    skip: str | Sequence[str] = (),
+    also: str | Sequence[str] = (),
+    loudness: float | None = None,
+    settings: Mapping[str, object] | None = None,
+    sample_rate: float | None = None,
+    track: int | None = None,
+    link: str | None = None,
+) -> Stems:
+    """Inspect a recording, and treat the faults that are found, in the right order.
+
+    A step is named by its preset, as in `"dehum"`, or by what it treats, as in `"hum"`.
+
+    Args:
+        audio: A file, or an array shaped (samples,), (channels, samples) or (samples, channels).
+        only: The only steps that may run.
+        skip: Steps to leave out. With `"voice"`, speech gets `denoise`.
+        also: Steps to run for findings that may be intended, such as `"dereverb"`.
+        loudness: A loudness in LUFS to bring the result to, with peaks under -1 dBTP.
+        settings: Changes to the steps, as in `{"denoise.reduce": 12}`, for those that run.
+        sample_rate: The rate of `audio` in Hz, if it is an array.
+        track: Which of a video's audio tracks to use, from 1. By default, the one a player would.
+        link: Which channels share their masks, as for `denoise`.
+
+    Returns:
+        The stem `restored`, and one for what each step removed. Their `notes` say what was found,
+        and what each step did.
+
+    Raises:
+        UnbraidError: If an argument or a file is not usable.
+
+    Examples:
+        >>> stems = unbraid.restore("talk.wav")
+        >>> list(stems)
+        ['restored', 'noise']
+        >>> print(stems.notes[0])
+        Found: Noise at -26 dBFS, ...
+    """
+    job = restoring_job(only, skip, also, with_link(settings, link), Denoising(None, loudness))
+    return _run_in_memory(job, open_audio(audio, sample_rate, "The input", track))
+
+
 def repair(
     audio: Audio,
     *,
@@ -201,7 +280,7 @@ def repairing_job(graph: Graph, marks: Sequence[Mark], reduce: float | None) -> 
 
 
 def _run_in_memory(job: Job, recording: Recording, *, objectives: bool = False) -> Stems:
-    job = job.for_channels(recording.format.channels)
+    job = fit(job, recording).job
     return run_job(job, recording, MemoryOutput(job, recording, wants_objectives=objectives))
 
 

@@ -42,6 +42,8 @@ class Job:
     Attributes:
         plan: The graph, fitted to these sources.
         sources: The examples and models, ready to be learned.
+        notes: Sentences on how the job was chosen, to go before those of its run.
+        copies_input: Whether it changes nothing, so that a copy of the input's file will do.
     """
 
     def __init__(
@@ -63,6 +65,8 @@ class Job:
         check_count(len(marks), "The painting")
         examples = {**found.matches, **(examples or {})}
         self.marks, self.denoising = marks, denoising
+        self.notes: Sequence[str] = ()
+        self.copies_input = False
         self._graph, self._given = graph, [*examples, *models]
         # The sound of a keyword that matched nothing needs a rest to go to.
         self._wants_rest = bool(found.misses)

@@ -5,7 +5,7 @@ import math
 
 from unbraid._audio.blocks import inner_products
 from unbraid._audio.recording import Recording
-from unbraid._base.errors import collecting_warnings, warn
+from unbraid._base.errors import UnbraidError, collecting_warnings, warn
 from unbraid._base.types import Floats
 from unbraid._engine.channels.following import Change, finest
 from unbraid._engine.controls import Controls
@@ -49,6 +49,11 @@ class PresetRun:
         controls: Controls | None = None,
         share_later: float | None = None,
     ) -> None:
+        if job.plan.graph.restore:
+            raise UnbraidError(
+                f"The preset {job.plan.graph.name!r} builds a chain for each recording, which it "
+                "cannot do here; choose the steps' own presets."
+            )
         self._job, self._plan, self._recording, self._learned = job, job.plan, recording, learned
         self._controls, self._share_later, plan = controls, share_later or 0, job.plan
         self._meter, self._steps = None, dict[str, PresetRun]()

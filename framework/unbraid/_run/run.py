@@ -90,7 +90,7 @@ def run_job(
             job, recording, learned, progress, context, objectives, folder=output.scratch_folder()
         )
         stems, shares_removed = _collected(separation, output), separation.run.shares_removed
-    notes = separation.notes
+    notes = [*job.notes, *separation.notes]
 
     # 4. Set the loudness, which can be measured only once the whole stem exists.
     if job.denoising and job.denoising.loudness is not None:

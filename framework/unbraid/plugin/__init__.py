@@ -14,6 +14,8 @@ Analyzers:
     Analyzer, Transform
 Evaluators:
     Evaluator, Trial, Excerpt, Scores
+Detectors:
+    Detector, Query, Scan, Finding, Places, Marked, severity_of
 Providers:
     Provider, Catalog, Match, Cache, scan_audio, read_table, Table
 Warnings, types and versions:
@@ -29,6 +31,7 @@ from unbraid._base.weights import WeightFile
 from unbraid.plugin._analyzer import Analyzer, Frames, Grid, Transform
 from unbraid.plugin._bands import BandPercent
 from unbraid.plugin._component import Params
+from unbraid.plugin._detector import Detector, Finding, Marked, Places, Query, Scan, severity_of
 from unbraid.plugin._evaluator import Evaluator, Excerpt, Scores, Trial
 from unbraid.plugin._hooks import API_VERSION, hookimpl
 from unbraid.plugin._joint import JointModel, Training
@@ -49,19 +52,25 @@ __all__ = [
     "BandPercent",
     "Cache",
     "Catalog",
+    "Detector",
     "Evaluator",
     "Example",
     "Excerpt",
+    "Finding",
     "Floats",
     "Frames",
     "Grid",
     "JointModel",
+    "Marked",
     "Masker",
     "Match",
     "Model",
     "Painting",
     "Params",
+    "Places",
     "Provider",
+    "Query",
+    "Scan",
     "Scores",
     "Separator",
     "SourceModel",
@@ -82,5 +91,6 @@ __all__ = [
     "hookimpl",
     "read_table",
     "scan_audio",
+    "severity_of",
     "warn",
 ]

@@ -7,6 +7,7 @@ from typing import Any
 import pluggy
 
 from unbraid.plugin._analyzer import Analyzer
+from unbraid.plugin._detector import Detector
 from unbraid.plugin._evaluator import Evaluator
 from unbraid.plugin._model import Model
 from unbraid.plugin._provider import Provider
@@ -52,6 +53,12 @@ def unbraid_evaluators() -> Iterable[type[Evaluator[Any]]]:
 @hookspec
 def unbraid_providers() -> Iterable[type[Provider[Any]]]:
     """Return the plugin's `Provider` classes."""
+    raise NotImplementedError
+
+
+@hookspec
+def unbraid_detectors() -> Iterable[type[Detector[Any]]]:
+    """Return the plugin's `Detector` classes."""
     raise NotImplementedError
 
 

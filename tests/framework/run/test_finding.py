@@ -17,7 +17,7 @@ from unbraid import Box, UnbraidError
 from unbraid._audio.blocks import regroup
 from unbraid._audio.recording import from_array
 from unbraid._run.finding import find_similar
-from unbraid._run.finding.bands import Bands
+from unbraid_find.bands import Bands
 
 
 def tone(seconds, hertz, rate, harmonics=(1,)):
@@ -184,8 +184,10 @@ def test_a_long_recording_is_searched_across_its_sections_in_the_same_memory():
 def test_frames_do_not_depend_on_the_blocks_or_the_stretches(block):
     audio = hiss(2, channels=2)
     recording = from_array(audio, RATE, "hiss")
-    (whole,) = Bands(recording, 0.01).read([range(201)])
-    bands = Bands(dataclasses.replace(recording, blocks=lambda: regroup([audio], block)), 0.01)
+    (whole,) = Bands(query_of(recording), 0.01).read([range(201)])
+    bands = Bands(
+        query_of(dataclasses.replace(recording, blocks=lambda: regroup([audio], block))), 0.01
+    )
     stretches = [range(40, 100), range(90, 201), range(150, 201)]
     for stretch, power in zip(stretches, bands.read(stretches), strict=True):
         np.testing.assert_allclose(power, whole[stretch], rtol=1e-4)

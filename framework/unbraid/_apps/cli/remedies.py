@@ -47,6 +47,7 @@ def remedies_for(flags: Collection[str], command: str, arguments: Sequence[str])
         allow_vst3="if you trust it, pass --allow-vst3",
         separate_instead="use `unbraid separate`",
         upgrade="pass --upgrade",
+        treat_also="pass --also {name}" if "--also" in flags else "pass --set restore.also={name}",
         keep_depth="pass --keep-depth" if "--keep-depth" in flags else "write FLAC",
         fetch_weights="run `unbraid fetch {name}` while online",
     )

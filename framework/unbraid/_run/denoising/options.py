@@ -32,6 +32,8 @@ class Denoising:
     def applied_to(self, plan: Plan) -> Plan:
         """Return the plan with its removed sound as outputs too. Refuse a plan that only splits."""
         kept_output(plan)
+        if plan.graph.restore:  # The options wait for a recording's own chain.
+            return with_names(plan, self.kept_name) if self.kept_name else plan
         plan = with_removed_outputs(plan, self.reduce_db)
         if self.kept_name and (plan.steps or plan.graph.keep):
             return with_names(plan, self.kept_name, self.removed_name)

@@ -7,9 +7,9 @@ equalization, added to frames of the section.
 import numpy as np
 from scipy import ndimage, special
 
-from unbraid._base.types import Floats
-from unbraid._run.finding.event import Event
-from unbraid._run.finding.section import Flags, Section
+from unbraid.plugin import Floats
+from unbraid_find.event import Event
+from unbraid_find.section import Flags, Section
 
 _SEMITONES = np.linspace(-2, 2, 9)
 _FRAMES_PER_PITCH = 100

@@ -6,8 +6,8 @@ the frame's excess.
 
 import numpy as np
 
-from unbraid._base.types import Floats
-from unbraid._run.finding.section import Flags, Frames, Section
+from unbraid.plugin import Floats
+from unbraid_find.section import Flags, Frames, Section
 
 _MAX_FRAMES = 2400
 _MAX_GROUPS = 4

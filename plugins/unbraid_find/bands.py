@@ -7,9 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from unbraid._audio.blocks import silence, skipped
-from unbraid._audio.recording import Recording
-from unbraid._base.types import Floats
+from unbraid.plugin import Floats, Query
 
 _HOPS_PER_WINDOW = 3.2
 _MEL_KNEE_HZ = 700
@@ -20,18 +18,18 @@ class Bands:
     """Reads stretches of a recording as (frames, bands). Frame `n` is centred at `n * step` s.
 
     Args:
-        recording: It must not be silent, as powers are relative to its peak.
+        query: The recording. Powers are relative to its peak.
         step: The wanted time between frames, in seconds.
     """
 
-    def __init__(self, recording: Recording, step: float) -> None:
-        rate = recording.format.sample_rate
-        self._recording = recording
+    def __init__(self, query: Query, step: float) -> None:
+        rate = query.sample_rate
+        self._query = query
         self._hop = max(round(step * rate), 2)
         self._window = np.hanning(round(_HOPS_PER_WINDOW * self._hop)).astype(np.float32)
         self._fft_size = fft.next_fast_len(len(self._window), real=True)
         self.step = self._hop / rate
-        self.frames = recording.length // self._hop + 1
+        self.frames = query.length // self._hop + 1
 
         bins = fft.rfftfreq(self._fft_size, 1 / rate)
         edges = [0.0]
@@ -62,14 +60,13 @@ class Bands:
 
     def _power_from(self, first_frame: int) -> Iterator[Floats]:
         """Yield the power of the frames from `first_frame` on, a few at a time."""
-        size, channels = len(self._window), self._recording.format.channels
-        before, after = silence(channels, size // 2), silence(channels, size)
-        held, padded = (
-            silence(channels),
-            itertools.chain([before], self._recording.blocks(), [after]),
+        size, query, to_skip = len(self._window), self._query, first_frame * self._hop
+        held, before, after = (
+            np.zeros((query.channels, n), np.float32) for n in (0, size // 2, size)
         )
-        for block in skipped(padded, first_frame * self._hop):
-            held = np.hstack([held, block / np.float32(self._recording.peak)])
+        for block in itertools.chain([before], query.replay_audio(), [after]):
+            held = np.hstack([held, block[:, to_skip:] / np.float32(query.peak)])
+            to_skip = max(0, to_skip - block.shape[1])
             if held.shape[1] >= size:
                 frames = sliding_window_view(held, size, axis=1)[:, :: self._hop]
                 spectra = (fft.rfft(channel * self._window, self._fft_size) for channel in frames)

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from unbraid._base.types import Floats
+from unbraid.plugin import Floats
 
 Flags: TypeAlias = NDArray[np.bool_]
 Frames: TypeAlias = NDArray[np.intp]

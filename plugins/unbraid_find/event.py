@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from unbraid._base.types import Floats
-from unbraid._run.finding.background import Background
-from unbraid._run.finding.section import Flags, Section, whitened
+from unbraid.plugin import Floats
+from unbraid_find.background import Background
+from unbraid_find.section import Flags, Section, whitened
 
 _DISTINCT_RISE = 6.0  # 7.8 dB. Steady noise stays under this, once it is smoothed.
 _SUSPECT_SHARE = 0.25

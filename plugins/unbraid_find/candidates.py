@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal, special
 
-from unbraid._base.types import Floats
-from unbraid._run.finding.background import Background
-from unbraid._run.finding.detector import detect
-from unbraid._run.finding.event import Event
-from unbraid._run.finding.section import Flags, Frames, Section, whitened
+from unbraid.plugin import Floats
+from unbraid_find.background import Background
+from unbraid_find.classifier import detect
+from unbraid_find.event import Event
+from unbraid_find.section import Flags, Frames, Section, whitened
 
 _FEW = 8  # The number of peaks that are suspects at first.
 _RIVALS = 20  # The number of further peaks that give the usual excess.

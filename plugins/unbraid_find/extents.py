@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from unbraid._base.types import Floats
-from unbraid._run.finding.candidates import Candidates
-from unbraid._run.finding.event import Event
-from unbraid._run.finding.section import Section
+from unbraid.plugin import Floats
+from unbraid_find.candidates import Candidates
+from unbraid_find.event import Event
+from unbraid_find.section import Section
 
 _EDGE = 0.15  # Of the occurrence's greatest excess.
 _MAX_DIP = 10  # Frames with nothing added.

@@ -1,0 +1,1 @@
+"""Saying what is wrong with a recording, and building the chain that mends it."""
