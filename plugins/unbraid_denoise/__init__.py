@@ -7,6 +7,8 @@ features of its own (`frames`). A small `network` turns both into gains, which `
 In loud noise, `following` moves them towards the guide's. `maskers` runs these steps in order for a
 recording, and `streaming` for a stream.
 
+The `detector` finds noise for `unbraid inspect`, from an estimate of its `floor`.
+
 Levels are in bels: the base-10 logarithm of power, so that 1 bel is 10 dB. A band's floor is the
 level that it falls back to in the pauses of the sound.
 """

@@ -1,23 +1,21 @@
-"""The detector of noise: the level that the spectrum falls back to, between words and partials."""
+"""The detector of steady noise. In a long recording it measures a spread of spans."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from unbraid.plugin import Detector, Finding, Floats, Params, Query, Scan
+from unbraid.plugin import Detector, Finding, Floats, Params, Query, Scan, severity_of
+from unbraid_denoise.floor import describe, noise_power
 
-_WINDOW_SECONDS = 0.064
-_LEAST_SAMPLED_SECONDS, _SAMPLED_SHARE = 120, 0.3
-_LEAST_FRAMES = 12
-_QUANTILE = 0.15
-_BAND_BINS, _BAND_SHARE = 8, 0.12  # A band has at least so many bins, or this share of its lowest.
-_LOWEST_HERTZ = 0
-_LEAST_DB, _MOST_DB = -30, -5  # Against all the sound.
+_LEAST_SAMPLED_SECONDS, _SAMPLED_SHARE = 60, 0.1
+_LEAST_DB = -32  # Against all the sound.
+_LEAST_RISE = 2.5  # Of the usual power over the noise's. With less, the noise may be the subject.
+_LIVE_CHANNEL = 1e-5  # Of the loudest channel's power.
 
 
 class NoiseDetector(Detector[Params]):
-    """Finds steady noise under a sound. Hum and held notes do not count."""
+    """Finds steady noise under a sound. Hum, crackle, held notes and reverberation do not count."""
 
     name = "noise"
 
@@ -27,21 +25,37 @@ class NoiseDetector(Detector[Params]):
 
 class _Scan(Scan):
     def __init__(self, query: Query) -> None:
-        self._query, self._spans = query, list[NDArray[np.float64]]()
+        self._query = query
         self._sampled = max(_LEAST_SAMPLED_SECONDS, _SAMPLED_SHARE * query.seconds)
-        self._size = 2 * max(16, round(_WINDOW_SECONDS * query.sample_rate / 2))
+        self._spans: list[list[tuple[float, float, float]]] = [[] for _ in range(query.channels)]
 
     def process(self, audio: Floats, start: float) -> None:
         if self._query.is_sampled(start, self._sampled):
-            scaled = audio / np.float32(self._query.peak)
-            self._spans.append(np.array([floor_spectrum(row, self._size) for row in scaled]))
+            for spans, samples in zip(self._spans, audio, strict=True):
+                if found := describe(samples, self._query.sample_rate):
+                    spans.append((noise_power(found), found.powers.sum(), found.usual_power))
 
     def findings(self) -> Iterator[Finding]:
-        return iter(())
-
-
-def floor_spectrum(samples: Floats, size: int) -> NDArray[np.float64]:
-    frames = samples[: len(samples) // size * size].reshape(-1, size)
-    window = np.hanning(size).astype(np.float32)
-    spectra = np.fft.rfft((frames - frames.mean()) * window, norm="forward")
-    return (spectra.real**2 + spectra.imag**2) * (2 * size / (window @ window))
+        noise, whole, usual = np.zeros((3, len(self._spans)))
+        for channel, spans in enumerate(self._spans):
+            if spans:
+                noise[channel], _, usual[channel] = np.median(spans, axis=0)
+                whole[channel] = np.mean(spans, axis=0)[1]
+        has_it = (noise > 10 ** (_LEAST_DB / 10) * whole) & (whole > _LIVE_CHANNEL * whole.max())
+        if not has_it.any():
+            return
+        power, total, median = (float(each[has_it].mean()) for each in (noise, whole, usual))
+        level, snr = 10 * math.log10(power), 10 * math.log10(max(total / power - 1, 0.1))
+        against = f"{snr:.0f} dB under the sound" if snr >= 0.5 else "as loud as any other sound"
+        yield Finding(
+            kind="noise",
+            value=level,
+            unit="dBFS",
+            text=f"Noise at {level:.0f} dBFS, {against}",
+            channels=np.flatnonzero(has_it).tolist(),
+            severity=severity_of(-snr),
+            preset="denoise",
+            preset_if={"speech": "voice"},
+            order=70,
+            on_request=median < _LEAST_RISE * power,
+        )

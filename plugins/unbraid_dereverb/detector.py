@@ -14,7 +14,7 @@ _RATE, _WINDOW = 8000, 512
 _LEAST_SAMPLED_SECONDS, _SAMPLED_SHARE = 120, 0.3
 _SHORTEST_SECONDS = 2
 _PAUSE = 0.02  # A span with less than this share of the loudest one's power does not count.
-_LEAST_LATE_DB, _LIKELY_SPEECH_ODDS, _CLEAR_SPEECH_ODDS = -19, 0, 2
+_LEAST_LATE_DB, _LIKELY_SPEECH_ODDS, _CLEAR_SPEECH_ODDS = -19, 0, 4
 
 
 class RoomDetector(Detector[Params]):

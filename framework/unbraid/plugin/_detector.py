@@ -43,7 +43,10 @@ class Finding:
     settings: Mapping[str, object] = field(default_factory=dict)
     """Settings for that preset, as `NODE.PARAM`."""
     preset_if: Mapping[str, str] = field(default_factory=dict)
-    """A better preset for a recording that has a finding of another kind, by that kind."""
+    """A better preset for a recording that has a finding of another kind, by that kind.
+
+    Such a recording also leaves no doubt that this is a fault: `on_request` is then cleared.
+    """
     order: float = 50
     """Where its treatment goes in a chain, lowest first. Clipping has 10, dropouts 20, clicks 30,
     an offset 35, hum 40, reverberation 60 and noise 70."""
