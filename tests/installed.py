@@ -27,7 +27,7 @@ from tests.weights_server import WeightsServer
 from unbraid_deepfilternet.package import ARCHIVE
 
 CHECKOUT = Path(__file__).resolve().parents[1]
-ROLES = ["separator", "model", "analyzer", "evaluator", "provider"]
+ROLES = ["separator", "model", "analyzer", "evaluator", "provider", "detector"]
 
 
 class Environment:

@@ -54,7 +54,9 @@ def distractors(rng: Rng, length: int, rate: int) -> Array:
         hertz = rng.choice([50, 60]) + 0.05 * synthetic.wander(rng, length, rate, 0.2)
         numbers = np.arange(1, log_uniform(rng, 3, min(120, rate / 130)))
         levels = rng.uniform(0.1, 1, len(numbers)) * numbers ** -rng.uniform(0, 1.2)
-        added += decibels(rng, -32, -5) * unit(synthetic.partials(rng, np.cumsum(hertz) / rate, levels))
+        added += decibels(rng, -32, -5) * unit(
+            synthetic.partials(rng, np.cumsum(hertz) / rate, levels)
+        )
     if rng.random() < 0.25:
         spikes = rng.laplace(size=length) * (rng.random(length) < log_uniform(rng, 3, 200) / rate)
         taps = np.arange(24)

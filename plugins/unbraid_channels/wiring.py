@@ -90,7 +90,7 @@ def _pair(first: int, second: int, correlation: float) -> Finding:
         kind="inverted channel",
         value=correlation,
         unit="correlation",
-        text=f"The opposite polarity to channel {first + 1}, with a correlation of {correlation:.2f}",
+        text=f"The opposite of channel {first + 1}, with a correlation of {correlation:.2f}",
         channels=[second],
         severity=0.5,
         preset="flip-channel",

@@ -6,6 +6,7 @@ and a short window. It was trained with all of those as distractors.
 """
 
 import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ def band_powers(samples: Floats, rate: int, seconds: float) -> list[Floats]:
     power = (spectra.real**2 + spectra.imag**2) * np.float32(2 * size / (window @ window))
     edges = np.minimum(_EDGES[: max(2, np.searchsorted(_EDGES, 0.46 * rate) + 1)], rate / 2)
     bins = np.rint(edges * size / rate).astype(int)
-    return [power[:, low : max(high, low + 1)] for low, high in zip(bins, bins[1:], strict=False)]
+    return [power[:, low : max(high, low + 1)] for low, high in itertools.pairwise(bins)]
 
 
 def describe(samples: Floats, rate: int) -> Description | None:
@@ -58,7 +59,9 @@ def describe(samples: Floats, rate: int) -> Description | None:
         return None
     sums = np.array([band.sum(axis=1) for band in long])
     # Between the partials of a hum or a note, only noise is left.
-    between = [np.partition(b, b.shape[1] // 4)[:, b.shape[1] // 4] * b.shape[1] * 3.5 for b in long]
+    between = [
+        np.partition(b, b.shape[1] // 4)[:, b.shape[1] // 4] * b.shape[1] * 3.5 for b in long
+    ]
     quick = np.array([band.sum(axis=1) for band in short])
     powers = sums.mean(axis=1) + _TINY
     own = np.vstack([_bels(_quantiles(x) / powers) for x in (sums, np.array(between), quick)])
@@ -67,7 +70,9 @@ def describe(samples: Floats, rate: int) -> Description | None:
     count = len(powers)
     neighbours = [beside[:, n : n + count] - beside[:, 2:-2] for n in (0, 1, 3, 4)]
     bend = np.diff(samples[: len(samples) // 32 * 32].reshape(-1, 32), 2)
-    crackle = _quantiles(np.vecdot(bend, bend)[None])[:, 0] / (np.vdot(bend, bend) / len(bend) + _TINY)
+    crackle = _quantiles(np.vecdot(bend, bend)[None])[:, 0] / (
+        np.vdot(bend, bend) / len(bend) + _TINY
+    )
     whole = [*np.median(own, axis=1), *own @ (powers / powers.sum()), *_bels(crackle)]
     whole += [np.log(len(long[0]) / 30), np.log(rate / 30_000)]
     place = np.log(_EDGES[1 : count + 1] / 1000)

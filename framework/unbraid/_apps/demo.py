@@ -1,4 +1,4 @@
-"""The demo's synthetic scene: a harp and birds in the rain."""
+"""The demo's synthetic sounds: a harp and birds in the rain, and a worn recording of the harp."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,17 @@ def synthesise_sources(seed: int) -> dict[str, Floats]:
         name: np.asarray(sound[None] * level / sound.std(), np.float32)
         for name, (sound, level) in sources.items()
     }
+
+
+def synthesise_worn() -> Floats:
+    """Return the harp, (1, samples), with hum, clicks, clipping and two dropouts."""
+    rng, times = np.random.default_rng(3), _times(_SECONDS)
+    harp = _harp(rng)
+    hum = sum(np.sin(2 * np.pi * 50 * k * times + k * k) / k for k in range(1, 16))
+    spikes = rng.laplace(0, 0.12, len(times)) * (rng.random(len(times)) < 6 / SAMPLE_RATE)
+    clicks = np.convolve(spikes, [1, -0.6, 0.3, -0.1])[: len(times)]
+    worn = np.clip(0.1 * harp / harp.std() + 0.02 * hum + clicks, -0.22, 0.22)
+    return np.asarray(worn * (np.abs(times % 3.4 - 2.2) > 0.006), np.float32)[None]
 
 
 def _times(seconds: float) -> _Doubles:

@@ -22,11 +22,12 @@ def separate_album(
     job: Job, tracks: Sequence[Recording], folder: Path, cleanup: ExitStack
 ) -> list[RunResult]:
     """Return each track's result. The stems are stored in `folder` until `cleanup` closes."""
-    album = _joined(tracks)
+    album = joined(tracks)
     return run_job(job, album, _AlbumOutput(job, tracks, folder, cleanup))
 
 
-def _joined(tracks: Sequence[Recording]) -> Recording:
+def joined(tracks: Sequence[Recording]) -> Recording:
+    """Return the tracks as one recording."""
     first, last = tracks[0], tracks[-1]
     for track in tracks:
         if str(track.format) != str(first.format):  # The rate or channels. Encodings may differ.

@@ -1,9 +1,10 @@
 """Running a job into files: the stems, and any report and credits."""
 
 import dataclasses
+import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
@@ -33,6 +34,8 @@ class OutputPaths:
     credits: Path | None = None
     removed: Path | None = None
     """A file for the recording minus the first of `stems`."""
+    texts: Mapping[Path, str] = field(default_factory=dict)
+    """Further text files to write with these, and what they hold."""
 
     @classmethod
     def in_folder(cls, folder: Path, job: Job, extension: str, *, report: bool) -> Self:
@@ -46,7 +49,8 @@ class OutputPaths:
     @property
     def files(self) -> list[Path]:
         """Every file that will be written."""
-        return [*self.stems.values(), *filter(None, [self.removed, self.report, self.credits])]
+        others = filter(None, [self.removed, self.report, self.credits])
+        return [*self.stems.values(), *others, *self.texts]
 
 
 def write_outputs(
@@ -153,13 +157,26 @@ class _FileOutput:
             name = next(name for name in numbered("removed") if name not in stems)
             stems[name] = difference(self.recording, stems[next(iter(targets))])
             targets[name] = path
+        if (source := self._file_to_copy()) and (kept := self.job.plan.kept):
+            with self.transaction.draft(targets.pop(kept)) as draft:
+                shutil.copyfile(source, draft)
         write_stems(stems, targets, self.transaction, self.recording.file, self.options)
         scores = self._score(result) if self.references else Scores()
         if self.paths.report:
             self.transaction.write_text(self.paths.report, self._report(result, scores, notes))
         if self.paths.credits:
             self.transaction.write_text(self.paths.credits, self.job.sources.credits)
+        for path, text in self.paths.texts.items():
+            self.transaction.write_text(path, text)
         return scores
+
+    def _file_to_copy(self) -> Path | None:
+        """Return the input's file if the kept stem is to be just that, which spares it a codec."""
+        file, target = self.recording.file, self.paths.stems.get(self.job.plan.kept or "")
+        is_plain = self.options.metadata and not self.options.bitrate
+        if not (self.job.copies_input and is_plain and file and target):
+            return None
+        return file.path if file.path.suffix.lower() == target.suffix.lower() else None
 
     def _score(self, result: RunResult) -> Scores:
         self.progress("Scoring", None)

@@ -5,7 +5,15 @@ from typing import Any
 
 from unbraid._base.errors import collecting_warnings
 from unbraid._base.types import StrPath
-from unbraid.testing import _analyzers, _components, _evaluators, _models, _providers, _separators
+from unbraid.testing import (
+    _analyzers,
+    _components,
+    _detectors,
+    _evaluators,
+    _models,
+    _providers,
+    _separators,
+)
 from unbraid.testing._subject import Subject
 
 __all__ = ["checks"]
@@ -15,6 +23,7 @@ _BY_ROLE: Mapping[str, Sequence[Callable[[Subject], None]]] = {
     "model": _models.CHECKS,
     "separator": _separators.CHECKS,
     "evaluator": _evaluators.CHECKS,
+    "detector": _detectors.CHECKS,
     "provider": _providers.CHECKS,
 }
 
@@ -33,8 +42,8 @@ def checks(
     to fix. With pytest: `@pytest.mark.parametrize("check", checks(MySeparator))`.
 
     Args:
-        component: A subclass of `Analyzer`, `Model`, `Separator`, `Evaluator` or `Provider`. It
-            need not be installed.
+        component: A subclass of `Analyzer`, `Model`, `Separator`, `Evaluator`, `Provider` or
+            `Detector`. It need not be installed.
         params: Its parameters, if not the defaults. Cheap settings keep the checks quick.
         preset: For a separator, a preset that uses it. By default it gets the STFT, an installed
             model that provides what it needs, and as many sources as it will take, up to two.

@@ -17,6 +17,7 @@ from unbraid import Box, UnbraidError
 from unbraid._audio.blocks import regroup
 from unbraid._audio.recording import from_array
 from unbraid._run.finding import find_similar
+from unbraid._run.inspection.scanning import query_of
 from unbraid_find.bands import Bands
 
 

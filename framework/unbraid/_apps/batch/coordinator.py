@@ -59,6 +59,7 @@ def batch(
     upgrade: bool = False,
     stem: str | None = None,
     reduce: float | None = None,
+    loudness: float | None = None,
     bitrate: int | None = None,
     keep_depth: bool = False,
     metadata: bool = True,
@@ -106,6 +107,8 @@ def batch(
         stem: The one stem to keep. Each recording then gives one file under its own name, as in
             `OUTPUT/2024/talk.wav`, and no folder.
         reduce: How many dB to turn the noise down by, instead of removing it.
+        loudness: A loudness in LUFS to bring each cleaned recording to, with peaks under -1 dBTP.
+            An album of `gapless` tracks gets one gain.
         bitrate: The bit rate of lossy files, in kbit/s. By default, that of a lossy recording.
         keep_depth: Whether results that peak over full scale are turned down to keep their bit
             depth. By default they are written as float.
@@ -156,7 +159,7 @@ def batch(
         extension=SAME if format.lower() == SAME else checked_extension(format),
         report=report,
         stem=stem,
-        denoising=None if reduce is None else Denoising(float(reduce)),
+        denoising=_denoising(reduce, loudness),
         track=track,
         write_options=WriteOptions(metadata, bitrate, keep_depth),
         missing_weights="ignore" if dry_run else "download",
@@ -217,6 +220,11 @@ def _separate_and_sum_up(
                 with suppress(Exception):  # The user needs the first error, not a second.
                     write_summaries(database, staging, output, run.files_left)
             raise
+
+
+def _denoising(reduce: float | None, loudness: float | None) -> Denoising | None:
+    reduce, loudness = (None if value is None else float(value) for value in (reduce, loudness))
+    return None if reduce is None and loudness is None else Denoising(reduce, loudness)
 
 
 def _check_jobs(jobs: int | None, scheduler: str | None) -> None:

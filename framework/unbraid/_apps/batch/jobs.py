@@ -84,7 +84,7 @@ class JobSpec:
     def job(self, registry: Registry, cache: ModelCache) -> Job:
         """Make the job, which checks the options and reads no audio. Its models go in `cache`."""
         graph = self.graph(registry)
-        advice = "use one that is, or do not ask for the noise to be turned down"
+        advice = "use one that is, or do not ask for a loudness or for the noise to be turned down"
         with using_remedies(dataclasses.replace(remedies(), separate_instead=advice)):
             return Job(
                 graph,
@@ -284,6 +284,7 @@ class JobPlanner:
         options = {
             "stem": spec.stem,
             "reduce": spec.denoising and spec.denoising.reduce_db,
+            "loudness": spec.denoising and spec.denoising.loudness,
             "track": spec.track,
             "bitrate": spec.write_options.bitrate,
             "keep_depth": spec.write_options.keep_depth or None,

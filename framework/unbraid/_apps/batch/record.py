@@ -70,6 +70,10 @@ class FileRecord:
     """Whether the recording has a folder of stems. Otherwise one stem is kept, as `file_name`."""
     file_name: str = ""
     """The name of that stem's file, once it has been chosen."""
+    findings: str = ""
+    """With a preset that inspects each recording, what was wrong with this one, or "sound"."""
+    steps: list[str] = field(default_factory=list)
+    """The presets that then treated it, in order."""
 
     @property
     def folder(self) -> PurePosixPath:

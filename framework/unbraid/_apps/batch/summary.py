@@ -22,6 +22,7 @@ SUMMARIES = (CSV_SUMMARY, HTML_SUMMARY)
 _RECORD_COLUMNS = ("input", "status", "error", "audio_seconds", "seconds", "finished", "recipe")
 _FIRST_COLUMNS = (*_RECORD_COLUMNS, "output", "notes")
 _LAST_COLUMNS = ("removed_percent", "warnings")
+_INSPECTION_COLUMNS = ("findings", "steps")  # Only a batch that inspects has them.
 _GROUPS = ("failed", "warned", "done")
 _MAX_PAGE_ROWS = 1000  # In each of the page's tables. The CSV has every row.
 
@@ -36,9 +37,11 @@ class _Totals:
     core_seconds: float = 0
     score_columns: dict[tuple[str, str], None] = field(default_factory=dict)
     """Each stem and measure that has a score, in the order of their first use."""
+    has_findings: bool = False
 
     def add(self, record: FileRecord) -> None:
         self.counts[_group(record)] += 1
+        self.has_findings |= bool(record.findings)
         if record.status == "done":
             self.audio_seconds += record.audio_seconds
             self.core_seconds += record.seconds
@@ -59,6 +62,7 @@ def write_summaries(database: BatchDatabase, staging: Path, output: Path, files_
     for record in database:
         totals.add(record)
     header = [*_FIRST_COLUMNS, *map(" ".join, totals.score_columns), *_LAST_COLUMNS]
+    header += _INSPECTION_COLUMNS * totals.has_findings
     with writing(output / CSV_SUMMARY):
         path = staging / CSV_SUMMARY
         with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
@@ -93,7 +97,8 @@ def _cells(record: FileRecord, totals: _Totals) -> list[object]:
     fields = [getattr(record, column) for column in _RECORD_COLUMNS]
     scores = [record.scores.get(stem, {}).get(measure) for stem, measure in totals.score_columns]
     notes, warnings = " ".join(record.notes), " ".join(record.warnings)
-    return [*fields, record.output, notes, *scores, record.removed_percent, warnings]
+    inspection = [record.findings, "+".join(record.steps)] * totals.has_findings
+    return [*fields, record.output, notes, *scores, record.removed_percent, warnings, *inspection]
 
 
 def _render_page(
@@ -112,6 +117,7 @@ def _render_page(
         shown=shown,
         skipped=list(itertools.islice(database.skipped(), _MAX_PAGE_ROWS)),
         has_removed=any(r.removed_percent is not None for rows in shown.values() for r in rows),
+        has_findings=totals.has_findings,
         has_scores=bool(totals.score_columns),
         links=_links,
         mean_sdr=_mean_sdr,

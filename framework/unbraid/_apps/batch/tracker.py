@@ -86,6 +86,7 @@ class OutputTracker:
         """Store that a file has failed. Any stems from an earlier run stay."""
         record.status, record.error, record.finished = "failed", error, _now()
         record.scores, record.notes, record.warnings, record.removed_percent = {}, [], [], None
+        record.findings, record.steps = "", []
         self._database.put(record)
 
     def save_result(self, record: FileRecord, result: WorkResult) -> None:
@@ -109,6 +110,7 @@ class OutputTracker:
         record.audio_seconds, record.seconds = result.audio_seconds, result.seconds
         record.scores, record.notes, record.versions = result.scores, result.notes, result.versions
         record.warnings, record.removed_percent = result.warnings, result.removed_percent
+        record.findings, record.steps = result.findings, result.steps
         return self._database.put(record)
 
     def _compare_uncached(

@@ -29,7 +29,8 @@ from unbraid._base.errors import UnbraidError, collecting_warnings, reason
 from unbraid._base.files import writing
 from unbraid._base.remedies import Remedies, using_remedies
 from unbraid._graph.registry import Registry
-from unbraid._run.albums import separate_album
+from unbraid._run.albums import joined, separate_album
+from unbraid._run.inspection.restoring import fit
 from unbraid._run.job import Job
 from unbraid._run.outputs import OutputPaths, write_outputs
 from unbraid._run.run import RunResult
@@ -81,6 +82,8 @@ class WorkResult:
     versions: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     removed_percent: float | None = None
+    findings: str = ""
+    steps: list[str] = field(default_factory=list)
     later_tracks: Sequence["WorkResult"] = ()
     """For an album, the results of all its files but the first."""
 
@@ -141,7 +144,8 @@ class _Worker:
         tracks = [each.recording for each in inputs]
         with collecting_warnings() as warnings:
             job = spec.job(self._registry, self._model_cache)
-            job = job.for_channels(tracks[0].format.channels)
+            fitted = fit(job, joined(tracks) if tracks[1:] else tracks[0])
+            job = fitted.job
             check_stem(spec.stem, job.plan.outputs)
             results = separate_album(job, tracks, folders[0], cleanup) if tracks[1:] else [None]
         pace = (time.perf_counter() - start) / sum(track.seconds for track in tracks)
@@ -149,7 +153,10 @@ class _Worker:
             each.warnings.extend(warnings)
             written = self._write(item, job, each, result)
             yield dataclasses.replace(
-                written, seconds=written.seconds + pace * written.audio_seconds
+                written,
+                seconds=written.seconds + pace * written.audio_seconds,
+                findings="" if fitted.findings is None else fitted.findings.verdict,
+                steps=[step.preset for step in fitted.steps],
             )
 
     def _write(

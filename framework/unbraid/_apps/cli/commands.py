@@ -11,8 +11,10 @@ from unbraid._apps.cli.remedies import remedies_for
 from unbraid._base.remedies import using_remedies
 
 SUMMARIES_BY_PANEL = {
-    "Separate recordings": {
-        "demo": "Separate a short synthetic scene, and write its stems and a report.",
+    "Mend and separate recordings": {
+        "demo": "Mend a worn synthetic recording and split a scene into stems, with reports.",
+        "inspect": "Say what is wrong with recordings. A folder is ranked, worst first.",
+        "restore": "Find and mend a recording's clipping, dropouts, clicks, hum and noise.",
         "denoise": "Take the noise out of a recording.",
         "repair": "Remove a cough, a bark or a click from the places that you mark.",
         "separate": "Split recordings into stems, or run a project that the studio saved.",

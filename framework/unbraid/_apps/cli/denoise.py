@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from unbraid._apps.cli import help_layout, options
+from unbraid._apps.cli import console, help_layout, options
 from unbraid._apps.cli.outputs import beside_input, write_and_list_outputs
 from unbraid._audio.encoding import WriteOptions
 from unbraid._audio.recording import from_file, require_file
@@ -14,6 +14,7 @@ from unbraid._base.files import check_targets
 from unbraid._graph.build import load_graph
 from unbraid._graph.cleaning import kept_output
 from unbraid._graph.schema import NOISE
+from unbraid._run.inspection.restoring import fit
 from unbraid._run.job import denoising_job
 from unbraid._run.outputs import OutputPaths
 from unbraid._run.scoring import open_stems, stem_files
@@ -51,14 +52,7 @@ def denoise(
     ] = None,
     track: options.Track = None,
     reduce: options.Reduce = None,
-    loudness: Annotated[
-        float | None,
-        typer.Option(
-            metavar="LUFS",
-            help="Bring the result to this loudness, such as -16, with peaks under -1 dBTP.",
-            rich_help_panel=help_layout.OUTPUT,
-        ),
-    ] = None,
+    loudness: options.Loudness = None,
     keep_noise: Annotated[
         Path | None,
         typer.Option(
@@ -82,7 +76,7 @@ def denoise(
     """Take the noise out of a recording."""
     graph = load_graph(preset, options.preset_changes(settings, link), seed, allow_vst3=allow_vst3)
     job = denoising_job(graph, noise or None, model, reduce, loudness)
-    if keep_noise and NOISE not in job.plan.outputs:
+    if keep_noise and NOISE not in job.plan.outputs and not graph.restore:
         raise UnbraidError(
             f"The preset {graph.name!r} has no stem {NOISE!r}; leave out --keep-noise, or use "
             "another preset."
@@ -97,6 +91,8 @@ def denoise(
     check_targets(outputs.files, inputs=inputs, in_place=(input, output), overwrite=overwrite)
     true_sources = open_stems(references) if references else None
     recording = from_file(input, track=track)
+    with console.progress_bar() as progress:
+        job = fit(job, recording, progress).job
     write_and_list_outputs(
         job, recording, outputs, overwrite=overwrite, references=true_sources, options=write_options
     )

@@ -214,6 +214,14 @@ Reduce = Annotated[
         rich_help_panel=OUTPUT,
     ),
 ]
+Loudness = Annotated[
+    float | None,
+    typer.Option(
+        metavar="LUFS",
+        help="Bring the result to this loudness, such as -16, with peaks under -1 dBTP.",
+        rich_help_panel=OUTPUT,
+    ),
+]
 Seed = Annotated[
     int | None,
     typer.Option(

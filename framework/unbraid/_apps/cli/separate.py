@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from unbraid._apps.cli import help_layout, options
+from unbraid._apps.cli import console, help_layout, options
 from unbraid._apps.cli.outputs import write_and_list_outputs
 from unbraid._apps.cli.project import unpacked_project
 from unbraid._apps.project.archive import is_project
@@ -20,6 +20,7 @@ from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import check_targets, numbered, track_name
 from unbraid._graph.build import load_graph
 from unbraid._marks.files import labels_for_each
+from unbraid._run.inspection.restoring import fit
 from unbraid._run.job import Job
 from unbraid._run.outputs import OutputPaths
 from unbraid._run.scoring import open_stems, stem_files
@@ -102,6 +103,8 @@ def separate(
         check_targets(targets, inputs=read, overwrite=overwrite)
         true_sources = open_stems(references) if references else None
         for job, recording, outputs in zip(jobs, recordings, all_outputs, strict=True):
+            job, outputs = _with_own_chain(job, recording, outputs)
+            check_targets(outputs.files, inputs=read, overwrite=overwrite)
             write_and_list_outputs(
                 job,
                 recording,
@@ -135,6 +138,18 @@ def separate(
     jobs = [Job(graph, examples, models, own, found=found, cache=cache) for own in marks]
     jobs = [_job_for_file(job, path, track) for job, path in zip(itertools.cycle(jobs), inputs)]
     return run(jobs, (from_file(path, track=track) for path in inputs), inputs)
+
+
+def _with_own_chain(
+    job: Job, recording: Recording, outputs: OutputPaths
+) -> tuple[Job, OutputPaths]:
+    """Inspect a recording if the job restores, since only then are its stems known."""
+    if not job.plan.graph.restore:
+        return job, outputs
+    with console.progress_bar() as progress:
+        job = fit(job, recording, progress).job
+    first = outputs.files[0]
+    return job, OutputPaths.in_folder(first.parent, job, first.suffix, report=bool(outputs.report))
 
 
 def _refuse_report(project: Path, *, is_asked: bool) -> None:

@@ -18,6 +18,7 @@ from unbraid._graph.presets import find_preset
 from unbraid._graph.registry import Registry
 from unbraid._graph.schema import NOISE, SPEECH
 from unbraid._run.denoising.options import Denoising
+from unbraid._run.inspection.restoring import fit
 from unbraid._run.job import Job
 from unbraid._run.separation import Separation
 from unbraid._sources.learner import prepare
@@ -75,7 +76,9 @@ class PresetMethod:
         learns = any(node.model for node in graph.separators)
         examples, found = (case.examples, case.found) if learns else (None, None)
         job = Job(graph, examples, marks=marks, found=found, cache=shared.cache)
-        job = job.for_channels(mixture.format.channels)
+        if graph.restore:
+            job = Job(graph, denoising=Denoising(None, None, SPEECH, NOISE))
+        job = fit(job, mixture).job
         if len(graph.steps) > 1 and job.plan.kept and job.plan.removed and not marks:
             job = job.with_plan(Denoising(None, None, SPEECH, NOISE).applied_to(job.plan))
         job.check_recording(mixture)

@@ -23,6 +23,7 @@ class Role(enum.StrEnum):
     ANALYZER = "analyzer"
     EVALUATOR = "evaluator"
     PROVIDER = "provider"
+    DETECTOR = "detector"
 
 
 class Kind(enum.StrEnum):

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, overload
 
 from unbraid._base.errors import in_words
+from unbraid._marks.shapes import Box
 from unbraid.plugin import Finding
 
 
@@ -88,7 +89,7 @@ def ranked(name: str, each: Iterable[Findings], unread: Mapping[str, str]) -> Fi
 
 
 def as_json(findings: Findings) -> dict[str, Any]:
-    """Return one recording's findings as plain data. Channels count from 1 there, as in messages."""
+    """Return one recording's findings as plain data. Its channels count from 1, as in messages."""
     rows = [
         dataclasses.asdict(finding)
         | {"channels": [channel + 1 for channel in finding.channels], "is_fault": finding.is_fault}
@@ -98,13 +99,27 @@ def as_json(findings: Findings) -> dict[str, Any]:
     return about | {"severity": findings.severity, "findings": rows}
 
 
+def as_marks(findings: Findings) -> list[Box]:
+    """Return a box for each place of each finding that is more than a measurement, in order."""
+    boxes = (
+        Box(source=finding.kind, start=start, end=end, low=low, high=high)
+        for finding in findings
+        if finding.severity
+        for low, high in [finding.hertz or (0, None)]
+        for start, end in finding.times or [(0, findings.seconds)]
+        if start < end
+    )
+    return sorted(boxes, key=lambda box: box.start)
+
+
 def where(finding: Finding, seconds: float) -> str:
     """Describe a finding's times and channels in a few words, or not at all if it is everywhere."""
     parts = []
     if finding.times and sum(end - start for start, end in finding.times) < 0.98 * seconds:
         (start, end), count = finding.times[0], len(finding.times)
         first = f"at {start:.2f} s" if end - start < 0.5 else f"from {start:.1f} to {end:.1f} s"
-        parts.append(first if count == 1 else f"in {count:,} places, the first {first}")
+        places = "" if finding.unit == finding.kind else f"in {count:,} places, "  # Or it is said.
+        parts.append(first if count == 1 else f"{places}the first {first}")
     if channels := [str(channel + 1) for channel in finding.channels]:
         parts.append(f"on channel{'s' * (len(channels) > 1)} {in_words(channels)}")
     return ", ".join(parts)

@@ -50,7 +50,9 @@ def inspect_recording(recording: Recording, progress: Progress = no_progress) ->
         loudness = Measurement(scanned(workers), recording.format).lufs()
     found = [finding for scan in scans for finding in scan.findings()]
     kinds = {finding.kind for finding in found}
-    found = [dataclasses.replace(f, on_request=False) if kinds & {*f.preset_if} else f for f in found]
+    found = [
+        dataclasses.replace(f, on_request=False) if kinds & {*f.preset_if} else f for f in found
+    ]
     found.sort(key=lambda finding: (not finding.is_fault, -finding.severity))
     return Findings(recording.name, recording.seconds, [*found, *_levels(loudness, peak.peak)])
 

@@ -4,6 +4,7 @@ import base64
 import io
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import soundfile
@@ -22,11 +23,23 @@ _COLUMNS, _ROWS = 1400, 256
 _WINDOW_SECONDS = 0.046
 _MP3_RATES = (16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
 _KNEE_HZ = 700
+_TICKS_HZ = (200, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000)
 
 
 def height(hertz: float, sample_rate: int) -> float:
     """Return a frequency's height on a spectrogram's mel axis: 0 at 0 Hz, and 1 at Nyquist."""
     return float(np.log1p(hertz / _KNEE_HZ) / np.log1p(sample_rate / 2 / _KNEE_HZ))
+
+
+def axes(recording: Recording) -> dict[str, Any]:
+    """Return the ticks of a spectrogram's axes: `frequencies`, with their heights, and `times`."""
+    from matplotlib.ticker import MaxNLocator
+
+    rate, seconds = recording.format.sample_rate, recording.seconds
+    return {
+        "frequencies": [(f, height(f, rate)) for f in _TICKS_HZ if f < 0.45 * rate],
+        "times": [t for t in MaxNLocator(9).tick_values(0, seconds) if 0 <= t < 0.98 * seconds],
+    }
 
 
 def spectrogram(recording: Recording) -> Floats:

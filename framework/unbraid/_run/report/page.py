@@ -13,8 +13,6 @@ from unbraid._run.report.overlay import Overlay
 from unbraid._run.report.templates import render
 from unbraid.plugin import Scores
 
-_TICKS_HZ = (200, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000)
-
 
 def render_report(
     graph: Graph,
@@ -41,8 +39,6 @@ def render_report(
         scores: The stems' scores. With none, that section is left out.
         notes: Sentences to show at the top.
     """
-    from matplotlib.ticker import MaxNLocator
-
     signals = [("input", mixture), *stems.items()]
     spectrograms = [media.spectrogram(signal) for _, signal in signals]
     top = max(float(spectrogram.max()) for spectrogram in spectrograms)
@@ -57,8 +53,7 @@ def render_report(
             (name, media.picture(spectrogram, top), media.sound(signal, gain))
             for (name, signal), spectrogram in zip(signals, spectrograms, strict=True)
         ],
-        frequencies=[(f, media.height(f, rate)) for f in _TICKS_HZ if f < 0.45 * rate],
-        times=[t for t in MaxNLocator(9).tick_values(0, seconds) if 0 <= t < 0.98 * seconds],
+        **media.axes(mixture),
         example_times=example_times,
         clip_shares=clip_shares,
         plots=convergence.plots(objectives),
