@@ -2,8 +2,8 @@
 
     python -m training.floor --sounds FOLDER... --noises FOLDER... -o WEIGHTS.npz
 
-Each take is a sound with or without noise, and often with hum, clicks, clipping or a room, none of
-which counts as noise. The target is the noise's median power in each band, as a share of the whole.
+Each take is a sound with or without noise, and often with other faults or a room, none of which
+counts as noise. The target is the noise's median power in each band, as a share of the whole.
 """
 
 import functools
@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
 from training import synthetic
 from training.aliases import Array, Rng
@@ -21,10 +22,10 @@ from training.trainer import Settings, backpropagate, train
 from unbraid.numerics import Perceptron
 from unbraid_denoise.floor import band_powers, describe
 
-TAKES, STEPS = 9000, 30_000
+TAKES, STEPS = 12_000, 40_000
 _RATES = {8000: 10, 16_000: 62, 32_000: 18, 44_100: 10}
-_QUANTILE = 0.4  # A little caution: finding noise that is not there is the worse error.
-_FAINTEST = 1e-5  # Of the whole power. A band's noise counts as at least this.
+_QUANTILES = np.array([[0.5], [0.12]], np.float32)
+_FAINTEST = 3e-6  # Of the whole power. A band's noise counts as at least this.
 
 
 class Points(NamedTuple):
@@ -45,6 +46,15 @@ def steady_noise(rng: Rng, folders: Folders, length: int, rate: int) -> Array:
     else:
         noise = (synthetic.gusts if kind == "gusts" else synthetic.coloured)(rng, (1, length), rate)
     return unit(noise[0])
+
+
+def in_hall(rng: Rng, sound: Array, rate: int) -> Array:
+    """Add a long, strong reverberation, which fills the pauses and the gaps between partials."""
+    taps = np.arange(int(rng.uniform(0.8, 2.5) * rate))
+    response = unit(rng.normal(size=len(taps)) * 1000.0 ** (-taps / len(taps))) / len(taps) ** 0.5
+    response[0] += decibels(rng, -10, 6)
+    dull = synthetic.filtered(sound, rate, synthetic.tone_curve(rng, 3, rng.uniform(-6, 0)))
+    return unit(signal.oaconvolve(np.tile(dull, 2), response)[len(sound) : 2 * len(sound)] + 1e-9)
 
 
 def distractors(rng: Rng, length: int, rate: int) -> Array:
@@ -71,12 +81,16 @@ def draw_points(number: int, sounds: Folders, noises: Folders) -> Points | None:
     rate = choose(rng, _RATES)
     length = int(rng.choice([2, 3, 5, 8, 10, 10]) * rate)
     audio = draw_sound(rng, sounds, (1, length), rate)[0] * (rng.random() > 0.03)
+    if rng.random() < 0.3:
+        audio = in_hall(rng, audio, rate)
     noise = steady_noise(rng, noises, length, rate)
     noise *= decibels(rng, -38, 5) if rng.random() < 0.6 else decibels(rng, -70, -38)
     audio = audio + noise + distractors(rng, length, rate)
     if rng.random() < 0.1:
         ceiling = np.quantile(np.abs(audio), 1 - log_uniform(rng, 0.005, 0.2))
         audio = np.clip(audio, -ceiling, ceiling)
+    if rng.random() < 0.08:
+        audio *= np.arange(length) / rate % rng.uniform(0.3, 2) > log_uniform(rng, 0.002, 0.06)
     if not (found := describe(audio.astype(np.float32), rate)):
         return None
     bands = band_powers(noise.astype(np.float32), rate, 0.256)
@@ -89,9 +103,9 @@ def draw_points(number: int, sounds: Folders, noises: Folders) -> Points | None:
 
 
 def loss(points: Points, outputs: Array) -> tuple[float, Array]:
-    """Return the mean quantile loss, and its gradient at the outputs, (1, points)."""
+    """Return the mean quantile loss, and its gradient at the outputs, (2, points)."""
     errors = outputs - points.targets
-    slopes = points.weights * ((errors > 0) - _QUANTILE) / errors.shape[1]
+    slopes = points.weights * ((errors > 0) - _QUANTILES) / errors.shape[1]
     return float((slopes * errors).sum()), slopes
 
 
@@ -102,7 +116,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     count, steps = (max(2, round(options.scale * n)) for n in (TAKES, STEPS))
     takes = [points for number in range(count) if (points := draw_points(number, *folders))]
     points = Points(*(np.hstack(arrays, dtype=np.float32) for arrays in zip(*takes, strict=True)))
-    network = Perceptron.random([len(points.features), 96, 48, 1], rng)
+    network = Perceptron.random([len(points.features), 96, 48, 2], rng)
     settings = Settings(steps=steps, jitter=0.06, decay=0.05, batch_size=512)
     gradient = functools.partial(backpropagate, network, loss)
     train("floor", network.weights, [points], settings, rng, gradient=gradient)

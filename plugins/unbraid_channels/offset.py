@@ -18,7 +18,9 @@ from unbraid.plugin import (
     severity_of,
 )
 
-_LEAST_DB = -30  # Against the sound.
+# Against the sound. A small offset cannot be heard, and in a measurement or a synthesizer's output
+# it may be data. So outside speech it is removed only on request.
+_LEAST_DB, _SURE_DB = -30, -6
 _PIECE_SECONDS = 0.25
 _LEAST_PIECES, _AGREEING = 4, 0.85  # So many of the pieces must have a mean of the same sign.
 
@@ -62,7 +64,9 @@ class _Scan(Scan):
                 channels=np.flatnonzero(has_it).tolist(),
                 severity=severity_of(10 * math.log10(ratios.max()) - 25),  # It cannot be heard.
                 preset="remove-offset",
+                preset_if={"speech": "remove-offset"},
                 order=35,
+                on_request=ratios.max() < 10 ** (_SURE_DB / 10),
             )
 
 

@@ -108,11 +108,12 @@ class _Scan(Scan):
                 10 * math.log10(self._click_energy / self._energies.sum()),
                 self._count,
             )
+            clicks = f"{count:,} clear click{'s' * (count > 1)}"
             yield Finding(
                 kind="clicks",
                 value=count,
                 unit="clicks",
-                text=f"{count:,} clear click{'s' * (count > 1)}, {-decibels:.0f} dB under the sound",
+                text=f"{clicks}, {-decibels:.0f} dB under the sound",
                 times=self._places.times,
                 channels=self._places.channels,
                 severity=severity_of(decibels),

@@ -56,9 +56,14 @@ class Examiner:
     def examine(self, raw: Doubles, mended: Doubles) -> Candidates | None:
         """Return the candidates that start in the block. `mended` lacks the earlier clicks."""
         rough, bursts = mended, np.empty((0, 2), np.intp)
-        for _ in range(2):  # Clicks spoil the first model, and hide smaller ones from it.
+        for is_second in (
+            False,
+            True,
+        ):  # Clicks spoil the first model, and hide smaller ones from it.
             short = linear_predictor(rough * self._window, self._short_order)
-            errors, usual, bursts = self._bursts(mended, short)
+            errors, usual, bursts = self._bursts(
+                mended, short, _rounding_error(raw, short) if is_second else 0
+            )
             # One that starts just after the block might be taken to start before the next.
             starts = bursts[:, 0] - self._lead
             own = bursts[(starts >= self.block.start) & (starts < self.block.stop + self._lull)]
@@ -68,7 +73,7 @@ class Examiner:
             interpolate(rough, short, bursts)
         long = linear_predictor(rough * self._window, self._long_order)
         kernel, reverse = np.correlate(long, long, "full"), long[::-1].copy()
-        signals = np.array([rough, _errors(rough, short)[0], _errors(raw, short)[0]])
+        signals = np.array([rough, _errors(rough, short, 1)[0], _errors(raw, short, 1)[0]])
         count, windows = len(own), len(self._edges) - 1
         fits, shapes = np.empty((count, 3)), np.empty((count, 5))
         sides, burst = np.empty((count, 3, 2, windows)), np.empty((count, 5))
@@ -85,10 +90,12 @@ class Examiner:
         features = self._features(scale, lengths, fits.T, shapes.T, sides, burst.T, len(bursts))
         return Candidates((own[:, 0] - self._lead).tolist(), clicks, features)
 
-    def _bursts(self, samples: Doubles, predictor: Doubles) -> tuple[Doubles, Doubles, Places]:
+    def _bursts(
+        self, samples: Doubles, predictor: Doubles, least: float
+    ) -> tuple[Doubles, Doubles, Places]:
         """Return the two prediction errors, their usual size in each segment, and their bursts."""
         errors, usual = _errors(samples, predictor), np.empty(-(-self.size // self._segment))
-        kernels.usual_errors(errors[0], self._segment, usual)
+        kernels.usual_errors(errors[0], self._segment, least, usual)
         first, stop = self.block.start - self._longest, self.size - self._short_order
         sizes = np.array([first, stop, self._segment, self._lull, self._longest])
         bursts = np.empty((self.size // self._lull, 2), np.intp)
@@ -147,8 +154,13 @@ class Examiner:
         return np.vstack([logs, *plain], dtype=np.float32)
 
 
-def _errors(samples: Doubles, predictor: Doubles) -> Doubles:
-    """Return the forward and the backward prediction errors: (2, samples)."""
-    errors = np.zeros((2, len(samples)))
-    kernels.prediction_errors(samples, predictor, errors[0], errors[1])
+def _rounding_error(samples: Doubles, predictor: Doubles) -> float:
+    """Return the prediction error that the samples' bit depth causes, if they have few values."""
+    return kernels.bit_step(samples) * float(np.sqrt(predictor @ predictor)) / 3
+
+
+def _errors(samples: Doubles, predictor: Doubles, rows: int = 2) -> Doubles:
+    """Return the forward prediction errors and, as a second row, the backward ones."""
+    errors = np.zeros((rows, len(samples)))
+    kernels.prediction_errors(samples, predictor, errors[0], errors[1:].ravel())
     return errors

@@ -12,6 +12,7 @@ TINY = 1e-100
 _PEAK, _EDGE = 5.5, 4.0  # In mean absolute errors: what a burst must reach, and where it ends.
 _SEGMENTS = 5  # On each side of the one whose usual error is wanted.
 _ROUNDS = 3
+_COMMON_STEPS = 8
 _SMOOTHING = (0.1, 0.2, 0.4, 0.2, 0.1)
 
 
@@ -40,7 +41,7 @@ def prediction_errors(
 
 
 @compiled
-def usual_errors(errors: Doubles, segment: int, usual: Doubles) -> None:
+def usual_errors(errors: Doubles, segment: int, least: float, usual: Doubles) -> None:
     """Fill in the median, over the segments near each one, of their mean absolute errors."""
     means, near = np.zeros(len(usual)), np.zeros(2 * _SEGMENTS + 1)
     for index in range(len(usual)):
@@ -55,7 +56,19 @@ def usual_errors(errors: Doubles, segment: int, usual: Doubles) -> None:
             while place and near[place - 1] > means[other]:
                 near[place], place = near[place - 1], place - 1
             near[place], count = means[other], count + 1
-        usual[index] = max(near[count // 2], 1e-4 * near[count - 1]) + TINY
+        usual[index] = max(near[count // 2], 1e-4 * near[count - 1], least) + TINY
+
+
+@compiled
+def bit_step(samples: Doubles) -> float:
+    """Return the smallest change from one sample to the next if it is a common one, or else 0."""
+    step, count = 0.0, 0
+    for i in range(1, len(samples)):
+        change = abs(samples[i] - samples[i - 1])
+        if change and (change < step or not step):
+            step, count = change, 0
+        count += change == step
+    return step if count >= _COMMON_STEPS else 0.0
 
 
 @compiled

@@ -62,7 +62,8 @@ class _Channels(Splitter):
         self._declickers = [
             Declicker(examiner, Judge(rate, sensitivity)) for _ in range(task.channels)
         ]
-        self._clicks = self._last_stop = self._changed = self._samples = 0
+        self._clicks = self._changed = self._samples = 0
+        self._last_stop = -examiner.size
         # Compile or load the loops now, rather than at a stream's first click.
         examiner.examine(*[np.eye(1, examiner.size, examiner.block.start + block // 2)[0]] * 2)
 

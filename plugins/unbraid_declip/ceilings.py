@@ -21,11 +21,16 @@ _WIDTHS = np.array([0, 3e-4, 1e-3, 3e-3, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2])  # 
 _SHARP_WIDTH = 3e-3
 _REACH = 3.5  # In standard deviations of the blur.
 _NEAR_PEAK = 0.7
-_MOST_TOPS = 1500
+_MOST_TOPS = 400
 _LEAST_RATIO = 3.3  # Of a pile's density to that below it. A sine wave's peaks give up to 3.
 _LEAST_EVIDENCE, _LEAST_BLURRED_EVIDENCE = 9, 150
 _LOWEST = 0.03  # Of the highest sample.
-_LEAST_SLOPES = 0.08  # Samples on the way to the ceiling, for each one at it.
+_MOST_BLURRED_SHARE = 0.36
+_MOST_CROWDING = 1.15  # Of the samples just under a blurred ceiling, against those lower down.
+_LEAST_SLOPES, _LEAST_BLURRED_SLOPES = (
+    0.06,
+    0.25,
+)  # Samples on the way to the ceiling, for each one at it.
 
 
 class Ceiling(NamedTuple):
@@ -93,9 +98,9 @@ def find_clipping(samples: Floats, rate: int) -> Clipping | None:
             highest = high + max(3 * (high - low), _SHARP_WIDTH * high)
             over = values[has_it][(values[has_it] >= level) & (values[has_it] <= highest)] - level
             spread = float(np.sqrt(np.mean(over**2)))
-            low = min(low, level - _REACH * spread)
+            low = min(low, level - _REACH * spread) if spread else level
             clipped = (values >= low) & (values <= highest) & has_it[:, None]
-            if not _is_clipping(clipped[has_it], values[has_it] / level):
+            if not _is_clipping(clipped[has_it], values[has_it] / level, spread / level):
                 break
             signs[clipped], least[clipped] = sign, low
             ceilings.append(Ceiling(sign * level, spread / level))
@@ -127,11 +132,22 @@ def _best_pile(blocks: Floats, lowest: float) -> tuple[float, float] | None:
     least = np.where(_WIDTHS > 0, _LEAST_BLURRED_EVIDENCE, _LEAST_EVIDENCE)[:, None]
     evidence *= (counts > _LEAST_RATIO * expected) & (evidence > least)
     width, top = np.unravel_index(evidence.argmax(), evidence.shape)
+    # Upsampling leaves the old samples at one value, in the middle of the new ones' wider pile.
+    over = np.searchsorted(values, tops[top] * np.array([1 + _SHARP_WIDTH, 1.1]))
+    if np.ptp(over) > counts[width, top] / 4 and evidence[_WIDTHS > _SHARP_WIDTH].any():
+        evidence[_WIDTHS <= _SHARP_WIDTH] = 0
+        width, top = np.unravel_index(evidence.argmax(), evidence.shape)
     return (float(lows[width, top]), float(tops[top])) if evidence[width, top] else None
 
 
-def _is_clipping(clipped: NDArray[np.bool], heights: Floats) -> bool:
+def _is_clipping(clipped: NDArray[np.bool], heights: Floats, blur: float) -> bool:
     """Return whether a pile is made of flat tops, and not of a loop's peaks or of a square wave."""
     flat = clipped[:, 2:] & clipped[:, 1:-1] & clipped[:, :-2]
-    slopes = (heights > 0.2) & (heights < 0.85)
-    return bool(flat.any() and slopes.sum() > _LEAST_SLOPES * clipped.sum())
+    lower, upper = (np.count_nonzero((heights > a) & (heights < a + 0.25)) for a in (0.2, 0.63))
+    if blur > _SHARP_WIDTH / 3 and (
+        upper > _MOST_CROWDING * lower or lower < _LEAST_BLURRED_SLOPES * clipped.sum()
+    ):
+        return False  # The wave slows down by itself on its way to the top.
+    if blur and clipped.mean() > _MOST_BLURRED_SHARE:
+        return False  # It is a filtered square wave.
+    return bool(flat.any() and lower + upper > _LEAST_SLOPES * clipped.sum())

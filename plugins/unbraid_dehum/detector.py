@@ -10,6 +10,7 @@ from unbraid.plugin import Detector, Finding, Floats, Params, Places, Query, Sca
 
 _LEAST_SAMPLED_SECONDS, _SAMPLED_SHARE = 30, 0.08
 _LEAST_DB = -40  # Against the loudest span. Many clean recordings have a fainter hum.
+_LEAST_OTHER_SECONDS = 6
 _CHANNEL_RANGE = 0.01  # A channel has the hum if it has this share of the most that any has.
 
 
@@ -64,6 +65,8 @@ class _Scan(Scan):
                 self._places.add(first, last, 0)
 
     def findings(self) -> Iterator[Finding]:
+        from unbraid_dehum.harmonics import MAINS, is_near
+
         if not self._places:
             return
         powers = self._energies / self._query.length
@@ -74,6 +77,8 @@ class _Scan(Scan):
         if self._since is not None:
             self._places.add(self._since, self._query.seconds, 0)
         hum = max(self._finder.found, key=lambda found: found.power)
+        if self._query.seconds < _LEAST_OTHER_SECONDS and not is_near(hum.hertz, MAINS):
+            return  # So short a clip may well be of the engine itself.
         hertz, level = hum.hertz * hum.spacing, 10 * math.log10(self._powers.max())
         yield Finding(
             kind="hum",

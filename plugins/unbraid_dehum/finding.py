@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from unbraid.plugin import Floats
 from unbraid_dehum.fitting import Hum, fit_hum
-from unbraid_dehum.harmonics import MAINS, TOLERANCE, power
+from unbraid_dehum.harmonics import MAINS, TOLERANCE, is_near, power
 from unbraid_dehum.search import Candidate, Lines
 from unbraid_dehum.steady import looks_like_hum
 
@@ -21,6 +21,8 @@ SHORTEST_SECONDS = 1.0
 """In less audio than this, no hum is looked for."""
 
 _OTHER_HERTZ = (40, 130)
+_HIGHEST_TAPE_HERTZ, _IN_TUNE_CENTS = 64, 4
+_SAME_HERTZ = 0.15
 _MOST_FITS = 6  # In a span.
 _LEAST_SCORE, _LEAST_RICH_SCORE, _LEAST_OTHER_SCORE = 1.4, 2.5, 4.0
 _LONE_SNR = 1000  # What a hum of one or two harmonics must reach.
@@ -53,7 +55,7 @@ class Finder:
 
     Attributes:
         found: The latest hum at each fundamental.
-        kept_hertz: The fundamental of a steady sound that was too loud to be taken for hum.
+        kept_hertz: The fundamental of a steady sound that may be wanted, and so was kept.
     """
 
     def __init__(self, rate: int, hertz: float | None) -> None:
@@ -86,13 +88,18 @@ class Finder:
         if audio.shape[1] < SHORTEST_SECONDS * self._rate or not audio.any():
             return []
         lines = Lines(audio, self._rate)
-        others = [each.hertz for each in self.found if not _is_near(each.hertz, self._expected)]
+        others = [each.hertz for each in self.found if not is_near(each.hertz, self._expected)]
         near = (lines.best(f / TOLERANCE, f * TOLERANCE) for f in (*self._expected, *others))
         candidates = sorted(each for each in near if each.score >= _LEAST_SCORE)
+        # The partials of some notes can outscore a hum that has only one or two harmonics.
+        for hertz in self._expected:
+            plain = lines.best(hertz / TOLERANCE, hertz * TOLERANCE, 2, throughout=True)
+            is_new = all(abs(plain.hertz - each.hertz) > _SAME_HERTZ for each in candidates)
+            candidates[:0] = [plain] * (is_new and plain.score >= _LEAST_SCORE)
         if not self._hertz:
             other = lines.best(*_OTHER_HERTZ, throughout=True)
             multiples = [*MAINS, *(2 * hertz for hertz in MAINS), *others]
-            if other.score >= _LEAST_OTHER_SCORE and not _is_near(other.hertz, multiples):
+            if other.score >= _LEAST_OTHER_SCORE and not is_near(other.hertz, multiples):
                 return sorted([*candidates, other])
         return candidates
 
@@ -101,7 +108,7 @@ class Finder:
         return [self._hertz] if self._hertz else MAINS
 
     def _known(self, hertz: float) -> Found | None:
-        return next((each for each in self.found if _is_near(hertz, [each.hertz])), None)
+        return next((each for each in self.found if is_near(hertz, [each.hertz])), None)
 
     def _judged(self, hum: Hum, score: float, sound: Floats, rest: Floats) -> Found | None:
         """Describe a fit, or return None if it is not taken for hum."""
@@ -119,7 +126,7 @@ class Finder:
                 return None  # It is a note on some of the known hum's harmonics.
             if stay.seconds >= _KNOWN_SECONDS and found.power < _MOST_GROWTH * known.power:
                 return found
-        if _is_near(found.hertz, self._expected):
+        if is_near(found.hertz, self._expected):
             most_share = _most_mains_share(stay, found.spacing, is_rich=is_rich)
         else:
             # Unlike a drone of several voices, a hum leaves no lines once it is subtracted.
@@ -178,6 +185,9 @@ def _most_other_share(stay: _Stay, hum: Hum) -> float:
     has_bass = powers[:_LEAST_OTHER_HARMONICS].max() >= _LEAST_BASS * powers.max()
     is_rich = len(hum.steady.sure_numbers()) >= _LEAST_OTHER_HARMONICS
     is_lasting = stay.is_throughout and stay.is_level and stay.seconds >= _RICH_SECONDS
+    cents = (1200 * math.log2(hum.hertz / 440) + 50) % 100 - 50
+    if hum.hertz > _HIGHEST_TAPE_HERTZ and abs(cents) < _IN_TUNE_CENTS:
+        return _INAUDIBLE_SHARE * (has_bass and is_rich and is_lasting)  # It may be a drone.
     return _MOST_OTHER_SHARE if has_bass and is_rich and is_lasting else 0
 
 
@@ -186,7 +196,3 @@ def _adds_sound(sound: Floats, audio: Floats, hop: int) -> bool:
     starts = np.arange(0, audio.shape[1], hop // 2)
     before, after = (np.add.reduceat((x**2).sum(axis=0), starts) for x in (audio, audio - sound))
     return bool(np.mean(after > 2 * before) > 0.05)
-
-
-def _is_near(hertz: float, others: Sequence[float]) -> bool:
-    return any(1 / TOLERANCE <= hertz / other <= TOLERANCE for other in others)

@@ -20,7 +20,7 @@ from unbraid_dehum.steady import (
     power_around,
 )
 
-_LISTENING_SECONDS = 2.4
+_LISTENING_SECONDS, _EVEN_SECONDS = 2.4, 4
 _SEARCH_EVERY = 5  # Frames.
 _SEARCH_POINTS, _OFFSETS = 1024, 161
 _LEAST_SEARCH_SNR = 25
@@ -42,7 +42,7 @@ class Follower:
         self._predicted = np.zeros((channels, 2 * comb.hop), np.float32)  # This hop, and the next.
         self._heard = deque[Spectra](maxlen=round(_LISTENING_SECONDS * comb.frame_rate))
         self._lock: _Lock | None = None
-        self._filled = self._frames = 0
+        self._filled = self._frames = self._streak = 0
         self.hertz: float | None = None
 
     def push(self, audio: Floats) -> Floats:
@@ -80,13 +80,19 @@ class Follower:
         if len(self._heard) != self._heard.maxlen or self._frames % _SEARCH_EVERY:
             return
         low = np.concatenate([frame[..., :LOW_HARMONICS] for frame in self._heard], axis=1)
+        streak, self._streak = self._streak + 1, 0
         if (offset := _best_offset(low, comb)) is None:
             return
         turns = comb.turns(-offset * np.arange(1 - low.shape[1], 1) / comb.frame_rate)
-        if _is_hum(low * turns[:, : low.shape[2]], comb):
+        spacing = _spacing(low * turns[:, : low.shape[2]], comb)
+        self._streak = streak if spacing else 0
+        # Even harmonics alone may be a note an octave up, so they must last longer.
+        has_lasted = self._streak * _SEARCH_EVERY >= _EVEN_SECONDS * comb.frame_rate
+        if spacing == 1 or (spacing == 2 and has_lasted):
             steady = fit_steady(np.concatenate(self._heard, axis=1) * turns, comb)
             self._lock = _Lock(comb, steady, float(phase[0]), comb.hertz + offset)
             self._heard.clear()
+            self._streak = 0
 
 
 def _best_offset(frames: Spectra, comb: Comb) -> float | None:
@@ -102,17 +108,17 @@ def _best_offset(frames: Spectra, comb: Comb) -> float | None:
     return float(offsets[best]) if along[best].max() > _LEAST_SEARCH_SNR else None
 
 
-def _is_hum(frames: Spectra, comb: Comb) -> bool:
-    """Return whether several harmonics of a hum are there, at one level from first to last."""
+def _spacing(frames: Spectra, comb: Comb) -> int:
+    """Return the common divisor of a hum's harmonics, if several keep one level, or else 0."""
     whole = fit_steady(frames, comb)
     if len(numbers := whole.sure_numbers()) < 2:
-        return False
+        return 0
     is_level = np.ones(whole.estimates.shape, bool)
     for part in np.array_split(frames, 3, axis=1):
         estimates, variances = fit_steady(part, comb)
         is_level &= power(estimates - whole.estimates) < power(whole.estimates) / 10 + variances
     level = [n for n in numbers if (is_level & (whole.snr > FAIR_SNR))[..., n - 1].any()]
-    return len(level) > len(numbers) / 2 and looks_like_hum(level) and math.gcd(*level) <= 2
+    return math.gcd(*level) if len(level) > len(numbers) / 2 and looks_like_hum(level) else 0
 
 
 class _Lock:

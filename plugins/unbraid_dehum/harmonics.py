@@ -4,6 +4,8 @@ Phases are in cycles of the fundamental. A harmonic's complex amplitude `a` stan
 Re(a · exp(2πi · number · phase)), so a steady hum has constant amplitudes however it drifts.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
@@ -87,3 +89,8 @@ class Comb:
 def power(values: Spectra) -> Floats:
     """Return the squared magnitudes."""
     return np.asarray(values.real**2 + values.imag**2)
+
+
+def is_near(hertz: float, others: Sequence[float]) -> bool:
+    """Return whether a fundamental is within the `TOLERANCE` of any of some others."""
+    return any(1 / TOLERANCE <= hertz / other <= TOLERANCE for other in others)

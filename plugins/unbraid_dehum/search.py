@@ -19,7 +19,7 @@ _BINS_PER_HERTZ = 2
 _AROUND_HERTZ = 8
 _WINDOWS_AVERAGED = 4
 _LEAST_SCORE = 1.5  # The mean log ratio to its surroundings from which a line counts.
-_MOST_RATIO = 40
+_MOST_SCORE, _SLOPE_OVER_MOST = 3.6, 0.15
 _NEARLY_BEST = 0.7
 _TINY = np.float32(1e-30)
 
@@ -47,26 +47,35 @@ class Lines:
         spectra = power(fft.rfft(windows * taper, _BINS_PER_HERTZ * _RATE))
         logs = np.log(spectra + _TINY)
         around = ndimage.uniform_filter1d(logs, 2 * _AROUND_HERTZ * _BINS_PER_HERTZ + 1)
-        scores = np.log1p(np.minimum(np.exp(logs - around - np.euler_gamma), _MOST_RATIO))
+        scores = np.logaddexp(0, logs - around - np.float32(np.euler_gamma))
+        # No one line may outweigh all the others, yet a strong one must keep its peak.
+        scores -= (1 - _SLOPE_OVER_MOST) * np.maximum(scores - _MOST_SCORE, 0)
         steady = ndimage.uniform_filter1d(scores, _WINDOWS_AVERAGED, axis=1)
         self._scores = np.maximum(steady.max(axis=0) - _LEAST_SCORE, 0)
 
-    def best(self, lowest: float, highest: float, *, throughout: bool = False) -> Candidate:
+    def best(
+        self,
+        lowest: float,
+        highest: float,
+        harmonics: int = _HARMONICS,
+        *,
+        throughout: bool = False,
+    ) -> Candidate:
         """Return the best fundamental in a range: at any time, or over the whole span."""
         hertz = np.exp(np.arange(np.log(lowest), np.log(highest), _STEP))
         scores = self._scores.mean(axis=0, keepdims=True) if throughout else self._scores
-        totals = _combed(scores, hertz)
+        totals = _combed(scores, hertz, harmonics)
         index = totals.max(axis=0).argmax()
         # A note on the harmonics adds to the score, so the hum is truest where all is quietest.
-        in_time = _combed(self._scores, hertz[[index]])[:, 0]
+        in_time = _combed(self._scores, hertz[[index]], harmonics)[:, 0]
         time = np.where(in_time >= _NEARLY_BEST * in_time.max(), self._powers, np.inf).argmin()
         seconds = float(WINDOW_SECONDS * (time / 4 + 0.5))
         return Candidate(float(totals.max()), float(hertz[index]), seconds)
 
 
-def _combed(scores: Floats, hertz: Doubles) -> Doubles:
+def _combed(scores: Floats, hertz: Doubles, harmonics: int) -> Doubles:
     """Sum (times, bins) over the harmonics of each fundamental: (times, fundamentals)."""
-    numbers = np.arange(1, _HARMONICS + 1)
+    numbers = np.arange(1, harmonics + 1)
     place = np.outer(hertz, numbers) * _BINS_PER_HERTZ
     below = np.minimum(place.astype(int), scores.shape[1] - 2)
     fraction = np.minimum(place - below, 1)

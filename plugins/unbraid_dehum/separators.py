@@ -82,8 +82,8 @@ def _in_spans(task: Task, hertz: float | None) -> Splitter:
             task.summarize(f"Subtracted hum at {' and '.join(each)}, in {share}.")
         elif finder.kept_hertz:
             task.summarize(
-                f"A steady tone at {finder.kept_hertz:.1f} Hz is too loud to be taken for hum; if "
-                "it is hum, set `hertz` to that."
+                f"A steady tone at {finder.kept_hertz:.1f} Hz may be a wanted note, and is kept; "
+                "if it is hum, set `hertz` to that."
             )
         else:
             task.summarize("No hum was found.")

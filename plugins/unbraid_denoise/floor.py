@@ -23,6 +23,7 @@ SHORTEST_SECONDS = 1.5
 _LONG_SECONDS, _SHORT_SECONDS = 0.256, 0.032
 _EDGES = np.r_[12, 80, 160, 260, 380 * 1.3 ** np.arange(16)]
 _QUANTILES = np.array([0.02, 0.1, 0.25, 0.5, 0.85])
+_RUMBLE = 0.1  # The weight of the lowest band, which is hardly heard.
 _TINY = np.float32(1e-20)
 
 
@@ -81,10 +82,10 @@ def describe(samples: Floats, rate: int) -> Description | None:
     return Description(np.vstack(rows, dtype=np.float32), powers * scale**2, usual * scale**2)
 
 
-def noise_power(description: Description) -> float:
-    """Return the power of the steady noise."""
-    bels = _network()(description.features)[0]
-    return float(description.powers @ 10 ** np.minimum(bels, 0))
+def noise_powers(description: Description) -> tuple[float, float]:
+    """Return the steady noise's likely power, and how much of it is surely there to be heard."""
+    likely, least = description.powers * 10 ** np.minimum(_network()(description.features), 0)
+    return float(likely.sum()), float(_RUMBLE * least[0] + least[1:].sum())
 
 
 def _quantiles(values: Floats) -> Floats:

@@ -5,12 +5,20 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from unbraid.numerics import single_threaded
 from unbraid.plugin import Frames, Masker, Params, Separator, Span, SpanMasker, Spectra, Task
 from unbraid_dereverb.decay import Decay
-from unbraid_dereverb.solving import Settings, Stream, room_of, solve_span
+from unbraid_dereverb.solving import (
+    Settings,
+    Stream,
+    room_of,
+    solve_span,
+    wet_frames,
+    without_offset,
+)
 
 _STEMS = "restored", "reverberation"
 
@@ -71,17 +79,21 @@ class Dereverb(_Dereverb[OfflineParams]):
     name = "dereverb"
 
     def open(self, task: Task) -> Masker:
-        settings, rooms = self._settings(task), list[Decay]()
+        settings, rooms = self._settings(task), list[tuple[Decay, float]]()
 
         def solve(span: Span) -> functools.partial[Spectra]:
             assert span.spectra is not None
-            rooms.append(decay := room_of(span.spectra, task.grid))
+            spectra = without_offset(span.spectra, task.grid)
+            is_wet = wet_frames(spectra, task.grid)
+            rooms.append((decay := room_of(spectra[:, is_wet], task.grid), float(is_wet.mean())))
             task.summarize(_summary(rooms, settings))
-            return functools.partial(stems, span.spectra, span.start, decay)
+            return functools.partial(stems, spectra, is_wet, span.start, decay)
 
-        def stems(spectra: Spectra, start: int, decay: Decay) -> Spectra:
+        def stems(spectra: Spectra, is_wet: NDArray[np.bool], start: int, decay: Decay) -> Spectra:
             task.report(start)
-            return _as_stems(solve_span(spectra, decay, settings))
+            result = np.zeros((2, *spectra.shape), np.complex64)
+            result[1][:, is_wet] = solve_span(spectra[:, is_wet], decay, settings)
+            return result
 
         span = task.grid.frames_in(self.params.span_seconds)
         return SpanMasker(solve, span, with_spectra=True, workers=task.workers)
@@ -104,20 +116,17 @@ class _StreamMasker(Masker):
     def process(self, frames: Frames) -> Spectra:
         with single_threaded():
             late = [self._stream.push(frame) for frame in frames.spectra.swapaxes(0, 1)]
-        return _as_stems(np.stack(late, axis=1))
+        return np.array([np.zeros_like(frames.spectra), np.stack(late, axis=1)])
 
     def flush(self) -> None:
-        self._task.summarize(_summary([self._stream.decay], self._settings, " at the end"))
+        self._task.summarize(_summary([(self._stream.decay, 1)], self._settings, " at the end"))
 
 
-def _summary(rooms: Sequence[Decay], settings: Settings, place: str = "") -> str:
-    """Describe the estimates of the room, each of which stands for an equal share of the time."""
-    if not (seconds := [room.seconds for room in rooms if settings.amount(room)]):
+def _summary(rooms: Sequence[tuple[Decay, float]], settings: Settings, place: str = "") -> str:
+    """Describe the estimates of the room, each with the share of its span that it holds for."""
+    if not (treated := [(room.seconds, share) for room, share in rooms if settings.amount(room)]):
         return f"No {'speech with ' * settings.speech_only}reverberation was found{place}."
-    if len(seconds) < len(rooms):
-        place = f" in {len(seconds) / len(rooms):.0%} of the recording"
+    seconds, shares = np.transpose(treated)
+    if shares.sum() < len(rooms):
+        place = f" in {shares.sum() / len(rooms):.0%} of the recording"
     return f"Turned down reverberation that lasts about {np.median(seconds):.1f} s{place}."
-
-
-def _as_stems(late: Spectra) -> Spectra:
-    return np.array([np.zeros_like(late), late])

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unbraid.plugin import Floats, Grid, Spectra
 from unbraid_dereverb import networks
@@ -17,6 +18,8 @@ _ITERATIONS = 2
 _MOST_TAPS, _MOST_RUNNING_TAPS = 64, 32  # Over all channels.
 _FRAMES_PER_TAP = 12  # With fewer, the filter would fit the speech too.
 _FRAMES_AT_ONCE = 32
+_LOWEST_HERTZ = 25
+_PIECE_SECONDS, _DRIER_DB, _LEAST_WET_PIECES = 2, 10, 2
 _MEMORY_SECONDS = 15
 _TURN_SECONDS = 0.25
 _LATE_DB, _SPEECH_ODDS = (-25, -19), (-0.5, 1)  # Where the treatment begins, and where it is whole.
@@ -58,6 +61,26 @@ def room_of(spectra: Spectra, grid: Grid) -> Decay:
     for start in range(0, spectra.shape[1], 8 * _FRAMES_AT_ONCE):
         meter.push(_power(spectra[:, start : start + 8 * _FRAMES_AT_ONCE]))
     return meter.estimate(networks.load("decay"))
+
+
+def wet_frames(spectra: Spectra, grid: Grid) -> NDArray[np.bool]:
+    """Flag all frames but those of a dry stretch among wet ones, such as another talker's turn.
+
+    The estimate of a room rests on the fastest falls in level, which a little dry speech hides.
+    """
+    pieces = np.array_split(
+        spectra, max(1, spectra.shape[1] // grid.frames_in(_PIECE_SECONDS)), axis=1
+    )
+    rooms = [room_of(piece, grid) for piece in pieces]
+    wet = [room.late_db for room in rooms if room.least_late_db > _LATE_DB[1]]
+    least = np.median(wet) - _DRIER_DB if len(wet) >= _LEAST_WET_PIECES else -np.inf
+    is_dry = [room.late_db < min(least, _LATE_DB[1]) for room in rooms]
+    return ~np.repeat(is_dry, [piece.shape[1] for piece in pieces])
+
+
+def without_offset(spectra: Spectra, grid: Grid) -> Spectra:
+    """Silence the bins that a DC offset fills. It would be taken for a room that never decays."""
+    return np.asarray(spectra * (grid.frequencies > _LOWEST_HERTZ))
 
 
 def predict(spectra: Spectra, settings: Settings) -> Spectra:
@@ -115,7 +138,7 @@ class Stream:
 
     def push(self, frame: Spectra) -> Spectra:
         """Take a frame, (channels, bins), and return its late sound."""
-        predicted = self.predict(frame)
+        predicted = self.predict(frame := without_offset(frame, self._settings.grid))
         self._amount += np.clip(self._settings.amount(self.decay) - self._amount, -0.1, 0.1)
         if not self._settings.suppresses:
             return np.float32(self._amount) * predicted

@@ -21,16 +21,20 @@ _LEAST_DEPTH = 12  # How many times louder than its inside a run's edges must be
 _LEAST_STEPS = 4  # The sound beside a flat run must move by so many steps of its bit depth.
 _LEAST_EDGE, _LEAST_MEAN_EDGE = 0.03, 0.2  # Of each side's level. An edit's fade leaves less.
 _MOST_IMBALANCE = 20
-_GATED, _FAINT = 0.18, 0.02  # Of the loud sounds' level.
+_GATED, _FAINT, _INAUDIBLE = 0.18, 0.02, 0.002  # Of the loud sounds' level.
 _GATE_RANGE, _HIGHEST_GATE = 2.2, 0.35
 _MOST_MISSING = 0.3
-_MANY_GAPS = 4
+_MANY_GAPS, _MANY_NOTES = 4, 3
+_NEW_NOTE = 0.08  # Of its level. A sound that resumes nearer to zero may be a new note.
+_SAME_NOTE = 0.45
 
 
 class _Gap(NamedTuple):
     samples: range
     level: float
     """The RMS level of its quieter side."""
+    starts_anew: bool
+    """Whether a new note seems to follow: from zero, or at another pitch. It may be chance."""
 
 
 class LoudLevels:
@@ -68,12 +72,18 @@ def find_dropouts(samples: Samples, rate: int, longest: int, loud_level: float) 
     around = np.lib.stride_tricks.sliding_window_view(padded, 5).max(axis=1)
     flat = [range(run.start, run.stop + 1) for run in _runs(np.diff(samples) == 0, least - 1)]
     is_faint = np.abs(samples) < _NEARLY_SILENT * around.repeat(step)[: len(samples)]
-    faint = (_tightened(samples, run) for run in _runs(is_faint, 2 * least))
+    reach = max(3, round(_SIDE_SECONDS * rate / 10))
+    faint = (
+        _tightened(samples, run)
+        for run in _runs(is_faint, 2 * least)
+        if _is_cut(samples, run, reach)
+    )
     gaps, is_taken = list[_Gap](), np.zeros(len(samples), bool)
     for run in (run for run in (*flat, *faint) if least <= len(run) <= longest):
         if not is_taken[run.start : run.stop].any() and (gap := _as_gap(samples, run, rate)):
             is_taken[run.start : run.stop] = True
             gaps.append(gap)
+    gaps = [gap for gap in gaps if gap.level > _INAUDIBLE * loud_level]
     gaps.sort(key=lambda gap: gap.samples.start)
     has_silences = any(len(run) > longest and run.start for run in flat)
     if not gaps or _is_meant(gaps, loud_level, has_silences=has_silences):
@@ -88,10 +98,12 @@ def _is_meant(gaps: Sequence[_Gap], loud_level: float, *, has_silences: bool) ->
         gaps[-1].samples.stop - gaps[0].samples.start
     ):
         return True
+    if len(gaps) >= _MANY_NOTES and np.mean([gap.starts_anew for gap in gaps]) >= 0.75:
+        return True  # They are rests between synthetic notes.
     low, high = np.quantile([gap.level / loud_level for gap in gaps], [0.15, 0.85])
     # A gate leaves long silences, or many of all lengths. It closes on quiet sound, at one level.
     is_chatter = are_many and max(lengths) > 2 * min(lengths)
-    if is_chatter and sum([has_silences, high < _GATE_RANGE * low, high < _HIGHEST_GATE]) >= 2:
+    if is_chatter and high < _HIGHEST_GATE and (has_silences or high < _GATE_RANGE * low):
         return True
     return bool(high < (_GATED if has_silences or is_chatter else _FAINT))
 
@@ -107,6 +119,14 @@ def _runs(flags: NDArray[np.bool], least: int) -> list[range]:
     starts, stops = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).T
     is_long = stops - starts >= least
     return [*map(range, starts[is_long].tolist(), stops[is_long].tolist())]
+
+
+def _is_cut(samples: Samples, run: range, reach: int) -> bool:
+    """Quickly tell whether far louder samples lie beside a run, as they do not beside a pause."""
+    before, after = samples[max(0, run.start - reach) : run.start], samples[run.stop :][:reach]
+    inside = samples[run.start + len(run) // 4 : run.stop - len(run) // 4]
+    least = _LEAST_DEPTH**2 * (inside @ inside) / len(inside) * reach / 4
+    return bool(before @ before > least and after @ after > least)
 
 
 def _tightened(samples: Samples, run: range) -> range:
@@ -145,7 +165,20 @@ def _as_gap(samples: Samples, run: range, rate: int) -> _Gap | None:
     is_faded = may_be_an_edit and np.prod(sharpness) < _LEAST_MEAN_EDGE**2
     is_abrupt = min(sharpness) > _LEAST_EDGE and not is_faded
     is_balanced = max(levels) < _MOST_IMBALANCE * min(levels)
-    return _Gap(run, min(levels)) if is_abrupt and is_balanced else None
+    first, second = sides[1][:2]
+    is_from_zero = min(abs(first), abs(2 * first - second)) < _NEW_NOTE * levels[1]
+    starts_anew = may_be_an_edit and (
+        is_from_zero or _likeness(samples, run, 3 * length) < _SAME_NOTE
+    )
+    return _Gap(run, min(levels), bool(starts_anew)) if is_abrupt and is_balanced else None
+
+
+def _likeness(samples: Samples, run: range, length: int) -> float:
+    """Return the cosine between the magnitude spectra on the two sides of a run."""
+    length = min(length, run.start, len(samples) - run.stop)
+    sides = samples[run.start - length : run.start], samples[run.stop : run.stop + length]
+    before, after = np.abs(np.fft.rfft(np.multiply(sides, np.hanning(length))))
+    return float(before @ after / (np.linalg.norm(before) * np.linalg.norm(after) + 1e-100))
 
 
 def _rms(samples: Samples) -> float:

@@ -9,7 +9,7 @@ from unbraid.plugin import Detector, Finding, Floats, Params, Places, Query, Sca
 from unbraid_gaps.detection import LONGEST_MS, LoudLevels, count_apart, find_dropouts
 
 _SEAM_SECONDS = 0.2  # Each span is searched together with this much of the last one.
-_LEAST_DB = -55  # Of the lost energy, against all of it.
+_LEAST_DB = -45  # Of the lost energy, against all of it.
 
 
 class DropoutDetector(Detector[Params]):

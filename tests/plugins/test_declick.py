@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, signal
 
 import unbraid
-from tests.support import RATE, chords, hiss, in_blocks, restore, snr, vowels
+from tests.support import RATE, chords, hiss, in_blocks, recording, restore, snr, vowels
 from unbraid_declick import kernels
 
 VOICE = vowels(3) + hiss(3) / 100
@@ -100,6 +100,12 @@ def struck(resonances, decay):
 )
 def test_attacks_and_pulses_stay(sound, preset):
     assert snr(sound, restore(preset, sound)[0]) > 40
+
+
+def test_the_steps_of_a_low_bit_depth_are_no_clicks():
+    assert restore("declick", np.rint(recording("speech/p226.flac", 0, 4) * 128) / 128)[
+        1
+    ].startswith("No")
 
 
 def test_the_sensitivity_sets_how_much_is_mended():

@@ -89,6 +89,11 @@ def test_other_kinds_of_ceiling(damaged, least):
     assert gain(SOUND, damaged) > least
 
 
+def test_clipping_is_found_after_upsampling_by_a_whole_factor():
+    sound, clipped = (signal.resample_poly(x, 3, 1, axis=1) for x in (VOICE, VOICE.clip(-0.1, 0.1)))
+    assert gain(sound, clipped, 3 * RATE) > 4
+
+
 def test_a_click_over_the_ceiling_neither_hides_it_nor_changes():
     damaged = SOUND.clip(-0.1, 0.1)
     damaged[0, 9000] = 0.9
@@ -111,12 +116,15 @@ def test_a_click_over_the_ceiling_neither_hides_it_nor_changes():
         0.5 * signal.square(2 * np.pi * 110 * TIMES)[None],
         0.5 * signal.square(2 * np.pi * 110 * TIMES, 0.2)[None],
         0.5 * signal.square(2 * np.pi * 110 * TIMES)[None] * (TIMES % 0.15 < 0.05),
+        0.4 * signal.lfilter(*signal.butter(1, 0.1), signal.square(691 * TIMES))[None],
+        (0.5 * np.sin(691 * TIMES) + 0.06 * np.sin(3 * 691 * TIMES))[None],
         np.tile(SOUND[:, :4000], 8),
         np.full((1, RATE), 0.3),
     ],
     ids=[
         *("chords", "voice", "hiss", "soft clipping", "8 bits", "quiet bass", "test tone"),
-        *("bass note", "square wave", "pulse wave", "square beeps", "loop", "offset"),
+        *("bass note", "square wave", "pulse wave", "square beeps"),
+        *("filtered square wave", "flat-topped wave", "loop", "offset"),
     ],
 )
 def test_sound_that_is_not_clipped_comes_back_as_it_was(sound):

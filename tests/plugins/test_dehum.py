@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import unbraid
-from tests.support import RATE, chords, hiss, in_blocks, restore, snr, vowels
+from tests.support import RATE, chords, hiss, in_blocks, recording, restore, snr, vowels
 from unbraid_dehum.harmonics import Comb
 from unbraid_dehum.phase import best_course, smoothest_fit
 
@@ -116,9 +116,22 @@ def test_sound_with_no_hum_comes_back_as_it_was(sound):
     assert np.array_equal(restore("dehum", sound)[0], np.float32(sound))
 
 
+@pytest.mark.parametrize("name", ["speech/p226.flac", "music/piano.flac"])
+@pytest.mark.parametrize("hertz", [50, 60])
+def test_a_plain_sine_under_a_real_recording_goes(name, hertz):
+    sine = 0.014 * np.sin(2 * np.pi * hertz * TIMES)[None]
+    assert lowered(sine, recording(name, 0, 8))[0] > 12
+
+
+def test_a_drone_that_is_in_tune_stays_and_so_does_a_note_at_100_hz_live():
+    drone = VOICE + note(110, -1, 9, 0.02)
+    assert "110.0 Hz may be a wanted note" in restore("dehum", drone)[1]
+    assert restore("dehum-live", VOICE + note(100, 2, 6))[1].startswith("No hum was found")
+
+
 def test_a_loud_drone_is_removed_only_on_request():
     drone, quiet = 30 * hum(82.4), hiss(8) / 100
-    assert "82.4 Hz is too loud to be taken for hum" in lowered(drone, quiet)[1]
+    assert "82.4 Hz may be a wanted note" in lowered(drone, quiet)[1]
     assert lowered(drone, quiet, hertz=82.4)[0] > 30
 
 

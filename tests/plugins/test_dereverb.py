@@ -95,6 +95,21 @@ def test_it_works_at_other_rates_and_keeps_a_mono_image(rate):
     assert snr(restored[0], -2 * restored[1]) > 50
 
 
+@pytest.mark.parametrize("preset", PRESETS)
+def test_an_offset_stays_and_does_no_harm(preset):
+    wet, early = in_room(speech())
+    restored = restore(preset, wet + 0.1)[0] - 0.1
+    assert snr(early, restored) > snr(early, wet) + 1.5
+
+
+def test_a_dry_talker_s_turn_neither_hides_the_room_nor_changes():
+    (wet, early), dry = in_room(speech(8)), recording("speech/p228.flac", 10, 6)
+    restored, summary = restore("dereverb", np.hstack([wet, dry]))
+    assert snr(early, restored[:, : 8 * RATE]) > snr(early, wet) + 2
+    assert snr(dry[:, 2 * RATE :], restored[:, 10 * RATE :]) > 25
+    assert int(re.search(r"in (\d+)%", summary)[1]) == pytest.approx(57, abs=15)
+
+
 def test_dry_speech_comes_back_as_it_was():
     dry = np.float32(speech())
     restored, summary = restore("dereverb", dry)

@@ -50,6 +50,13 @@ def test_dropouts_are_filled_beside_edited_silence_which_stays():
     assert snr(SOUND[:, is_lost], restored[:, is_lost]) > 12
 
 
+def test_one_long_outage_does_not_hide_dropouts_of_several_lengths():
+    chord = sum(np.sin(2 * np.pi * f * TIMES + f) for f in (220, 277, 330))[None] / 7
+    is_lost = lost(10, every=1) | np.roll(lost(40, every=1), 7000)
+    restored, _ = restore("fill-gaps", chord * ~is_lost * (np.abs(TIMES - 4.4) > 0.08))
+    assert snr(chord[:, is_lost], restored[:, is_lost]) > 20
+
+
 def gated(audio, threshold):
     return audio * (
         np.sqrt(signal.convolve(audio**2, np.ones((1, 160)) / 160, "same").clip(0)) > threshold
@@ -67,12 +74,13 @@ def gated(audio, threshold):
         SOUND.clip(-0.05, 0.05),
         np.rint(SOUND * 40) / 40,
         np.sin(2 * np.pi * 990 * TIMES)[None] * (TIMES % 0.12 < 0.06),
+        np.sin(2 * np.pi * 880 * TIMES)[None] * (TIMES % 0.45 < 0.4),
         0.3 * signal.square(2 * np.pi * 40 * TIMES)[None],
         SOUND * (TIMES > 0.05) * (TIMES < 7.95),
     ],
     ids=[
         *("chords", "voice", "gated", "long silences", "faded edit"),
-        *("clipped", "few bits", "beeps", "square wave", "silent ends"),
+        *("clipped", "few bits", "beeps", "rests", "square wave", "silent ends"),
     ],
 )
 def test_silence_that_is_meant_stays(sound):

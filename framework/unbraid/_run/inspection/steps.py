@@ -54,7 +54,7 @@ def steps_for(findings: Sequence[Finding], choice: RestoreKeys | None = None) ->
     for preset, own in by_preset.items():
         settings = {key: value for finding in own for key, value in finding.settings.items()}
         step = Step(preset, settings, own, any(finding.is_fault for finding in own))
-        for kind, better in own[0].preset_if.items():
+        for kind, better in (pair for pair in own[0].preset_if.items() if pair[1] != preset):
             if (
                 kind in kinds
                 and better not in choice.skip
