@@ -34,7 +34,9 @@ OTHER_MEANINGS = {
     "_audio/metadata/riff.py": {"keywords"},  # A tag.
 }
 # These are also the names of commands, tasks and arguments, so they may stand anywhere.
-OWN_NAMES = {"denoise", "repair", "library", "split"}
+OWN_NAMES = {"denoise", "repair", "library", "split", "restore", "find"}
+# A detector is named after what it finds. Those are the field's words for faults, not methods.
+FAULTS = {"noise", "hum", "clicks", "clipping", "dropouts", "offset"}
 # These are also ordinary words, so they count only as a whole string or in quotes.
 WORDS = {"paint", "keywords", "voice", "podcast", "spatial", "codebook", "weigh"}
 
@@ -45,7 +47,7 @@ JS_COMMENT_OR_STRING = re.compile(r"""//.*|/\*(?s:.*?)\*/|(["'`])((?:\\.|(?!\1)[
 @pytest.fixture(scope="module")
 def shipped():
     """A pattern for the names of the presets and components, and for any NODE.PARAM in them."""
-    names = {*PRESETS, *(entry.item.name for entry in Registry().components)} - OWN_NAMES
+    names = {*PRESETS, *(entry.item.name for entry in Registry().components)} - OWN_NAMES - FAULTS
     sections = ("analyzers", "models", "separators", "postfilters")
     nodes = {node for data in PRESETS.values() for key in sections for node in data.get(key, ())}
     params = {key for e in Registry().components for key in e.item.params_class.model_fields}

@@ -137,7 +137,7 @@ class PresetRun:
         """For each output, the fraction of the recording's energy that is not in it, from 0 to 1.
 
         The cleaned sound is measured at the separators, so that any gain or compression does not
-        count.
+        count. Mending a clipped peak or a gap adds energy, so there the change itself is measured.
         """
         plan = self._plan
         shares = {name: share_lost(self._input_energy, e) for name, e in self._energies.items()}
@@ -148,7 +148,16 @@ class PresetRun:
             shares[plan.kept] = 1 - math.prod(
                 1 - run.shares_removed.get(run._plan.kept or "", 0) for run in runs
             )
+        elif plan.kept in shares:
+            shares[plan.kept] = max(shares[plan.kept], self._share_changed)
         return shares
+
+    @property
+    def _share_changed(self) -> float:
+        """The largest share of its input's energy that any step removed as other than noise."""
+        energy = self._removed_energy * (1 - self._share_later) ** 2
+        own = min(energy / self._input_energy, 1) if self._input_energy else 0
+        return max([own, *(step._share_changed for step in self._steps.values())])
 
     @property
     def _steps_in_order(self) -> dict[str, "PresetRun"]:

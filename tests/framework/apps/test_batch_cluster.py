@@ -16,6 +16,7 @@ from pathlib import Path
 import pytest
 
 import unbraid
+from tests.damage import damaged
 from tests.support import hiss, require, write_clip
 from unbraid._apps.batch import cluster, staging
 from unbraid._apps.batch.database import open_database
@@ -72,6 +73,18 @@ def local_cluster(*, tls=None, python=sys.executable, **worker_options):
         arguments = [address, "--no-nanny", "--nthreads", "1"]
         start(python, "worker", *arguments, **worker_options)
         yield address
+
+
+@pytest.mark.slow
+def test_a_cluster_gives_each_file_its_own_chain():
+    for name, kinds in {"fine": [], "worn": ["hum", "dropouts"]}.items():
+        write_clip(f"in/{name}.wav", damaged(*kinds))
+    unbraid.batch("in", preset="restore", output="local", jobs=1)
+    with local_cluster() as address:
+        assert unbraid.batch("in", preset="restore", output="out", scheduler=address).done == 2
+    for name in ("fine/restored.wav", "worn/restored.wav", "worn/hum.wav"):
+        assert Path("out", name).read_bytes() == Path("local", name).read_bytes()
+    assert "fill-gaps+dehum" in Path("out/summary.csv").read_text("utf-8")
 
 
 @pytest.fixture

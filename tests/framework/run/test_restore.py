@@ -209,6 +209,15 @@ def test_a_batch_gives_each_file_its_own_chain_says_why_and_resumes(archive):
         )
 
 
+def test_a_batch_counts_a_filled_gap_as_a_change_though_it_adds_energy():
+    write_clip("archive/gaps.wav", gaps := damaged("dropouts"))
+    unbraid.batch("archive", preset="restore", output="out", jobs=1)
+    change = soundfile.read("out/gaps/dropouts.wav")[0]
+    percent = 100 * (change**2).sum() / (gaps**2).sum()
+    assert percent > 0.1
+    assert float(summary()["gaps"]["removed_percent"]) == pytest.approx(percent, abs=0.01)
+
+
 def test_a_batch_takes_a_loudness(archive, cli):
     assert cli("batch archive -p restore -o out --stem restored --loudness -20 -j 1").code == 0
     for name in ("fine", "hum", "deep/worn"):

@@ -48,7 +48,7 @@ def restore(
         list[str] | None, _steps_option("Leave this step out. With voice, speech gets denoise.")
     ] = None,
     also: Annotated[
-        list[str] | None, _steps_option("Treat a finding that may be intended, as with dereverb.")
+        list[str] | None, _steps_option("Treat a finding that may be intended, such as dereverb.")
     ] = None,
     track: options.Track = None,
     loudness: options.Loudness = None,
