@@ -9,6 +9,7 @@ exclude_docs: "*.py"
 nav:
   - index.md
   - Guides:
+      - restore.md
       - usage.md
       - channels.md
       - repair.md
@@ -26,6 +27,11 @@ nav:
       - methods/denoising.md
       - methods/voice.md
       - methods/repair.md
+      - methods/dehum.md
+      - methods/declick.md
+      - methods/declip.md
+      - methods/fill-gaps.md
+      - methods/dereverb.md
       - methods/split.md
       - methods/presence.md
       - methods/plca.md
