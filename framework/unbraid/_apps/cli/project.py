@@ -53,11 +53,6 @@ class UnpackedProject:
     ) -> None:
         """Clean and repair the recording, write both stems into `folder`, and list the files."""
         request = restoration_request(self.project, self.media, settings)
-        if settings and request.cleaning is None:
-            raise UnbraidError(
-                f"{self.path} does not clean up noise, so it has nothing to set; "
-                "leave out --set and --link."
-            )
         recording = self.recording()
         targets = stem_paths(folder, [CLEANED, REMOVED], extension_for(format, recording.file))
         check_targets(list(targets.values()), inputs=[self.path], overwrite=overwrite)
@@ -72,8 +67,8 @@ class UnpackedProject:
                 raise UnbraidError(
                     f"Cannot write to {self.media.parent}: {reason(error)}; free some space there."
                 ) from error
-            if grouping := restorer.grouping_note(request):
-                console.tell(grouping)
+            if restorer.grouping_note:
+                console.tell(restorer.grouping_note)
             for note in notes:
                 warn(f"A repair was left out. {note.text}" if note.failed else note.text)
             progress("Writing", None)

@@ -1,28 +1,36 @@
-"""Taking the noise out of a project's recording, in a pass that can be paused."""
+"""One step of a project's cleaning: its request, and a pass that can be paused."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from unbraid._apps.project.document import Project, display_name
+from unbraid._apps.project.document import (
+    NOISE_STEP,
+    Cleaning,
+    Project,
+    ProjectClip,
+    Treatment,
+    display_name,
+)
 from unbraid._apps.project.request import clip_argument, preset_argument
 from unbraid._audio.signals import Mix, Signal, Track
-from unbraid._base.errors import collecting_warnings
+from unbraid._base.errors import UnbraidError, collecting_warnings, listing
+from unbraid._base.files import file_name
 from unbraid._graph.cleaning import kept_output, share_left_by
 from unbraid._graph.graph import Graph
 from unbraid._graph.overrides import with_link
-from unbraid._graph.schema import NOISE
+from unbraid._graph.schema import NOISE, TOP_KEYS
 from unbraid._run.job import denoising_job
 from unbraid._run.separation import Separation
 from unbraid.plugin import Match
 
-PRESET, LIVE_PRESET = "denoise", "denoise-live"
-"""The presets that clean a project's recording, and that its VST3 plugin runs."""
+PRESET, SPEECH_PRESET, LIVE_PRESET = NOISE_STEP, "voice", "denoise-live"
+"""The presets that clean up noise: in any sound, in speech, and in a VST3 plugin."""
 
 
 @dataclass(frozen=True)
 class CleaningRequest:
-    """The inputs of the denoising pass. The reduction is applied afterwards, so is not here."""
+    """The inputs of one step's pass. The reduction is applied afterwards, so is not here."""
 
     name: str
     """The recording's name, for messages."""
@@ -32,44 +40,95 @@ class CleaningRequest:
     settings: Mapping[str, object]
 
 
-def cleaning_request(
+@dataclass(frozen=True)
+class StepRequest:
+    """A step that is switched on: its name, its pass, and how much of the result is used."""
+
+    name: str
+    cleaning: CleaningRequest
+    reduce_db: float | None
+
+
+def step_requests(
     project: Project, media: Path, settings: Mapping[str, object] | None = None
-) -> CleaningRequest | None:
-    """Build the request for a project whose audio is in `media`, or None if it is not cleaned."""
-    if (cleaning := project.cleaning) is None or not cleaning.enabled:
-        return None
-    preset: str | Path = PRESET
-    if cleaning.recipe is not None:
-        # In a folder of its own, since the recipe for splitting may have the same name.
-        (folder := media / "cleaning").mkdir(exist_ok=True)
-        preset = preset_argument(PRESET, cleaning.recipe, folder)
-    return CleaningRequest(
-        display_name(project.audio),
-        [clip_argument(clip, media) for clip in cleaning.noise],
-        preset,
-        cleaning.recipe,
-        with_link({}, cleaning.link) | dict(settings or {}),
-    )
+) -> list[StepRequest]:
+    """List the steps that are on, in running order, for a project whose audio is in `media`.
+
+    Each of `settings` goes to the step that it names first, or else to the step for noise.
+    """
+    enabled = {name: each for name, each in project.treatments.items() if each.enabled}
+    changes = _by_step(settings or {}, list(enabled))
+    requests: list[StepRequest] = []
+    for name, treatment in enabled.items():
+        own, noise = dict[str, object](treatment.settings), []
+        if isinstance(treatment, Cleaning):
+            own = with_link(own, treatment.link)
+            treated = project.audio if requests else None
+            noise = [_example(clip, media, treated) for clip in treatment.noise]
+        request = CleaningRequest(
+            display_name(project.audio),
+            noise,
+            treatment_preset(name, treatment, media),
+            treatment.recipe,
+            own | changes[name],
+        )
+        requests.append(StepRequest(name, request, treatment.reduce_db))
+    return requests
+
+
+def treatment_preset(name: str, treatment: Treatment, media: Path) -> str | Path:
+    """Return the name of a step's preset, or the path of its recipe, written under `media`."""
+    if treatment.recipe is not None:
+        # In a folder of its own, since another recipe may have the same name.
+        (media := media / "cleaning" / file_name(name)).mkdir(parents=True, exist_ok=True)
+    return preset_argument(treatment.preset, treatment.recipe, media)
+
+
+def _example(clip: ProjectClip, media: Path, treated: str | None) -> str | Match:
+    """Convert a clip. One of the file `treated` is cut from what the earlier steps made of it."""
+    if clip.file == treated and clip.end is not None:
+        return f"{clip.start or 0:.6f}:{clip.end:.6f}"
+    return clip_argument(clip, media)
+
+
+def _by_step(settings: Mapping[str, object], steps: Sequence[str]) -> dict[str, dict[str, object]]:
+    """Share out settings. `STEP.PARAM` is short for `STEP.STEP.PARAM`, as it is for `restore`."""
+    shared: dict[str, dict[str, object]] = {name: {} for name in steps}
+    for key, value in settings.items():
+        step, _, inner = key.partition(".")
+        if step in shared and inner:
+            shared[step][inner if "." in inner or inner in (*TOP_KEYS, "reduce") else key] = value
+        elif NOISE_STEP in shared:
+            shared[NOISE_STEP][key] = value
+        else:
+            advice = f", or write STEP.NODE.PARAM for {listing(steps, 'or')}" if steps else ""
+            raise UnbraidError(
+                f"The project does not clean up noise, so it has no {key!r} to set; leave out "
+                f"--set and --link{advice}."
+            )
+    return shared
 
 
 class Cleaner:
-    """Splits a recording into sound and noise once, and then mixes the two for any amount.
+    """Splits a recording into sound and fault once, and then mixes the two for any amount.
 
     Args:
         request: How to split it.
         graph: The request's preset.
-        recording: The noisy recording.
+        recording: The output of the step before, or else the recording as it was opened.
         folder: The folder for the temporary files.
 
     Attributes:
         warnings: Warnings for the user. The list is complete once `run` has returned.
         grouping_note: Which channels were linked, if that was automatic. `run` sets it.
+        summary: What the step did, at its full amount. `run` sets it.
     """
 
     def __init__(
-        self, request: CleaningRequest, graph: Graph, recording: Track, folder: Path
+        self, request: CleaningRequest, graph: Graph, recording: Signal, folder: Path
     ) -> None:
         self.request, self.warnings, self.grouping_note = request, list[str](), ""
+        self.summary = ""
         self._graph, self._recording, self._folder = graph, recording, folder
         self._sound, self._noise = Track(recording.format, folder), Track(recording.format, folder)
         self._blocks: Iterator[None] | None = None
@@ -85,8 +144,12 @@ class Cleaner:
                 self.warnings += warnings
 
     def cleaned(self, reduce_db: float | None) -> Signal:
-        """Return the recording with its noise turned down, as `denoise` does with `reduce`."""
+        """Return the recording with its fault turned down, as `denoise` does with `reduce`."""
         return Mix([self._sound, self._noise], [1, share_left_by(reduce_db)])
+
+    def removed(self, reduce_db: float | None) -> Signal:
+        """Return what `cleaned` lacks."""
+        return Mix([self._noise], [1 - share_left_by(reduce_db)])
 
     def _open(self, progress: Callable[[float], None]) -> tuple[Separation, str]:
         """Start the separation, and return it with the name of its kept output.
@@ -114,3 +177,4 @@ class Cleaner:
             self._noise.append(stems.get(NOISE, 0 * stems[kept]))
             yield
         self.grouping_note = separation.run.grouping_note
+        self.summary = " ".join(note for note in separation.notes if note != self.grouping_note)

@@ -20,6 +20,11 @@ MAX_BYTES = 64 * 2**20
 DEFAULT_PRESET = "paint"
 """The preset that splits a project's recording until the user chooses another."""
 
+NOISE_STEP = "denoise"
+"""The name of the step that cleans up noise, and the preset that it uses by default."""
+
+PresetName = Annotated[str, Field(pattern=r"^[^\x00-\x1f/\\]{1,100}$")]
+
 MediaName = Annotated[str, Field(pattern=r'^[0-9a-f]{16}-[^\x00-\x1f/\\:*?"<>|]{1,200}$')]
 """The name of an audio file in a project: 16 hex digits of its SHA-256, `-`, and the user's name.
 """
@@ -55,18 +60,56 @@ class StemLevel(Params):
     solo: bool = False
 
 
-class Cleaning(Params):
-    """How the noise is cleaned up. The fields are kept while `enabled` is off."""
+class Treatment(Params):
+    """A cleaning preset as a project uses it. The fields are kept while `enabled` is off."""
 
     enabled: bool = True
+    preset: PresetName
+    recipe: str | None = None
+    """The preset's TOML text. If it is set, it is used instead of the installed preset."""
+    settings: dict[str, JsonValue] = Field({})
+    reduce_db: float | None = Field(None, ge=0, le=200)
+    """How far to turn down what the preset removes. None takes out all that is found."""
+
+
+class CleaningStep(Treatment):
+    """The treatment of a fault other than noise."""
+
+    name: str = Field(pattern=r"^[^\x00-\x1f/\\.]{1,100}$")
+    after_noise: bool = False
+    """Whether it runs after the noise is cleaned up."""
+
+
+class Cleaning(Treatment):
+    """How the noise is cleaned up."""
+
+    preset: PresetName = NOISE_STEP
     noise: list[ProjectClip] = Field([])
     """Examples of the noise on its own. With none, it is estimated from the recording."""
-    reduce_db: float | None = Field(None, ge=0, le=200)
-    """How far to turn the noise down. None takes out all that is found."""
-    recipe: str | None = None
-    """The denoiser's TOML text. If it is set, it is used instead of the installed preset."""
     link: Annotated[str, BeforeValidator(parse_link)] | None = None
     """Which channels are linked. With None, the preset decides."""
+
+
+class ProjectFinding(Params):
+    """A `Finding` as the studio shows it. It has no effect on the sound."""
+
+    kind: str
+    text: str
+    """The finding and its places, in words."""
+    nature: Literal["fault", "doubt", "measurement"]
+    """A doubt is something that may be intended."""
+    step: str | None = None
+    """The name of the step that treats it."""
+    times: list[tuple[float, float]] = Field([])
+    hertz: tuple[float, float] | None = None
+
+
+class Inspection(Params):
+    """What was found in the recording."""
+
+    pending: Literal["treat", "list"] | None = None
+    """Set until the findings are in. With "treat", the steps for faults are then switched on."""
+    findings: list[ProjectFinding] = Field([])
 
 
 class PresetChoices(Params):
@@ -79,14 +122,16 @@ class PresetChoices(Params):
 class Project(Params):
     """The contents of `project.json`. `audio` is the recording, and `mix` is keyed by stem.
 
-    The tasks `clean` and `repair` give the same result, from `cleaning` and `repairs`. The task
-    `split` uses the fields from `sources` on. Each task keeps the fields of the others.
+    The tasks `clean` and `repair` give the same result, from `steps`, `cleaning` and `repairs`. The
+    task `split` uses the fields from `sources` on. Each task keeps the fields of the others.
     """
 
     format: Literal[3] = 3
     audio: MediaName
     task: Literal["clean", "repair", "split"] | None = None
     """What the user is doing. Until they have chosen, it is None, which runs as `split` does."""
+    inspection: Inspection | None = None
+    steps: list[CleaningStep] = Field([], max_length=60)
     cleaning: Cleaning | None = None
     repairs: list[list[dict[str, JsonValue]]] = Field([])
     """The repairs' marks as JSON, in layers. A layer's input is the previous layer's output."""
@@ -96,7 +141,7 @@ class Project(Params):
     gestures: list[list[dict[str, JsonValue]]] = Field([])
     """The marks as JSON, a list for each drag. One drag of the harmonic brush makes several marks.
     """
-    preset: str = Field(DEFAULT_PRESET, pattern=r"^[^\x00-\x1f/\\]{1,100}$")
+    preset: PresetName = DEFAULT_PRESET
     recipe: str | None = None
     """The preset's TOML text. If it is set, it is used instead of the installed preset of that
     name.
@@ -117,6 +162,13 @@ class Project(Params):
     def restores(self) -> bool:
         """Whether the task gives one cleaned and repaired recording, rather than a split."""
         return self.task in ("clean", "repair")
+
+    @property
+    def treatments(self) -> dict[str, Treatment]:
+        """All the steps by name, on or off, in running order. That for noise is among them."""
+        before = {step.name: step for step in self.steps if not step.after_noise}
+        after = {step.name: step for step in self.steps if step.after_noise}
+        return {**before, **({NOISE_STEP: self.cleaning} if self.cleaning else {}), **after}
 
     def marks(self) -> Iterator[list[Mark]]:
         """Parse and yield the marks of each gesture."""
@@ -166,13 +218,16 @@ def parse_project(text: str | bytes, name: str) -> Project:
         raise UnbraidError(f"{name} is not valid. {error}") from error
     if len({source.name for source in project.sources}) < len(project.sources):
         raise UnbraidError(f"{name} has two sources with the same name; rename one.")
+    if len({NOISE_STEP, *(step.name for step in project.steps)}) <= len(project.steps):
+        raise UnbraidError(f"{name} has two steps with the same name; rename one.")
     return project
 
 
 def _migrated(fields: dict[str, Any]) -> dict[str, Any]:
     """Bring a document up to the present format.
 
-    Format 1 had no tasks: it was always a split. Format 2 lacked only `other_presets`.
+    Format 1 had no tasks: it was always a split. Format 2 lacked only fields whose defaults change
+    nothing: `other_presets`, `inspection`, `steps`, and the cleaning's `preset` and `settings`.
     """
     if (version := fields.get("format", 1)) == 1:
         fields = {"task": "split", **fields}

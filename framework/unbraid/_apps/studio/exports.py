@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from unbraid._apps.project.archive import SUFFIX, write_project
-from unbraid._apps.project.cleaning import LIVE_PRESET
 from unbraid._apps.project.document import display_name
 from unbraid._apps.project.request import SeparationRequest
 from unbraid._apps.project.restoration import CLEANED, REMOVED, restoration_request
 from unbraid._apps.project.saving import with_recipes
+from unbraid._apps.studio.live_cleaning import live_cleaning
 from unbraid._apps.studio.open_project import OpenProject
 from unbraid._apps.studio.solver import Result
 from unbraid._audio.detection import extension_for
@@ -18,8 +18,6 @@ from unbraid._audio.signals import Mix, Signal
 from unbraid._audio.writer import stem_paths, write_stems
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.files import Transaction, numbered, track_name
-from unbraid._graph.linking import LINKS
-from unbraid._graph.schema import NOISE, SPEECH
 from unbraid._live.effect import Effect, StreamingEffect
 from unbraid._marks.files import save_labels
 from unbraid._sources.credits import CREDITS_FILE, credits_text
@@ -87,7 +85,8 @@ def _preset(current: OpenProject, base: Path) -> Path:
 
 
 def _vst3(current: OpenProject, base: Path) -> Path:
-    effect = _cleaning_effect(current) if current.project.restores else _splitting_effect(current)
+    project = current.project
+    effect = live_cleaning(project, current.folder) if project.restores else _splitting_effect(current)
     effect.export(bundle := Path(f"{base}.vst3"))
     return _zipped(bundle, str(bundle))
 
@@ -149,22 +148,6 @@ def _splitting_effect(current: OpenProject) -> Effect:
         gain = current.project.gain(stem, stems)
         effect.gains_db[stem] = 20 * math.log10(gain) if gain else -math.inf
     return effect
-
-
-def _cleaning_effect(current: OpenProject) -> Effect:
-    """Make the live denoiser, with the project's noise and amount."""
-    request = restoration_request(current.project, current.folder)
-    if request.cleaning is None:
-        raise UnbraidError("A plugin cleans up noise and makes no repairs; switch cleaning on.")
-    noise = list(request.cleaning.noise)
-    link = current.project.cleaning.link if current.project.cleaning else None
-    noise_db = -math.inf if request.reduce_db is None else -request.reduce_db
-    return Effect(
-        LIVE_PRESET,
-        examples={NOISE: noise} if noise else None,
-        gains_db={SPEECH: 0, NOISE: noise_db},
-        link=link if link in LINKS else None,
-    )
 
 
 def _zipped(folder: Path, name: str) -> Path:

@@ -9,6 +9,7 @@ from typing import Any
 from unbraid._apps.project.document import Project, display_name
 from unbraid._apps.project.request import SeparationRequest, separation_request
 from unbraid._apps.project.restoration import restoration_request
+from unbraid._apps.studio.inspecting import InspectionRequest
 from unbraid._apps.studio.overview import Overview
 from unbraid._apps.studio.remedies import STUDIO, in_studio_terms
 from unbraid._apps.studio.solver import Solver
@@ -21,6 +22,8 @@ from unbraid._audio.signals import Signal, Track
 from unbraid._base.errors import UnbraidError, collecting_warnings, warn
 from unbraid._base.remedies import using_remedies
 from unbraid._graph.planning import make_plan
+
+_STEP = "step:"
 
 
 class OpenProject:
@@ -79,10 +82,15 @@ class OpenProject:
         return separation_request(self.project, self.folder)
 
     def signal(self, stem: str | None) -> Signal | None:
-        """Return the mixture if `stem` is None, or else that stem of the latest result, if any."""
+        """Return the mixture if `stem` is None, or else that stem of the latest result, if any.
+
+        The stem `step:NAME` is what that cleaning step removed.
+        """
         if stem is None:
             return self.mixture
         result = self.solver.status.result
+        if result and stem.startswith(_STEP) and (step := result.steps.get(stem[len(_STEP) :])):
+            return step.removed
         return result.stems.get(stem) if result else None
 
     def description(self) -> dict[str, Any]:
@@ -125,6 +133,11 @@ class OpenProject:
             "unusedParameters": self._unused_parameters,
             "unusedExamples": unused_examples(self.project, self.folder, self._request, warnings),
             "grouping": result.grouping_note if result else "",
+            "summaries": {
+                name: self.worded(step.summary)
+                for name, step in (result.steps.items() if result else ())
+            },
+            "offer": result.offer.model_dump(mode="json") if result and result.offer else None,
             "fault": self.worded(status.error),
             "notes": [
                 self.worded(note) for note in [*self._notes, *(result.notes if result else ())]
@@ -148,10 +161,13 @@ class OpenProject:
         self.project, self._notes = project, list[str]()
         self._request: SeparationRequest | None = None
         self._unused_parameters = dict[str, str]()
-        if project.restores:
-            self.solver.submit(restoration_request(project, self.folder))
+        if project.restores and project.inspection and project.inspection.pending:
+            self.solver.submit(InspectionRequest(display_name(project.audio)))
             return
         try:
+            if project.restores:
+                self.solver.submit(restoration_request(project, self.folder))
+                return
             request = self._request = self.separation_request()
         except UnbraidError as error:
             self.solver.stop(str(error))

@@ -190,6 +190,13 @@ def method(session: SessionArgument, key: str) -> Response:
     return _answer(lambda: controls.describe_method(current.project, current.folder))
 
 
+@api.get("/step")
+def step(session: SessionArgument, key: str, name: str) -> Response:
+    """Describe the preset of one of the project's cleaning steps, and its parameters."""
+    current = session.current(key)
+    return _answer(lambda: controls.describe_step(current.project, name, current.folder))
+
+
 @api.post("/example")
 async def add_example(session: SessionArgument, request: Request, key: str, name: str) -> Response:
     """Copy the audio file in the request's body into the project, and return its name there."""

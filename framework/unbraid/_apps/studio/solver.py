@@ -5,15 +5,16 @@ import itertools
 import logging
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
 from unbraid._apps.project.repairs import RepairNote, warm_up
 from unbraid._apps.project.request import SeparationRequest
-from unbraid._apps.project.restoration import RestorationRequest, Restorer
+from unbraid._apps.project.restoration import RestorationRequest, Restorer, StepResult
 from unbraid._apps.studio.attention import Attention
+from unbraid._apps.studio.inspecting import InspectionRequest, Offer, inspect_for_steps
 from unbraid._apps.studio.refinement import Refinement
 from unbraid._apps.studio.remedies import STUDIO
 from unbraid._audio.signals import Signal, Track
@@ -22,7 +23,7 @@ from unbraid._base.remedies import using_remedies
 from unbraid._base.training_progress import showing_training
 from unbraid._base.types import Progress
 
-Request: TypeAlias = SeparationRequest | RestorationRequest
+Request: TypeAlias = SeparationRequest | RestorationRequest | InspectionRequest
 
 # Pauses after a preview, so that the page can fetch its audio before the next solve takes the CPU.
 _PREVIEW_SECONDS = 0.2  # After a repair's preview.
@@ -48,6 +49,10 @@ class Result:
     """For a split's preview: the previous result's number, and the time range that differs."""
     grouping_note: str = ""
     """Which channels the denoiser linked, if they were grouped automatically."""
+    steps: Mapping[str, StepResult] = field(default_factory=dict)
+    """The result of each cleaning step, by name."""
+    offer: Offer | None = None
+    """The outcome of an inspection, which has no stems."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +90,7 @@ class Solver:
         self._exact = self._closed = False
         self._cancel = threading.Event()
         self._refinement: Refinement | None = None
+        self._offer: Offer | None = None
         threading.Thread(target=self._serve, name="unbraid-solver", daemon=True).start()
 
     @property
@@ -120,6 +126,8 @@ class Solver:
         """
         with self._changed:
             while self._request and not self._status.error:
+                if isinstance(self._request, InspectionRequest):
+                    raise UnbraidError("The recording is still being inspected; wait for that.")
                 status = self._status
                 if status.progress is None and status.result and status.result.is_exact:
                     return status.result
@@ -178,18 +186,24 @@ class Solver:
 
         earlier = self._status.result
         with collecting_warnings() as notes, showing_training(progress):
+            if isinstance(request, InspectionRequest):
+                self._offer = self._offer or inspect_for_steps(
+                    self._recording.recording(request.name), progress
+                )
+                return Result(next(_numbers), request, {}, notes, True, offer=self._offer)
             if isinstance(request, RestorationRequest):
                 warm_up()
                 if rough := self._restorer.preview(request):
                     preview = Result(
                         next(_numbers), request, rough, earlier.notes if earlier else (), False
                     )
+                    preview = dataclasses.replace(preview, steps=self._restorer.steps)
                     self._publish(Status(preview, progress=0, activity="Repairing"), cancel)
                     cancel.wait(_PREVIEW_SECONDS)
                 restored, repair_notes = self._restorer.restore(request, progress)
                 result = Result(next(_numbers), request, restored, notes, True, repair_notes)
                 return dataclasses.replace(
-                    result, grouping_note=self._restorer.grouping_note(request)
+                    result, grouping_note=self._restorer.grouping_note, steps=self._restorer.steps
                 )
             stems, exact = self._split(request, progress, cancel, exact=exact)
         return Result(next(_numbers), request, stems, notes, exact)
