@@ -56,7 +56,11 @@ class RestorationRequest:
         steps: dict[str, Mapping[str, object]] = {}
         for step in self.steps:
             cleaning = step.cleaning
-            steps[step.name] = {"use": cleaning.preset, "reduce": step.reduce_db, **cleaning.settings}
+            steps[step.name] = {
+                "use": cleaning.preset,
+                "reduce": step.reduce_db,
+                **cleaning.settings,
+            }
         if repairs or not steps:
             name = next(name for name in numbered(REPAIR) if name not in steps)
             steps[name] = strength_settings(self.strength) if self.strength else {}

@@ -86,7 +86,9 @@ def _preset(current: OpenProject, base: Path) -> Path:
 
 def _vst3(current: OpenProject, base: Path) -> Path:
     project = current.project
-    effect = live_cleaning(project, current.folder) if project.restores else _splitting_effect(current)
+    effect = (
+        live_cleaning(project, current.folder) if project.restores else _splitting_effect(current)
+    )
     effect.export(bundle := Path(f"{base}.vst3"))
     return _zipped(bundle, str(bundle))
 

@@ -25,7 +25,7 @@ let shownResult = 0;
 const dirty = { picture: false, paint: false, front: false };
 
 export function setUpEditor() {
-  on(["status", "project", "transport"], arrange);
+  on(["status", "project", "transport", "choice"], arrange);
   on(["view", "project"], () => redraw({ picture: true, paint: true }));
   on(["tiles"], () => redraw({ picture: true }));
   on(["draft", "notes"], () => redraw({ paint: true }));

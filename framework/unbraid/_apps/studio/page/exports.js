@@ -3,7 +3,9 @@
 import { address, post } from "./api.js";
 import { byId, make } from "./dom.js";
 import { whenSaved } from "./edits.js";
+import { whenInspected } from "./inspection.js";
 import { attempt, showingBusy } from "./messages.js";
+import { enabledSteps } from "./steps.js";
 import { on, session } from "./store.js";
 
 export function setUpExports() {
@@ -16,7 +18,7 @@ export function setUpExports() {
   if (!extension || ["wav", "bwf"].includes(extension)) byId("export-same").remove();
   else byId("own-format", "span").textContent = extension.toUpperCase();
   on(["project"], () => {
-    byId("cleaning-vst3").disabled = !session.project.cleaning?.enabled;
+    byId("cleaning-vst3").disabled = !enabledSteps().length;
   });
 }
 
@@ -25,6 +27,7 @@ export function download(kind, format = "wav") {
   byId("exports", "div").togglePopover(false);
   const outcome = kind === "project" ? "The project was not saved." : "Nothing was exported.";
   return attempt(async () => {
+    await whenInspected();
     await whenSaved();
     const query = { key: session.status.key, kind, format };
     const ticket = await showingBusy("Exporting…", () => post("export", query));

@@ -6,7 +6,9 @@ import { cleared, drag, make, press, sizeOf } from "./dom.js";
 import { adjust } from "./edits.js";
 import { drawFrame, drawMarks, drawOutlines, isOnLane } from "./marks.js";
 import { cursorFor, gripAt } from "./picking.js";
+import { drawPlaces } from "./places.js";
 import { hear, isHeard, position } from "./player.js";
+import { titleOf } from "./steps.js";
 import {
   choice,
   colourOf,
@@ -33,6 +35,13 @@ const RESTORATION_LANES = new Map([
   ["removed", ["removed", "Removed", "What was taken out"]],
 ]);
 
+/** @param {Signal} signal @returns {[Listening, string, string]} */
+function roleOf(signal) {
+  const step = signal?.replace(/^step:/, "") ?? "";
+  const about = `Only what the step ${titleOf(step)} took out`;
+  return RESTORATION_LANES.get(signal) ?? ["removed", "Removed", about];
+}
+
 export class Lane {
   /** Where the pointer is, if it is over the spectrogram. @type {[number, number] | null} */
   pointer = null;
@@ -50,7 +59,7 @@ export class Lane {
   constructor(signal, hovered) {
     this.signal = signal;
     this.restores = restores();
-    const role = this.restores ? RESTORATION_LANES.get(signal) : undefined;
+    const role = this.restores ? roleOf(signal) : undefined;
     const name = role?.[1] ?? signal ?? "mixture";
     const controls = make("div", { className: "controls" }, make("b", {}, name));
     const canvases = [this.axis, this.picture, this.paint, this.front];
@@ -133,7 +142,10 @@ export class Lane {
     });
     if (!isCleaning)
       drawOutlines(context, size, choice.proposed, PROPOSAL_COLOUR, { dashed: true });
-    else if (this.signal === null) drawNoise(context, size);
+    else if (this.signal === null) {
+      drawPlaces(context, size);
+      drawNoise(context, size);
+    }
   }
 
   drawFront() {
@@ -170,7 +182,11 @@ function drawNoise(context, size) {
       { dashed: !isInUse(clip), faint: !isInUse(clip) },
     );
     context.fillStyle = "#fff";
-    context.fillText(isInUse(clip) ? "Noise" : "Not used", xOf(start ?? 0, size) + 5, 14);
+    context.fillText(
+      isInUse(clip) ? "Noise" : "Not used",
+      xOf(start ?? 0, size) + 5,
+      size.height - 6,
+    );
   }
 }
 

@@ -6,6 +6,7 @@ import { byId } from "./dom.js";
 import { setUpEditor } from "./editor.js";
 import { synchronise } from "./edits.js";
 import { setUpExports } from "./exports.js";
+import { setUpInspection } from "./inspection.js";
 import { setUpLabels } from "./labels.js";
 import { attempt, tell } from "./messages.js";
 import { setUpMethod } from "./method.js";
@@ -19,6 +20,7 @@ import { setUpRecovery } from "./recovery.js";
 import { setUpRepairs } from "./repairs.js";
 import { setUpHelp, setUpShortcuts } from "./shortcuts.js";
 import { setUpSources } from "./sources.js";
+import { setUpStepList } from "./step-list.js";
 import { session } from "./store.js";
 import { setUpTasks } from "./tasks.js";
 import { setUpToolbar } from "./toolbar.js";
@@ -28,6 +30,8 @@ const PARTS = [
   setUpSources,
   setUpMethod,
   setUpCleaning,
+  setUpStepList,
+  setUpInspection,
   setUpRepairs,
   setUpProposals,
   setUpPicking,

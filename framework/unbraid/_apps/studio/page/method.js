@@ -1,16 +1,17 @@
-// Choosing a preset, with controls made from the JSON Schema of each node's parameters.
+// Choosing the preset that splits, and setting its parameters.
 
 import { get } from "./api.js";
 import { byId, make } from "./dom.js";
 import { edit, isSaved } from "./edits.js";
 import { attempt } from "./messages.js";
+import { parameterControls } from "./parameters.js";
 import { withSources } from "./sources.js";
 import { on, session } from "./store.js";
 
 const menu = byId("preset", "select");
 const panel = byId("parameters", "div");
-/** Functions that each update one control from the project's settings. @type {(() => void)[]} */
-let refreshers = [];
+/** Updates the controls from the project's settings. */
+let refresh = () => {};
 
 export function setUpMethod() {
   fillMenu();
@@ -25,11 +26,11 @@ export function setUpMethod() {
     const { preset, recipe, settings } = session.project;
     const wanted = JSON.stringify([preset, recipe]);
     if (wanted !== shown) {
-      [shown, isDescribed, refreshers, menu.value] = [wanted, false, [], preset];
+      [shown, isDescribed, refresh, menu.value] = [wanted, false, () => {}, preset];
       panel.replaceChildren();
     }
     byId("reset").hidden = !(Object.keys(settings).length || (recipe && isInstalled()));
-    for (const refresh of refreshers) refresh();
+    refresh();
     if (isDescribed || !isSaved()) return; // The server describes the preset that it has.
     const addsSources = isChosen;
     [isDescribed, isChosen] = [true, false];
@@ -79,104 +80,13 @@ function show(method, addsSources) {
   byId("about", "p").textContent = method.description + guidance;
   byId("is-denoiser", "p").hidden = !method.sources.includes("noise");
   byId("vst3").disabled = !method.streams;
-  refreshers = [];
-  panel.replaceChildren(
-    ...method.nodes.map(({ name, schema, values }) => {
-      const controls = Object.entries(schema.properties ?? {}).map(([key, field]) =>
-        control(`${name}.${key}`, resolved(field, schema), values[key]),
-      );
-      return make("details", {}, make("summary", {}, name), ...controls);
-    }),
-  );
-  for (const refresh of refreshers) refresh();
+  const controls = parameterControls(method.nodes, {
+    settings: () => session.project.settings,
+    change: (settings) => edit({ settings }),
+    whyUnused: (setting) => session.status.unusedParameters[setting],
+  });
+  panel.replaceChildren(...controls.groups);
+  refresh = controls.refresh;
   const sources = withSources(method.sources);
   if (addsSources && sources.length > session.project.sources.length) edit({ sources });
-}
-
-/**
- * Flatten a field's schema: unwrap an optional type, and follow a `$ref` to an enumeration.
- * @param {Schema} field @param {Schema} root
- */
-function resolved(field, root) {
-  const kinds = field.anyOf?.filter((kind) => kind.type !== "null");
-  const merged = { ...(kinds?.length === 1 && kinds[0]), ...field };
-  return { ...root.$defs?.[merged.$ref?.split("/").at(-1) ?? ""], ...merged };
-}
-
-/**
- * Make the control for a setting, NODE.PARAM. The project stores only values that were changed.
- * @param {string} setting @param {Schema} schema @param {unknown} presetValue
- */
-function control(setting, schema, presetValue) {
-  const { element, read, write } = widget(schema);
-  const name = setting.slice(setting.lastIndexOf(".") + 1).replaceAll("_", " ");
-  const reason = make("small");
-  const label = make("label", { title: schema.description ?? "" }, name, element, reason);
-  element.name = setting;
-  element.onchange = () => {
-    if (!element.reportValidity()) return;
-    const { [setting]: _, ...others } = session.project.settings;
-    const value = read();
-    const isUnchanged =
-      value === undefined || JSON.stringify(value) === JSON.stringify(presetValue);
-    edit({ settings: isUnchanged ? others : { ...others, [setting]: value } });
-  };
-  /** @type {Project["settings"] | undefined} */
-  let written;
-  refreshers.push(() => {
-    const { settings } = session.project;
-    const why = session.status.unusedParameters[setting] ?? "";
-    element.disabled = Boolean(why);
-    if (reason.textContent !== why) reason.textContent = why;
-    if (settings === written) return; // Or what is being typed would be overwritten.
-    written = settings;
-    label.classList.toggle("changed", setting in settings);
-    write(setting in settings ? settings[setting] : presetValue);
-  });
-  return label;
-}
-
-/**
- * Make the input element for a type. An empty field reads as undefined: use the preset's value.
- * @param {Schema} schema
- * @returns {{element: HTMLInputElement | HTMLSelectElement, read(): unknown, write(value: any): void}}
- */
-function widget({ type, enum: choices, minimum, maximum }) {
-  if (choices) {
-    const element = make(
-      "select",
-      {},
-      ...choices.map((value) => make("option", {}, String(value))),
-    );
-    const write = (/** @type {unknown} */ value) => {
-      element.selectedIndex = choices.indexOf(value);
-    };
-    return { element, read: () => choices[element.selectedIndex], write };
-  }
-  const element = make("input");
-  if (type === "boolean") {
-    element.type = "checkbox";
-    return {
-      element,
-      read: () => element.checked,
-      write: (checked) => Object.assign(element, { checked }),
-    };
-  }
-  if (type === "integer" || type === "number") {
-    const step = type === "integer" ? "1" : "any";
-    Object.assign(element, { type: "number", step, min: minimum ?? "", max: maximum ?? "" });
-  }
-  const read = () => {
-    try {
-      return type === "string"
-        ? element.value
-        : JSON.parse(element.type === "number" ? `${element.valueAsNumber}` : element.value);
-    } catch {
-      return element.value || undefined;
-    }
-  };
-  const write = (/** @type {unknown} */ value) => {
-    element.value = typeof value === "string" ? value : value === null ? "" : JSON.stringify(value);
-  };
-  return { element, read, write };
 }

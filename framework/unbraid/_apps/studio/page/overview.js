@@ -4,6 +4,7 @@ import { bytes } from "./api.js";
 import { byId, cleared, drag, sizeOf } from "./dom.js";
 import { erases, timesOf } from "./marks.js";
 import { attempt } from "./messages.js";
+import { markedSteps } from "./places.js";
 import { position } from "./player.js";
 import {
   choice,
@@ -61,6 +62,9 @@ export function drawOverview() {
   }
   for (const mark of restores() ? choice.proposed : []) {
     fill(timesOf(mark), PROPOSAL_COLOUR, height - 5, 3);
+  }
+  for (const [row, { colour, boxes }] of markedSteps().entries()) {
+    for (const box of boxes) fill(timesOf(box), colour, 2 + 3 * row, 2);
   }
   if (choice.selection) fill(choice.selection, "#8fb4ff40");
   const [left, right] = [view.start, view.end].map((time) => (time / seconds()) * width);

@@ -137,11 +137,12 @@ async function feed(thisRun) {
   let from = Math.round(cue * session.rate);
   if (from < first || from >= last) from = first;
   let when = 0;
-  let { result } = session.status;
+  const version = () => JSON.stringify([session.status.result, choice.alone]);
+  let queued = version();
   try {
     while (thisRun === run && (from < last || audio.currentTime < when)) {
-      if (result !== session.status.result) {
-        result = session.status.result;
+      if (queued !== version()) {
+        queued = version();
         ({ from, when } = cutQueue(audio) ?? { from, when });
       }
       if (from >= last || when - audio.currentTime > AHEAD_SECONDS) {
@@ -212,7 +213,7 @@ function gainOf(signal) {
   const listening = stems().length ? transport.listening : "before";
   if (signal === null || listening === "before")
     return Number(signal === null && listening === "before");
-  if (restores()) return Number(signal === (listening === "after" ? "cleaned" : "removed"));
+  if (restores()) return Number(signal === stems()[listening === "after" ? 0 : 1]);
   const { gain_db, mute, solo } = levelOf(signal);
   const heard = stems().some((stem) => levelOf(stem).solo) ? solo : !mute;
   return heard ? 10 ** (gain_db / 20) : 0;

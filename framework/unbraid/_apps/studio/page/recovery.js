@@ -3,12 +3,13 @@
 import { edit } from "./edits.js";
 import { offer, tell } from "./messages.js";
 import { resume, when } from "./opening.js";
+import { firstCleaning } from "./steps.js";
 import { session } from "./store.js";
 import { allUnsent, isSame } from "./unsent.js";
 
 /** The parts of a project, as a message names them. @type {[string, (keyof Project)[]][]} */
 const PARTS = [
-  ["the cleaning", ["cleaning"]],
+  ["the cleaning", ["cleaning", "steps"]],
   ["the repairs", ["repairs", "repair_strength"]],
   ["the sources", ["sources"]],
   ["the marks", ["gestures"]],
@@ -33,8 +34,9 @@ export function setUpRecovery() {
 function recoverUnsent() {
   const saved = session.project;
   for (const { project: changes, revision, sent, time, forget } of allUnsent()) {
-    // A page for project format 2 stored no `other_presets`.
+    // A page for project format 2 stored no `other_presets`, and no preset for the cleaning.
     const project = { ...saved, ...changes, other_presets: changes.other_presets ?? {} };
+    project.cleaning &&= { ...firstCleaning(), ...project.cleaning };
     const parts = PARTS.filter(([, fields]) =>
       fields.some((field) => !isSame(project[field], session.project[field])),
     );

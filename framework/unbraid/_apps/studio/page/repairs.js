@@ -1,12 +1,12 @@
 // The panel for removing sounds: the list of repairs.
 
-import { describeAmount } from "./cleaning.js";
 import { byId, make, removeButton, showRows } from "./dom.js";
 import { edit, isSaved } from "./edits.js";
 import { timesOf } from "./marks.js";
 import { tell } from "./messages.js";
 import { deleteMarks, isSpan } from "./picking.js";
 import { audition, cueBefore, hear, transport } from "./player.js";
+import { describeCleaning } from "./steps.js";
 import { choice, choose, emit, on, onField, session } from "./store.js";
 import { clock, reveal } from "./view.js";
 
@@ -86,14 +86,14 @@ function showStrength(strength) {
 }
 
 function showList() {
-  const { repairs, cleaning } = session.project;
+  const { repairs } = session.project;
   const marks = repairs.flat().sort((a, b) => timesOf(a)[0] - timesOf(b)[0]);
   rows = new Map(marks.map((mark) => [mark, rows.get(mark) ?? row(mark)]));
   byId("no-repairs", "p").hidden = marks.length > 0;
   showRows(list, [...rows.values()], byId("no-repairs", "p"));
   byId("repair-count", "span").textContent = marks.length ? String(marks.length) : "";
-  byId("order-in-repair", "p").textContent = cleaning?.enabled
-    ? `First the noise is ${describeAmount(cleaning.reduce_db)}. Then these repairs apply.`
+  byId("order-in-repair", "p").textContent = describeCleaning()
+    ? `First ${describeCleaning()}. Then these repairs apply.`
     : "Only what you mark is changed. For steady noise, use Clean as well.";
   const count = marks.length === 1 ? "Your repair applies" : `Your ${marks.length} repairs apply`;
   byId("order-in-clean", "p").textContent = marks.length ? `${count} after the cleaning.` : "";

@@ -54,6 +54,10 @@ export const choice = {
   picked: /** @type {Mark[]} */ ([]),
   /** The places that a search has proposed for repair. */
   proposed: /** @type {Mark[]} */ ([]),
+  /** The cleaning step whose places are outlined. */
+  step: /** @type {string | null} */ (null),
+  /** The cleaning step that is heard alone, in place of all that is removed. */
+  alone: /** @type {string | null} */ (null),
 };
 
 /** The marks of the drag in progress, and any of the project's marks that they will replace. */
@@ -75,7 +79,11 @@ export const restores = () => ["clean", "repair"].includes(session.project.task 
 export const markLists = () => (restores() ? session.project.repairs : session.project.gestures);
 
 /** The task's stems. Just after a switch, the server still has those of the other task. */
-export const stems = () => (session.status.restores === restores() ? session.status.stems : []);
+export function stems() {
+  if (session.status.restores !== restores()) return [];
+  const alone = restores() && choice.alone;
+  return session.status.stems.map((stem) => (alone && stem === "removed" ? `step:${alone}` : stem));
+}
 
 /** The new names of renamed sources, until the server's stems have them. @type {Map<string, string>} */
 export const renamed = new Map();

@@ -1,8 +1,8 @@
 // The three things that the studio is for, and switching between them.
 
-import { FIRST_CLEANING } from "./cleaning.js";
 import { byId, make, press } from "./dom.js";
 import { adjust } from "./edits.js";
+import { askingToInspect } from "./inspection.js";
 import { hear } from "./player.js";
 import { choose, onField, session } from "./store.js";
 
@@ -10,10 +10,10 @@ import { choose, onField, session } from "./store.js";
 export const TASKS = [
   {
     task: "clean",
-    title: "Clean up noise",
+    title: "Clean up",
     tab: "Clean",
     tool: "select",
-    about: "Turn down hiss, hum, a fan or traffic, all through the recording.",
+    about: "Find noise, hum, clicks, clipping and echo, and take them out.",
   },
   {
     task: "repair",
@@ -52,12 +52,14 @@ export function setUpTasks() {
 }
 
 /**
- * Choosing Clean as a project's first task switches the cleaning on. Looking at it later does not.
+ * Choosing Clean inspects a recording that has no cleaning yet. If that is a project's first task,
+ * the faults are then treated. A later look lists them, and leaves the sound as it is.
  * @param {Task} task
  */
 export function switchTask(task) {
-  const { task: earlier, cleaning } = session.project;
-  if (task === "clean" && !earlier) adjust({ task, cleaning: cleaning ?? FIRST_CLEANING });
+  const { task: earlier, cleaning, inspection, steps } = session.project;
+  const isNew = task === "clean" && !cleaning && !inspection && !steps.length;
+  if (isNew) adjust({ task, ...askingToInspect(earlier ? "list" : "treat") });
   else if (task !== earlier) adjust({ task });
 }
 
@@ -72,6 +74,6 @@ function show(task) {
   for (const element of document.querySelectorAll("[data-for]")) {
     element.toggleAttribute("hidden", !element.getAttribute("data-for")?.includes(entry.task));
   }
-  choose({ tool: entry.tool, picked: [] });
+  choose({ tool: entry.tool, picked: [], alone: null });
   hear("after");
 }

@@ -40,17 +40,45 @@ interface Level {
   mute: boolean;
   solo: boolean;
 }
-interface Cleaning {
+type Settings = Record<string, unknown>;
+interface Treatment {
   enabled: boolean;
-  noise: Clip[];
-  reduce_db: number | null;
+  preset: string;
   recipe: string | null;
+  settings: Settings;
+  reduce_db: number | null;
+}
+interface CleaningStep extends Treatment {
+  name: string;
+  after_noise: boolean;
+}
+interface Cleaning extends Treatment {
+  noise: Clip[];
   link?: string;
+}
+interface Finding {
+  kind: string;
+  text: string;
+  nature: "fault" | "doubt" | "measurement";
+  step: string | null;
+  times: [number, number][];
+  hertz: [number, number] | null;
+}
+interface Inspection {
+  pending: "treat" | "list" | null;
+  findings: Finding[];
+}
+interface Offer {
+  findings: Finding[];
+  steps: CleaningStep[];
+  cleaning: Cleaning | null;
 }
 type Task = "clean" | "repair" | "split";
 interface Project {
   audio: string;
   task: Task | null;
+  inspection: Inspection | null;
+  steps: CleaningStep[];
   cleaning: Cleaning | null;
   repairs: Mark[][];
   repair_strength: number;
@@ -58,7 +86,7 @@ interface Project {
   gestures: Mark[][];
   preset: string;
   recipe: string | null;
-  settings: Record<string, unknown>;
+  settings: Settings;
   other_presets: Record<string, Pick<Project, "recipe" | "settings">>;
   mix: Record<string, Level>;
 }
@@ -92,6 +120,10 @@ interface Status {
   unusedExamples: { source: string; index: number; reason: string }[];
   /** Which channels the cleaning linked, if they were grouped automatically. */
   grouping: string;
+  /** What each cleaning step did, at its full amount. */
+  summaries: Record<string, string>;
+  /** The outcome of an inspection, until the project has it. */
+  offer: Offer | null;
   fault: string;
   notes: string[];
 }
@@ -126,6 +158,8 @@ interface Start {
   presets: { name: string; description: string }[];
   presetGroups: { title: string; names: string[] }[];
   defaultPreset: string;
+  /** The presets that clean up noise. */
+  denoisers: { any: string; speech: string };
   /** The presets that train on examples of each source. */
   examplePresets: string[];
   /** The presets that are made for clips from a search. */
