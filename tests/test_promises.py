@@ -173,6 +173,16 @@ def test_project_with_tasks(cli, version, others):
     np.testing.assert_allclose(cleaned + removed, mixture, atol=1e-4)
 
 
+def test_project_3_has_its_steps_and_findings():
+    project = read_project(HERE / "project-3.unbraid", Path(), "It")
+    steps = [(name, step.enabled, step.reduce_db) for name, step in project.treatments.items()]
+    assert steps == [("dehum", True, 20), ("denoise", True, 12), ("late", False, None)]
+    assert all(step.recipe for step in project.treatments.values())
+    assert [(each.step, each.times) for each in project.inspection.findings] == [
+        ("dehum", [(0, 0.2)])
+    ]
+
+
 def test_bundle_1():
     _, ((prepared, _, _),), parameters = read_contents(HERE / "bundle-1")
     assert [p.title for p in parameters] == ["speech gain", "noise gain", "Learn noise"]

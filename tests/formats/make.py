@@ -73,9 +73,15 @@ def project(path):
     mix, room = (shutil.copy(name, f"{'0' * 16}-{name}") for name in ("mix.wav", "room.wav"))
     examples = [{"file": room}, {"file": mix, "start": 0, "end": 0.2}]
     examples.append({"file": room, "id": "rooms/1.wav", "licence": "CC0"})
+    hum = {"kind": "hum", "text": "Hum at 50 Hz", "nature": "fault"}
     whole = document.Project(
         audio=mix,
         task="repair",
+        inspection={"findings": [hum | {"step": "dehum", "times": [(0, 0.2)], "hertz": (40, 60)}]},
+        steps=[
+            {"name": "dehum", "preset": "dehum", "reduce_db": 20},
+            {"name": "late", "preset": "declick", "enabled": False, "after_noise": True},
+        ],
         cleaning={
             "noise": examples[:2],
             "reduce_db": 12,

@@ -1,5 +1,6 @@
 """One step of a project's cleaning: its request, and a pass that can be paused."""
 
+import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,11 +18,15 @@ from unbraid._audio.signals import Mix, Signal, Track
 from unbraid._base.errors import UnbraidError, collecting_warnings, listing
 from unbraid._base.files import file_name
 from unbraid._graph.cleaning import kept_output, share_left_by
-from unbraid._graph.graph import Graph
+from unbraid._graph.nodes import StepNode
 from unbraid._graph.overrides import with_link
 from unbraid._graph.schema import NOISE, TOP_KEYS
 from unbraid._run.job import denoising_job
 from unbraid._run.separation import Separation
+from unbraid._sources.downloads import Downloads
+from unbraid._sources.earlier_steps import EarlierSteps
+from unbraid._sources.examples import Clip, find_clips
+from unbraid._sources.learner import prepare
 from unbraid.plugin import Match
 
 PRESET, SPEECH_PRESET, LIVE_PRESET = NOISE_STEP, "voice", "denoise-live"
@@ -114,7 +119,7 @@ class Cleaner:
 
     Args:
         request: How to split it.
-        graph: The request's preset.
+        steps: The chain's steps up to the request's own, which is the last.
         recording: The output of the step before, or else the recording as it was opened.
         folder: The folder for the temporary files.
 
@@ -125,11 +130,11 @@ class Cleaner:
     """
 
     def __init__(
-        self, request: CleaningRequest, graph: Graph, recording: Signal, folder: Path
+        self, request: CleaningRequest, steps: Sequence[StepNode], recording: Signal, folder: Path
     ) -> None:
         self.request, self.warnings, self.grouping_note = request, list[str](), ""
         self.summary = ""
-        self._graph, self._recording, self._folder = graph, recording, folder
+        self._steps, self._recording, self._folder = steps, recording, folder
         self._sound, self._noise = Track(recording.format, folder), Track(recording.format, folder)
         self._blocks: Iterator[None] | None = None
 
@@ -157,7 +162,8 @@ class Cleaner:
         If the preset is a chain, its earlier steps may run to the end here, and cannot be paused.
         """
         request, is_open = self.request, False
-        job = denoising_job(self._graph, list(request.noise) or None, None, None, None)
+        noise = [*map(self._passed, find_clips(NOISE, request.noise))] if request.noise else None
+        job = denoising_job(self._steps[-1].graph, noise, None, None, None)
         recording = self._recording.recording(request.name)
         job.check_recording(recording)
         separation = Separation(
@@ -169,6 +175,15 @@ class Cleaner:
         )
         is_open = True
         return separation, kept_output(job.plan)
+
+    def _passed(self, clip: Clip) -> Clip:
+        """Pass an example from a file through the earlier steps, as a chain does."""
+        route = [(step, step.name) for step in self._steps[:-1]]
+        if clip.needs_mixture or not route:
+            return clip
+        example = clip.open(NOISE, None, None, Downloads())
+        passed = EarlierSteps(prepare).passed(route, clip.identity, example, {})
+        return Clip(dataclasses.replace(passed, name=example.name))
 
     def _split(self, separation: Separation, kept: str) -> Iterator[None]:
         """Fill the tracks of the sound and the noise, and yield after each block."""

@@ -21,6 +21,7 @@ from unbraid._base.files import numbered
 from unbraid._base.types import Progress
 from unbraid._graph.build import build_graph
 from unbraid._graph.graph import Graph
+from unbraid._graph.nodes import StepNode
 from unbraid._graph.presets import Preset
 from unbraid._graph.registry import Registry
 from unbraid._marks.shapes import Mark
@@ -133,7 +134,9 @@ class Restorer:
             count = len(request.steps)
             activity = "Cleaning" if count == 1 else f"Cleaning, step {number} of {count}"
             key = (*key, step.cleaning)
-            cleaner = self._pass(step, key, node.graph, signal, partial(progress, activity))
+            cleaner = self._pass(
+                step, key, chain.steps[:number], signal, partial(progress, activity)
+            )
             key, signal = (*key, node.reduce_db), cleaner.cleaned(node.reduce_db)
             results[step.name] = StepResult(cleaner.removed(node.reduce_db), cleaner.summary)
             warnings += cleaner.warnings
@@ -146,7 +149,7 @@ class Restorer:
         self,
         step: StepRequest,
         key: _PassKey,
-        graph: Graph,
+        nodes: Sequence[StepNode],
         signal: Signal,
         progress: Callable[[float], None],
     ) -> Cleaner:
@@ -155,7 +158,7 @@ class Restorer:
         cleaner = next((cleaner for known, cleaner in passes if known == key), None)
         if cleaner is None:
             progress(0)
-            cleaner = Cleaner(step.cleaning, graph, signal, self._folder)
+            cleaner = Cleaner(step.cleaning, nodes, signal, self._folder)
         others = (each for each in passes if each[1] is not cleaner)
         passes[:] = [*others, (key, cleaner)][-_KEPT_PASSES:]
         try:

@@ -39,6 +39,7 @@ class Offer(Params):
 
 def inspect_for_steps(recording: Recording, progress: Progress) -> Offer:
     """Inspect a recording, and offer the steps that `unbraid restore` would choose from."""
+    progress("Inspecting", 0)
     return offer_for(inspect_recording(recording, progress))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from unbraid._apps.project.document import Project, ProjectClip
+from unbraid._apps.project.document import Project, ProjectClip, display_name
 from unbraid._apps.project.repairs import RepairNote
 from unbraid._apps.project.request import SeparationRequest
 from unbraid._base.errors import in_words
@@ -119,11 +119,14 @@ def unused_examples(
             return f"{project.preset} takes no example of {source}."
         if source == NOISE and any("it is set aside" in warning for warning in warnings):
             return "it seems to hold the wanted sound too."
-        name = str(media / clip.file)
+        # A range of the recording goes by its plain name once it is cut from a step's output.
+        names = [str(media / clip.file)]
         if clip.end is not None:
-            name += f"@{TimeRange(round(clip.start or 0, 6), round(clip.end, 6))}"
+            names += [display_name(clip.file)] if clip.file == project.audio else []
+            times = TimeRange(round(clip.start or 0, 6), round(clip.end, 6))
+            names = [f"{name}@{times}" for name in names]
         for fault in ("silent", "too short"):
-            if any(f"{name} is {fault}" in warning for warning in warnings):
+            if any(f"{name} is {fault}" in warning for name in names for warning in warnings):
                 return f"it is {fault}."
         return None
 

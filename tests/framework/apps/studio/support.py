@@ -161,3 +161,13 @@ def exported_stems(page):
         return {
             Path(name).stem: soundfile.read(io.BytesIO(archive.read(name)))[0] for name in names
         }
+
+
+def write_worn_talk(path="worn.wav"):
+    """Write a talk with hiss, mains hum and three clicks, and return its samples."""
+    t = np.arange(TALK_SECONDS * RATE) / RATE
+    hum = 0.01 * sum(np.sin(2 * np.pi * 50 * n * t) / n for n in (1, 2, 3, 5))
+    audio = np.float32(talk(TALK_SECONDS, [])[0] + hum + hiss(TALK_SECONDS) / 10)
+    audio[:, [RATE // 2, 3 * RATE, 6 * RATE]] += 0.6
+    write_clip(path, audio)
+    return soundfile.read(path, dtype="float32")[0]

@@ -121,7 +121,7 @@ def test_looking_at_the_clean_tab_cleans_nothing(page):
         settle(page)
     np.testing.assert_array_equal(soundfile.read(export(page, "mix"))[0], repaired)
     page.click("#task-clean")
-    page.get_by_label("Clean this recording").check()
+    page.get_by_label("Treat the noise").check()
     assert (soundfile.read(export(page, "mix"))[0] != repaired).mean() > 0.9
 
 

@@ -1,6 +1,5 @@
 """How little work a change to the cleaning or the repairs takes, and the command line's part."""
 
-import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -135,7 +134,7 @@ def test_a_cleaning_that_is_interrupted_goes_on_where_it_was(monkeypatch):
 
     with pytest.raises(unbraid.CancelledError):
         restorer.restore(wanted, interrupt)
-    stems, _ = restorer.restore(dataclasses.replace(wanted, reduce_db=9), no_progress)
+    stems, _ = restorer.restore(request(cleaning={"reduce_db": 9}), no_progress)
     np.testing.assert_array_equal(stems["cleaned"].read(0, audio.shape[1]), expected)
     assert len(passes) == 1
 

@@ -75,7 +75,7 @@ function showFindings(inspection) {
   const others = findingsOf(null);
   byId("measurements", "p").textContent = others
     .filter(({ nature }) => nature === "measurement")
-    .map(({ text }) => text)
+    .map(({ text }) => text.replace(/(?<=\d) /g, "\u00a0")) // A number stays with its unit.
     .join(" · ");
   const untreated = others
     .filter(({ nature }) => nature !== "measurement")

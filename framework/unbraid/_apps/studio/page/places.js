@@ -36,7 +36,8 @@ export function markedSteps() {
  */
 export function drawPlaces(context, size) {
   const steps = markedSteps();
-  if (choice.step) drawOutlines(context, size, outlinesOf(choice.step), stepColour(choice.step));
+  const { step } = choice;
+  if (step) drawOutlines(context, size, outlinesOf(step), stepColour(step), { faint: true });
   context.save();
   context.fillStyle = "#0d0f14c0";
   context.fillRect(0, 0, size.width, steps.length * ROW_PIXELS);

@@ -71,6 +71,7 @@ class Row {
     this.element = make("li", { className: "step" }, ...parts);
     this.element.dataset.step = name;
     const amount = make("label", { className: "row" }, "Amount", this.amount, this.amountText);
+    this.amount.ariaLabel = name === NOISE ? "Amount" : `Amount for ${titleOf(name)}`;
     const own = name === NOISE ? [byId("cleaning", "div")] : [];
     this.body.append(amount, ...own, make("h3", {}, "Parameters"), this.about, this.parameters);
     this.enabled.onchange = () => changeStep(name, { enabled: this.enabled.checked });
@@ -82,6 +83,7 @@ class Row {
     this.amount.onchange = () => changeStep(name, { reduce_db: chosen() });
     if (name !== NOISE) return;
     [this.enabled.id, this.amount.id] = ["cleaning-on", "amount"];
+    this.amountText.id = "amount-text";
     this.element.append(this.body);
   }
 
@@ -125,7 +127,8 @@ class Row {
   #showSummary() {
     const { enabled, reduce_db } = stepNamed(this.name);
     const { summaries, stale } = session.status;
-    const text = enabled && Object.hasOwn(summaries, this.name) ? summaries[this.name] : "";
+    const all = enabled && Object.hasOwn(summaries, this.name) ? summaries[this.name] : "";
+    const text = this.#isOpen ? all : all.split(/(?<=\.) (?=[A-Z])/)[0];
     setText(this.summary, text && reduce_db !== null ? `At the full amount: ${text}` : text);
     this.summary.classList.toggle("stale", stale || !isSaved());
   }
