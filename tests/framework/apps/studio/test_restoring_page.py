@@ -167,6 +167,7 @@ def test_a_repair_that_cannot_be_made_says_why_and_the_others_stay(page):
 def test_the_page_says_how_the_channels_were_taken_and_that_can_be_changed(page, cli):
     write_clip("talk.wav", INTERVIEW)
     visit(page, "talk.wav", "clean")
+    page.get_by_label("Treat the noise").check()
     settle(page)
     expect(page.locator("#grouping")).to_contain_text("separate microphones")
     apart = exported(page)
