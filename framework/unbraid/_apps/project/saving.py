@@ -16,7 +16,7 @@ T = TypeVar("T", bound=Treatment)
 
 
 def with_recipes(project: Project, media: Path) -> Project:
-    """Return a project as it is saved, with recipes in place of presets and their settings."""
+    """Return a project as it is saved, with recipes in place of presets."""
     changes: dict[str, object] = {}
     with suppress(UnbraidError):  # An invalid setting must not keep the marks from being saved.
         graph = separation_request(project, media).graph
@@ -28,10 +28,10 @@ def with_recipes(project: Project, media: Path) -> Project:
 
 
 def _with_recipe(name: str, treatment: T, media: Path, link: str | None = None) -> T:
-    """Write out a step's preset. Its settings stay as well, since its live twin takes them."""
+    """Write out a step's preset. Its settings stay apart, since its live twin takes them too."""
     with suppress(UnbraidError), on_missing_weights("download" if treatment.enabled else "ignore"):
         preset = treatment_preset(name, treatment, media)
-        graph = load_graph(preset, with_link(treatment.settings, link))
+        graph = load_graph(preset, with_link({}, link))
         settings = treatment.settings
         if graph.is_substitute:  # It lacks some nodes of the preset that the settings were for.
             settings = {k: v for k, v in settings.items() if k.rpartition(".")[0] in graph.params}
