@@ -181,6 +181,7 @@ def test_a_double_click_acts_on_one_row(page, button):
     expect(page.locator("#proposals li")).to_have_count(3)
     if button == "Delete the":
         page.click("#accept-all")
+        settle(page)  # The repairs' notes move the rows as they arrive.
     buttons = page.get_by_label(button)
     count = buttons.count()
     buttons.nth(1).dblclick(delay=30)

@@ -291,7 +291,18 @@ def test_the_preset_menu_is_grouped_and_has_a_place_for_a_projects_own_preset(pa
     expect(page.locator("#preset")).to_have_value("theirs")
     for title, names in {
         "From this project": ["theirs"],
-        "Clean a recording": ["denoise", "podcast", "podcast-voice", "repair"],
+        "Clean a recording": [
+            "restore",
+            "denoise",
+            "podcast",
+            "podcast-voice",
+            "repair",
+            "dehum",
+            "declick",
+            "declip",
+            "fill-gaps",
+            "dereverb",
+        ],
         "Your presets": ["voice"],
     }.items():
         expect(page.locator(f'optgroup[label="{title}"] option')).to_have_text(names)
