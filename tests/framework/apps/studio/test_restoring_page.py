@@ -38,6 +38,7 @@ def test_a_noisy_talk_with_a_bark_is_cleaned_repaired_undone_and_exported(page, 
     voice, pause, bark = write_talk("talk.wav", [4]), during(0.1, 0.9), during(3.95, 4.3)
     noisy = soundfile.read("talk.wav")[0]
     visit(page, "talk.wav", "clean")
+    page.get_by_label("Treat the noise").check()
     settle(page)
     assert snr(noisy[pause], noisy[pause] - exported(page)[pause]) > 10
 
