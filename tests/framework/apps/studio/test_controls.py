@@ -121,7 +121,7 @@ def test_looking_at_the_clean_tab_cleans_nothing(page):
         settle(page)
     np.testing.assert_array_equal(soundfile.read(export(page, "mix"))[0], repaired)
     page.click("#task-clean")
-    page.get_by_label("Clean this recording").check()
+    page.get_by_label("Treat the noise").check()
     assert (soundfile.read(export(page, "mix"))[0] != repaired).mean() > 0.9
 
 
@@ -181,6 +181,7 @@ def test_a_double_click_acts_on_one_row(page, button):
     expect(page.locator("#proposals li")).to_have_count(3)
     if button == "Delete the":
         page.click("#accept-all")
+        settle(page)  # The repairs' notes move the rows as they arrive.
     buttons = page.get_by_label(button)
     count = buttons.count()
     buttons.nth(1).dblclick(delay=30)
