@@ -16,14 +16,13 @@ from pathlib import Path
 import numpy as np
 
 import unbraid
-from benchmarks.shared.audio import read
+from benchmarks.shared.audio import list_files, read
 from benchmarks.shared.cases import find_cases
 from benchmarks.shared.command_line import add_every, make_parser, run_script
 from benchmarks.shared.ffmpeg import STEREO_44K, looped
 from benchmarks.shared.scores import GAIN_HEADINGS, gain_cells, si_sdr, si_sdr_gain
 from benchmarks.shared.tables import print_header, print_row
 from benchmarks.shared.timing import UNBRAID, keep_bytecode, print_ratios, run_command
-from unbraid._base.folders import audio_files
 
 KINDS = ("hum", "clicks", "clipping", "dropouts")
 SUITES = {  # Each one's fault, and that fault's own preset.
@@ -97,10 +96,16 @@ def print_sound(recordings: Path, every: int) -> None:
 def _recordings(
     root: Path, folders: Sequence[str], every: int
 ) -> Iterator[tuple[str, np.ndarray, int]]:
-    paths = [path for folder in folders for path in audio_files(root / folder, recursive=True)]
+    paths = [path for folder in folders for path in _files(root / folder)]
     for path in paths[::every]:
         audio, rate = read(path)
         yield str(path.relative_to(root)), audio[:, : _MOST_SECONDS * rate], rate
+
+
+def _files(folder: Path) -> list[Path]:
+    return [
+        file for path in list_files(folder) for file in (_files(path) if path.is_dir() else [path])
+    ]
 
 
 def _listed(counts: Counter[str]) -> str:

@@ -25,7 +25,7 @@ from benchmarks import (
 from benchmarks.shared import scores
 from benchmarks.shared.cases import write_case
 from benchmarks.shared.command_line import run_script
-from tests.support import RATE, beeps, hiss, require, snr, talk, vowels, write_clip
+from tests.support import RATE, beeps, chords, hiss, require, snr, talk, vowels, write_clip
 
 FOLDER = Path(benchmarks.__file__).parent
 SCRIPTS = sorted(p.stem for p in FOLDER.glob("*.py") if '"__main__"' in p.read_text("utf-8"))
@@ -261,7 +261,7 @@ def test_a_case_with_no_labels_is_painted_from_computed_marks(two_tones, capsys)
 )
 def test_each_kind_of_damage_changes_a_sound_and_keeps_its_shape(kind):
     require("MP3" not in kind[0] or shutil.which("ffmpeg"), "ffmpeg")
-    sound = np.float64(vowels(2) + hiss() / 50)
+    sound = np.float64(chords(2) + hiss() / 50)  # With no pause for a dropout to fall in.
     damaged = kind[1](sound, RATE, np.random.default_rng(0))
     assert damaged.shape == sound.shape
     assert -1 < snr(sound, damaged) < 40

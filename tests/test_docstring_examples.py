@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import unbraid
+from tests.damage import damaged
 from tests.support import beeps, hiss, write_clip
 
 MODULES = ["unbraid", "unbraid.plugin", "unbraid.numerics", "unbraid.testing"]
@@ -24,7 +25,7 @@ PUBLIC = {
 def _files(sounds):
     speech, piano = beeps(), beeps(hertz=1500)[:, ::-1]
     files = {"talk": speech + hiss(), "room": hiss(seed=1), "mix": speech + piano}
-    files |= {"speech": speech, "piano": piano}
+    files |= {"speech": speech, "piano": piano, "loud": damaged("clipping")}
     files |= {"archive/monday": files["talk"], "archive/tuesday": files["mix"]}
     for name, audio in files.items():
         write_clip(f"{name}.wav", audio)

@@ -106,6 +106,5 @@ def _has_sound(audio: Floats, before: Floats) -> Floats:
     """Return 1, or 0 from the third zero in a row: digital silence has no offset."""
     is_sound = np.hstack([before, audio]) != 0
     count = audio.shape[1]
-    return (is_sound[:, -count:] | is_sound[:, -count - 1 : -1] | is_sound[:, :count]).astype(
-        np.float32
-    )
+    is_near_sound = is_sound[:, -count:] | is_sound[:, -count - 1 : -1] | is_sound[:, :count]
+    return np.asarray(is_near_sound, np.float32)

@@ -77,7 +77,7 @@ class _Scan(Scan):
                 for at, click, odds in zip(*found[:2], network()(found.features)[0], strict=True):
                     if odds > _LIKELY_ODDS and first + at < len(samples):
                         has_clicks |= odds > _SURE_ODDS
-                        yield range(first + at, first + at + len(click)), click @ click, odds
+                        yield range(first + at, first + at + len(click)), click.dot(click), odds
             if not has_clicks:
                 return
 

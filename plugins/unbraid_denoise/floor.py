@@ -44,7 +44,8 @@ def band_powers(samples: Floats, rate: int, seconds: float) -> list[Floats]:
     frames = sliding_window_view(samples, size)[:: size * 3 // 4]
     window = np.hanning(size).astype(np.float32)
     spectra = np.fft.rfft(frames[frames[:, :: size // 8].any(axis=1)] * window, norm="forward")
-    power = (spectra.real**2 + spectra.imag**2) * np.float32(2 * size / (window @ window))
+    scale = np.float32(2 * size / (window @ window))
+    power = np.asarray((spectra.real**2 + spectra.imag**2) * scale, np.float32)
     edges = np.minimum(_EDGES[: max(2, np.searchsorted(_EDGES, 0.46 * rate) + 1)], rate / 2)
     bins = np.rint(edges * size / rate).astype(int)
     return [power[:, low : max(high, low + 1)] for low, high in itertools.pairwise(bins)]

@@ -46,7 +46,8 @@ class _Scan(Scan):
             : len(loudest) * _RATE // rate
         ]
         frames = sliding_window_view(low, _WINDOW)[:: _WINDOW // 4]
-        spectra = fft.rfft(frames * np.hanning(_WINDOW + 1)[:-1].astype(np.float32))
+        window = np.hanning(_WINDOW + 1)[:-1].astype(np.float32)
+        spectra = np.asarray(fft.rfft(frames * window), np.complex64)
         grid = Grid(
             _RATE, _WINDOW // 4, _WINDOW, np.fft.rfftfreq(_WINDOW, 1 / _RATE).astype(np.float64)
         )

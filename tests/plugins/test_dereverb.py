@@ -6,24 +6,11 @@ from nara_wpe.wpe import wpe
 from scipy import signal
 
 import unbraid
+from tests.damage import in_room
 from tests.support import RATE, chords, hiss, in_blocks, recording, restore, snr, vowels
 from unbraid_dereverb.prediction import RunningPredictor, late_sound
 
 PRESETS = ["dereverb", "dereverb-live"]
-
-
-def in_room(dry, seconds=0.8, late_db=-5, channels=1, rate=RATE):
-    """Return a sound in a synthetic room, and that with only the first 50 ms of the response."""
-    t = np.arange(round(seconds * rate)) / rate
-    tail = np.random.default_rng(0).normal(size=(channels, len(t))) * 1000 ** (-t / seconds)
-    early, late = (
-        part / np.linalg.norm(part[0]) for part in (tail * (t < 0.05), tail * (t >= 0.05))
-    )
-    early = (t == 0) + early
-    late *= np.linalg.norm(early[0]) * 10 ** (late_db / 20)
-    return [
-        signal.oaconvolve(dry, part, axes=1)[:, : dry.shape[1]] for part in (early + late, early)
-    ]
 
 
 def speech(seconds=10):

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import unbraid
+from tests.damage import FAULTS, SOUND, damaged, in_room
 from tests.support import RATE, SHIPPED_PRESETS, beeps, hiss, snr, vowels
 
 FIGURES = Path(__file__).with_name("sounds.json")
@@ -33,6 +34,7 @@ _MARKS = [
 _FIRST, _SECOND = vowels(2)[0], vowels(2, pitch=190)[0, ::-1]
 _TALKERS = np.array([_FIRST + 0.05 * _SECOND, _SECOND + 0.05 * _FIRST])
 _BURST = np.pad(4 * hiss(0.2, seed=2), ((0, 0), (RATE * 7 // 10, RATE * 11 // 10)))
+_WET, _DRY = in_room(vowels(6))
 
 SCENES = {  # The wanted sound, the unwanted one, and what the user gives.
     "a marked burst": (
@@ -45,6 +47,8 @@ SCENES = {  # The wanted sound, the unwanted one, and what the user gives.
     "an example of the noise": (_SPEECH, _NOISE, {"examples": {"noise": _EXAMPLES["noise"]}}),
     "nothing": (_SPEECH, _NOISE, {}),
     "two microphones": (_TALKERS, np.float32([[1.5], [0.5]]) * hiss(channels=2), {}),
+    **{kind: (SOUND, damaged(kind) - SOUND, {}) for kind in FAULTS if kind != "noise"},
+    "a room": (_DRY, _WET - _DRY, {}),
 }
 
 

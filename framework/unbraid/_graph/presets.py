@@ -18,7 +18,7 @@ from unbraid._base.files import numbered
 from unbraid._base.text import read_text
 from unbraid._base.types import StrPath
 from unbraid._graph.registry import Registration, Registry, sole_item
-from unbraid._graph.schema import INPUT, Document, validated
+from unbraid._graph.schema import INPUT, RESTORE, Document, validated
 from unbraid._graph.toml import parse_toml
 
 FORMAT = 1
@@ -81,7 +81,7 @@ def find_preset(wanted: PresetLike, registry: Registry, folder: Path = Path()) -
 
 def with_steps(preset: Preset, registry: Registry, outer: Sequence[Preset] = ()) -> Preset:
     """Find the presets that a chain's steps use. `outer` are the chains that it is a step of."""
-    if preset.steps or "steps" not in preset.data:
+    if preset.steps or "steps" not in preset.data or RESTORE in preset.data:
         return preset
     preset = dataclasses.replace(preset, folder=preset.folder.resolve())
     if preset in outer:

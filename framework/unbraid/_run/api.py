@@ -168,9 +168,9 @@ def inspect(
         UnbraidError: If the recording is not usable. In a folder, such a file gets a warning.
 
     Examples:
-        >>> for finding in unbraid.inspect("talk.wav").faults:
-        ...     print(finding.kind, round(finding.value), finding.unit, finding.preset)
-        noise -26 dBFS denoise
+        >>> for finding in unbraid.inspect("loud.wav").faults:
+        ...     print(finding.kind, finding.unit, finding.preset)
+        clipping % of the samples declip
     """
     if not (isinstance(audio, str | os.PathLike) and Path(audio).is_dir()):
         return inspect_recording(open_audio(audio, sample_rate, "The input", track))
@@ -215,11 +215,11 @@ def restore(
         UnbraidError: If an argument or a file is not usable.
 
     Examples:
-        >>> stems = unbraid.restore("talk.wav")
+        >>> stems = unbraid.restore("loud.wav")
         >>> list(stems)
-        ['restored', 'noise']
+        ['restored', 'clipping']
         >>> print(stems.notes[0])
-        Found: Noise at -26 dBFS, ...
+        Found: ...% of the samples are clipped, at -17.1 dBFS...
     """
     job = restoring_job(only, skip, also, with_link(settings, link), Denoising(None, loudness))
     return _run_in_memory(job, open_audio(audio, sample_rate, "The input", track))

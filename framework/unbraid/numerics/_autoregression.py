@@ -17,8 +17,8 @@ def linear_predictor(windowed: Doubles, order: int, floor: float = 1e-8) -> Doub
         floor: White noise to add, as a share of the power. It keeps a pure tone solvable.
 
     Examples:
-        >>> linear_predictor(0.5 ** np.arange(50), order=2).round(3).tolist()
-        [1.0, -0.5, 0.0]
+        >>> linear_predictor(0.5 ** np.arange(50), order=1).round(3).tolist()
+        [1.0, -0.5]
     """
     from unbraid.numerics import _ar_kernels
 

@@ -65,8 +65,8 @@ def it_finds_the_same_each_time_and_at_any_level(subject: Subject) -> None:
 def its_treatments_are_cleaning_presets(subject: Subject) -> None:
     """Name an installed preset that has `keep` and needs no example, and only its settings."""
     for finding in _findings(subject, _worn(4, RATE, 2)):
-        treatments = [(preset, {}) for preset in finding.preset_if.values()]
-        for name, settings in [(finding.preset, finding.settings), *treatments]:
+        for name in (finding.preset, *finding.preset_if.values()):
+            settings = finding.settings if name == finding.preset else {}
             if name:
                 with on_missing_weights("ignore"):
                     preset = find_preset(name, subject.registry)

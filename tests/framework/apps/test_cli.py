@@ -191,7 +191,11 @@ def test_presets_are_listed_by_task_and_then_by_origin(cli, install):
         "More methods",
         "As published in the papers",
     ]
-    assert re.findall(r"^  (\S+)", result.out, re.MULTILINE)[:2] == ["denoise", "podcast"]
+    assert re.findall(r"^  (\S+)", result.out, re.MULTILINE)[:3] == [
+        "restore",
+        "denoise",
+        "podcast",
+    ]
     assert re.search(r"Your presets\n +voice +Mine. \(Replaces the shipped preset", result.out)
     assert re.search(r"From plugins\n +crossover +\(From mine", result.out)
     assert "broken.toml is not valid TOML" in result.err

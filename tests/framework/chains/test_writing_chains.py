@@ -137,7 +137,7 @@ def test_a_shipped_chain_pins_the_present_version_of_each_step():
         ([], {}, "is not a preset"),
         (["dehum", 5], {}, "5 is not a preset"),
         ("denoise@99", {}, "no version 99"),
-        ("dehum@1", {}, "Only shipped presets have versions"),
+        ("gate@1", {}, "Only shipped presets have versions"),
         ("hpss+denoise", {}, "'hpss' splits .* set hpss.keep=harmonic, or put it last"),
         ("dehum+denoise", {"split.iterations": 3}, "'dehum.split.iterations' or 'denoise.split"),
         ("dehum+denoise", {"denoise.spilt.iterations": 3}, "step 'denoise'; did you mean 'split'"),

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import unbraid
+from tests.damage import FAULTS, damaged
 from tests.support import QUICK, RATE, SHIPPED_PRESETS, beeps, hiss, peak_bytes, snr
 from unbraid._graph.build import load_graph
 
@@ -52,6 +53,11 @@ VOICES = [("voice", NOISE), ("voice", {}), ("voice-live", NOISE), ("rnnoise", {}
 VOICES += [("voice-rnnoise", {}), ("voice-rnnoise-live", NOISE)]
 VOICES += [("deepfilternet", {}), ("deepfilternet-live", {})]
 """Networks magnify rounding errors, so these are only roughly independent of the level."""
+RESTORERS = [
+    (name + live, {}) for name in ("dehum", "declick", "dereverb") for live in ("", "-live")
+]
+RESTORERS += [("declip", {}), ("fill-gaps", {}), ("remove-offset", {})]
+"""These remove nothing from most sounds, so their levels are tried on a worn one."""
 ROUNDING_SENSITIVE = {"gsmm-psd", "ar-ml"}
 """These magnify a rounding error in the input about a hundredfold, at any level."""
 
@@ -92,12 +98,13 @@ def test_no_shipped_preset_is_left_out():
     """A preset with effects or mixes changes the sound, so its outputs are not stems."""
     graphs = map(load_graph, SHIPPED_PRESETS)
     only_separate = {graph.name for graph in graphs if len(graph.separators) == len(graph.nodes)}
-    # One refuses mono and one needs marks. Their own tests, and the kit's, hold them to the rules.
-    tested_elsewhere = {"spatial-blind", "repair"}
-    assert only_separate == {preset for preset, _ in PRESETS + VOICES} | tested_elsewhere
+    # These refuse mono, or need marks. Their own tests, and the kit's, hold them to the rules.
+    tested_elsewhere = {"spatial-blind", "fill-channel", "flip-channel", "repair"}
+    tested_here = {preset for preset, _ in PRESETS + VOICES + RESTORERS}
+    assert only_separate == tested_here | tested_elsewhere
 
 
-@each(PRESETS + VOICES)
+@each(PRESETS + VOICES + RESTORERS)
 @settings(max_examples=settings().max_examples // 10)
 @pytest.mark.filterwarnings("ignore:Most of the input was taken for noise")  # It is all noise.
 @given(
@@ -129,7 +136,15 @@ def test_a_louder_input_gives_the_same_stems_louder(case):
             np.testing.assert_allclose(stem / gain, plain[name], atol=tolerance, err_msg=f"{gain=}")
 
 
-@each(PRESETS)
+@each(RESTORERS)
+@pytest.mark.parametrize("gain", [2.0**-17, 2.0**7])
+def test_a_louder_input_is_restored_in_the_same_way(case, gain):
+    audio = damaged(*FAULTS)
+    plain, scaled = (separate(each * audio, *case)["restored"] / each for each in (1, gain))
+    np.testing.assert_allclose(scaled, plain, atol=1e-4)
+
+
+@each(PRESETS + RESTORERS)
 def test_a_sound_may_fade_through_denormal_numbers_to_silence(case):
     audio = np.float32(hiss(1) * np.logspace(0, -50, RATE))
     assert_whole(audio, *case, settings=quick(case[0]))
@@ -149,7 +164,7 @@ def test_stereo_separates_as_mono_does_and_keeps_its_image(gains):
     )
 
 
-@each(PRESETS + VOICES)
+@each(PRESETS + VOICES + RESTORERS)
 def test_silence_stays_silence_and_one_sample_stays_one(case):
     silent = separate(np.zeros(RATE), *case, settings=quick(case[0]))
     assert not any(stem.any() for stem in silent.values())

@@ -90,10 +90,11 @@ def test_dead_duplicated_and_inverted_channels():
 
 
 def test_a_codec_s_cut_off_is_told_within_300_hz():
-    write_clip("full.wav", hiss(4, 44_100))
+    write_clip("full.wav", hiss(4, 44_100), 44_100)
     ffmpeg("-i", "full.wav", "-b:a", "128k", "-cutoff", "15000", "cut.m4a")
     cut, full = ({f.kind: f for f in unbraid.inspect(name)} for name in ("cut.m4a", "full.wav"))
-    assert cut["cut-off band"].value == pytest.approx(15_000, abs=300)
+    # AAC keeps whole bands, and the one that holds 15 kHz ends at line 704 of 1,024.
+    assert cut["cut-off band"].value == pytest.approx(22_050 * 704 / 1024, abs=300)
     assert "cut-off band" not in full
 
 

@@ -20,7 +20,7 @@ SUMMARIES_BY_PANEL = {
         "separate": "Split recordings into stems, or run a project that the studio saved.",
         "find": "Find the other places where a marked sound occurs.",
         "batch": "Separate many files in parallel. Run it again to resume.",
-        "studio": "Clean up noise, remove a sound or split a recording into stems, in a browser.",
+        "studio": "Clean up a recording, remove a sound or split it into stems, in a browser.",
     },
     "Process live audio": {
         "stream": "Run a preset live, between files, pipes and audio devices.",

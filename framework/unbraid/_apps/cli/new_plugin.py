@@ -21,8 +21,8 @@ def new_plugin(
         Role,
         typer.Option(
             metavar="ROLE",
-            help="The kind of component to write: separator, model, analyzer, evaluator or "
-            "provider.",
+            help="The kind of component to write: separator, detector, model, analyzer, evaluator "
+            "or provider.",
         ),
     ] = Role.SEPARATOR,
     kind: Annotated[

@@ -36,7 +36,7 @@ def studio(
         typer.Option("--no-browser", help="Print the studio's address without opening a browser."),
     ] = False,
 ) -> None:
-    """Clean up noise, remove a sound or split a recording into stems, in a browser."""
+    """Clean up a recording, remove a sound or split it into stems, in a browser."""
     with requiring_extra("studio", "The studio"):
         from unbraid._apps.studio.server import studio_server
         from unbraid._apps.studio.session import Session

@@ -21,9 +21,9 @@ class Findings(Sequence[Finding]):
         unread: For a folder, the error of each file that could not be inspected, by its path.
 
     Examples:
-        >>> findings = unbraid.inspect("talk.wav")
+        >>> findings = unbraid.inspect("loud.wav")
         >>> [finding.kind for finding in findings.faults], findings.is_sound
-        (['noise'], False)
+        (['clipping'], False)
     """
 
     def __init__(

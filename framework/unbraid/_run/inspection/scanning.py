@@ -17,7 +17,7 @@ from unbraid._base.errors import CancelledError, UnbraidError, warn
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._graph.registry import Registry
 from unbraid._run.inspection.findings import Findings, ranked
-from unbraid.numerics import Workers
+from unbraid.numerics import JobQueue, Workers
 from unbraid.plugin import Detector, Finding, Query, Scan
 
 _ACTIVITY = "Inspecting"
@@ -37,7 +37,7 @@ def inspect_recording(recording: Recording, progress: Progress = no_progress) ->
     peak = TruePeakMeter(recording.format.channels)
 
     def scanned(workers: Workers) -> Iterator[Floats]:
-        queue = workers.queue(len(scans))
+        queue: JobQueue[None] = workers.queue(len(scans))
         for start, span in spans(recording):
             progress(_ACTIVITY, start / recording.seconds)
             for scan in scans:
