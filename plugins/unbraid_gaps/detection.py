@@ -21,6 +21,7 @@ _LEAST_DEPTH = 12  # How many times louder than its inside a run's edges must be
 _LEAST_STEPS = 4  # The sound beside a flat run must move by so many steps of its bit depth.
 _LEAST_EDGE, _LEAST_MEAN_EDGE = 0.03, 0.2  # Of each side's level. An edit's fade leaves less.
 _MOST_IMBALANCE = 20
+_LINGER_SECONDS, _APPROACH_SECONDS, _APPROACH = 0.002, 0.00012, 0.15  # Of the level beside it.
 _GATED, _FAINT, _INAUDIBLE = 0.18, 0.02, 0.002  # Of the loud sounds' level.
 _GATE_RANGE, _HIGHEST_GATE = 2.2, 0.35
 _MOST_MISSING = 0.3
@@ -157,6 +158,10 @@ def _as_gap(samples: Samples, run: range, rate: int) -> _Gap | None:
     if held and all((np.sign(held) * side <= 1.001 * abs(held)).all() for side in sides):
         return None  # It is the top of a clipped wave.
     levels = [_rms(side) for side in sides]
+    if inside.std() and len(run) < _LINGER_SECONDS * rate:
+        near = max(2, round(_APPROACH_SECONDS * rate))
+        if max(np.abs(side[:near] - held).max() for side in sides) < _APPROACH * min(levels):
+            return None  # The wave comes to zero smoothly, and lingers there.
     sharpness = [
         max(_rms(side[:edge]) / level, _rms(step[:edge]) / _rms(step))
         for side, step, level in zip(sides, steps, levels, strict=True)

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
-from tests.support import RATE, chords, hiss, restore, snr, vowels
+from tests.support import RATE, chords, hiss, recording, restore, snr, vowels
 
 SOUND, VOICE = chords(8), vowels(3) + hiss(3) / 100
 TIMES = np.arange(8 * RATE) / RATE
@@ -112,3 +112,8 @@ def test_channels_are_filled_on_their_own_at_any_rate(rate):
     assert np.array_equal(restored[0], restored[1])
     assert np.array_equal(restored[2], sound[2])
     assert summary.startswith("Filled 1 dropout")
+
+
+def test_a_wave_that_lingers_at_zero_has_no_dropout():
+    speech = np.float32(recording("speech/p225.flac", 20, 5))  # For 0.75 ms, at 22.23 s.
+    assert np.array_equal(restore("fill-gaps", speech)[0], speech)
