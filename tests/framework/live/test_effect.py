@@ -20,6 +20,7 @@ STREAMING = [
     path.stem
     for path in SHIPPED_PRESETS
     if all(node.separator.streams for node in load_graph(path).separators)
+    and not load_graph(path).restore
     and path.stem not in ("gmm-map", "gsmm-mmse", "ar-ml", "ar-mmse2")  # Others have their parts.
 ]
 ONE_OF_EACH_KIND = ["denoise-live", "podcast-live", "voice-live", "rnnoise", "online-plca", "hpss"]
@@ -49,7 +50,8 @@ def examples_for(preset):
     separator = load_graph(preset).separators[-1].separator.name
     if separator in ("supervised-plca", "codebook", "nmf"):
         return NOISE | {"tone": (beeps(), RATE)}
-    return {} if separator in ("rnnoise", "online-deepfilternet", "hpss") else NOISE
+    restores = load_graph(preset).keep == "restored"
+    return {} if restores or separator in ("rnnoise", "online-deepfilternet", "hpss") else NOISE
 
 
 @functools.cache
@@ -78,6 +80,7 @@ def test_blocks_do_not_change_the_output_and_the_latency_is_exact(
     preset, sizes, rate, channels, seconds
 ):
     effect = effect_for(preset)
+    channels = 2 if preset in ("fill-channel", "flip-channel") else channels  # These mend a pair.
     audio = hiss(seconds, rate, channels=channels) + beeps(seconds, rate)
     effect.prepare(rate, channels)
     np.testing.assert_allclose(
