@@ -187,6 +187,8 @@ def read_only(environment):
         homeless | {"HOME": str(environment.folder / "none")},
         for_root,
     )
+    for cached in environment.folder.rglob("*.nb[ic]"):  # The demo has compiled its loops.
+        cached.unlink()
     environment.run("chmod -R a-w", environment.folder)
     try:
         use(locked)
