@@ -1,4 +1,4 @@
-"""The separator, which looks at a second of audio at a time, with a margin on each side."""
+"""The separator, which looks at a few seconds of audio at a time, with a margin on each side."""
 
 import itertools
 from collections.abc import Sequence

@@ -153,10 +153,14 @@ class PresetRun:
         return shares
 
     @property
+    def _energy_taken(self) -> float:
+        """The energy of the measured stems, less what a later step puts back."""
+        return self._removed_energy * (1 - self._share_later) ** 2
+
+    @property
     def _share_changed(self) -> float:
         """The largest share of its input's energy that any step removed as other than noise."""
-        energy = self._removed_energy * (1 - self._share_later) ** 2
-        own = min(energy / self._input_energy, 1) if self._input_energy else 0
+        own = min(self._energy_taken / self._input_energy, 1) if self._input_energy else 0
         return max([own, *(step._share_changed for step in self._steps.values())])
 
     @property
@@ -172,7 +176,7 @@ class PresetRun:
         ]
 
     def _level_line(self) -> str:
-        if not (energy := self._removed_energy * (1 - self._share_later) ** 2):
+        if not (energy := self._energy_taken):
             return "Nothing was removed."
         count = self._recording.length * self._recording.format.channels
         level, before = (10 * math.log10(e / count) for e in (energy, self._input_energy or energy))

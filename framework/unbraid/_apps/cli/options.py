@@ -189,6 +189,12 @@ Bitrate = Annotated[
         rich_help_panel=OUTPUT,
     ),
 ]
+KeepRemoved = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="Also write what was removed to this file.", rich_help_panel=OUTPUT
+    ),
+]
 KeepDepth = Annotated[
     bool,
     typer.Option(

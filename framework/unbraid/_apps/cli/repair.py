@@ -56,14 +56,7 @@ def repair(
             rich_help_panel=help_layout.OUTPUT,
         ),
     ] = None,
-    keep_removed: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="Also write what was removed to this file.",
-            rich_help_panel=help_layout.OUTPUT,
-        ),
-    ] = None,
+    keep_removed: options.KeepRemoved = None,
     bitrate: options.Bitrate = None,
     no_metadata: options.NoMetadata = False,
     preset: options.Preset = "repair",

@@ -52,14 +52,7 @@ def restore(
     ] = None,
     track: options.Track = None,
     loudness: options.Loudness = None,
-    keep_removed: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="Also write all that was removed to this file.",
-            rich_help_panel=help_layout.OUTPUT,
-        ),
-    ] = None,
+    keep_removed: options.KeepRemoved = None,
     save: Annotated[
         Path | None,
         typer.Option(

@@ -25,10 +25,8 @@ class Step:
     findings: Sequence[Finding]
     is_on: bool
     """Whether it runs: by default, unless its findings may be intended."""
-    other_preset: str | None = None
-    """The findings' usual preset, if this is the one for such a recording; or the reverse."""
     note: str = ""
-    """A sentence on the choice between those two."""
+    """A sentence on the choice between the findings' usual preset and a better one."""
 
     @property
     def name(self) -> str:
@@ -62,7 +60,6 @@ def steps_for(findings: Sequence[Finding], choice: RestoreKeys | None = None) ->
             ):
                 step = _with_preset(step, better, kind)
                 break
-            step = dataclasses.replace(step, other_preset=better)
         is_wanted = bool(step.names & asked) or (step.is_on and not choice.only)
         steps.append(dataclasses.replace(step, is_on=is_wanted and not step.names & {*choice.skip}))
     return steps
@@ -80,7 +77,7 @@ def runnable(step: Step, registry: Registry) -> Step:
     except UnbraidError as error:
         settings = {key: value for each in step.findings for key, value in each.settings.items()}
         note = f"{usual!r} runs in place of {step.preset!r}. {error}"
-        return Step(usual, settings, step.findings, step.is_on, step.preset, note)
+        return Step(usual, settings, step.findings, step.is_on, note)
     return step
 
 
@@ -102,4 +99,4 @@ def as_toml(preset: Preset, description: str) -> str:
 
 def _with_preset(step: Step, preset: str, kind: str) -> Step:
     note = f"The recording is clearly {kind}, so {preset!r} runs in place of {step.preset!r}."
-    return Step(preset, {}, step.findings, step.is_on, step.preset, note)
+    return Step(preset, {}, step.findings, step.is_on, note)
