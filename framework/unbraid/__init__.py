@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     )
     from unbraid._run.fetching import fetch
     from unbraid._run.inspection.findings import Findings
+    from unbraid._run.mixdown.api import mixdown
     from unbraid._run.refiner import Refiner
     from unbraid._run.stems import Stems
     from unbraid._sources.model_file import load_model, save_model
@@ -56,6 +57,7 @@ __all__ = [
     "learn",
     "load_labels",
     "load_model",
+    "mixdown",
     "repair",
     "restore",
     "save_labels",
@@ -85,6 +87,7 @@ _NAMES_BY_MODULE = {
     ],
     "_run.inspection.findings": ["Findings"],
     "_run.fetching": ["fetch"],
+    "_run.mixdown.api": ["mixdown"],
     "_run.refiner": ["Refiner"],
     "_run.stems": ["Stems"],
     "_sources.model_file": ["load_model", "save_model"],

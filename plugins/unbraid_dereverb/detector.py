@@ -82,6 +82,10 @@ class _Scan(Scan):
                 order=60,
                 on_request=True,
             )
+        is_speech = [room.speech_odds > _LIKELY_SPEECH_ODDS for *_, room in heard]
         if heard and (odds := min(room.speech_odds for *_, room in heard)) > _CLEAR_SPEECH_ODDS:
             percent = 100 / (1 + math.exp(-odds))
             yield Finding(kind="speech", value=percent, unit="% likely", text="Speech throughout")
+        elif heard and (percent := 100 * np.mean(is_speech)) >= 50:
+            text = f"Speech in about {percent:.0f}% of the sound"
+            yield Finding(kind="mostly speech", value=percent, unit="% of the sound", text=text)

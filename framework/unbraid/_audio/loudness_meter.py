@@ -1,7 +1,7 @@
 """Integrated loudness in LUFS, as ITU-R BS.1770-4 defines it, in constant memory."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,12 @@ from unbraid._base.types import Floats
 ABSOLUTE_GATE = -70.0
 """The level in LUFS below which a window is left out of the loudness."""
 
+HOP_SECONDS = 0.1
+"""The time from one window to the next."""
+
 _RELATIVE_GATE = -10.0  # LU, from the loudness of the windows above the absolute gate.
 _OFFSET = -0.691  # dB. It cancels the K-weighting's gain at 997 Hz.
-_HOP_SECONDS, _HOPS_IN_WINDOW = 0.1, 4
+_HOPS_IN_WINDOW = 4
 
 # The histogram spans all that float32 audio can reach, so that the gates can follow any gain.
 _LOWEST_LUFS, _HIGHEST_LUFS, _BINS_PER_LU = -200, 320, 100
@@ -40,36 +43,24 @@ class Measurement:
     """
 
     def __init__(self, blocks: Iterable[Floats], format: Format) -> None:
-        from scipy.signal import sosfilt
-
         bins = np.arange(_LOWEST_LUFS * _BINS_PER_LU, _HIGHEST_LUFS * _BINS_PER_LU)
         self._bin_lufs = (bins + 0.5) / _BINS_PER_LU
         self._counts, self._powers = np.zeros((2, len(bins)))
-        self.peak = 0.0
-        sections = k_weighting(format.sample_rate)
-        state = np.zeros((len(sections), format.channels, 2))
-        weights = _channel_weights(format)
-        hop = round(_HOP_SECONDS * format.sample_rate)
-        hops, length, energy = np.zeros(0), 0, 0.0
-        for block in regroup(blocks, hop * max(1, BLOCK // hop)):
-            self.peak = max(self.peak, float(np.abs(block).max()))
-            # Without the tiny offset, silence decays into subnormal numbers, which are very slow.
-            weighted, state = sosfilt(sections, block.astype(np.float64) + 1e-30, zi=state)
-            power = weights @ np.square(weighted)
-            length, energy = length + len(power), energy + float(power.sum())
-            whole = power[: len(power) - len(power) % hop].reshape(-1, hop)
-            hops = np.concatenate([hops[1 - _HOPS_IN_WINDOW :], whole.mean(axis=1)])
-            if len(hops) >= _HOPS_IN_WINDOW:
-                self._add(np.convolve(hops, np.ones(_HOPS_IN_WINDOW) / _HOPS_IN_WINDOW, "valid"))
-        self.is_short = length < _HOPS_IN_WINDOW * hop
-        if self.is_short:
-            self._add(np.array([energy / max(1, length)]))
+        self.peak, self._length = 0.0, 0
+        for powers in window_powers(map(self._noted, blocks), format):
+            self._add(powers)
+        self.is_short = self._length < _HOPS_IN_WINDOW * round(HOP_SECONDS * format.sample_rate)
 
     def lufs(self, gain_db: float = 0) -> float:
         """Return the integrated loudness after a gain, or -inf if no window passes the gate."""
         above_silence = self._mean_above(ABSOLUTE_GATE - gain_db)
         gate = max(ABSOLUTE_GATE - gain_db, above_silence + _RELATIVE_GATE)
         return self._mean_above(gate) + gain_db
+
+    def _noted(self, block: Floats) -> Floats:
+        self.peak = max(self.peak, float(np.abs(block).max(initial=0)))
+        self._length += block.shape[1]
+        return block
 
     def _add(self, powers: NDArray[np.float64]) -> None:
         """Add windows to the histogram, given the mean K-weighted power of each."""
@@ -85,7 +76,34 @@ class Measurement:
         first = np.searchsorted(self._bin_lufs, gate)
         if not (count := self._counts[first:].sum()):
             return -math.inf
-        return _OFFSET + 10 * math.log10(self._powers[first:].sum() / count)
+        return lufs_of(self._powers[first:].sum() / count)
+
+
+def window_powers(blocks: Iterable[Floats], format: Format) -> Iterator[NDArray[np.float64]]:
+    """Yield the mean K-weighted power of each 400 ms window, or of a shorter signal as a whole."""
+    from scipy.signal import sosfilt
+
+    sections = k_weighting(format.sample_rate)
+    state = np.zeros((len(sections), format.channels, 2))
+    weights = _channel_weights(format)
+    hop = round(HOP_SECONDS * format.sample_rate)
+    hops, length, energy = np.zeros(0), 0, 0.0
+    for block in regroup(blocks, hop * max(1, BLOCK // hop)):
+        # Without the tiny offset, silence decays into subnormal numbers, which are very slow.
+        weighted, state = sosfilt(sections, block.astype(np.float64) + 1e-30, zi=state)
+        power = weights @ np.square(weighted)
+        length, energy = length + len(power), energy + float(power.sum())
+        whole = power[: len(power) - len(power) % hop].reshape(-1, hop)
+        hops = np.concatenate([hops[1 - _HOPS_IN_WINDOW :], whole.mean(axis=1)])
+        if len(hops) >= _HOPS_IN_WINDOW:
+            yield np.convolve(hops, np.ones(_HOPS_IN_WINDOW) / _HOPS_IN_WINDOW, "valid")
+    if length < _HOPS_IN_WINDOW * hop:
+        yield np.array([energy / max(1, length)])
+
+
+def lufs_of(power: float) -> float:
+    """Convert a mean K-weighted power to a loudness."""
+    return _OFFSET + 10 * math.log10(power)
 
 
 def _channel_weights(format: Format) -> NDArray[np.float64]:

@@ -7,7 +7,7 @@ import threading
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -117,15 +117,31 @@ def store(
     tracks: dict[str, Track] = {}
     for signals in blocks:
         for name, block in signals.items():
-            try:
+            with _storing_in(folder):
                 if name not in tracks:
                     tracks[name] = Track(format, folder)
                     if cleanup:
                         cleanup.callback(tracks[name].close)
                 tracks[name].append(block)
-            except OSError as error:
-                raise UnbraidError(
-                    f"Cannot write a temporary file in {folder or tempfile.gettempdir()}: "
-                    f"{reason(error)}; free some space there."
-                ) from error
     return {name: track.recording(name) for name, track in tracks.items()}
+
+
+def stored(blocks: Iterable[Floats], format: Format, folder: Path | None = None) -> Track:
+    """Write the blocks of one signal to a `Track`."""
+    with _storing_in(folder):
+        track = Track(format, folder)
+    for block in blocks:
+        with _storing_in(folder):
+            track.append(block)
+    return track
+
+
+@contextmanager
+def _storing_in(folder: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise UnbraidError(
+            f"Cannot write a temporary file in {folder or tempfile.gettempdir()}: "
+            f"{reason(error)}; free some space there."
+        ) from error

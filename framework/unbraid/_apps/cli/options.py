@@ -291,6 +291,11 @@ def preset_changes(settings: Iterable[str] | None, link: str | None) -> dict[str
     return with_link(parse_settings(settings or ()), link)
 
 
+def comma_separated(given: Iterable[str] | None) -> list[str]:
+    """List the names in a repeatable option, each of whose values may hold several."""
+    return [name for each in given or () for name in each.split(",")]
+
+
 def by_name(assignments: Iterable[str] | None, option: str) -> dict[str, list[str]]:
     """Group the values of `NAME=VALUE` arguments by name. `option` is the flag, for errors.
 
@@ -346,7 +351,7 @@ def make_effect(
         examples=by_name(examples, "--example"),
         models=models_by_source(models),
         stem=stem,
-        gains_db=_gains_by_stem(gains),
+        gains_db=parse_gains(gains),
         settings=settings,
         seed=seed,
         allow_vst3=allow_vst3,
@@ -356,7 +361,7 @@ def make_effect(
     return effect
 
 
-def _gains_by_stem(assignments: Iterable[str] | None) -> dict[str, float]:
+def parse_gains(assignments: Iterable[str] | None) -> dict[str, float]:
     """Parse `--gain STEM=DB` arguments. The last gain given for a stem counts."""
     gains = {}
     for stem, (*_, text) in by_name(assignments, "--gain").items():

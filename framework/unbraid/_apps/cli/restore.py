@@ -70,9 +70,7 @@ def restore(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Find and mend a recording's clipping, dropouts, clicks, hum and noise."""
-    only, skip, also = (
-        [name for each in given or () for name in each.split(",")] for given in (only, skip, also)
-    )
+    only, skip, also = map(options.comma_separated, (only, skip, also))
     denoising = Denoising(None, loudness, RESTORED, _REMOVED if keep_removed else None)
     job = restoring_job(only, skip, also, options.preset_changes(settings, link), denoising)
     require_file(input)

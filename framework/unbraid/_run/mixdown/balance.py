@@ -1,0 +1,93 @@
+"""Choosing each track's gain in the mix, from how loud it is and when."""
+
+from collections.abc import Callable, Collection, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unbraid._audio.loudness_meter import HOP_SECONDS, lufs_of, window_powers
+from unbraid._base.errors import warn
+from unbraid._run.mixdown.tracks import Track
+
+Powers = NDArray[np.float64]
+
+_BED_LU = 15
+_GATE = 0.1  # BS.1770's relative gate.
+_LOUDEST_SECONDS = 2
+_ACTIVE, _LEADING = 10**-1.5, 4
+_RARELY, _NEARLY_ALWAYS = 0.02, 0.85
+_PAUSE_SECONDS = 2
+
+
+def choose_gains(
+    tracks: Sequence[Track], channels: int, lufs: float, chosen: Collection[Track], say: Callable[[str], None]
+) -> dict[Track, float]:
+    """Return the gain in dB of each track that belongs in the mix.
+
+    Args:
+        tracks: They are lined up already.
+        channels: Of the mix. A mono track is louder in a stereo mix, which plays it on both sides.
+        lufs: The loudness to bring each talker to.
+        chosen: The tracks whose kind the user has named, and which therefore belong in it.
+        say: Takes a sentence for the user.
+    """
+    powers = {
+        track: np.concatenate(list(window_powers(track.audio.blocks(), track.audio.format)))
+        * (channels / track.audio.format.channels)
+        for track in tracks
+    }
+    own = {track: _own_power(powers[track]) for track in tracks}
+    levels = {track: powers[track] / own[track] for track in tracks}
+    talkers = [track for track in tracks if track.is_speech]
+    while copy := _copy_of_others({talker: levels[talker] for talker in talkers}, chosen):
+        warn(
+            f"{copy.name} holds the others' talk and none of its own, as a camera or a mix track "
+            "does, so it is left out of the mix. To keep it, name it as speech."
+        )
+        talkers.remove(copy)
+    others = [track for track in tracks if not track.is_speech]
+    if not talkers:
+        say("No track was taken for speech, so the tracks keep their dynamics and their balance.")
+        return dict.fromkeys(others, 0)
+
+    gains = {talker: lufs - lufs_of(own[talker]) for talker in talkers}
+    if len(talkers) > 1:
+        came = ", ".join(f"{talker.name} {lufs_of(own[talker]):.1f}" for talker in talkers)
+        say(f"The talkers were brought to one loudness, from these in LUFS: {came}.")
+    speaks = np.any([levels[talker] > _ACTIVE for talker in talkers], axis=0)
+    reach = round(_PAUSE_SECONDS / HOP_SECONDS / 2)
+    is_talk = np.convolve(speaks, np.ones(2 * reach + 1))[reach:][: len(speaks)] > 0
+    most = max(gains.values())  # A faint noise is never made into a loud one.
+    for track in others:
+        is_bed = np.sum(is_talk & (levels[track] > _ACTIVE)) > np.sum(levels[track] > _ACTIVE) / 2
+        gains[track] = min(lufs - _BED_LU * is_bed - lufs_of(own[track]), most)
+        under = lufs - lufs_of(own[track]) - gains[track]
+        level = f"{under:.0f} LU under the talk" if under >= 0.5 else "as loud as the talk"
+        say(f"{track.name} is mixed as music, with its dynamics, {level}.")
+    return gains
+
+
+def _own_power(powers: Powers) -> float:
+    """Return a track's loudness as a power, by gating from its loudest moments downwards.
+
+    BS.1770 sets its gate from the mean, which for a guest of few words is that of the pauses.
+    """
+    loudest = np.sort(powers)[::-1]
+    means = np.cumsum(loudest) / np.arange(1, len(loudest) + 1)
+    least = min(round(_LOUDEST_SECONDS / HOP_SECONDS), len(loudest))
+    is_gated = np.append(loudest[least:] < _GATE * means[least - 1 : -1], True)
+    return max(float(means[least - 1 + is_gated.argmax()]), 1e-30)
+
+
+def _copy_of_others(levels: dict[Track, Powers], chosen: Collection[Track]) -> Track | None:
+    """Find a track that sounds whenever another does, and hardly ever stands over them."""
+    copies = []
+    for track, own in levels.items():
+        if track not in chosen and len(levels) > 1:
+            others = np.max([level for t, level in levels.items() if t is not track], axis=0)
+            leads = np.sum(own > np.maximum(_LEADING * others, _GATE))
+            follows = np.sum((own > _ACTIVE) & (others > _GATE))
+            if leads < _RARELY * follows and follows > _NEARLY_ALWAYS * np.sum(others > _GATE):
+                copies.append(track)
+    # Of two copies, the one with fuller pauses is further from the talker.
+    return max(reversed(copies), key=lambda track: np.percentile(levels[track], 10), default=None)
