@@ -31,11 +31,15 @@ class Take(NamedTuple):
 
 
 class Room:
-    """Mixes random takes. Each method that `BLEEDING` or `CLEAN` names makes one kind."""
+    """Mixes random takes. Each method that `BLEEDING` or `CLEAN` names makes one kind.
+
+    Attributes:
+        metres: The range of the extra distance from a source to the other microphones.
+    """
 
     def __init__(self, audio: Path, seed: int, seconds: float = SECONDS) -> None:
         self._audio, self._rng, self._seconds = audio, np.random.default_rng(seed), seconds
-        self._rate, self._measured = RATE, False
+        self._rate, self._measured, self.metres = RATE, False, (0.8, 2.5)
         self._bleed_db, self._tail_seconds = self._rng.uniform([10, 0.25], [20, 0.6])
 
     def two_talkers(self) -> Take:
@@ -76,7 +80,8 @@ class Room:
         """Each microphone has a noise of its own, 20 dB down."""
         own, heard, rate = self.two_talkers()
         noise = [self._excerpt(path) for path in self._choose("noise", 2)]
-        return Take(*(x + 0.1 * own.std(axis=1)[:, None] * noise for x in (own, heard)), rate)
+        added = 0.1 * own.std(axis=1)[:, None] * noise
+        return Take(own + added, heard + added, rate)
 
     def measured_room(self) -> Take:
         """The tails are cut from a measured response of a studio, a hall or a church."""
@@ -102,7 +107,9 @@ class Room:
     def same_notes(self) -> Take:
         """Two passages of one piano piece, with no bleed."""
         self._bleed_db = 200
-        return self.record(np.array([self._excerpt(self._audio / "music/piano.flac") for _ in "ab"]))
+        return self.record(
+            np.array([self._excerpt(self._audio / "music/piano.flac") for _ in "ab"])
+        )
 
     def talk(self, count: int, turn: float = 0) -> Samples:
         """Return talkers who speak in turn, by default for 2 to 4 s, and overlap by 0.5 s."""
@@ -131,7 +138,8 @@ class Room:
         own += 0.002 * self._rng.normal(size=own.shape)
         gains = 10 ** (self._rng.uniform(-6, 6, (len(own), 1)) / 20)
         gains *= 0.7 / np.abs(gains * (own + bleed)).max()
-        return Take(*((gains * x).astype(np.float32) for x in (own, own + bleed)), self._rate)
+        own, heard = (gains * [own, own + bleed]).astype(np.float32)
+        return Take(own, heard, self._rate)
 
     @property
     def _times(self) -> Samples:
@@ -153,7 +161,7 @@ class Room:
             room = _read(self._choose("rooms", 1)[0], rate)[0]
             tail = room[np.abs(room).argmax() + rng.integers(40, 400) :][: 2 * rate]
             taps = np.arange(len(tail))
-        delay = 0 if is_own else rng.uniform(0.8, 2.5) * rate / _METRES_PER_SECOND
+        delay = 0 if is_own else rng.uniform(*self.metres) * rate / _METRES_PER_SECOND
         tail = tail * (taps > delay + rate / 400)
         response = np.sinc(taps - delay) + (0.15 if is_own else 1) * tail / np.linalg.norm(tail)
         gain = 1 if is_own else amplitude(rng.uniform(-2, 2) - self._bleed_db)

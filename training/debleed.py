@@ -56,13 +56,15 @@ def draw_sources(rng: Rng, sounds: Sounds, count: int, length: int) -> Array:
         sound = recorded_sound(rng, folders, length, _RATE)
         sound = unit(synthetic.filtered(sound, _RATE, synthetic.tone_curve(rng, 3)))
         if rng.random() < (0.85 if is_talk else 0.15):
-            heard = (turns == number) | (synthetic.wander(rng, length, _RATE, 1) > rng.uniform(0, 2))
+            heard = (turns == number) | (
+                synthetic.wander(rng, length, _RATE, 1) > rng.uniform(0, 2)
+            )
             sound = sound * signal.oaconvolve(heard, np.hanning(801) / 400, "same")
         sources.append(sound * decibels(rng, rng.choice([-4, -4, -20]), 0))
     return np.array(sources, np.float32)
 
 
-def draw_heard(rng: Rng, sound: Array, seconds: float, echo: float, places: int) -> Array:
+def draw_heard(rng: Rng, sound: Array, seconds: float, echo: np.float32, places: int) -> Array:
     """Return a sound as a microphone hears it, from a source that glides or jumps among places."""
     taps = np.arange(int(seconds * _RATE))
     position = np.linspace(0, places - 1, len(sound))
@@ -139,7 +141,11 @@ def fit(examples: Sequence[Points], steps: int, rng: Rng) -> Perceptron:
         return gain_loss(outputs, points.targets, points.weights)
 
     settings = Settings(
-        steps=steps, reweigh_at=evenly_spaced(8, steps), jitter=0.02, decay=0.01, clips_gradient=True
+        steps=steps,
+        reweigh_at=evenly_spaced(8, steps),
+        jitter=0.02,
+        decay=0.01,
+        clips_gradient=True,
     )
     gradient = functools.partial(backpropagate, network, loss)
     train("debleed", network.weights, examples, settings, rng, gradient=gradient, emphasis=emphasis)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from unbraid.numerics import Workers
 from unbraid.plugin import Floats, Grid, Spectra
 from unbraid_debleed import cancelling, masking
 from unbraid_debleed.kalman import BINS
@@ -11,6 +12,7 @@ from unbraid_debleed.leaks import Matrix
 
 _LEADING_HERTZ = 150, 3500
 _LOWEST_HERTZ = 20  # Under this lies a DC offset, which one channel would "predict" in another.
+_LOW_BANDS, _CANCELLED = 8, (0.05, 0.15)  # With no bleed, cancelling takes up to 0.04 by chance.
 _FAINTEST = 1e-6  # A band whose peaks are further under the span's holds only rounding error.
 
 
@@ -34,12 +36,31 @@ class Bands:
         band = self._spectra[..., start : start + BINS]
         return self._scaled(np.pad(band, ((0, 0), (0, 0), (0, BINS - band.shape[2])), "symmetric"))
 
-    def bleed(self, start: int, mask: cancelling.Mask) -> Spectra:
-        """Return the bleed in a band, (channels, frames, bins)."""
+    def bleed(self, start: int, mask: cancelling.Mask) -> tuple[Spectra, Floats]:
+        """Return the bleed in a band, (channels, frames, bins), and `own_sound`'s shares."""
         spectra, shares, scales = self.scaled(start)
         filters = cancelling.filters_for(self._grid.frequencies[start], self._grid.frame_rate)
-        own = cancelling.own_sound(spectra, shares, self._leads, filters, mask)
-        return ((spectra - own) * scales)[..., : self._spectra.shape[2] - start]
+        own, cancelled = cancelling.own_sound(spectra, shares, self._leads, filters, mask)
+        return ((spectra - own) * scales)[..., : self._spectra.shape[2] - start], cancelled
+
+    def write_bleed(self, out: Spectra, mask: cancelling.Mask, workers: Workers) -> None:
+        """Fill an array of zeros with the span's bleed.
+
+        Levels alone cannot tell bleed from a quiet moment of a channel's own source. So a channel
+        loses nothing unless cancelling has worked on it, in at least two of the low bands.
+        """
+
+        def solve(start: int) -> Floats:
+            out[..., start : start + BINS], cancelled = self.bleed(start, mask)
+            return cancelled
+
+        if not self.starts:
+            return
+        cancelled = np.sort(workers.map(solve, self.starts[:_LOW_BANDS]), axis=0)[-2:][0]
+        trust = np.interp(cancelled, _CANCELLED, [0, 1]).astype(np.float32)
+        if trust.any():
+            workers.map(solve, self.starts[_LOW_BANDS:])
+        out *= trust[:, None, None]
 
     def _scaled(self, spectra: Spectra) -> tuple[Spectra, Floats, Floats]:
         peaks = np.abs(spectra).max(axis=(1, 2)).astype(np.float64)

@@ -54,7 +54,9 @@ class Filters:
 
     def padded(self, values: NDArray[np.generic]) -> NDArray[np.generic]:
         """Add the silence that the taps read beyond the ends of (..., frames, bins)."""
-        return np.pad(values, [*[(0, 0)] * (values.ndim - 2), (self.lags[-1], -self.lags[0]), (0, 0)])
+        return np.pad(
+            values, [*[(0, 0)] * (values.ndim - 2), (self.lags[-1], -self.lags[0]), (0, 0)]
+        )
 
     def spread(self, powers: Floats) -> Floats:
         """Return the power, (frames, bins), that a sound would have after a typical response."""
@@ -86,8 +88,10 @@ def filters_for(hertz: float, frame_rate: float) -> Filters:
     return Filters((-1, 0, 1, 2, 4), 1, frame_rate)
 
 
-def own_sound(spectra: Spectra, shares: Floats, leads: Floats, filters: Filters, mask: Mask) -> Spectra:
-    """Return each channel without the others' sources.
+def own_sound(
+    spectra: Spectra, shares: Floats, leads: Floats, filters: Filters, mask: Mask
+) -> tuple[Spectra, Floats]:
+    """Take the others' sources out of each channel.
 
     Args:
         spectra: A band of `BINS` bins, (channels, frames, bins), scaled so that in each channel
@@ -96,6 +100,10 @@ def own_sound(spectra: Spectra, shares: Floats, leads: Floats, filters: Filters,
         leads: From `masking.leads`, (channels, frames).
         filters: What to cancel with.
         mask: What to do with the rest.
+
+    Returns:
+        The channels' own sound. And for each, the share of its power that cancelling took, in the
+        cells that should hold mostly bleed. That is about 0 if it has no bleed.
     """
     heard = power(spectra)
 
@@ -103,7 +111,7 @@ def own_sound(spectra: Spectra, shares: Floats, leads: Floats, filters: Filters,
         return filters.spread(np.tensordot(shares[channel], powers, 1))
 
     own, targets = spectra.copy(), np.flatnonzero(shares.any(axis=1)).tolist()
-    own_power = heard.copy()
+    own_power, cancelled = heard.copy(), np.zeros(len(heard), np.float32)
     for channel in targets * 2:  # The first estimates: a mask from the levels alone.
         gain = heard[channel] / (heard[channel] + 2 * expected(channel, own_power) + TINY)
         own[channel], own_power[channel] = gain * spectra[channel], gain**2 * heard[channel]
@@ -115,7 +123,7 @@ def own_sound(spectra: Spectra, shares: Floats, leads: Floats, filters: Filters,
             bleed = expected(channel, own_power)
             noise = smoothed_over_bins(own_power[channel]) + TINY
             noise += np.float32(_LEAST_ERROR if number else _FIRST_ERROR) * bleed
-            weights = 1 / (noise + np.float32(0.1) * bleed)  # High where the bleed is alone.
+            weights = np.reciprocal(noise + np.float32(0.1) * bleed)  # High for bleed alone.
             predicted, doubt, variance = _predicted(
                 spectra[channel],
                 _as_pairs(filters.padded(own[sources])),
@@ -138,7 +146,12 @@ def own_sound(spectra: Spectra, shares: Floats, leads: Floats, filters: Filters,
             )
             gain = mask(channel, evidence)
             own[channel], own_power[channel] = gain * left, gain**2 * evidence.left_power
-    return own
+            telling = np.square(weights * bleed) / (heard[channel] + np.float32(0.1) * bleed + TINY)
+            before, after = (
+                np.vdot(telling, p) + TINY for p in (heard[channel], evidence.left_power)
+            )
+            cancelled[channel] = 1 - after / before
+    return own, cancelled
 
 
 def _predicted(
@@ -150,9 +163,15 @@ def _predicted(
     nearby: Callable[[Floats], Floats],
 ) -> _Prediction:
     """Blend the predictions for a still source and for a moving one, as they fit best nearby."""
-    predict = functools.partial(kalman.predict, _as_pairs(heard), sources, filters.offsets, noise, prior)
+    predict = functools.partial(
+        kalman.predict, _as_pairs(heard), sources, filters.offsets, noise, prior
+    )
     still, moving = (
-        _from_both_sides(heard, [predict(drift / filters.frame_rate, step, _GUARD_FRAMES) for step in (1, -1)], nearby)
+        _from_both_sides(
+            heard,
+            [predict(drift / filters.frame_rate, step, _GUARD_FRAMES) for step in (1, -1)],
+            nearby,
+        )
         for drift in (_STILL, _MOVING)
     )
 
@@ -160,8 +179,8 @@ def _predicted(
         return np.clip(nearby((whole * part.conj()).real) / (nearby(power(part)) + TINY), 0, 1)
 
     motion = share_of(moving.bleed - still.bleed, heard - still.bleed)
-    bleed, doubt, variance = (a + motion * (b - a) for a, b in zip(still, moving, strict=True))
-    return _Prediction(share_of(bleed, heard) * bleed, doubt, variance)
+    blend = _Prediction._make(a + motion * (b - a) for a, b in zip(still, moving, strict=True))
+    return blend._replace(bleed=share_of(blend.bleed, heard) * blend.bleed)
 
 
 def _from_both_sides(
@@ -174,7 +193,9 @@ def _from_both_sides(
     ratio = np.clip(errors[0] / errors[1], 1e-4, 1e4) ** 2
     share, difference = variances[1] / (variances[1] + ratio * variances[0]), first - second
     doubt = share * (1 - share) * power(difference)
-    return _Prediction(second + share * difference, doubt, 1 / sum(1 / v for v in variances))
+    return _Prediction(
+        second + share * difference, doubt, np.reciprocal(np.reciprocal(variances).sum(axis=0))
+    )
 
 
 def _as_complex(pairs: Floats) -> Spectra:

@@ -43,6 +43,14 @@ class Cells(NamedTuple):
     correlations: NDArray[np.float16]
     """Of each pair of channels, with no delay: (cells, pairs)."""
 
+    def taken(self, which: slice) -> "Cells":
+        """Return some of the cells."""
+        return Cells(self.levels[which], self.is_sound[which], self.correlations[which])
+
+    def joined(self, other: "Cells") -> "Cells":
+        """Return these cells and some others."""
+        return Cells._make(np.concatenate(parts) for parts in zip(self, other, strict=True))
+
 
 @dataclass(frozen=True)
 class Leaks:
@@ -63,13 +71,15 @@ def measure(spectra: Iterable[Spectra], grid: Grid) -> Cells | None:
     length = grid.frames_in(_CELL_SECONDS)
     kept: Cells | None = None
     stride = 1
-    for stretch in _stretches((part[..., : edges[-1]] for part in spectra), _STRETCH_CELLS * length):
+    for stretch in _stretches(
+        (part[..., : edges[-1]] for part in spectra), _STRETCH_CELLS * length
+    ):
         if stretch.shape[1] < length or len(edges) < 2:
             continue
-        new = Cells(*(part[::stride] for part in _cells(stretch, edges[:-1], length)))
-        kept = Cells(*map(np.concatenate, zip(kept, new, strict=True))) if kept else new
+        new = _cells(stretch, edges[:-1], length).taken(np.s_[::stride])
+        kept = kept.joined(new) if kept else new
         if len(kept.levels) > _MOST_CELLS:
-            kept, stride = Cells(*(part[::2] for part in kept)), 2 * stride
+            kept, stride = kept.taken(np.s_[::2]), 2 * stride
     return kept if kept and len(kept.levels) >= _FEWEST_CELLS else None
 
 
@@ -145,7 +155,7 @@ def _cells(spectra: Spectra, starts: NDArray[np.intp], length: int) -> Cells:
         for a, b in itertools.combinations(range(len(spectra)), 2)
     ]
     parts = levels.astype(np.float32), is_sound, np.array(correlations, np.float16)
-    return Cells(*(part[:, is_sound.any(axis=0)].T for part in parts))
+    return Cells._make(part[:, is_sound.any(axis=0)].T for part in parts)
 
 
 def _first_gains(cells: Cells) -> Iterable[Matrix]:

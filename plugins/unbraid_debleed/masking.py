@@ -103,7 +103,7 @@ def gains(network: Perceptron, evidence: Evidence) -> Floats:
     inputs = features(evidence)
     cells, step = inputs.reshape(len(inputs), -1), _FRAMES_AT_ONCE * inputs.shape[2]
     odds = np.hstack([network(cells[:, at : at + step]) for at in range(0, cells.shape[1], step)])
-    return np.asarray((1 + np.tanh(odds / 2)) / 2).reshape(inputs.shape[1:])
+    return np.asarray((1 + np.tanh(odds / 2).reshape(inputs.shape[1:])) / 2, np.float32)
 
 
 @functools.cache

@@ -1,6 +1,5 @@
 """The separator: a survey of the whole recording, and then its spans."""
 
-
 import re
 from collections.abc import Iterable, Sequence
 
@@ -8,6 +7,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from unbraid.plugin import (
+    Floats,
     Frames,
     Masker,
     Params,
@@ -44,7 +44,9 @@ class DebleedParams(Params):
     @classmethod
     def _lists_groups(cls, text: str) -> str:
         text = text.replace(" ", "")
-        if text and not all(re.fullmatch(r"[1-9]\d{0,2}(\+[1-9]\d{0,2})+", s) for s in text.split(",")):
+        if text and not all(
+            re.fullmatch(r"[1-9]\d{0,2}(\+[1-9]\d{0,2})+", s) for s in text.split(",")
+        ):
             raise ValueError("write the channels that belong together, as in 1+2 or 1+2,5+6")
         return text
 
@@ -68,21 +70,20 @@ class Debleed(Separator[DebleedParams]):
             return _Untouched()
 
         from unbraid_debleed.bands import Bands
-        from unbraid_debleed.masking import gains, shipped_network
+        from unbraid_debleed.masking import Evidence, gains, shipped_network
 
         network, energies = shipped_network(), np.zeros((2, task.channels))
 
         def solve(span: Span) -> Spectra:
             assert span.spectra is not None
             bands = Bands(span.spectra, leaks.shares, task.grid)
-            stems = np.zeros((2, *span.spectra.shape), np.complex64)
 
-            def solve_band(start: int) -> None:
+            def mask(_: int, evidence: Evidence) -> Floats:
                 task.report(span.start)
-                bleed = bands.bleed(start, lambda _, evidence: gains(network, evidence))
-                stems[1, ..., start : start + bleed.shape[2]] = bleed
+                return gains(network, evidence)
 
-            task.workers.map(solve_band, bands.starts)
+            stems = np.zeros((2, *span.spectra.shape), np.complex64)
+            bands.write_bleed(stems[1], mask, task.workers)
             energies[:] += [[*map(_energy, each)] for each in (span.spectra, stems[1])]
             task.summarize(_summary(*energies))
             return stems
@@ -107,8 +108,8 @@ class Debleed(Separator[DebleedParams]):
         for scene in _not_in(leaks.scenes, known):
             kind = "a stereo pair" if len(scene) == 2 else "one scene"
             warn(
-                f"Channels {'+'.join(str(channel + 1) for channel in scene)} sound like {kind}, not "
-                "like close microphones, so what they share is left in them."
+                f"Channels {'+'.join(str(channel + 1) for channel in scene)} sound like {kind}, "
+                "not like close microphones, so what they share is left in them."
             )
         for channel in leaks.sourceless:
             warn(f"Channel {channel + 1} has no source of its own, so it is left as it is.")

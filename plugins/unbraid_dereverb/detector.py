@@ -86,6 +86,6 @@ class _Scan(Scan):
         if heard and (odds := min(room.speech_odds for *_, room in heard)) > _CLEAR_SPEECH_ODDS:
             percent = 100 / (1 + math.exp(-odds))
             yield Finding(kind="speech", value=percent, unit="% likely", text="Speech throughout")
-        elif heard and (percent := 100 * np.mean(is_speech)) >= 50:
+        elif heard and (percent := 100 * sum(is_speech) / len(heard)) >= 50:
             text = f"Speech in about {percent:.0f}% of the sound"
             yield Finding(kind="mostly speech", value=percent, unit="% of the sound", text=text)

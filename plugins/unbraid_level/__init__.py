@@ -49,7 +49,7 @@ class Level(WaveformSeparator[LevelParams]):
             if max(raised, lowered) >= 0.5
             else "The level is even already."
         )
-        return _Rider(10 ** (gains / 20), hop)
+        return _Rider(np.asarray(10 ** (gains / 20)), hop)
 
 
 class _Rider(Splitter):

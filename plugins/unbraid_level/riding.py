@@ -1,10 +1,11 @@
 """Measuring a talker's voiced sound, and choosing the gain that evens it out."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from unbraid.plugin import Floats
 
@@ -26,7 +27,7 @@ class Frames(NamedTuple):
 
     powers: Floats
     """Weighted as loudness is."""
-    is_periodic: np.typing.NDArray[np.bool]
+    is_periodic: NDArray[np.bool]
     """Whether it has a pitch, as a vowel does and a breath does not."""
 
 
@@ -36,7 +37,9 @@ def measure(blocks: Iterable[Floats], rate: int, hop: int) -> Frames:
 
     window, size = np.hanning(2 * hop).astype(np.float32), fft.next_fast_len(3 * hop, True)
     hertz = fft.rfftfreq(size, 1 / rate)
-    weights = (hertz > _VOICE_HERTZ[0]) * (1 + _SHELF_GAIN / (1 + (_SHELF_HERTZ / (hertz + 1)) ** 2))
+    weights = (hertz > _VOICE_HERTZ[0]) * (
+        1 + _SHELF_GAIN / (1 + (_SHELF_HERTZ / (hertz + 1)) ** 2)
+    )
     low, high = np.searchsorted(hertz, _VOICE_HERTZ)
     lags = np.arange(1 / _PITCH_HERTZ[1], 1 / _PITCH_HERTZ[0], 1 / 8000)
     cosines = np.cos(2 * np.pi * np.outer(hertz[low:high], lags))
@@ -54,14 +57,16 @@ def measure(blocks: Iterable[Floats], rate: int, hop: int) -> Frames:
         return samples[:, max(0, count) * hop :]
 
     for block in blocks:
-        kept = add(np.pad(block, ((0, 0), (hop // 2, 0))) if kept is None else np.hstack([kept, block]))
+        kept = add(
+            np.pad(block, ((0, 0), (hop // 2, 0))) if kept is None else np.hstack([kept, block])
+        )
     assert kept is not None
     add(np.pad(kept, ((0, 0), (0, 2 * hop))))
     return Frames(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def gains_db(frames: Frames, most_db: float, leeway_db: float, phrase_seconds: float) -> Floats:
-    """Return each frame's gain. It is above 0 only within a consonant's length of a voiced frame."""
+    """Return each frame's gain. It is above 0 only within a consonant's length of a vowel."""
     powers = frames.powers
     floor = np.percentile(powers, _FLOOR_PERCENTILE)
     is_voiced = frames.is_periodic & (powers > _ABOVE_FLOOR * floor)
@@ -88,13 +93,13 @@ def _autocorrelation(window: Floats) -> Floats:
     return np.asarray(np.sqrt(np.maximum(lagged / lagged[0], 1e-3)))
 
 
-def _widened(values: Floats, seconds: float) -> Floats:
+def _widened(values: NDArray[Any], seconds: float) -> Floats:
     """Return the largest value within a time of each frame."""
     reach = round(seconds / FRAME_SECONDS)
     return np.asarray(sliding_window_view(np.pad(values, reach), 2 * reach + 1).max(axis=1))
 
 
-def _smoothed(values: Floats, seconds: float) -> Floats:
+def _smoothed(values: NDArray[Any], seconds: float) -> Floats:
     reach = round(seconds / FRAME_SECONDS / 2)
     window = np.hanning(2 * reach + 3)[1:-1]
     return np.convolve(np.pad(values, reach, mode="edge"), window / window.sum(), "valid")

@@ -1,4 +1,4 @@
-"""Moving a signal onto another recorder's clock: any ratio of rates, and any fraction of a sample."""
+"""Moving a signal onto another recorder's clock: at any rate, and by any fraction of a sample."""
 
 import math
 from collections.abc import Iterator
@@ -74,7 +74,10 @@ def _interpolated(audio: Floats, first: float, step: float, count: int, kernels:
         for n in range(count):
             phases = (first + n * step) * _PHASES
             sample, phase = divmod(int(phases), _PHASES)
-            share, around = np.float32(phases - int(phases)), audio[channel, sample + 1 - taps // 2 :]
+            share, around = (
+                np.float32(phases - int(phases)),
+                audio[channel, sample + 1 - taps // 2 :],
+            )
             total = np.float32(0)
             for k in range(taps):
                 before, after = kernels[phase, k], kernels[phase + 1, k]

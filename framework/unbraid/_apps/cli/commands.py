@@ -15,7 +15,7 @@ SUMMARIES_BY_PANEL = {
         "demo": "Mend a worn synthetic recording and split a scene into stems, with reports.",
         "inspect": "Say what is wrong with recordings. A folder is ranked, worst first.",
         "restore": "Find and mend a recording's clipping, dropouts, clicks, hum and noise.",
-        "mixdown": "Line up several microphones, clean them, remove their bleed, and mix an episode.",
+        "mixdown": "Line up several microphones, clean them, remove their bleed, and mix them.",
         "denoise": "Take the noise out of a recording.",
         "repair": "Remove a cough, a bark or a click from the places that you mark.",
         "separate": "Split recordings into stems, or run a project that the studio saved.",

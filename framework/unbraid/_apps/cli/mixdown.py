@@ -80,7 +80,9 @@ def mixdown(
     ] = None,
     use: Annotated[
         list[str] | None,
-        _repeatable("STAGE=PRESET", "Run your own preset or chain as mend, debleed, clean or level."),
+        _repeatable(
+            "STAGE=PRESET", "Run your own preset or chain as mend, debleed, clean or level."
+        ),
     ] = None,
     settings: options.Settings = None,
     link: Annotated[
@@ -96,7 +98,7 @@ def mixdown(
     no_metadata: options.NoMetadata = False,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Line up several microphones, clean them, remove their bleed, and mix an episode."""
+    """Line up several microphones, clean them, remove their bleed, and mix them."""
     choices = Choices(loudness, speech or (), music or (), options.parse_gains(gains), link)
     presets = {stage: given[-1] for stage, given in options.by_name(use, "--use").items()}
     skip, also = (options.comma_separated(given) for given in (skip, also))

@@ -62,7 +62,9 @@ def mixdown(
         >>> list(stems)
         ['mix', 'talk', 'mix-2']
     """
-    speech, music, skip, also = ([x] if isinstance(x, str) else x for x in (speech, music, skip, also))
+    speech, music, skip, also = (
+        [x] if isinstance(x, str) else x for x in (speech, music, skip, also)
+    )
     choices = Choices(loudness, speech, music, gains or {}, link)
     recipe = Recipe(presets or {}, skip, also, settings or {})
     given = [tracks] if isinstance(tracks, str | os.PathLike | np.ndarray) else list(tracks)

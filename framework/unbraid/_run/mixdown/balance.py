@@ -20,7 +20,11 @@ _PAUSE_SECONDS = 2
 
 
 def choose_gains(
-    tracks: Sequence[Track], channels: int, lufs: float, chosen: Collection[Track], say: Callable[[str], None]
+    tracks: Sequence[Track],
+    channels: int,
+    lufs: float,
+    chosen: Collection[Track],
+    say: Callable[[str], None],
 ) -> dict[Track, float]:
     """Return the gain in dB of each track that belongs in the mix.
 

@@ -22,15 +22,18 @@ from unbraid._base.types import Floats
 
 Values: TypeAlias = NDArray[np.float64]
 
+TRAVEL_SECONDS = 0.02
+"""About the longest that sound takes from one microphone to another."""
+
 _RATE, _HOP = 4000, 128
 _HERTZ = 120, 1850
 _PROBES, _PROBE_SECONDS, _PLACES_PER_PROBE, _SEARCHED_AT_ONCE = 32, 4, 3, 2**17
 _STRETCHES, _STRETCH_SECONDS, _REACH_SECONDS, _UPSAMPLING = 300, 1, 0.06, 16
-_PROBE_SIGMAS, _STRETCH_SIGMAS = 6.5, 5  # How far a correlation's peak must stand over the rest.
+_PROBE_SIGMAS, _STRETCH_SIGMAS = 4.8, 4.2  # How far a correlation's peak must stand over the rest.
 _FEWEST = 3
 _MOST_DRIFT = 3e-4
-_ROUGH_SECONDS = 0.02  # Sound takes up to about this long from one microphone to another.
 _PRECISE_SECONDS = 5e-5
+_CLEARLY = 1.5  # A talker who moves fakes a drift that fits less well than this.
 _LEAST_SWING_DB = 10
 
 
@@ -70,25 +73,26 @@ def find_match(track: Signal, timeline: Signal) -> Match | None:
         times, offsets = others + opposites, -opposites
     if len(times) < _FEWEST:
         return None
-    drift = _best_drift(times, offsets, 0, _ROUGH_SECONDS)
-    start, is_near = _commonest(offsets - drift * times, _ROUGH_SECONDS)
+    drift = _best_drift(times, offsets, 0, TRAVEL_SECONDS)
+    start, is_near = _commonest(offsets - drift * times, TRAVEL_SECONDS)
     rough = Placement(start, 1 + drift)
     if np.sum(is_near) < _FEWEST or not (fitted := _fitted(track, timeline, rough)):
         return None
-    errors = offsets + times - fitted[0].time_of(times)
-    return Match(*fitted, _jump(times, errors))
+    (start, stretch), slack = fitted
+    return Match(fitted[0], slack, _jump(times, offsets + times - start - stretch * times))
 
 
 def _probed(short: Signal, long: Signal) -> tuple[Values, Values]:
-    """Look for probes of one signal in another. Return each find's time, and how much later it is."""
+    """Look for probes of one signal in another, and return each find's time and offset."""
     size = max(1, min(_PROBE_SECONDS * _RATE, short.length // 5))
     count = min(_PROBES, 2 * short.length // size - 1)
     starts = np.linspace(0, short.length - size, count).astype(int)
     probes = np.array([short.read(start, size)[0] for start in starts])
-    spectra = _phases(fft.rfft(probes, _SEARCHED_AT_ONCE)).conj()  # Hum's lines are flattened too.
+    # Whitening again, finely, flattens the lines of a hum, which would match at every period.
+    spectra = _phases(fft.rfft(probes, _SEARCHED_AT_ONCE)).conj()
     finds: list[list[tuple[float, int]]] = [[] for _ in starts]
     for first in range(-size // 2, long.length, _SEARCHED_AT_ONCE - size):
-        part = fft.rfft(long.read(first, _SEARCHED_AT_ONCE)[0])
+        part = _phases(fft.rfft(long.read(first, _SEARCHED_AT_ONCE)[0]))
         filled = min(_SEARCHED_AT_ONCE - size, max(size, long.length - first - size // 2))
         for probe, found in zip(spectra, finds, strict=True):
             sigmas, place = _peak(fft.irfft(part * probe)[:filled])
@@ -125,10 +129,12 @@ def _fitted(track: Signal, timeline: Signal, rough: Placement) -> tuple[Placemen
     times, offsets, leads_db = np.transpose(rows)
     drift = _best_drift(times, offsets, rough.stretch - 1, _PRECISE_SECONDS)
     starts = offsets - drift * times
+    if _commonest(starts, 10 * _PRECISE_SECONDS)[1].sum() < _FEWEST:
+        return None
     # Each microphone hears the other's talker late. Halfway between the two, the clocks agree.
     low, high = np.sort(leads_db)[[_FEWEST - 1, -_FEWEST]]
     is_own = leads_db > (low + high) / 2
-    sides = (is_own, ~is_own) if high - low > _LEAST_SWING_DB else (leads_db == leads_db,) * 2
+    sides = (is_own, ~is_own) if high - low > _LEAST_SWING_DB else (..., ...)
     late, early = (_commonest(starts[side], 10 * _PRECISE_SECONDS)[0] for side in sides)
     return Placement((late + early) / 2, 1 + drift), abs(late - early) / 2
 
@@ -152,7 +158,7 @@ def _best_drift(times: Values, offsets: Values, guess: float, tolerance: float) 
     for _ in range(3):
         weights = agreement(best) ** 2
         best = (weights * apart) @ change / ((weights * apart) @ apart + 1e-30)
-    is_clear = agreement(best).sum() > 1.05 * agreement(0).sum()
+    is_clear = agreement(best).sum() > _CLEARLY * agreement(0).sum()
     return float(np.clip(best, -_MOST_DRIFT, _MOST_DRIFT)) if is_clear else 0
 
 
@@ -165,11 +171,11 @@ def _commonest(values: Values, tolerance: float) -> tuple[float, NDArray[np.bool
 
 def _jump(times: Values, errors: Values) -> tuple[float, float] | None:
     """Find several probes that agree with each other, and were not found on the line."""
-    on_line = times[np.abs(errors) < 2 * _ROUGH_SECONDS]
+    on_line = times[np.abs(errors) < 2 * TRAVEL_SECONDS]
     is_lost = np.abs(times[:, None] - on_line).min(axis=1, initial=np.inf) > _PROBE_SECONDS / 2
     if not is_lost.any():
         return None
-    error, members = _commonest(errors[is_lost], _ROUGH_SECONDS)
+    error, members = _commonest(errors[is_lost], TRAVEL_SECONDS)
     return (float(np.median(times[is_lost][members])), error) if members.sum() >= _FEWEST else None
 
 

@@ -60,7 +60,7 @@ class Episode:
 
     mix: Recording
     tracks: Mapping[str, Recording]
-    """In their balance, with no limiter. All are turned down together if one would peak too high."""
+    """In their balance, with no limiter. All are turned down if one would peak too high."""
 
 
 class Mixdown:
@@ -76,7 +76,9 @@ class Mixdown:
         self.tracks = split_into_tracks(recordings, choices.link)
 
         def by_track(values: Iterable[tuple[str, float]]) -> dict[Track, float]:
-            return {t: value for name, value in values for t in named(self.tracks, recordings, name)}
+            return {
+                t: value for name, value in values for t in named(self.tracks, recordings, name)
+            }
 
         self._gains_db = by_track(choices.gains_db.items())
         speech, music = (by_track((n, 1) for n in each) for each in (choices.speech, choices.music))
@@ -93,7 +95,7 @@ class Mixdown:
         self._folder, self._say, self._progress = folder, say, progress
         recipe, tracks = self._recipe, self.tracks
         if len(tracks) == 1:
-            say(f"{tracks[0].name} is the only track{self._hint()}, so there is no bleed to remove.")
+            say(f"{tracks[0].name} is the only track, so there is no bleed to remove.")
 
         # Clipping, clicks and dropouts are mended first, since resampling would blur them.
         fitted = {track: self._inspected(track) for track in tracks}
@@ -125,14 +127,12 @@ class Mixdown:
         room_db = min(0, CEILING_DBTP - 20 * math.log10(peak))
         return Episode(mix, {t.name: _amplified(audio, room_db) for t, audio in balanced.items()})
 
-    def _hint(self) -> str:
-        is_pair = self.format.channels == 2 and self._choices.link == AUTO
-        return ", and was taken for a stereo pair (with link none it is two microphones)" * is_pair
-
     def _inspected(self, track: Track) -> Fitted:
         fitted = fit(self._recipe.restoring, track.audio, self._progress_of(track.name))
         kinds = {finding.kind for finding in fitted.findings or ()}
         track.is_speech = self._is_speech.get(track, bool(kinds & _SPEECH_FINDINGS))
+        if track.is_speech and track.audio.format.channels == 2 and self._choices.link == AUTO:
+            self._say(f"{track.name} was taken for stereo. For two microphones, set link to none.")
         for note in fitted.job.notes if self._recipe.restores else ():
             self._say(f"{track.name}: {note}")
         return fitted
@@ -168,7 +168,9 @@ class Mixdown:
         """Run the tracks side by side, as the channels of one recording."""
         parts = [track.audio for track in self.tracks]
         ends = np.cumsum([part.format.channels for part in parts]).tolist()
-        rows = [slice(end - part.format.channels, end) for part, end in zip(parts, ends, strict=True)]
+        rows = [
+            slice(end - part.format.channels, end) for part, end in zip(parts, ends, strict=True)
+        ]
         scenes = ",".join(f"{r.stop - 1}+{r.stop}" for r in rows if r.stop - r.start == 2)
         if len(parts) == 1 or not (job := self._recipe.job(DEBLEED, scenes=scenes)):
             return

@@ -1,7 +1,7 @@
 """Placing each file on the first one's timeline: by common sound, by timecode, or at its start."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from unbraid._audio.recording import Recording
 from unbraid._audio.retiming import Placement
 from unbraid._audio.signals import Signal
 from unbraid._base.errors import warn
-from unbraid._run.mixdown.common_sound import Match, find_match, fingerprint
+from unbraid._run.mixdown.common_sound import TRAVEL_SECONDS, Match, find_match, fingerprint
 
 _DAY = 86_400
 _TIMECODE_SLACK = 0.1  # A few frames of video, in seconds.
@@ -50,31 +50,29 @@ def line_up(
         is_heard = source.sound.peak and other.sound.peak
         return find_match(fingerprint_of(source), fingerprint_of(other)) if is_heard else None
 
-    def links() -> Iterator[tuple[Source, Source, Placement, str]]:
-        """Yield the ways to place one more source, the surest first."""
-        pairs = [(source, other) for source in sources if source not in placed for other in placed]
-        for source, other in pairs:
-            if match := match_of(source, other):
-                yield source, other, *_by_sound(source, other, match)
-        for source, other in pairs:
-            start = _timecode_gap(source, other)
-            if start is not None and -source.sound.seconds < start < other.sound.seconds:
-                yield source, other, Placement(start), "by their timecode"
-        yield *pairs[0], Placement(), ""
-
     while len(placed) < len(sources):
-        source, other, placement, means = next(links())
+        pairs = [(source, other) for source in sources if source not in placed for other in placed]
+        source, other, placement, means = _surest_link(pairs, match_of)
         placed[source] = placement.within(placed[other])
         if means:
             say(f"{source.name} {_in_words(placement, other.name, means)}.")
         elif source.sound.peak:
-            apart = _timecode_gap(source, other) is not None
-            timecode = "their timecodes do not overlap" if apart else "no timecode links them"
-            say(
-                f"{source.name} has no sound in common with {other.name}, and {timecode}, so they "
-                "are taken to start together."
-            )
+            say(_unlinked(source, other))
     return [placed[source] for source in sources]
+
+
+def _surest_link(
+    pairs: Sequence[tuple[Source, Source]], match_of: Callable[[Source, Source], Match | None]
+) -> tuple[Source, Source, Placement, str]:
+    """Choose a source to place, and the one to place it by. The means are "" if it is a guess."""
+    for source, other in pairs:
+        if match := match_of(source, other):
+            return source, other, *_by_sound(source, other, match)
+    for source, other in pairs:
+        start = _timecode_gap(source, other)
+        if start is not None and -source.sound.seconds < start < other.sound.seconds:
+            return source, other, Placement(start), "by their timecode"
+    return *pairs[0], Placement(), ""
 
 
 def _timecode_gap(source: Source, other: Source) -> float | None:
@@ -92,13 +90,25 @@ def _by_sound(source: Source, other: Source, match: Match) -> tuple[Placement, s
             f"it is {abs(match.jump[1]):.2f} s out, as after a pause or lost samples. Cut both "
             "there, and mix each part."
         )
+    is_same_take = stated == 0 or source.sound.seconds == other.sound.seconds
+    if placement.stretch == 1 and abs(placement.start) <= max(
+        match.slack, TRAVEL_SECONDS * is_same_take
+    ):
+        return Placement(), "as one recorder's tracks do"
     if stated is not None and abs(stated - placement.start) <= match.slack:
         return placement._replace(start=stated), "by their timecode and their common sound"
-    if placement.stretch == 1 and abs(placement.start) <= match.slack:
-        placement = Placement()  # They are one recorder's tracks.
     if stated is not None and (error := abs(stated - placement.start)) > _TIMECODE_SLACK:
         return placement, f"by their common sound, which puts the timecode {error:.2f} s out"
     return placement, "by their common sound"
+
+
+def _unlinked(source: Source, other: Source) -> str:
+    has_timecodes = _timecode_gap(source, other) is not None
+    timecode = "their timecodes do not overlap" if has_timecodes else "no timecode links them"
+    return (
+        f"{source.name} has no sound in common with {other.name}, and {timecode}, so they are "
+        "taken to start together."
+    )
 
 
 def _in_words(placement: Placement, other: str, means: str) -> str:

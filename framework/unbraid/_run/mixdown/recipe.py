@@ -42,7 +42,9 @@ class Recipe:
         settings: Mapping[str, object],
     ) -> None:
         for stage in presets.keys() - {*_WITH_PRESETS}:
-            raise UnbraidError(f"No stage {stage!r} takes a preset; {suggest(stage, _WITH_PRESETS)}")
+            raise UnbraidError(
+                f"No stage {stage!r} takes a preset; {suggest(stage, _WITH_PRESETS)}"
+            )
         self._registry, self._settings = Registry(), settings
         self._skipped = {*skip, *([MEND, CLEAN] if RESTORE in skip else [])}
         self._presets = {

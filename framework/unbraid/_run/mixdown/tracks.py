@@ -35,7 +35,7 @@ def split_into_tracks(recordings: Sequence[Recording], link: str) -> list[Track]
     tracks: list[Track] = []
     for source, recording in enumerate(recordings):
         peaks = np.max([np.abs(block).max(axis=1) for block in recording.blocks()], axis=0)
-        groups = list(_groups(recording, link))
+        groups = sorted(_groups(recording, link))
         stem = track_name(Path(recording.name)) if recording.file else f"track-{source + 1}"
         for group in groups:
             part = "+".join(str(channel + 1) for channel in group)
@@ -61,7 +61,9 @@ def named(tracks: Sequence[Track], recordings: Sequence[Recording], name: str) -
         or Path(name) == Path(path)
     ]
     if not found:
-        raise UnbraidError(f"No track is called {name!r}; {suggest(name, (t.name for t in tracks))}")
+        raise UnbraidError(
+            f"No track is called {name!r}; {suggest(name, (t.name for t in tracks))}"
+        )
     return found
 
 
@@ -72,7 +74,8 @@ def _groups(recording: Recording, link: str) -> Iterator[Group]:
         # Recorders write a speaker layout into any file, so here it says nothing.
         context = OfflineContext(recording.blocks, seconds=recording.seconds)
         for group in survey(context, dataclasses.replace(format, speakers=0)):
-            yield from [group] if len(group) <= 2 else ((channel,) for channel in group)
+            is_pair = len(group) == 2 and group[1] == group[0] + 1
+            yield from [group] if is_pair else ((channel,) for channel in group)
         return
     if max(map(len, groups)) > 2:
         raise UnbraidError(
