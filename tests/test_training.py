@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import unbraid_debleed.masking
 import unbraid_declick.declicker
 import unbraid_declip.blending
 import unbraid_denoise.network
@@ -15,6 +16,7 @@ import unbraid_repair.network
 import unbraid_weighing.perceptron
 from tests.support import beeps, hiss, write_clip
 from training import (
+    debleed,
     declick,
     declip,
     denoise,
@@ -199,6 +201,8 @@ def test_repair_trains_weights_like_the_shipped(clips):
 def test_the_restorers_train_weights_like_the_shipped(clips):
     dereverb.main(["--speech", "sounds", "--music", "noises", "-o", "out", "--scale", "0.001"])
     assert_are_like_the_shipped(["decay", "offline", "online"], unbraid_dereverb.networks.WEIGHTS)
+    debleed.main("--speech sounds --music noises -o out/debleed.npz --scale 0.01".split())
+    assert_are_like_the_shipped(["debleed"], unbraid_debleed.masking.WEIGHTS.parent)
     for script, name, module in (
         (declick, "declick", unbraid_declick.declicker),
         (declip, "declip", unbraid_declip.blending),

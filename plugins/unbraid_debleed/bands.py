@@ -12,7 +12,7 @@ from unbraid_debleed.leaks import Matrix
 
 _LEADING_HERTZ = 150, 3500
 _LOWEST_HERTZ = 20  # Under this lies a DC offset, which one channel would "predict" in another.
-_LOW_BANDS, _CANCELLED = 8, (0.05, 0.15)  # With no bleed, cancelling takes up to 0.04 by chance.
+_LOW_BANDS, _CANCELLED = 8, (0.12, 0.2)  # With no bleed, cancelling takes up to 0.1 by chance.
 _FAINTEST = 1e-6  # A band whose peaks are further under the span's holds only rounding error.
 
 

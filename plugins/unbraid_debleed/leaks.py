@@ -26,18 +26,17 @@ _RINGING_CELLS, _RINGING_DB = 4, 5  # A cell this far under the last few is the 
 _FIRST_PERCENTILES = (0.1, 1, 5, 20)
 _ITERATIONS = 8
 _LEAK_PERCENTILE = 30  # Under the median, since a microphone's own sound adds to what it hears.
-_LEAST_SWING_DB, _CLEAR_SWING_DB = 11, 24
+_LEAST_SWING_DB, _CLEAR_SWING_DB, _WIDEST_PAIR_DB = 11, 18, 24
 _ALIKE = 0.25  # The mean correlation of a crossed pair, whose microphones hear a sound at one time.
 _IN_PHASE, _CENTRE_DB, _MOST_CENTRED = 0.9, 10, 0.15
 _FEW = 0.2
-_SILENT_DB = -400
 
 
 class Cells(NamedTuple):
     """The patches of a recording, half an octave by 128 ms, in which some channel has a sound."""
 
     levels: Floats
-    """In dB: (cells, channels)."""
+    """In dB: (cells, channels). Digital silence, as before a recorder starts, is NaN."""
     is_sound: NDArray[np.bool]
     """Whether that is neither the channel's noise nor a decaying tail: (cells, channels)."""
     correlations: NDArray[np.float16]
@@ -114,10 +113,11 @@ def _are_in_phase(cells: Cells, swings: Matrix) -> NDArray[np.bool]:
     """Flag the pairs that are like crossed microphones, or like a mix with sound in its centre."""
     together = np.zeros(swings.shape, bool)
     for pair, (a, b) in enumerate(itertools.combinations(range(len(swings)), 2)):
-        if (either := cells.is_sound[:, [a, b]].any(axis=1)).any():
+        are_on = np.isfinite(cells.levels[:, [a, b]]).all(axis=1)
+        if (either := are_on & cells.is_sound[:, [a, b]].any(axis=1)).sum() >= _FEWEST_CELLS:
             correlations = cells.correlations[either, pair].astype(np.float32)
             is_level = np.abs(cells.levels[either, a] - cells.levels[either, b]) < _CENTRE_DB
-            is_crossed = abs(correlations.mean()) > _ALIKE and swings[a, b] < _CLEAR_SWING_DB
+            is_crossed = abs(correlations.mean()) > _ALIKE and swings[a, b] < _WIDEST_PAIR_DB
             centred = np.mean(is_level & (np.abs(correlations) > _IN_PHASE))
             together[a, b] = is_crossed or centred > _MOST_CENTRED
     return np.asarray(together | together.T)
@@ -143,19 +143,20 @@ def _cells(spectra: Spectra, starts: NDArray[np.intp], length: int) -> Cells:
     peak = float(np.abs(spectra).max()) or 1
     spectra = spectra / np.float32(peak)
     powers = np.array([summed(channel, channel) for channel in spectra])
-    with np.errstate(divide="ignore"):
-        levels = np.maximum(10 * np.log10(powers * peak**2), _SILENT_DB)
-    floors = np.percentile(levels, _FLOOR_PERCENTILE, axis=1, keepdims=True)
-    least = np.maximum(floors + _ABOVE_FLOOR_DB, levels.max((1, 2), keepdims=True) - _RANGE_DB)
-    is_sound = levels > least
+    is_on = powers > 0
+    levels = 10 * np.log10(np.where(is_on, powers * peak**2, np.nan))
+    floors = _percentile(levels.swapaxes(0, 1), _FLOOR_PERCENTILE)[:, None]
+    loudest = np.fmax.reduce(levels, axis=(1, 2), keepdims=True)
+    is_sound = levels > np.maximum(floors + _ABOVE_FLOOR_DB, loudest - _RANGE_DB)
     for age in range(1, _RINGING_CELLS + 1):
-        is_sound[:, age:] &= levels[:, age:] > levels[:, :-age] - _RINGING_DB
+        is_sound[:, age:] &= ~(levels[:, age:] < levels[:, :-age] - _RINGING_DB)
     correlations = [
         summed(spectra[a], spectra[b]) / (np.sqrt(powers[a] * powers[b]) + 1e-30)
         for a, b in itertools.combinations(range(len(spectra)), 2)
     ]
     parts = levels.astype(np.float32), is_sound, np.array(correlations, np.float16)
-    return Cells._make(part[:, is_sound.any(axis=0)].T for part in parts)
+    tells = is_sound.any(axis=0) & (is_on.sum(axis=0) > 1)
+    return Cells._make(part[:, tells].T for part in parts)
 
 
 def _first_gains(cells: Cells) -> Iterable[Matrix]:
@@ -163,10 +164,18 @@ def _first_gains(cells: Cells) -> Iterable[Matrix]:
     yield np.zeros(cells.levels.shape[1])
     for share in _FIRST_PERCENTILES:
         ends = [
-            np.percentile(cells.levels - own[:, None], [share, 100 - share], axis=0)
+            _percentile(cells.levels - own[:, None], percent)
             for own in cells.levels.T
+            for percent in (share, 100 - share)
         ]
-        yield np.mean(ends, axis=(0, 1))
+        yield np.nan_to_num(ends).mean(axis=0)
+
+
+def _percentile(values: NDArray[np.floating], percent: float) -> Matrix:
+    """Return a percentile along the first axis, of the values that are not NaN."""
+    ranks = (np.isfinite(values).sum(axis=0) - 1).clip(0) * percent / 100
+    places = ranks.round().astype(int)[None]
+    return np.asarray(np.take_along_axis(np.sort(values, axis=0), places, axis=0)[0])
 
 
 def _settled(cells: Cells, gains_db: Matrix) -> NDArray[np.intp]:
@@ -175,7 +184,7 @@ def _settled(cells: Cells, gains_db: Matrix) -> NDArray[np.intp]:
     A cell whose loudest channel has no sound there gets the owner -1.
     """
     for _ in range(_ITERATIONS):
-        loudest = np.argmax(cells.levels - gains_db, axis=1)
+        loudest = np.nanargmax(cells.levels - gains_db, axis=1)
         owners = np.where(cells.is_sound[np.arange(len(loudest)), loudest], loudest, -1)
         heard = _heard_db(cells, owners, 50)
         errors = (heard - heard.T) / 2 - (gains_db[:, None] - gains_db)
@@ -188,7 +197,7 @@ def _heard_db(cells: Cells, owners: NDArray[np.intp], percentile: float) -> Matr
     heard = np.full((cells.levels.shape[1],) * 2, np.nan)
     for owner in range(len(heard)):
         if len(own := cells.levels[owners == owner]) >= _FEWEST_CELLS:
-            heard[:, owner] = np.percentile(own - own[:, owner, None], percentile, axis=0)
+            heard[:, owner] = _percentile(own - own[:, owner, None], percentile)
     return heard
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 import unbraid
 from tests.damage import FAULTS, SOUND, damaged, in_room
+from tests.microphones import talkers, with_bleed
 from tests.support import RATE, SHIPPED_PRESETS, beeps, hiss, snr, vowels
 
 FIGURES = Path(__file__).with_name("sounds.json")
@@ -35,6 +36,8 @@ _FIRST, _SECOND = vowels(2)[0], vowels(2, pitch=190)[0, ::-1]
 _TALKERS = np.array([_FIRST + 0.05 * _SECOND, _SECOND + 0.05 * _FIRST])
 _BURST = np.pad(4 * hiss(0.2, seed=2), ((0, 0), (RATE * 7 // 10, RATE * 11 // 10)))
 _WET, _DRY = in_room(vowels(6))
+_OWN, _HEARD = with_bleed(talkers(6))
+_TURNED = vowels(8) * np.repeat(np.float32([0, 0, -0.7, 0]), 2 * RATE)
 
 SCENES = {  # The wanted sound, the unwanted one, and what the user gives.
     "a marked burst": (
@@ -49,6 +52,8 @@ SCENES = {  # The wanted sound, the unwanted one, and what the user gives.
     "two microphones": (_TALKERS, np.float32([[1.5], [0.5]]) * hiss(channels=2), {}),
     **{kind: (SOUND, damaged(kind) - SOUND, {}) for kind in FAULTS if kind != "noise"},
     "a room": (_DRY, _WET - _DRY, {}),
+    "bleed": (_OWN, _HEARD - _OWN, {}),
+    "turning away": (vowels(8), _TURNED, {}),
 }
 
 

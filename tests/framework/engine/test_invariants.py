@@ -98,8 +98,16 @@ def test_no_shipped_preset_is_left_out():
     """A preset with effects or mixes changes the sound, so its outputs are not stems."""
     graphs = map(load_graph, SHIPPED_PRESETS)
     only_separate = {graph.name for graph in graphs if len(graph.separators) == len(graph.nodes)}
-    # These refuse mono, or need marks. Their own tests, and the kit's, hold them to the rules.
-    tested_elsewhere = {"spatial-blind", "fill-channel", "flip-channel", "repair"}
+    # These need several channels or marks, or give one stem. Their own tests, and the kit's, hold
+    # them to the rules.
+    tested_elsewhere = {
+        "spatial-blind",
+        "fill-channel",
+        "flip-channel",
+        "debleed",
+        "repair",
+        "level",
+    }
     tested_here = {preset for preset, _ in PRESETS + VOICES + RESTORERS}
     assert only_separate == tested_here | tested_elsewhere
 

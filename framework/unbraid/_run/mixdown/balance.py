@@ -11,10 +11,10 @@ from unbraid._run.mixdown.tracks import Track
 
 Powers = NDArray[np.float64]
 
-_BED_LU = 15
+_BED_LU, _MOST_RAISED_DB = 15, 12
 _GATE = 0.1  # BS.1770's relative gate.
 _LOUDEST_SECONDS = 2
-_ACTIVE, _LEADING = 10**-1.5, 4
+_SILENT, _ACTIVE, _LEADING = 1e-12, 10**-1.5, 4  # Powers, over that of the loudness.
 _RARELY, _NEARLY_ALWAYS = 0.02, 0.85
 _PAUSE_SECONDS = 2
 
@@ -64,7 +64,8 @@ def choose_gains(
     most = max(gains.values())  # A faint noise is never made into a loud one.
     for track in others:
         is_bed = np.sum(is_talk & (levels[track] > _ACTIVE)) > np.sum(levels[track] > _ACTIVE) / 2
-        gains[track] = min(lufs - _BED_LU * is_bed - lufs_of(own[track]), most)
+        aim, more = (lufs - _BED_LU, 0) if is_bed else (lufs, _MOST_RAISED_DB)
+        gains[track] = min(aim - lufs_of(own[track]), most + more)
         under = lufs - lufs_of(own[track]) - gains[track]
         level = f"{under:.0f} LU under the talk" if under >= 0.5 else "as loud as the talk"
         say(f"{track.name} is mixed as music, with its dynamics, {level}.")
@@ -89,7 +90,7 @@ def _copy_of_others(levels: dict[Track, Powers], chosen: Collection[Track]) -> T
     for track, own in levels.items():
         if track not in chosen and len(levels) > 1:
             others = np.max([level for t, level in levels.items() if t is not track], axis=0)
-            leads = np.sum(own > np.maximum(_LEADING * others, _GATE))
+            leads = np.sum((own > np.maximum(_LEADING * others, _GATE)) & (others > _SILENT))
             follows = np.sum((own > _ACTIVE) & (others > _GATE))
             if leads < _RARELY * follows and follows > _NEARLY_ALWAYS * np.sum(others > _GATE):
                 copies.append(track)

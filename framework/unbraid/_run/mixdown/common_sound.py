@@ -29,7 +29,7 @@ _RATE, _HOP = 4000, 128
 _HERTZ = 120, 1850
 _PROBES, _PROBE_SECONDS, _PLACES_PER_PROBE, _SEARCHED_AT_ONCE = 32, 4, 3, 2**17
 _STRETCHES, _STRETCH_SECONDS, _REACH_SECONDS, _UPSAMPLING = 300, 1, 0.06, 16
-_PROBE_SIGMAS, _STRETCH_SIGMAS = 4.8, 4.2  # How far a correlation's peak must stand over the rest.
+_PROBE_SIGMAS, _STRETCH_SIGMAS = 5.5, 4.5  # How far a correlation's peak must stand over the rest.
 _FEWEST = 3
 _MOST_DRIFT = 3e-4
 _PRECISE_SECONDS = 5e-5
@@ -51,13 +51,11 @@ class Match(NamedTuple):
 def fingerprint(recording: Recording, folder: Path | None) -> Signal:
     """Store a mono recording at 4 kHz, as two channels: whitened, and as it is."""
     window = np.sqrt(np.hanning(2 * _HOP + 1)[:-1]).astype(np.float32)
-    hertz = fft.rfftfreq(2 * _HOP, 1 / _RATE)
-    passed = ((_HERTZ[0] < hertz) & (hertz < _HERTZ[1])).astype(np.float32)
 
     def whitened(block: Floats) -> Floats:
         padded = np.pad(block[0] / np.float32(recording.peak), (_HOP, _HOP + -block.size % _HOP))
         spectra = fft.rfft(sliding_window_view(padded, 2 * _HOP)[::_HOP] * window)
-        frames = fft.irfft(passed * _phases(spectra)) * window
+        frames = fft.irfft(_phases(spectra)) * window
         return np.vstack([(frames[1:, :_HOP] + frames[:-1, _HOP:]).ravel()[: block.size], block])
 
     low = retimed(recording, Placement(), _RATE, max(1, round(recording.seconds * _RATE)))
@@ -180,7 +178,9 @@ def _jump(times: Values, errors: Values) -> tuple[float, float] | None:
 
 
 def _phases(spectra: NDArray[np.complex64]) -> NDArray[np.complex64]:
-    """Scale each value to a magnitude of 1, but for those that are next to nothing."""
+    """Scale each value in the band to a magnitude of 1, unless it is next to nothing."""
+    hertz = np.linspace(0, _RATE / 2, spectra.shape[-1])
+    spectra = spectra * ((_HERTZ[0] < hertz) & (hertz < _HERTZ[1]))
     magnitudes = np.abs(spectra)
     least = np.float32(1e-3) * magnitudes.mean(axis=-1, keepdims=True) + np.float32(1e-12)
     return np.asarray(spectra / (magnitudes + least))

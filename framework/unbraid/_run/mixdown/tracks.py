@@ -9,7 +9,7 @@ import numpy as np
 
 from unbraid._audio.recording import Recording
 from unbraid._base.errors import UnbraidError, suggest, warn
-from unbraid._base.files import numbered, track_name
+from unbraid._base.files import identity, numbered, track_name
 from unbraid._engine.channels.grouping import survey
 from unbraid._engine.offline import OfflineContext
 from unbraid._graph.linking import Group, fixed_groups, name_channels
@@ -33,7 +33,10 @@ class Track:
 def split_into_tracks(recordings: Sequence[Recording], link: str) -> list[Track]:
     """Group each file's channels as `link` says, and leave out those that are digital silence."""
     tracks: list[Track] = []
+    files = [each.file and identity(each.file.path) for each in recordings]
     for source, recording in enumerate(recordings):
+        if files[source] and files[source] in files[:source]:
+            raise UnbraidError(f"{recording.name} is given twice; give each track once.")
         peaks = np.max([np.abs(block).max(axis=1) for block in recording.blocks()], axis=0)
         groups = sorted(_groups(recording, link))
         stem = track_name(Path(recording.name)) if recording.file else f"track-{source + 1}"

@@ -302,6 +302,8 @@ def test_the_preset_menu_is_grouped_and_has_a_place_for_a_projects_own_preset(pa
             "declip",
             "fill-gaps",
             "dereverb",
+            "debleed",
+            "level",
         ],
         "Your presets": ["voice"],
     }.items():
