@@ -10,6 +10,7 @@ nav:
   - index.md
   - Guides:
       - restore.md
+      - mixdown.md
       - usage.md
       - channels.md
       - repair.md
@@ -32,6 +33,7 @@ nav:
       - methods/declip.md
       - methods/fill-gaps.md
       - methods/dereverb.md
+      - methods/debleed.md
       - methods/split.md
       - methods/presence.md
       - methods/plca.md

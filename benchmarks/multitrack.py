@@ -64,7 +64,8 @@ def print_takes(recordings: Path, seeds: range) -> None:
     for kind in bleed_cases.BLEEDING:
         takes = (bleed_cases.take(recordings, kind, seed) for seed in seeds)
         print_row(kind, *gain_cells([gain for take in takes for gain in channel_gains(*take)]))
-    print_header("\nTakes with no bleed", "Channels that changed", "Worst SI-SDR")
+    print()
+    print_header("Takes with no bleed", "Channels that changed", "Worst SI-SDR")
     for kind in bleed_cases.CLEAN + channel_cases.SCENES[:4]:
         scores = []
         for seed in seeds:

@@ -41,6 +41,8 @@ def recordings(sounds, monkeypatch):
     files |= {"archive/2024/talk": files["talk"], "archive/yard": files["talk"]}
     for name, audio in files.items():
         write_clip(f"{name}.wav", audio)
+    write_clip("host.wav", speech + piano / 8)
+    write_clip("guest.flac", piano + speech / 8)
     Path("sounds/beep").rename("sounds/dog-bark")
     Path("labels.txt").write_text("0.5\t1\tspeech\n\\\t300\t600\n0\t0.5\tpiano\n")
     monkeypatch.setenv("HOME", str(Path.cwd()))  # For `export --install`.

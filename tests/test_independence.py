@@ -18,11 +18,13 @@ DEFAULTS = {
     "_apps/cli/demo.py": {"plca"},
     "_apps/cli/export.py": {"denoise-live"},
     "_apps/cli/learn.py": {"plca"},
+    "_apps/cli/mixdown.py": {"debleed"},
     "_apps/cli/stream.py": {"denoise-live"},
     "_apps/project/cleaning.py": {"denoise-live", "voice"},
     "_apps/project/document.py": {"paint"},
     "_base/remedies.py": {"openverse"},
     "_run/api.py": {"plca"},
+    "_run/mixdown/recipe.py": {"debleed", "debleed.scenes", "level"},
     "_run/refiner.py": {"paint"},
     "testing/_harness.py": {"stft"},
     "testing/_models.py": {"stft"},
@@ -37,7 +39,7 @@ OWN_NAMES = {"denoise", "repair", "library", "split", "restore", "find"}
 # A detector is named after what it finds. Those are the field's words for faults, not methods.
 FAULTS = {"noise", "hum", "clicks", "clipping", "dropouts", "offset"}
 # These are also ordinary words, so they count only as a whole string or in quotes.
-WORDS = {"paint", "keywords", "voice", "podcast", "spatial", "codebook", "weigh"}
+WORDS = {"paint", "keywords", "voice", "podcast", "spatial", "codebook", "weigh", "level"}
 
 EXAMPLE = re.compile(r"\b(as in|such as) [^;]*")
 JS_COMMENT_OR_STRING = re.compile(r"""//.*|/\*(?s:.*?)\*/|(["'`])((?:\\.|(?!\1)[^\\])*)\1""")
