@@ -1,3 +1,5 @@
+import itertools
+import shutil
 import sys
 
 import mir_eval
@@ -8,7 +10,7 @@ import pytest
 from scipy.signal import lfilter, resample_poly
 
 import unbraid
-from tests.support import RATE, beeps, hiss
+from tests.support import RATE, beeps, hiss, require
 from unbraid_metrics.projection import correlate
 
 
@@ -127,3 +129,56 @@ def test_a_silent_reference_leaves_the_scores_that_exist():
 def test_signals_that_do_not_match_are_refused():
     with pytest.raises(unbraid.UnbraidError, match="does not match"):
         evaluate({"a": hiss(1)}, {"a": hiss(2)})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seconds", [0.6, 5.5, 75.3])
+def test_the_framewise_sdr_agrees_with_museval(seconds):
+    require(shutil.which("ffmpeg"), "ffmpeg")  # museval imports a package that looks for it.
+    import museval
+
+    rate = 2000
+    sources = np.array([hiss(seconds, rate, seed, channels=2) for seed in range(3)])
+    sources[0, :, rate : 3 * rate] = 0
+    error = np.linspace(0, 1, sources.shape[2]) * sources[::-1, ::-1]
+    estimates = lfilter([0.8, 0.1], [1], sources) + error
+    estimates[1, :, 4 * rate : 5 * rate] = 0
+    named = (dict(zip("abc", signals, strict=True)) for signals in (estimates, sources))
+    scores = unbraid.evaluate(*named, sample_rate=rate, evaluators=["museval"]).stems.values()
+    frames = museval.evaluate(sources.swapaxes(1, 2), estimates.swapaxes(1, 2), rate, rate)[0]
+    assert [s["museval_sdr"] for s in scores] == pytest.approx(np.nanmedian(frames, 1), abs=1e-3)
+
+
+def test_the_framewise_sdr_is_a_median_over_the_frames_in_which_all_sound():
+    a, b = hiss(4), hiss(4, seed=1) * (np.arange(4 * RATE) >= RATE)
+    errors = np.repeat([0.5, 0.01, 0.1, 1], RATE)
+    scores = evaluate({"a": a + errors * a, "b": b}, {"a": a, "b": b}, evaluators=["museval"])
+    assert scores.stems == {"a": {"museval_sdr": pytest.approx(20)}, "b": {"museval_sdr": 100}}
+    apart = {"a": a * (b == 0), "b": b}
+    assert "each frame has a silent" in evaluate(apart, apart, evaluators=["museval"]).notes[0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_unnamed_stems_get_the_best_of_all_orders(seed):
+    sources = hiss(0.2, channels=4) * [[1], [10], [0.1], [3]]
+    stems = np.random.default_rng(seed).uniform(size=(4, 4)) @ sources
+    references = dict(zip("abcd", sources, strict=True))
+
+    def mean(names, **options):
+        named = dict(zip(names, stems, strict=True))
+        scores = evaluate(named, references, evaluators=["si-sdr"], **options)
+        return np.mean([measures["si_sdr"] for measures in scores.stems.values()])
+
+    best = max(map(mean, itertools.permutations("abcd")))
+    assert [mean("wxyz"), mean("abcd", permute=True)] == pytest.approx([best, best])
+
+
+def test_targets_sum_and_rename_the_references_and_the_stems():
+    a, b, c = hiss(0.2, channels=3)
+    expected = evaluate({"x": a + b + 0.1 * c, "y": c}, {"x": a + b, "y": c}).stems
+    for stems in ({"x": a + b + 0.1 * c, "y": c}, {"a": a, "b": b + 0.1 * c, "c": c}):
+        found = evaluate(stems, {"a": a, "b": b, "c": c}, targets={"x": ["a", "b"], "y": "c"}).stems
+        assert found["x"]["sdr"] == pytest.approx(expected["x"]["sdr"])
+        assert list(found) == ["x", "y"]
+    with pytest.raises(unbraid.UnbraidError, match="no source 'd' to make 'x' of"):
+        evaluate({"x": a}, {"a": a}, targets={"x": "d"})

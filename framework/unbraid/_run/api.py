@@ -348,22 +348,33 @@ def search(
 
 def evaluate(
     estimates: StrPath | Mapping[str, Audio],
-    references: StrPath | Mapping[str, Audio],
+    references: StrPath | Mapping[str, Audio] | None = None,
     *,
     mixture: Audio | None = None,
     evaluators: Sequence[str] | None = None,
     settings: Mapping[str, object] | None = None,
     sample_rate: float | None = None,
+    targets: Mapping[str, str | Sequence[str]] | None = None,
+    permute: bool = False,
 ) -> Scores:
-    """Score stems against the true sources of the same names.
+    """Score stems against the true sources of the same names, or score speech on its own.
+
+    Stems and references whose names differ are paired in the best order, if there are as many of
+    each.
 
     Args:
         estimates: The stems: `Stems`, a folder, one file, or files and arrays by name.
-        references: The true sources, in any of those forms.
+        references: The true sources, in any of those forms. Without them, only scores such as
+            DNSMOS can be given.
         mixture: The recording that was separated. Scores of improvement, such as NSDR, need it.
-        evaluators: The names of the evaluators to run. By default, all that are installed.
+        evaluators: The names of the evaluators to run. By default, all that use references, or
+            with no references, all that need none.
         settings: The evaluators' parameters, as in `{"stoi.extended": True}`.
         sample_rate: The rate in Hz of any arrays. If `estimates` are `Stems`, theirs by default.
+        targets: Sums and renamings of the references, and of any stems of those names, as in
+            `{"music": ["piano", "drums"], "speech": "alice"}`.
+        permute: Whether to pair the stems with the references in the best order, whatever their
+            names.
 
     Examples:
         >>> truth = {"speech": "speech.wav", "piano": "piano.wav"}
@@ -372,14 +383,18 @@ def evaluate(
         >>> scores.stems["speech"]["sdr"] > 10
         True
     """
-    chosen = make_evaluators(Registry(), evaluators, settings)
+    chosen = make_evaluators(
+        Registry(), evaluators, settings, has_references=references is not None
+    )
     if sample_rate is None and isinstance(estimates, Stems):
         sample_rate = estimates.sample_rate
     return score(
         _open_all(estimates, sample_rate, "estimate"),
-        _open_all(references, sample_rate, "reference"),
+        {} if references is None else _open_all(references, sample_rate, "reference"),
         None if mixture is None else open_audio(mixture, sample_rate, "The mixture"),
         chosen,
+        {n: [parts] if isinstance(parts, str) else parts for n, parts in (targets or {}).items()},
+        permute=permute,
     )
 
 

@@ -1,41 +1,67 @@
-"""Lining stems up with their references, and running evaluators on them."""
+"""Opening stems and their references, and running evaluators on them."""
 
 import dataclasses
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from urllib.parse import unquote
 
 from unbraid._audio.blocks import Queue, silence
 from unbraid._audio.recording import Recording, from_file
-from unbraid._base.errors import UnbraidError, listing, suggest
+from unbraid._base.errors import UnbraidError, suggest
 from unbraid._base.folders import audio_files
 from unbraid._base.types import Floats
 from unbraid._graph.registry import Registry
 from unbraid._graph.schema import validated
+from unbraid._run.matching import (
+    TALKER,
+    Signals,
+    Targets,
+    check_parts,
+    mismatch,
+    named_as,
+    usual_targets,
+    with_targets,
+)
+from unbraid._run.matching import check_alike as check_alike
 from unbraid.plugin import Evaluator, Excerpt, Scores, Trial
 
+MIXTURE = "mixture"
+"""The name of a mixture's file, in a folder that also holds its sources."""
+
 _EXCERPT_SECONDS = 30
-_LENGTH_SLACK_SECONDS = 0.1  # Lossy encoders pad their last frame.
+_PERMUTED = "The stems were paired with the references in the order with the best mean SI-SDR."
 
 
 def make_evaluators(
     registry: Registry,
     names: Sequence[str] | None = None,
     settings: Mapping[str, object] | None = None,
+    *,
+    has_references: bool = True,
 ) -> list[Evaluator[Any]]:
-    """Make the named evaluators, or all of them, with settings as in `{"NAME.PARAM": value}`."""
-    values: dict[str, dict[str, object]] = {
-        name: {} for name in names or registry.names("evaluator")
-    }
+    """Make the named evaluators, with settings as in `{"NAME.PARAM": value}`.
+
+    The default is all those that need references or, if there are none, all those that do not.
+    """
+    names = names or [
+        name
+        for name in registry.names("evaluator")
+        if evaluator_class(registry, name).needs_references == has_references
+    ]
+    values: dict[str, dict[str, object]] = {name: {} for name in names}
     for key, value in (settings or {}).items():
         name, _, param = key.partition(".")
         if name not in values:
             raise UnbraidError(f"The setting {key!r} names no evaluator; {suggest(name, values)}")
         values[name][param] = value
-    classes: dict[str, Any] = {name: registry.component("evaluator", name) for name in values}
+    classes = {name: evaluator_class(registry, name) for name in values}
     return [cls(validated(cls.params_class, values[name], name)) for name, cls in classes.items()]
+
+
+def evaluator_class(registry: Registry, name: str) -> type[Evaluator[Any]]:
+    """Return the evaluator of this name. An unknown name is an `UnbraidError`."""
+    return cast("type[Evaluator[Any]]", registry.component("evaluator", name))
 
 
 def stem_files(path: Path | None) -> list[Path]:
@@ -45,98 +71,113 @@ def stem_files(path: Path | None) -> list[Path]:
     return audio_files(path, recursive=False) if path.is_dir() else [path]
 
 
+def files_by_name(files: Iterable[Path]) -> dict[str, Path]:
+    """Key files by their names without the extension."""
+    named: dict[str, Path] = {}
+    for file in files:
+        if (other := named.setdefault(unquote(file.stem), file)) != file:
+            raise UnbraidError(f"{other} and {file} are stems of one name; move one of them away.")
+    return named
+
+
 def open_stems(path: Path) -> dict[str, Recording]:
     """Open one file, or each file in a folder, keyed by its name without the extension."""
-    files: dict[str, Path] = {}
-    for file in stem_files(path):
-        if (other := files.setdefault(unquote(file.stem), file)) != file:
-            raise UnbraidError(f"{other} and {file} are stems of one name; move one of them away.")
-    return {name: from_file(file) for name, file in files.items()}
+    return {name: from_file(file) for name, file in files_by_name(stem_files(path)).items()}
 
 
 def score(
-    estimates: Mapping[str, Recording],
-    references: Mapping[str, Recording],
+    estimates: Signals,
+    references: Signals,
+    mixture: Recording | None,
+    evaluators: Sequence[Evaluator[Any]],
+    targets: Targets | None = None,
+    *,
+    permute: bool = False,
+) -> Scores:
+    """Pair the estimates with the references, and run evaluators on them.
+
+    Args:
+        estimates: The stems.
+        references: The true sources, if they are known. One called `mixture` is taken for that.
+        mixture: The recording that was separated, if it is known.
+        evaluators: What to score by.
+        targets: Sums and renamings, in place of the usual ones. They apply to the stems too.
+        permute: Whether to ignore the names, and pair the signals in the best order.
+    """
+    if MIXTURE in references and MIXTURE not in estimates and len(references) > 1:
+        references = dict(references)
+        mixture = mixture or references[MIXTURE]
+        del references[MIXTURE]
+    check_parts(targets or {}, {*estimates, *references})
+    targets = targets or usual_targets(estimates, references)
+    estimates, references = with_targets(estimates, targets), with_targets(references, targets)
+    unordered = [name for name in references if permute or TALKER.fullmatch(name)]
+    estimates, is_permuted = named_as(estimates, references, unordered)
+    if references and estimates.keys().isdisjoint(references):
+        raise mismatch(estimates, references, "name each reference as its stem is named")
+    scores = score_by_name(estimates, references, mixture, evaluators)
+    return dataclasses.replace(scores, notes=[_PERMUTED] * is_permuted + scores.notes)
+
+
+def score_by_name(
+    estimates: Signals,
+    references: Signals,
     mixture: Recording | None,
     evaluators: Sequence[Evaluator[Any]],
 ) -> Scores:
-    """Run evaluators on each estimate against the reference of the same name.
+    """Run evaluators on each estimate, against the reference of the same name if there are any.
 
-    A stem that is silent, or has no reference, gets a note in place of scores.
+    A stem that is silent, or that alone has no reference, gets a note in place of scores.
     """
-    estimates = _paired_with_references(estimates, references)
-    signals = [*estimates.values(), *references.values(), *([mixture] if mixture else [])]
-    length = check_alike(signals)
     scores = Scores()
-    for name, estimate in estimates.items():
-        if name not in references:
-            scores.notes.append(f"{name!r} has no reference, so it has no scores.")
-        elif not (references[name].peak and estimate.peak):
-            silent = "estimate" if references[name].peak else "reference"
-            scores.notes.append(f"The {silent} of {name!r} is silent, so it has no scores.")
-    if any(signal.length != length for signal in signals):
-        scores.notes.append(f"The lengths differ a little; the first {length} samples are scored.")
-    references = {name: signal for name, signal in references.items() if signal.peak}
-    estimates = {n: signal for n, signal in estimates.items() if n in references and signal.peak}
-    if not estimates:
-        return scores
-    mixture = mixture if mixture and mixture.peak else None
-    trial = Trial(
-        sample_rate=signals[0].format.sample_rate,
-        stems=list(estimates),
-        sources=list(references),
-        has_mixture=mixture is not None,
-        excerpts=lambda: _excerpts(estimates, references, mixture, length),
-    )
-    for result in (evaluator.score(trial) for evaluator in evaluators):
+    if references:
+        trials = _trials(estimates, references, mixture, scores.notes)
+    elif needy := [evaluator.name for evaluator in evaluators if evaluator.needs_references]:
+        raise UnbraidError(f"{needy[0]} compares stems with their true sources; give those too.")
+    else:  # The estimates need not be alike, then.
+        alone = ({name: estimate} for name, estimate in estimates.items())
+        trials = [trial for one in alone for trial in _trials(one, {}, mixture, scores.notes)]
+    for result in (evaluator.score(trial) for trial in trials for evaluator in evaluators):
         for name, measures in result.stems.items():
             scores.stems.setdefault(name, {}).update(measures)
         scores.notes += result.notes
     return dataclasses.replace(scores, notes=list(dict.fromkeys(scores.notes)))
 
 
-def check_alike(signals: Sequence[Recording]) -> int:
-    """Refuse signals that cannot be compared sample by sample, and return their common length."""
-    for one, other in itertools.pairwise(signals):
-        rate = one.format.sample_rate
-        alike = (other.format.sample_rate, other.format.channels) == (rate, one.format.channels)
-        if not alike or abs(one.length - other.length) > _LENGTH_SLACK_SECONDS * rate:
-            raise UnbraidError(
-                f"{_describe(one)} does not match {_describe(other)}; scores need one rate, "
-                "channel count and length."
-            )
-    return min(signal.length for signal in signals)
-
-
-def _paired_with_references(
-    estimates: Mapping[str, Recording], references: Mapping[str, Recording]
-) -> Mapping[str, Recording]:
-    """If one estimate (often `rest`) and one reference are left over, give them the same name."""
-    spare = [name for name in estimates if name not in references]
-    unclaimed = [name for name in references if name not in estimates]
-    if len(spare) == len(unclaimed) == 1:
-        return {unclaimed[0] if name in spare else name: stem for name, stem in estimates.items()}
-    if len(spare) == len(estimates):
-        raise UnbraidError(
-            f"The stems are {listing(estimates)}, but the references are {listing(references)}; "
-            "name each reference as its stem is named."
-        )
-    return estimates
-
-
-def _describe(signal: Recording) -> str:
-    format = signal.format
-    return f"{signal.name} ({format.sample_rate} Hz, {format.channels} ch, {signal.seconds:g} s)"
+def _trials(
+    estimates: Signals, references: Signals, mixture: Recording | None, notes: list[str]
+) -> list[Trial]:
+    """Return the trial of the signals that can be scored, if any, and add to `notes` why not."""
+    signals = [*estimates.values(), *references.values(), *([mixture] if mixture else [])]
+    length, scored = check_alike(signals), {}
+    for name, estimate in estimates.items():
+        if references and name not in references:
+            notes.append(f"{name!r} has no reference, so it has no scores.")
+        elif references and not references[name].peak:
+            notes.append(f"The reference of {name!r} is silent, so it has no scores.")
+        elif not estimate.peak:
+            notes.append(f"The estimate of {name!r} is silent, so it has no scores.")
+        else:
+            scored[name] = estimate
+    if any(signal.length != length for signal in signals):
+        notes.append(f"The lengths differ a little; the first {length} samples are scored.")
+    references = {name: signal for name, signal in references.items() if signal.peak}
+    mixture = mixture if mixture and mixture.peak else None
+    trial = Trial(
+        sample_rate=signals[0].format.sample_rate,
+        stems=list(scored),
+        sources=list(references),
+        has_mixture=mixture is not None,
+        excerpts=lambda: _excerpts(scored, references, mixture, length),
+    )
+    return [trial] if scored else []
 
 
 def _excerpts(
-    estimates: Mapping[str, Recording],
-    references: Mapping[str, Recording],
-    mixture: Recording | None,
-    length: int,
+    estimates: Signals, references: Signals, mixture: Recording | None, length: int
 ) -> Iterator[Excerpt]:
     """Cut all the signals at the same places, into equal excerpts of under a minute."""
-    rate = next(iter(references.values())).format.sample_rate
+    rate = next(iter(estimates.values())).format.sample_rate
     count = max(1, length // (_EXCERPT_SECONDS * rate))
     sizes = [(i + 1) * length // count - i * length // count for i in range(count)]
     stems, sources = (

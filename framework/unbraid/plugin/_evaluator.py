@@ -1,8 +1,9 @@
-"""The Evaluator role: stems and references to named scores."""
+"""The Evaluator role: stems, with or without references, to named scores."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from unbraid._base.types import Floats
 from unbraid.plugin._component import Component, P
@@ -40,7 +41,7 @@ class Trial:
 
     sample_rate: int
     stems: Sequence[str]
-    """The names of the estimates. Each has a reference of the same name."""
+    """The names of the estimates. Each has a reference of the same name, if there are any."""
     sources: Sequence[str]
     """The names of the references. One with no estimate still counts as interference."""
     has_mixture: bool
@@ -64,7 +65,7 @@ class Scores:
 
 
 class Evaluator(Component[P], ABC):
-    """A component that measures how close stems come to their references.
+    """A component that scores stems, most often by how close they come to their references.
 
     Examples:
         >>> class PeakError(Evaluator[Params]):
@@ -82,6 +83,10 @@ class Evaluator(Component[P], ABC):
     """
 
     role = "evaluator"
+
+    needs_references: ClassVar[bool] = True
+    """If false, it also scores stems that have no references, in trials with no `sources`. Where
+    there are references, it then runs only if it is named."""
 
     @abstractmethod
     def score(self, trial: Trial) -> Scores:

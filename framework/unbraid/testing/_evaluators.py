@@ -58,4 +58,16 @@ def it_scores_the_same_each_time(subject: Subject) -> None:
     require(first == again, "two runs gave two results.")
 
 
-CHECKS = [its_scores_are_finite_or_left_out, it_scores_the_same_each_time]
+def it_needs_no_references_if_it_says_so(subject: Subject) -> None:
+    """With `needs_references = False`, score a trial that has no sources and no mixture."""
+    if not (evaluator := subject.make()).needs_references:
+        stem = from_samples(notes(2), Format(RATE, 1), "speech")
+        found = score({"speech": stem}, {}, None, [evaluator])
+        require(found.stems, "it gave no score for two seconds of `speech` on its own.")
+
+
+CHECKS = [
+    its_scores_are_finite_or_left_out,
+    it_scores_the_same_each_time,
+    it_needs_no_references_if_it_says_so,
+]

@@ -44,7 +44,8 @@ def test_a_grid_is_ranked_by_the_scores_that_evaluate_gives_and_the_winner_is_sa
     every = [scores["sdr"] for case in best["cases"].values() for scores in case.values()]
     assert best["sdr"] == pytest.approx(np.mean(every))
     with Path("comparison/ranking.csv").open(encoding="utf-8-sig") as file:
-        assert [float(row["sdr"]) for row in csv.DictReader(file)] == [best["sdr"], worst["sdr"]]
+        listed = [float(row["sdr"]) for row in csv.DictReader(file)]
+    assert listed == [best["sdr"], worst["sdr"], found["unprocessed"]["sdr"]]
     assert Path("comparison/index.html").read_text().count("<audio") == 7
     assert len(list(Path("comparison").iterdir())) == 3
 
@@ -126,7 +127,7 @@ def test_labels_and_keywords_guide_the_presets_that_take_them(cli):
         ("compare cases -p plca --grid split.iterations=5,x", "cannot be 'x'"),
         ("compare cases -p plca --grid split.iterations=", "is empty"),
         ("compare cases -p plca --stem tones", "did you mean 'tone'"),
-        ("compare cases -p plca --measure si_sdr", "--evaluator"),
+        ("compare cases -p plca --measure gain_sdr", "--evaluator"),
         ("compare cases -p plca --save cases/a/mixture.wav", "is one of the inputs"),
     ],
 )

@@ -2,25 +2,28 @@
 
 import dataclasses
 import enum
+import functools
 import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from unbraid._apps.cli import console, help_layout, options
-from unbraid._apps.compare import grouping, holdout
-from unbraid._apps.compare.cases import Case, case_folders, read_case
-from unbraid._apps.compare.methods import preset_methods
+from unbraid._apps.cli import console, help_layout, options, scoring_options
+from unbraid._apps.compare import data_sets, holdout
+from unbraid._apps.compare.cases import CaseFiles, open_case
+from unbraid._apps.compare.conventions import choose_convention, choose_targets, split_settings
+from unbraid._apps.compare.data_sets import DataSet, Layout
+from unbraid._apps.compare.methods import Ready, preset_methods
 from unbraid._apps.compare.ranking import Comparison
-from unbraid._audio.recording import from_file
-from unbraid._base.errors import UnbraidError
+from unbraid._apps.compare.running import score_all
+from unbraid._apps.compare.summary import Summary
+from unbraid._audio.recording import require_file
+from unbraid._base.errors import UnbraidError, collecting_warnings
 from unbraid._base.files import Transaction, check_targets
 from unbraid._base.table import csv_text
 from unbraid._graph.overrides import parse_grid, parse_settings
-from unbraid._graph.registry import Registry
-from unbraid._marks.files import load_labels
-from unbraid._run.scoring import make_evaluators, open_stems
+from unbraid._run.scoring import MIXTURE, files_by_name, stem_files
 from unbraid._sources.keywords import Searcher, SearchResults
 
 
@@ -38,8 +41,9 @@ def compare(
         Path,
         typer.Argument(
             metavar="IN",
-            help="A recording, or a folder of test cases. A case is a folder with mixture.wav "
-            "and, if available, references/, examples/ and labels.txt.",
+            help="A recording; a data set such as MUSDB18-HQ, VoiceBank-DEMAND, LibriMix or WHAM!, "
+            "or a folder in one; or a folder of cases. A case is a folder with mixture.wav and, if "
+            "available, references/, examples/ and labels.txt.",
         ),
     ],
     preset: Annotated[
@@ -91,119 +95,150 @@ def compare(
             rich_help_panel=help_layout.SOURCES,
         ),
     ] = Given.ALL,
-    match: Annotated[
-        str,
+    match: scoring_options.Match = "*",
+    references: Annotated[
+        Path | None,
         typer.Option(
-            metavar="GLOB", help="Use only the cases whose folder names match this pattern."
-        ),
-    ] = "*",
-    references: options.References = None,
-    measure: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME",
-            help="The score to rank by, such as sdr, sir or stoi.",
-            rich_help_panel=help_layout.SCORING,
-        ),
-    ] = "sdr",
-    stem: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME",
-            help="Score only this stem. Repeatable.",
+            metavar="FOLDER",
+            help="The true sources of a recording, named like the stems. For a folder of noisy "
+            "recordings, the folder of their clean versions.",
             rich_help_panel=help_layout.SCORING,
         ),
     ] = None,
+    measure: scoring_options.Measure = None,
+    average: scoring_options.Averaging = None,
+    stem: scoring_options.Stem = None,
+    target: scoring_options.Target = None,
     evaluator: Annotated[
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="An evaluator to run as well as bss-eval. Repeatable.",
+            help="An evaluator to run as well as the usual ones. Repeatable.",
             rich_help_panel=help_layout.SCORING,
         ),
     ] = None,
+    permute: scoring_options.Permute = False,
     group_stems: Annotated[
         bool,
         typer.Option(
             "--group-stems",
-            help="Rank blind methods too: give each of their stems to the reference that it is "
-            "most like, and score the sums.",
+            help="Rank blind methods with any number of stems: give each stem to the reference "
+            "that it is most like, and score the sums.",
             rich_help_panel=help_layout.SCORING,
         ),
     ] = False,
     settings: options.Settings = None,
     seed: options.Seed = None,
     allow_vst3: options.AllowVst3 = False,
+    jobs: scoring_options.Jobs = None,
+    fresh: scoring_options.Fresh = False,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
     """Rank presets or settings by how well they separate your audio."""
-    from unbraid._apps.compare.page import render_comparison, table
+    from unbraid._apps.compare.page import render_comparison
 
-    if input.is_dir() and (references or labels):
-        raise UnbraidError("References and labels belong to one recording; put them in each case.")
     searcher = Searcher(library, None, parse_settings(settings or ()))
-    methods = preset_methods(
-        preset, parse_grid(grid or ()), searcher.other_settings, seed, allow_vst3=allow_vst3
-    )
-    paths = [output / name for name in ("ranking.csv", "ranking.json", "index.html")]
-    evaluators = make_evaluators(Registry(), ["bss-eval", *(evaluator or ())])
-    comparison = Comparison(evaluators, measure, stem or (), output, group_stems)
+    search = functools.cache(lambda keywords: searcher.find(dict(keywords)))
     examples, words = options.by_name(example, "--example"), options.words_by_source(keyword)
 
-    def with_guidance(case: Case) -> Case:
+    def with_guidance(case: CaseFiles) -> CaseFiles:
         """Give a case the examples, marks and search results that the options call for.
 
         With a library but no keywords, the names of the case's references are the keywords.
         Keywords replace the case's own examples.
         """
         keywords = words or {name: name for name in case.references if library}
-        found = searcher.find(keywords) if keywords or library else SearchResults()
+        found = search(tuple(keywords.items())) if keywords or library else SearchResults()
         uses_own_examples = given in (Given.ALL, Given.EXAMPLES) and not keywords
         own_examples = case.examples if uses_own_examples else {}
-        marks = case.marks if given in (Given.ALL, Given.LABELS) else ()
-        return dataclasses.replace(
-            case, examples={**own_examples, **examples}, marks=marks, found=found
-        )
+        if given in (Given.ALL, Given.LABELS):
+            case = case.with_marks(label_column, encoding)
+        return dataclasses.replace(case, examples={**own_examples, **examples}, found=found)
 
+    data_set = _find_cases(input, references, labels, measure, match)
+    cases = [*map(with_guidance, data_set.cases)]
+    convention = choose_convention(data_set.layout, cases, measure, evaluator or ())
+    evaluators, changes = split_settings(convention.evaluators, searcher.other_settings)
+    methods = preset_methods(preset, parse_grid(grid or ()), changes, seed, allow_vst3=allow_vst3)
+    stem_lists = [method.stem_names(cases[0]) for method in methods]
+    targets = choose_targets(scoring_options.parse_targets(target), cases, stem_lists, stem or ())
+    comparison = Comparison(
+        evaluators,
+        convention.measure,
+        stem or (),
+        output,
+        groups_stems=group_stems,
+        permutes=permute,
+        targets=targets,
+        ignored=convention.ignored,
+    )
+    paths = [output / name for name in ("ranking.csv", "ranking.json", "index.html")]
+    inputs = (file for case in cases for file in case.files)
+    check_targets([*paths, *([save] if save else [])], inputs=inputs, overwrite=overwrite)
     with console.progress_bar() as progress:
-        if input.is_dir():
-            folders = case_folders(input, match)
-            cases = [with_guidance(read_case(f, label_column, encoding)) for f in folders]
-        else:
-            true_sources = open_stems(references) if references else {}
-            marks = (
-                load_labels(labels, column=label_column, recording=input, encoding=encoding)
-                if labels
-                else ()
-            )
-            cases = [with_guidance(Case(input.name, from_file(input), true_sources, marks=marks))]
-        inputs = [labels, *(file for case in cases for file in case.files)]
-        check_targets([*paths, *([save] if save else [])], inputs=inputs, overwrite=overwrite)
-        results = comparison.run(methods, cases, progress)
-        notes = [holdout.NOTE] if not all(case.references for case in cases) else []
-        notes += [grouping.NOTE.format(r.method.name) for r in results if r.is_grouped]
-        notes += [f"{r.method.name} has no rank. {r.error}" for r in results if r.error]
-        rows = comparison.rows(results)
-        best = rows[0]
+        results = score_all(
+            comparison,
+            [Ready.UNPROCESSED, *methods],
+            cases,
+            jobs=jobs,
+            fresh=fresh,
+            progress=progress,
+        )
+        summary = Summary(results, convention.measure, average or convention.average)
+        best = summary.rows[0]
         if "rank" not in best:
             raise UnbraidError(f"No method could be ranked. {best['method']}: {best['fault']}")
+        is_held_back = comparison.needs_references and not all(case.references for case in cases)
+        notes = [holdout.NOTE] * is_held_back + scoring_options.describe(targets) + summary.notes
         progress("Drawing the page", None)
-        page = render_comparison(comparison, results, cases[0], notes)
-    summary = json.dumps({"measure": measure, "notes": notes, "methods": rows}, indent=2)
-    csv_rows = [{key: value for key, value in row.items() if key != "cases"} for row in rows]
+        with collecting_warnings():  # Scoring the case gave them.
+            heard = open_case(next(case for case in cases if case.name in best["cases"]))
+        page = render_comparison(
+            comparison, summary, heard, [data_set.description] * input.is_dir() + notes
+        )
+    ranking = json.dumps(summary.as_json(notes), indent=2)
     with Transaction(overwrite=overwrite) as transaction:
-        for path, text in zip(paths, (csv_text(csv_rows), summary, page), strict=True):
+        for path, text in zip(paths, (csv_text(summary.as_csv()), ranking, page), strict=True):
             transaction.write_text(path, text)
         if save:
             winner = next(method for method in methods if method.name == best["method"])
-            description = f"{winner.name}: the best by {measure} on {input.resolve().name}."
+            description = f"{winner.name}: the best by {summary.measure} on {input.resolve().name}."
             transaction.write_text(save, winner.graph.as_toml(description))
-    for note in notes:
+    for note in [*scoring_options.reuse(results), *notes]:
         console.tell(note)
     if as_json:
-        print(summary)
+        print(ranking)
         return
-    console.table(*table(rows))
+    for table in summary.tables():
+        console.table(*table)
     for path in filter(None, [*paths, save]):
         console.say(str(path))
+
+
+def _find_cases(
+    input: Path, references: Path | None, labels: Path | None, measure: str | None, match: str
+) -> DataSet:
+    """Return the cases that the arguments name. For a folder, say which those are."""
+    if not input.is_dir():
+        return _one_case(input, references, labels)
+    if labels:
+        raise UnbraidError("Labels belong to one recording; put them in each case.")
+    found = data_sets.pairs(input, references) if references else data_sets.find_data_set(input)
+    if not (found or measure):  # It may be a large data set, in a layout that is not known.
+        raise UnbraidError(
+            f"{input} holds no case, and is no part of a known data set; give the folder of clean "
+            "versions with --references, or rank speech with none, as in --measure dnsmos."
+        )
+    found = (found or data_sets.recordings(input)).matching(match)
+    console.tell(found.description)
+    return found
+
+
+def _one_case(file: Path, references: Path | None, labels: Path | None) -> DataSet:
+    require_file(file)
+    if not (references or labels) and (found := data_sets.find_case(file)):
+        return found
+    sources = files_by_name(stem_files(references))
+    sources = {name: path for name, path in sources.items() if name != MIXTURE} or sources
+    return DataSet(Layout.CASES, file, lambda: [CaseFiles(file.name, file, sources, labels=labels)])

@@ -1,6 +1,9 @@
-"""Running several methods on cases whose true sources are known, and ranking the methods.
+"""Scoring methods on many cases, and ranking them.
 
-`cases` reads the cases, and `holdout` makes one from the examples if there are no references.
-`methods` turns presets and a grid of settings into methods, `ranking` runs and scores them, and
-`page` presents the result.
+`data_sets` finds the `cases` in a folder, and `conventions` says how to score them. `holdout` makes
+a case from the examples if there are no references. `methods` turns presets and a grid of settings
+into methods, and `estimates` finds the stems that another program wrote.
+
+`ranking` scores one method on one case. `running` does that for them all, in parallel, and resumes
+from the `store`. `summary` ranks the methods by `averages`, and `page` presents the result.
 """
