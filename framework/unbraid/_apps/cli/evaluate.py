@@ -58,8 +58,8 @@ def evaluate(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="Run this evaluator. Repeatable. One recording then gets only those named, and "
-            "otherwise all that apply. A data set also gets those that are usual for it.",
+            help="An evaluator to run. Repeatable. For one recording, the default is all that "
+            "apply. A data set always gets its usual ones too.",
             rich_help_panel=help_layout.SCORING,
         ),
     ] = None,

@@ -27,7 +27,7 @@ from unbraid._run.scoring import files_by_name
 
 _MAX_DEPTH = 5  # From the folder that holds Libri2Mix to its wav8k/min/test is 4.
 _MAX_LISTED = 4
-_MIX = re.compile(r"mix(?:_(?P<sources>clean|both|single))?(?P<room>_anechoic|_reverb)?")
+_MIX = re.compile(r"mix(?:_(?P<sources>clean|both|single))?(?P<acoustics>_anechoic|_reverb)?")
 _NOISY, _CLEAN = (re.compile(rf"(?<![a-z]){word}(?![a-z])", re.I) for word in ("noisy", "clean"))
 _FILE_ID = re.compile(r"fileid_\d+$")  # All that the DNS Challenge's two names for a clip share.
 _TEST = re.compile(r"(?<![a-z])(test|testset|tt)(?![a-z])", re.I)
@@ -229,7 +229,7 @@ def _talkers(folder: Path) -> list[DataSet]:
     """Return a set for each folder of mixtures that lies beside s1, s2 and noise."""
     found, children = [], {path.name: path for path in _subfolders(folder)}
     for mix in filter(None, map(_MIX.fullmatch, children)):
-        ending = "_anechoic" if mix["room"] else ""  # WHAMR!'s tasks all remove the reverberation.
+        ending = "_anechoic" if mix["acoustics"] else ""  # WHAMR!'s references are always dry.
         talkers = {
             talker: path
             for name, path in children.items()

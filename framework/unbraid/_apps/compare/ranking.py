@@ -125,6 +125,7 @@ class Comparison:
             try:
                 references = with_targets(case.references, self.targets)
                 wanted = self._wanted(references, case.name)
+                # With no references, the estimates are the case's own recording.
                 is_recording = method is Ready.ESTIMATES and not references
                 outcome.is_bad_case = is_recording or method is Ready.UNPROCESSED
                 if method is Ready.UNPROCESSED:
