@@ -16,6 +16,7 @@ nav:
       - repair.md
       - files.md
       - choosing.md
+      - scores.md
       - studio.md
       - painting.md
       - keywords.md

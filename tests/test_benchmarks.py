@@ -35,6 +35,7 @@ WITH_NO_CASES = [
     "chains empty",
     "changing_noise empty -p denoise",
     "denoising empty -p denoise",
+    "dnsmos empty empty",
     "files empty",
     "finding empty",
     "inspection naming empty",

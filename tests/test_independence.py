@@ -14,12 +14,12 @@ FRAMEWORK = ROOT / "framework/unbraid"
 PRESETS = {p.stem: tomllib.loads(p.read_text("utf-8")) for p in ROOT.glob("presets/*.toml")}
 
 DEFAULTS = {
-    "_apps/cli/compare.py": {"bss-eval"},
     "_apps/cli/demo.py": {"plca"},
     "_apps/cli/export.py": {"denoise-live"},
     "_apps/cli/learn.py": {"plca"},
     "_apps/cli/mixdown.py": {"debleed"},
     "_apps/cli/stream.py": {"denoise-live"},
+    "_apps/compare/conventions.py": {"bss-eval", "dnsmos", "museval", "pesq", "si-sdr", "stoi"},
     "_apps/project/cleaning.py": {"denoise-live", "voice"},
     "_apps/project/document.py": {"paint"},
     "_base/remedies.py": {"openverse"},
@@ -30,8 +30,8 @@ DEFAULTS = {
     "testing/_models.py": {"stft"},
 }
 OTHER_MEANINGS = {
-    "_apps/compare/page.py": {"stoi"},  # A score's column.
-    "_apps/doctor.py": {"pesq"},  # An extra.
+    "_apps/compare/summary.py": {"stoi"},  # A score's column.
+    "_apps/doctor.py": {"dnsmos", "pesq"},  # Extras.
     "_audio/metadata/riff.py": {"keywords"},  # A tag.
 }
 # These are also the names of commands, tasks and arguments, so they may stand anywhere.

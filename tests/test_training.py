@@ -201,7 +201,9 @@ def test_repair_trains_weights_like_the_shipped(clips):
 def test_the_restorers_train_weights_like_the_shipped(clips):
     dereverb.main(["--speech", "sounds", "--music", "noises", "-o", "out", "--scale", "0.001"])
     assert_are_like_the_shipped(["decay", "offline", "online"], unbraid_dereverb.networks.WEIGHTS)
-    debleed.main("--speech sounds --music noises -o out/debleed.npz --scale 0.01".split())
+    debleed.main(
+        ["--speech", "sounds", "--music", "noises", "-o", "out/debleed.npz", "--scale", "0.01"]
+    )
     assert_are_like_the_shipped(["debleed"], unbraid_debleed.masking.WEIGHTS.parent)
     for script, name, module in (
         (declick, "declick", unbraid_declick.declicker),

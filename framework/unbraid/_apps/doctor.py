@@ -27,6 +27,7 @@ _PURPOSES_BY_EXTRA = {
     "neural": "The presets for speech need it",
     "studio": "`unbraid studio` needs it",
     "cluster": "A batch on several computers needs it",
+    "dnsmos": "Scores with no reference need it",
     "pesq": "PESQ scores need it",
 }
 

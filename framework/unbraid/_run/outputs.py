@@ -18,8 +18,9 @@ from unbraid._base.files import Transaction, numbered
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._graph.registry import Registry
 from unbraid._run.job import Job
+from unbraid._run.matching import check_alike
 from unbraid._run.run import RunResult, run_job
-from unbraid._run.scoring import check_alike, make_evaluators, score
+from unbraid._run.scoring import make_evaluators, score
 from unbraid._sources.credits import CREDITS_FILE
 from unbraid.plugin import Scores
 

@@ -17,13 +17,13 @@ from unbraid._run.matching import (
     TALKER,
     Signals,
     Targets,
+    check_alike,
     check_parts,
     mismatch,
     named_as,
     usual_targets,
     with_targets,
 )
-from unbraid._run.matching import check_alike as check_alike
 from unbraid.plugin import Evaluator, Excerpt, Scores, Trial
 
 MIXTURE = "mixture"

@@ -1,24 +1,16 @@
-"""A worker process. It separates files into a staging folder, and never writes a final file.
-
-It reads pickled work items from its standard input, and writes pickled results to its standard
-output. Only the process that started it holds those pipes.
-"""
+"""A worker process. It separates files into a staging folder, and never writes a final file."""
 
 import dataclasses
 import os
-import pickle
 import platform
-import queue
 import shutil
-import sys
-import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from typing import IO, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from unbraid._apps.batch.jobs import JobSpec, check_stem
 from unbraid._apps.batch.record import Fingerprint, fingerprint
@@ -27,6 +19,7 @@ from unbraid._audio.detection import extension_for
 from unbraid._audio.recording import Recording, file_digest, from_file
 from unbraid._base.errors import UnbraidError, collecting_warnings, reason
 from unbraid._base.files import writing
+from unbraid._base.processes import answer_requests
 from unbraid._base.remedies import Remedies, using_remedies
 from unbraid._graph.registry import Registry
 from unbraid._run.albums import joined, separate_album
@@ -216,38 +209,4 @@ def _output_paths(spec: JobSpec, name: str, job: Job, folder: Path, extension: s
 
 def serve() -> None:
     """Answer work items until the standard input closes. Then exit, even in mid-file."""
-    requests, results = _take_pipes()
-    items = queue.SimpleQueue[WorkItem]()
-
-    def read_items() -> None:
-        try:
-            while True:
-                items.put(pickle.load(requests))
-        finally:
-            os._exit(0)
-
-    threading.Thread(target=read_items, daemon=True).start()
-    with collecting_warnings():  # The coordinator has already warned about any broken plugin.
-        worker = _Worker()
-    while True:
-        result = worker.run(items.get())
-        try:
-            pickle.dump(result, results)
-            results.flush()
-        except OSError:  # The pipe has closed. That is EPIPE, or EINVAL on Windows.
-            os._exit(0)
-
-
-def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
-    """Move the pipes from the standard input and output to descriptors that nothing else knows.
-
-    A plugin that prints, or a program that it starts, then cannot touch them. On Windows, a thread
-    that waits on the standard input would also stall the loading of libraries and the starting of
-    programs, both of which query that handle.
-    """
-    requests = os.fdopen(os.dup(sys.stdin.fileno()), "rb")  # No child inherits what dup returns.
-    results = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    with Path(os.devnull).open("rb") as nothing:
-        os.dup2(nothing.fileno(), sys.stdin.fileno())
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    return requests, results
+    answer_requests(lambda: _Worker().run)

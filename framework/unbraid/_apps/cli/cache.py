@@ -15,7 +15,7 @@ def cache(
     ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Show or clear the cache of library indexes, downloads and clip models."""
+    """Show or clear the cache of library indexes, downloads, clip models and scores."""
     if clear:
         clear_cache()
     folder, limit, sizes = cache_folder(), cache_limit(), cache_sizes()

@@ -32,7 +32,7 @@ SUMMARIES_BY_PANEL = {
         "learn": "Learn a model of one source from examples, to use with --model.",
     },
     "Measure quality": {
-        "evaluate": "Score stems against the true sources.",
+        "evaluate": "Score stems against the true sources, or speech on its own.",
         "compare": "Rank presets or settings by how well they separate your audio.",
     },
     "Presets, plugins and upkeep": {
@@ -40,7 +40,7 @@ SUMMARIES_BY_PANEL = {
         "plugins": "List the installed components and their parameters.",
         "new-plugin": "Create a small working plugin, as a start for your own.",
         "fetch": "Download a preset's pretrained weights now, for a stream or for use offline.",
-        "cache": "Show or clear the cache of library indexes, downloads and clip models.",
+        "cache": "Show or clear the cache of library indexes, downloads, clip models and scores.",
         "doctor": "Check the Python, the extras, ffmpeg and each installed VST3 plugin.",
     },
 }

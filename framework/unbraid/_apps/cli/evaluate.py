@@ -73,7 +73,7 @@ def evaluate(
     fresh: scoring_options.Fresh = False,
     as_json: options.Json = False,
 ) -> None:
-    """Score stems against the true sources."""
+    """Score stems against the true sources, or speech on its own."""
     changes, targets = parse_settings(settings or ()), scoring_options.parse_targets(target)
     if not (data_set := _find_cases(estimates, references, mixture)):
         if measure or average or match != "*":
