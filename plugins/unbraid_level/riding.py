@@ -17,7 +17,7 @@ _PERIODIC = 0.36  # The least autocorrelation of a vowel.
 _FLOOR_PERCENTILE, _ABOVE_FLOOR = 5, 10
 # The usual level is taken near the loudest, since a guest's track may mostly hold the host's bleed.
 _LOUDEST_SECONDS, _USUAL_RANGE_DB = 1, 12
-_SURE_DB, _DOUBTFUL_DB = 15, 20  # A phrase that is further under the usual level is not raised.
+_SURE_DB, _DOUBTFUL_DB = 13, 17  # A voice that is further under the usual level is somebody else's.
 _CONSONANT_SECONDS, _FADE_SECONDS = 0.16, 0.12
 _SYLLABLE_SECONDS, _SYLLABLE_RANGE = 0.5, 0.03
 
@@ -77,10 +77,13 @@ def gains_db(frames: Frames, most_db: float, leeway_db: float, phrase_seconds: f
     phrases = _smoothed(powers * is_voiced, phrase_seconds)[is_voiced] / weights[is_voiced]
     levels_db = 10 * np.log10(phrases)
     loud_db = np.sort(levels_db)[-round(_LOUDEST_SECONDS / FRAME_SECONDS) :][0]
-    short_db = np.median(levels_db[levels_db > loud_db - _USUAL_RANGE_DB]) - levels_db
+    usual_db = np.median(levels_db[levels_db > loud_db - _USUAL_RANGE_DB])
+    short_db = usual_db - levels_db
     # Twice the leeway away, a phrase is brought all the way.
     share = np.clip(np.abs(short_db) / max(leeway_db, 1e-6) - 1, 0, 1)
-    share *= np.interp(short_db, [_SURE_DB, _DOUBTFUL_DB], [1, 0])
+    # Beside the talker's own words a faint voice has a loud phrase, so its own peaks count too.
+    peaks_db = 10 * np.log10(_widened(powers, _SYLLABLE_SECONDS)[is_voiced])
+    share *= np.interp(np.maximum(short_db, usual_db - peaks_db), [_SURE_DB, _DOUBTFUL_DB], [1, 0])
     voiced = np.clip(share * short_db, -most_db, most_db)
     gains = np.interp(np.arange(len(powers)), np.flatnonzero(is_voiced), voiced)
     is_speech = _widened(is_voiced, _CONSONANT_SECONDS)

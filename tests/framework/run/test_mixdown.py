@@ -123,6 +123,19 @@ def test_talkers_20_db_apart_come_to_one_loudness_and_lose_their_bleed(target):
     assert snr(balanced / balanced.std(), stems["mix"] / stems["mix"].std()) > 22
 
 
+def test_a_talker_who_turns_away_is_raised_and_bleed_that_is_left_is_not():
+    sources = talkers(24, turn=4)
+    sources[0, 8 * RATE : 16 * RATE] *= 0.35
+    heard = with_bleed(sources, 10)[1]
+    found = mixdown(heard, skip=["restore", "debleed"])[0]["track-1"][0]
+    usual, turned, bleed = (
+        20 * np.log10(found[s * RATE :][: 2 * RATE].std() / heard[0, s * RATE :][: 2 * RATE].std())
+        for s in (1, 10, 21)
+    )
+    assert turned - usual == pytest.approx(9, abs=1.5)
+    assert bleed - usual == pytest.approx(0, abs=1)
+
+
 def test_a_guest_of_few_words_is_measured_by_those():
     host = np.tile(OWN.sum(axis=0), 10)
     guest = host / 20

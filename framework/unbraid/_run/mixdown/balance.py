@@ -1,12 +1,15 @@
-"""Choosing each track's gain in the mix, from how loud it is and when."""
+"""Who is heard when, and from that each track's gain in the mix."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from unbraid._audio.blocks import BLOCK, regroup
 from unbraid._audio.loudness_meter import HOP_SECONDS, lufs_of, window_powers
+from unbraid._audio.recording import Recording
 from unbraid._base.errors import warn
+from unbraid._base.types import Floats
 from unbraid._run.mixdown.tracks import Track
 
 Powers = NDArray[np.float64]
@@ -35,11 +38,7 @@ def choose_gains(
         chosen: The tracks whose kind the user has named, and which therefore belong in it.
         say: Takes a sentence for the user.
     """
-    powers = {
-        track: np.concatenate(list(window_powers(track.audio.blocks(), track.audio.format)))
-        * (channels / track.audio.format.channels)
-        for track in tracks
-    }
+    powers = {t: _powers(t.audio) * (channels / t.audio.format.channels) for t in tracks}
     own = {track: _own_power(powers[track]) for track in tracks}
     levels = {track: powers[track] / own[track] for track in tracks}
     talkers = [track for track in tracks if track.is_speech]
@@ -70,6 +69,29 @@ def choose_gains(
         level = f"{under:.0f} LU under the talk" if under >= 0.5 else "as loud as the talk"
         say(f"{track.name} is mixed as music, with its dynamics, {level}.")
     return gains
+
+
+def turns(talkers: Sequence[Track]) -> dict[Track, NDArray[np.bool]]:
+    """Flag for each talker the loudness windows in which no other talker is far louder."""
+    levels = {talker: (p := _powers(talker.audio)) / _own_power(p) for talker in talkers}
+    loudest = np.max(list(levels.values()), axis=0)
+    return {talker: _LEADING * level >= loudest for talker, level in levels.items()}
+
+
+def only_in_turns(
+    before: Recording, after: Recording, is_turn: NDArray[np.bool]
+) -> Iterator[Floats]:
+    """Yield a talker's changed audio in their turns, and fade to the unchanged between those."""
+    hop = round(HOP_SECONDS * before.format.sample_rate)
+    middles, shares, position = hop * (np.arange(len(is_turn)) + 2.0), 1.0 * is_turn, 0
+    for old, new in zip(*(regroup(each.blocks(), BLOCK) for each in (before, after)), strict=True):
+        share = np.interp(position + np.arange(old.shape[1]), middles, shares)
+        yield old + share.astype(np.float32) * (new - old)
+        position += old.shape[1]
+
+
+def _powers(audio: Recording) -> Powers:
+    return np.concatenate(list(window_powers(audio.blocks(), audio.format)))
 
 
 def _own_power(powers: Powers) -> float:

@@ -20,7 +20,7 @@ from unbraid._graph.cleaning import kept_output
 from unbraid._graph.linking import AUTO, parse_link
 from unbraid._run.inspection.restoring import Fitted, fit
 from unbraid._run.job import Job
-from unbraid._run.mixdown.balance import choose_gains
+from unbraid._run.mixdown.balance import choose_gains, only_in_turns, turns
 from unbraid._run.mixdown.lining_up import Source, line_up, timecode_of
 from unbraid._run.mixdown.recipe import ALIGN, CLEAN, DEBLEED, LEVEL, MEND, Recipe
 from unbraid._run.mixdown.tracks import Track, named, split_into_tracks
@@ -105,8 +105,7 @@ class Mixdown:
         self._remove_bleed()
         for track in tracks:
             track.audio = self._through(recipe.job(CLEAN, fitted[track]), track.audio)
-            if track.is_speech:
-                track.audio = self._through(recipe.job(LEVEL), track.audio)
+        self._level()
         return self._mixed()
 
     def _mixed(self) -> Episode:
@@ -184,6 +183,13 @@ class Mixdown:
         result = self._through(job, joined)
         for track, part, own in zip(self.tracks, parts, rows, strict=True):
             track.audio = self._stored((b[own] for b in result.blocks()), part.format, part.name)
+
+    def _level(self) -> None:
+        """Level each talker in their own turns. Any bleed that is left would pass for a phrase."""
+        talkers, job = [t for t in self.tracks if t.is_speech], self._recipe.job(LEVEL)
+        for track, is_turn in turns(talkers).items() if talkers and job else ():
+            blocks = only_in_turns(track.audio, self._through(job, track.audio), is_turn)
+            track.audio = self._stored(blocks, track.audio.format, track.name)
 
     def _through(self, job: Job | None, audio: Recording) -> Recording:
         """Return what a job keeps of some audio. Its notes and warnings begin with that's name."""

@@ -9,7 +9,7 @@ from unbraid._graph.build import build_graph
 from unbraid._graph.overrides import takes_setting
 from unbraid._graph.presets import Preset, PresetLike, find_preset, with_steps
 from unbraid._graph.registry import Registry
-from unbraid._graph.schema import RESTORE, RESTORED
+from unbraid._graph.schema import RESTORE, RESTORED, TOP_KEYS
 from unbraid._run.denoising.options import Denoising
 from unbraid._run.inspection.restoring import Fitted, restoring_job
 from unbraid._run.job import Job
@@ -54,7 +54,7 @@ class Recipe:
         others = {
             key: value
             for key, value in settings.items()
-            if not any(takes_setting(preset, key) for preset in self._presets.values())
+            if key in TOP_KEYS or not any(takes_setting(p, key) for p in self._presets.values())
         }
         steps = [name for name in skip if name not in (ALIGN, RESTORE, *_WITH_PRESETS)]
         self.restoring = restoring_job((), steps, also, others, Denoising())
