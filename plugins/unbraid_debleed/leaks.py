@@ -48,7 +48,11 @@ class Cells(NamedTuple):
 
     def joined(self, other: "Cells") -> "Cells":
         """Return these cells and some others."""
-        return Cells._make(np.concatenate(parts) for parts in zip(self, other, strict=True))
+        return Cells(
+            np.vstack([self.levels, other.levels]),
+            np.vstack([self.is_sound, other.is_sound]),
+            np.vstack([self.correlations, other.correlations]),
+        )
 
 
 @dataclass(frozen=True)

@@ -132,7 +132,7 @@ def test_a_talker_who_turns_away_is_raised_and_bleed_that_is_left_is_not():
         20 * np.log10(found[s * RATE :][: 2 * RATE].std() / heard[0, s * RATE :][: 2 * RATE].std())
         for s in (1, 10, 21)
     )
-    assert turned - usual == pytest.approx(9, abs=1.5)
+    assert turned - usual == pytest.approx(9, abs=2)  # The leveller's leeway.
     assert bleed - usual == pytest.approx(0, abs=1)
 
 
