@@ -9,6 +9,7 @@ from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
 from unbraid.plugin._component import P
 from unbraid.plugin._masker import Splitter
+from unbraid.plugin._matching import StemMatcher
 from unbraid.plugin._overlap import OverlappingSpans
 from unbraid.plugin._separator import Separator
 from unbraid.plugin._task import Task
@@ -77,6 +78,10 @@ class SpanSplitter(Splitter):
     Args:
         solve: Takes a span, (channels, samples), and returns (stems, channels, samples).
         span: The number of samples to solve at once.
+        match_stems: Whether `solve` returns its stems in no fixed order, as a network for several
+            talkers does. Each span's stems are then put in the order of the first span's, by where
+            the spans overlap. If too few sources sound there, `solve` gets one more call, on
+            excerpts of the earlier audio and of this span, joined together.
 
     Examples:
         >>> splitter = SpanSplitter(lambda audio: np.array([audio, 0 * audio]), span=1000)
@@ -84,9 +89,10 @@ class SpanSplitter(Splitter):
         ((2, 1, 900), (2, 1, 1100))
     """
 
-    def __init__(self, solve: Callable[[Floats], Floats], span: int) -> None:
-        def solve_span(parts: list[Floats], _start: int, _is_all: bool) -> Floats:
-            (audio,) = parts
+    def __init__(
+        self, solve: Callable[[Floats], Floats], span: int, *, match_stems: bool = False
+    ) -> None:
+        def checked(audio: Floats) -> Floats:
             stems = np.array(solve(audio), np.float32)
             if stems.shape[1:] != audio.shape:
                 raise UnbraidError(
@@ -94,6 +100,12 @@ class SpanSplitter(Splitter):
                     "not (stems, channels, samples) of the same length; tell its author."
                 )
             return stems
+
+        matcher = StemMatcher(checked, span) if match_stems else None
+
+        def solve_span(parts: list[Floats], start: int, _is_all: bool) -> Floats:
+            (audio,) = parts
+            return matcher.solve(audio, start) if matcher else checked(audio)
 
         self._spans = OverlappingSpans(solve_span, span, axis=-1)
 
