@@ -15,7 +15,7 @@ from unbraid._audio.devices import load_portaudio
 from unbraid._audio.ffmpeg.programs import INSTALL_FFMPEG, is_installed, output_of
 from unbraid._base.downloading import OFFLINE_VARIABLE, address, is_offline
 from unbraid._base.errors import UnbraidError, collecting_warnings, in_words
-from unbraid._base.weights import FOLDER_VARIABLE, WeightFile, find_copy
+from unbraid._base.weights import WeightFile, Weights, find_copy, use_folder
 from unbraid._graph.registry import Registry
 from unbraid._graph.weights import declared_weights
 from unbraid._vst3.checking import check_bundle, installed_bundles
@@ -25,6 +25,7 @@ from unbraid._vst3.systems import this_system
 
 _PURPOSES_BY_EXTRA = {
     "neural": "The presets for speech need it",
+    "songs": "The presets for songs need it",
     "studio": "`unbraid studio` needs it",
     "cluster": "A batch on several computers needs it",
     "pesq": "PESQ scores need it",
@@ -126,24 +127,25 @@ def _plugins(registry: Registry) -> Iterator[Finding]:
         yield Finding("ok", "unbraid plugins", f"{len(registry.components)} components load")
 
 
-def _weights(weights: WeightFile) -> Finding:
+def _weights(weights: Weights) -> Finding:
     """Report where a weights file is, or where it would be downloaded from. Nothing is fetched."""
     subject = f"Weights {weights.name}"
     try:
         if copy := find_copy(weights):
             return Finding("ok", subject, f"from {copy.origin}: {copy.path}")
-        origin = f"{weights.size / 1e6:.1f} MB from {address(weights)}"
+        size = f"{weights.size / 1e6:.1f} MB" if isinstance(weights, WeightFile) else "them"
+        origin = f"from {address(weights)}"
     except UnbraidError as error:
         return Finding("fault", subject, str(error))
     if is_offline():
         text = (
             f"They are not here, and {OFFLINE_VARIABLE} forbids their download ({origin}); unset "
-            f"it, or set {FOLDER_VARIABLE} to a folder that holds that file."
+            f"it, or {use_folder(weights)}."
         )
     else:
         text = (
-            f"Their first use downloads {origin}. A stream never does, so run "
-            f"`unbraid fetch {weights.name}` before one."
+            f"Their first use downloads {size} {origin}. Before a stream, or work offline, run "
+            f"`unbraid fetch {weights.name}`."
         )
     return Finding("note", subject, text)
 

@@ -16,6 +16,9 @@ import platformdirs
 
 from unbraid._base.errors import UnbraidError, reason, warn
 
+CHECKSUMS = ".checksums.json"
+"""Ends the name of the record that lies beside weights from a hub."""
+
 _DEFAULT_MEGABYTES = 2000
 _DIGEST_BYTES = 32
 _ENTRY = re.compile(r"[0-9a-f]{64}(\.[0-9a-f]{12})?\.(?P<kind>[\w-]+)\.cached")
@@ -30,7 +33,7 @@ def cache_folder() -> Path:
 
 
 def weights_folder() -> Path:
-    """Return the folder of downloaded weights, which has a folder for each, named by its SHA-256.
+    """Return the folder of downloaded weights, which has a folder for each, named by a SHA-256.
 
     They do not count towards the limit and are never evicted, since work offline depends on them.
     """
@@ -115,13 +118,16 @@ def cache_sizes() -> dict[str, int]:
     return dict(sorted(sizes.items()))
 
 
-def weights_size() -> int:
-    """Return the bytes that downloaded weights take."""
-    size = 0
+def weights_sizes() -> dict[str, int]:
+    """Return the bytes that downloaded weights take, by the name of their file or their index."""
+    sizes = Counter[str]()
     for folder in _folders_of_weights():
         with suppress(OSError):
-            size += sum(path.stat().st_size for path in folder.iterdir())
-    return size
+            files = {p.name: p.stat().st_size for p in folder.rglob("*") if p.is_file()}
+            indexes = (name.removesuffix(CHECKSUMS) for name in files if name.endswith(CHECKSUMS))
+            if name := next(indexes, max(files, default=None)):
+                sizes[name] += sum(files.values())
+    return dict(sorted(sizes.items()))
 
 
 def clear_cache() -> None:

@@ -9,7 +9,7 @@ Learning from examples:
 Interactive methods:
     Painting, LEARNED
 Waveforms and networks:
-    WaveformSeparator, Splitter, SpanSplitter, WeightFile
+    WaveformSeparator, Splitter, SpanSplitter, WeightFile, HubWeights
 Analyzers:
     Analyzer, Transform
 Evaluators:
@@ -27,7 +27,7 @@ from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.folders import scan_audio
 from unbraid._base.table import Table, read_table
 from unbraid._base.types import Floats, Spectra
-from unbraid._base.weights import WeightFile
+from unbraid._base.weights import HubWeights, WeightFile
 from unbraid.plugin._analyzer import Analyzer, Frames, Grid, Transform
 from unbraid.plugin._bands import BandPercent
 from unbraid.plugin._component import Params
@@ -60,6 +60,7 @@ __all__ = [
     "Floats",
     "Frames",
     "Grid",
+    "HubWeights",
     "JointModel",
     "Marked",
     "Masker",

@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 
 from unbraid._base.errors import UnbraidError
 from unbraid._base.remedies import remedies
-from unbraid._base.weights import WeightFile
+from unbraid._base.weights import HubWeights, WeightFile
 from unbraid.plugin._analyzer import Grid
 from unbraid.plugin._component import Component, P
 from unbraid.plugin._masker import Masker, Splitter
@@ -166,11 +166,12 @@ class Separator(Component[P], ABC):
     their examples, and `SourceModel.on_grid` adapts them.
     """
 
-    weight_files: ClassVar[Sequence[WeightFile]] = ()
+    weight_files: Sequence[WeightFile | HubWeights] = ()
     """The pretrained weights that it loads, if its package does not ship them.
 
-    The framework finds or downloads them before `open`, which calls `WeightFile.path`. If they
-    cannot be had, the preset's `substitute` runs.
+    The framework finds or downloads them before `open`, which calls their `path`. If they cannot be
+    had, the preset's `substitute` runs. If they depend on the parameters, set the default ones on
+    the class, for `unbraid doctor` and `unbraid fetch`, and the chosen ones in `__init__`.
     """
 
     def check_installed(self) -> None:

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from unbraid._apps.cli import console
+from unbraid._apps.cli import console, options
+from unbraid._graph.overrides import parse_settings
 from unbraid._run import fetching
 
 
@@ -17,10 +18,11 @@ def fetch(
             "weights also serves.",
         ),
     ],
+    settings: options.Settings = None,
 ) -> None:
     """Download a preset's pretrained weights now, for a stream or for use offline."""
     for name in names:
-        if not (paths := fetching.fetch(name)):
+        if not (paths := fetching.fetch(name, settings=parse_settings(settings or ()))):
             console.tell(f"{name} has no weights to download.")
         for path in paths:
             console.say(str(path))
