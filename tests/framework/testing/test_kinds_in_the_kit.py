@@ -9,6 +9,7 @@ import pytest
 
 import unbraid
 from tests.support import RATE, beeps, hiss, snippets, snr
+from tests.tiny_demucs import require_torch
 from unbraid.plugin import Analyzer, Masker, Params, Separator, Splitter, WaveformSeparator
 from unbraid.testing import checks
 from unbraid_stft import StftAnalyzer, StftParams
@@ -83,7 +84,8 @@ def test_the_onnx_wrapper_in_the_manual_conforms_and_is_in_step(install):
 
 
 def test_the_pytorch_wrapper_in_the_manual_conforms():
-    torch = pytest.importorskip("torch", reason="PyTorch is too large to be a test dependency")
+    require_torch()
+    import torch
 
     class Model(torch.nn.Module):
         def forward(self, audio):
