@@ -31,7 +31,7 @@ def network(kind="HTDemucs", **changes):
 
     options = {"sources": SOURCES, "channels": 4, "samplerate": 44_100, "segment": Fraction(3, 5)}
     options |= {
-        "HTDemucs": {"nfft": 512, "depth": 3, "t_layers": 1, "t_heads": 1, "dconv_comp": 2},
+        "HTDemucs": {"t_layers": 1, "t_heads": 1, "dconv_comp": 2},
         "HDemucs": {"nfft": 256, "depth": 4},
         "Demucs": {"depth": 3, "resample": False},
     }[kind]

@@ -100,7 +100,8 @@ def _read_safetensors(path: Path) -> Any:
     with safe_open(path, framework="pt") as file:
         metadata = file.metadata() or {}
     allowed = [f"{kind.__module__}.{kind.__name__}" for kind in _ARCHITECTURES]
-    if metadata.get("klass") not in allowed or "__quantized" in metadata.get("structure", ""):
+    is_packed = re.search('"(__quantized|_class)"', metadata.get("structure", ""))
+    if metadata.get("klass") not in allowed or is_packed:
         raise ValueError(_NOT_PLAIN)
     return load_safetensors_model(path)
 

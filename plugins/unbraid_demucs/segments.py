@@ -63,7 +63,10 @@ class SegmentSplitter(Splitter):
         audio, finished = np.hstack(self._blocks), []
         while self._start < limit:
             length = min(self._segment, self._end - self._start)
-            finished.append(self._add(self._solve(audio, self._start - self._blocks_start, length)))
+            start = self._start - self._blocks_start
+            before = min(start, self._margin)
+            padded = audio[:, start - before : start + length + self._margin]
+            finished.append(self._add(self._solve(padded, before, length)))
             self._report(min(max(self._start, 0), self._end))
         spent = max(0, self._start - self._margin - self._blocks_start)
         self._blocks, self._blocks_start = [audio[:, spent:].copy()], self._blocks_start + spent

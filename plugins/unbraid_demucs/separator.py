@@ -146,7 +146,7 @@ class Demucs(WaveformSeparator[DemucsParams]):
         """Return which of the network's sources go into each stem: (stems, sources), 0 or 1."""
         solo = self.params.solo
         homes = [_ACCOMPANIMENT if solo not in ("", name) else name for name in network.sources]
-        if network.sample_rate != self.required_rate or set(homes) != {*task.stems} - {REST}:
+        if network.sample_rate != self.required_rate or {*homes, REST} != {*task.stems, REST}:
             raise UnbraidError(
                 f"The model {self._model!r} gives {', '.join(network.sources)} at "
                 f"{network.sample_rate} Hz, which could not be known before it was downloaded; set "

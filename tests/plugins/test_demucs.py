@@ -2,6 +2,7 @@
 
 import functools
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -13,7 +14,7 @@ import soundfile
 
 import unbraid
 from tests import tiny_demucs
-from tests.support import chords, ffmpeg, hiss, snr, write_clip
+from tests.support import chords, ffmpeg, hiss, snippets, snr, write_clip
 from tests.tiny_demucs import SOURCES, network, require_torch, save
 from unbraid._base import downloading
 from unbraid.numerics import Resampler
@@ -134,6 +135,7 @@ sys.exit([name for name in ("torch", "demucs", "huggingface_hub") if name in sys
 # The stems.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("check", checks(Demucs, {"folder": "model", "network": "low"}))
 def test_it_conforms(check, folder):
     save("model/low.th", network("Demucs", samplerate=16_000, segment=2))
@@ -347,6 +349,15 @@ def test_a_video_keeps_its_picture(hub, cli):
     assert cli("denoise clip.mkv -p vocals --set keep=accompaniment -o karaoke.mkv").code == 0
     copy = "-map", "0:v", "-c", "copy", "-f", "md5", "-"
     assert ffmpeg("-i", "karaoke.mkv", *copy) == ffmpeg("-i", "clip.mkv", *copy)
+
+
+@pytest.mark.slow
+def test_the_manuals_commands(hub, cli):
+    write_clip("albums/one/track.flac", song(0.5), RATE)
+    for line in "".join(snippets("songs.md", "sh")).splitlines():
+        result = cli("", *shlex.split(line)[1:])
+        assert result.code == 0, result.err
+    assert Path("backing/one/track.flac").exists()
 
 
 @pytest.mark.slow

@@ -33,7 +33,6 @@ from unbraid._base.weights import (
     is_web_address,
     missing_error,
     sha256_of,
-    use_folder,
     write_checksums,
 )
 
@@ -59,10 +58,8 @@ def obtain(weights: Weights, *, retry_now: bool = False) -> Copy:
         if copy := find_copy(weights):
             return copy
         if is_offline():
-            raise UnbraidError(
-                f"The weights of {weights.name} are not on this computer, and {OFFLINE_VARIABLE} "
-                f"forbids a download; unset it, or {use_folder(weights)}."
-            )
+            cause = f"are not on this computer, and {OFFLINE_VARIABLE} forbids a download"
+            raise missing_error(weights, cause, first="unset it and ")
         url = address(weights)
         failed_at, cause = _failures.get(url, (None, ""))
         if retry_now or failed_at is None or time.monotonic() > failed_at + _RETRY_AFTER_SECONDS:

@@ -192,9 +192,12 @@ def sha256_of(path: Path) -> str:
     return _sha256(path, (status.st_ino, status.st_mtime_ns, status.st_size))
 
 
-def missing_error(weights: Weights, cause: str) -> UnbraidError:
-    """Return the error for weights that are not here. `cause` follows "The weights of X"."""
-    fetch = remedies().fetch_weights.format(name=weights.name)
+def missing_error(weights: Weights, cause: str, first: str = "") -> UnbraidError:
+    """Return the error for weights that are not here.
+
+    `cause` follows "The weights of X", and `first` goes before the advice to fetch them.
+    """
+    fetch = first + remedies().fetch_weights.format(name=weights.name)
     return UnbraidError(
         f"The weights of {weights.name} {cause}; {fetch}, or {use_folder(weights)}."
     )

@@ -123,7 +123,9 @@ def test_offline_nothing_is_asked_and_a_folder_serves(hub, monkeypatch):
     shutil.rmtree("cache")
     hub.requests.clear()
     monkeypatch.setenv("UNBRAID_OFFLINE", "1")
-    with pytest.raises(unbraid.UnbraidError, match="UNBRAID_OFFLINE forbids"):
+    with pytest.raises(
+        unbraid.UnbraidError, match=r"OFFLINE forbids.*unset it and call unbraid.fetch"
+    ):
         gain()
     monkeypatch.setenv("UNBRAID_WEIGHTS_DIR", "mine")
     assert gain() == 0.25
