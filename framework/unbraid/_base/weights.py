@@ -274,11 +274,18 @@ def _is_true_copy(weights: Weights, copy: Copy) -> bool:
             digests = dict(json.loads(_checksums_path(path).read_bytes())["sha256"])
         except (ValueError, KeyError, TypeError):
             return False
-    else:  # Hugging Face's cache links each large file to one that is named by its SHA-256.
-        targets = {name: path.with_name(name).resolve().name for name in file_names(weights, path)}
-        digests = {name: target if is_sha256(target) else None for name, target in targets.items()}
+    else:
+        digests = {name: _linked_sha256(path.with_name(name)) for name in file_names(weights, path)}
     files = ((path.with_name(name), digest) for name, digest in digests.items())
     return all(file.is_file() and digest in (None, sha256_of(file)) for file, digest in files)
+
+
+def _linked_sha256(path: Path) -> str | None:
+    """Return the SHA-256 of a large file in Hugging Face's cache: the name that it links to.
+
+    That file may be a link in turn, to one that is named by another kind of hash.
+    """
+    return name if path.is_symlink() and is_sha256(name := path.readlink().name) else None
 
 
 def _checksums_path(path: Path) -> Path:

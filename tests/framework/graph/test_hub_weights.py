@@ -140,6 +140,8 @@ def test_a_sound_copy_in_hugging_faces_own_cache_is_used(hub, monkeypatch):
     from huggingface_hub import hf_hub_download
 
     *_, large = (Path(hf_hub_download("ann/Toy", name)) for name in ("index.txt", "toy.bin"))
+    blob = large.resolve()
+    blob.symlink_to(blob.rename(Path("ab" * 32).absolute()))  # As the client stores Xet files.
     hub.requests.clear()
     monkeypatch.setenv("UNBRAID_OFFLINE", "1")
     assert (gain(), hub.requests, in_cache()) == (0.25, [], [])
@@ -155,6 +157,9 @@ def test_a_mirror_replaces_the_hub_and_is_shown_no_token(hub, monkeypatch):
         monkeypatch.setenv("UNBRAID_WEIGHTS_MIRROR", mirror.url)
         assert gain() == 0.25
     assert (hub.requests, mirror.tokens) == ([], [])
+    shutil.rmtree("cache")
+    monkeypatch.delenv("UNBRAID_WEIGHTS_MIRROR")
+    assert (gain(), set(hub.tokens)) == (0.25, {"Bearer made-up"})
 
 
 def test_weights_that_a_parameter_chose_are_fetched_with_that_setting(hub, cli):
