@@ -10,11 +10,13 @@ nav:
   - index.md
   - Guides:
       - restore.md
+      - mixdown.md
       - usage.md
       - channels.md
       - repair.md
       - files.md
       - choosing.md
+      - scores.md
       - studio.md
       - painting.md
       - keywords.md
@@ -32,6 +34,7 @@ nav:
       - methods/declip.md
       - methods/fill-gaps.md
       - methods/dereverb.md
+      - methods/debleed.md
       - methods/split.md
       - methods/presence.md
       - methods/plca.md

@@ -14,22 +14,24 @@ FRAMEWORK = ROOT / "framework/unbraid"
 PRESETS = {p.stem: tomllib.loads(p.read_text("utf-8")) for p in ROOT.glob("presets/*.toml")}
 
 DEFAULTS = {
-    "_apps/cli/compare.py": {"bss-eval"},
     "_apps/cli/demo.py": {"plca"},
     "_apps/cli/export.py": {"denoise-live"},
     "_apps/cli/learn.py": {"plca"},
+    "_apps/cli/mixdown.py": {"debleed"},
     "_apps/cli/stream.py": {"denoise-live"},
+    "_apps/compare/conventions.py": {"bss-eval", "dnsmos", "museval", "pesq", "si-sdr", "stoi"},
     "_apps/project/cleaning.py": {"denoise-live", "voice"},
     "_apps/project/document.py": {"paint"},
     "_base/remedies.py": {"openverse"},
     "_run/api.py": {"plca"},
+    "_run/mixdown/recipe.py": {"debleed", "debleed.scenes", "level"},
     "_run/refiner.py": {"paint"},
     "testing/_harness.py": {"stft"},
     "testing/_models.py": {"stft"},
 }
 OTHER_MEANINGS = {
-    "_apps/compare/page.py": {"stoi"},  # A score's column.
-    "_apps/doctor.py": {"pesq"},  # An extra.
+    "_apps/compare/summary.py": {"stoi"},  # A score's column.
+    "_apps/doctor.py": {"dnsmos", "pesq"},  # Extras.
     "_audio/metadata/riff.py": {"keywords"},  # A tag.
 }
 # These are also the names of commands, tasks and arguments, so they may stand anywhere.
@@ -37,7 +39,7 @@ OWN_NAMES = {"denoise", "repair", "library", "split", "restore", "find"}
 # A detector is named after what it finds. Those are the field's words for faults, not methods.
 FAULTS = {"noise", "hum", "clicks", "clipping", "dropouts", "offset"}
 # These are also ordinary words, so they count only as a whole string or in quotes.
-WORDS = {"paint", "keywords", "voice", "podcast", "spatial", "codebook", "weigh"}
+WORDS = {"paint", "keywords", "voice", "podcast", "spatial", "codebook", "weigh", "level"}
 
 EXAMPLE = re.compile(r"\b(as in|such as) [^;]*")
 JS_COMMENT_OR_STRING = re.compile(r"""//.*|/\*(?s:.*?)\*/|(["'`])((?:\\.|(?!\1)[^\\])*)\1""")

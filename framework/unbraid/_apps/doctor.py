@@ -28,6 +28,7 @@ _PURPOSES_BY_EXTRA = {
     "songs": "The presets for songs need it",
     "studio": "`unbraid studio` needs it",
     "cluster": "A batch on several computers needs it",
+    "dnsmos": "Scores with no reference need it",
     "pesq": "PESQ scores need it",
 }
 
