@@ -12,6 +12,7 @@ nav:
       - restore.md
       - mixdown.md
       - usage.md
+      - songs.md
       - channels.md
       - repair.md
       - files.md

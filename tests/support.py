@@ -16,6 +16,7 @@ import unbraid
 
 RATE = 16_000
 SHIPPED_PRESETS = sorted((Path(__file__).parents[1] / "presets").glob("*.toml"))
+SONGS = ("song", "vocals")  # Their weights are not at hand. tests/plugins/test_demucs.py runs them.
 QUICK = {"dictionary.components": 4, "dictionary.iterations": 8, "split.iterations": 8}
 
 

@@ -70,6 +70,7 @@ WITH_NO_CASES = [
     "restoration undamaged empty",
     "slices empty",
     "solver empty",
+    "songs compare empty/a.wav 10",
     "spatial empty",
     "spatial_cases out empty/a.wav empty/b.wav",
     "speed empty",

@@ -26,8 +26,10 @@ from unbraid.plugin import _hooks
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["../README.md", *sorted(path.name for path in (ROOT / "docs").glob("*.md"))]
-RUN_ELSEWHERE = ("tutorial.md", "benchmarks.md")
-NEEDS_A_PERSON_OR_A_PEER = re.compile(r"unbraid studio|\bdevice\b|--scheduler|mix\.unbraid")
+RUN_ELSEWHERE = ("tutorial.md", "benchmarks.md", "songs.md")
+NEEDS_A_PERSON_OR_A_PEER = re.compile(
+    r"unbraid studio|\bdevice\b|--scheduler|mix\.unbraid|-p vocals"
+)
 
 
 @pytest.fixture

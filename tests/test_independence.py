@@ -30,6 +30,7 @@ DEFAULTS = {
     "testing/_models.py": {"stft"},
 }
 OTHER_MEANINGS = {
+    "_apps/compare/data_sets.py": {"vocals"},  # A stem of MUSDB18.
     "_apps/compare/summary.py": {"stoi"},  # A score's column.
     "_apps/doctor.py": {"dnsmos", "pesq"},  # Extras.
     "_audio/metadata/riff.py": {"keywords"},  # A tag.

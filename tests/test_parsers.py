@@ -37,6 +37,7 @@ from unbraid._graph.overrides import parse_grid, parse_settings
 from unbraid._graph.planning import make_plan
 from unbraid._graph.presets import find_preset, read_preset
 from unbraid._graph.registry import Registry
+from unbraid._graph.weights import on_missing_weights
 from unbraid._marks.native import to_json
 from unbraid._sources.model_file import read_model, write_model
 from unbraid._vst3.protocol import read_messages
@@ -73,6 +74,12 @@ PIECES = [
     "[",
     "{",
 ]
+
+
+@pytest.fixture(autouse=True)
+def _without_weights():
+    with on_missing_weights("ignore"):  # With the `songs` extra, two presets would need Demucs's.
+        yield
 
 
 @contextlib.contextmanager
@@ -258,7 +265,8 @@ def test_presets(path, data):
         sections = (
             preset.data.get(name, {}) for name in ("steps", "separators", "effects", "mixes")
         )
-        assert set(graph.nodes) == {node for section in sections for node in section}
+        if not graph.restore:  # Its nodes come from the recording, and one stands in until then.
+            assert set(graph.nodes) == {node for section in sections for node in section}
         assert_survives_saving(graph)
         for sources in ([], ["noise"], ["noise", "other"]):
             with tolerating_refusals():

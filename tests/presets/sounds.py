@@ -16,7 +16,7 @@ import numpy as np
 import unbraid
 from tests.damage import FAULTS, SOUND, damaged, in_room
 from tests.microphones import talkers, with_bleed
-from tests.support import RATE, SHIPPED_PRESETS, beeps, hiss, snr, vowels
+from tests.support import RATE, SHIPPED_PRESETS, SONGS, beeps, hiss, snr, vowels
 
 FIGURES = Path(__file__).with_name("sounds.json")
 SUPERSEDED = SHIPPED_PRESETS[0].parent / "superseded"
@@ -60,7 +60,7 @@ SCENES = {  # The wanted sound, the unwanted one, and what the user gives.
 def versions():
     """Give the file of each version of each shipped preset, by `NAME@VERSION`."""
     found = {}
-    for path in SHIPPED_PRESETS:
+    for path in (path for path in SHIPPED_PRESETS if path.stem not in SONGS):
         earlier = sorted(SUPERSEDED.glob(f"{path.stem}.*.toml"))
         found |= {f"{path.stem}@{n}": file for n, file in enumerate([*earlier, path], 1)}
     return found

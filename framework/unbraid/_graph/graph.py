@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 from unbraid._base.errors import UnbraidError, suggest
 from unbraid._base.remedies import remedies
+from unbraid._base.weights import Weights
 from unbraid._graph.effects import EffectFactory
 from unbraid._graph.nodes import (
     EffectNode,
@@ -20,7 +21,7 @@ from unbraid._graph.nodes import (
     producer,
 )
 from unbraid._graph.schema import SPEECH, RestoreKeys, SeparatorKeys, SourceKeys
-from unbraid.plugin import Evaluator, Params, Separator, WeightFile
+from unbraid.plugin import Evaluator, Params, Separator
 
 Route: TypeAlias = Sequence[tuple[EffectNode | StepNode, str]]
 """The effects and steps that audio passes through, in order, each with its output signal."""
@@ -142,7 +143,7 @@ class Graph:
         return [*(graph.path for graph in self.graphs if graph.path), *loaded]
 
     @property
-    def weight_files(self) -> list[WeightFile]:
+    def weight_files(self) -> list[Weights]:
         """The pretrained weights that the graph would load, each once."""
         methods = (method for node in self.used_separators for method in node.methods)
         return list(dict.fromkeys(file for method in methods for file in method.weight_files))

@@ -22,7 +22,7 @@ def fetch(name: PresetLike, *, settings: Mapping[str, object] | None = None) -> 
     Args:
         name: A preset's name or path, or the name of the weights, as a message gives it.
         settings: Changes to the preset's parameters, for those that choose the weights, as in
-            `{"demucs.model": "htdemucs_ft"}`.
+            `{"demucs.network": "htdemucs_ft"}`.
 
     Returns:
         The path of each file of weights, or of its index. Most presets have none.

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from unbraid._base.errors import UnbraidError
-from unbraid._base.weights import look_first_in
+from unbraid._base.weights import copy_weights, look_first_in
 from unbraid._engine.controls import Controls
 from unbraid._graph.build import build_graph
 from unbraid._graph.effects import VST3, EffectFactory
@@ -59,8 +59,7 @@ def write_contents(chain: Chain, parameters: Sequence[Parameter], bundle: Path) 
     models = join_models([effect.prepared.models for effect in effects_of(chain)])
     (folder / _MODELS).write_bytes(pack_models(models))
     for weights in {file for member in chain for file in member.prepared.plan.graph.weight_files}:
-        (own := folder / _WEIGHTS / weights.sha256).mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(weights.path(), own / weights.file_name)
+        copy_weights(weights, folder / _WEIGHTS)
 
 
 def _saved_member(member: Member, place: int, folder: Path) -> dict[str, object]:

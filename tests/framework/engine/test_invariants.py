@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import unbraid
 from tests.damage import FAULTS, damaged
-from tests.support import QUICK, RATE, SHIPPED_PRESETS, beeps, hiss, peak_bytes, snr
+from tests.support import QUICK, RATE, SHIPPED_PRESETS, SONGS, beeps, hiss, peak_bytes, snr
 from unbraid._graph.build import load_graph
 
 NOISE = {"noise": (hiss(seed=1), RATE)}
@@ -96,7 +96,7 @@ def assert_whole(audio, *arguments, **options):
 
 def test_no_shipped_preset_is_left_out():
     """A preset with effects or mixes changes the sound, so its outputs are not stems."""
-    graphs = map(load_graph, SHIPPED_PRESETS)
+    graphs = (load_graph(path) for path in SHIPPED_PRESETS if path.stem not in SONGS)
     only_separate = {graph.name for graph in graphs if len(graph.separators) == len(graph.nodes)}
     # These need several channels or marks, or give one stem. Their own tests, and the kit's, hold
     # them to the rules.

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import unbraid
-from tests.support import RATE, SHIPPED_PRESETS, beeps, hiss, in_blocks, snr
+from tests.support import RATE, SHIPPED_PRESETS, SONGS, beeps, hiss, in_blocks, snr
 from unbraid import Effect, UnbraidError
 from unbraid._graph.build import load_graph
 from unbraid._live.effect import StreamingEffect
@@ -19,7 +19,8 @@ NOISE = {"noise": (hiss(seed=1), RATE)}
 STREAMING = [
     path.stem
     for path in SHIPPED_PRESETS
-    if all(node.separator.streams for node in load_graph(path).separators)
+    if path.stem not in SONGS
+    and all(node.separator.streams for node in load_graph(path).separators)
     and not load_graph(path).restore
     and path.stem not in ("gmm-map", "gsmm-mmse", "ar-ml", "ar-mmse2")  # Others have their parts.
 ]

@@ -24,14 +24,15 @@ PRESETS |= {"weigh": str(SUPERSEDED / "voice.2.toml")}
 PRESETS |= {"online-weigh": str(SUPERSEDED / "voice-live.2.toml")}
 PRESETS |= {"speech-check": "voice-rnnoise", "spatial": "spatial"}
 PRESETS |= {"presence": "plca", "mask-network": "split", "online-mask-network": "split-live"}
+CHECKED_ELSEWHERE = ("unbraid_services", "unbraid_demucs")
 LIGHT = {"steps": 2, "iterations": 3, "components": 3, "states": 3}
 
 
 def built_in_checks():
-    """The services are checked beside their imitation."""
+    """The services are checked beside their imitation, and Demucs beside a small network."""
     for entry in Registry().components:
         component = entry.item
-        if entry.plugin.startswith("unbraid_") and entry.plugin != "unbraid_services":
+        if entry.plugin.startswith("unbraid_") and entry.plugin not in CHECKED_ELSEWHERE:
             fields = component.params_class.model_fields
             params = {key: value for key, value in LIGHT.items() if key in fields}
             preset = PRESETS.get(component.name) if component.role == "separator" else None
