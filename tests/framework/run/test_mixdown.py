@@ -14,6 +14,7 @@ from tests.support import RATE, chords, ffmpeg, hiss, peak_bytes, recording, snr
 from unbraid._audio.loudness_meter import Measurement
 from unbraid._audio.pcm import Format
 from unbraid._audio.recording import from_file
+from unbraid._run.mixdown.drift import precise_drift, rough_drift
 
 OWN, HEARD = with_bleed(talkers())
 ONLY_ALIGN = ["restore", "debleed", "level"]
@@ -62,6 +63,16 @@ def test_a_second_recorder_is_lined_up_and_its_offset_is_told(late, ppm):
         ppm, abs=3
     )
     assert ("3.0 s before the start" in said) == (late < 0)
+
+
+@pytest.mark.parametrize("seconds", [60, 3600, 20_000])
+@pytest.mark.parametrize("ppm", [0, 3, 10, -50, 250])
+def test_any_drift_is_fitted_through_two_talkers_who_shift(seconds, ppm):
+    rng, times = np.random.default_rng(0), np.linspace(0, seconds, 120)
+    shifts = np.repeat(rng.normal(0, 1e-4, 6), 20) * (seconds > 60)
+    offsets = 7 + 1e-6 * ppm * times + rng.choice([-0.004, 0.004], 120) + shifts
+    drift = precise_drift(times, offsets, rough_drift(times[::4], offsets[::4]))
+    assert abs(drift - 1e-6 * ppm) * seconds < 5e-4
 
 
 def test_one_recorder_s_tracks_are_not_moved():

@@ -6,7 +6,7 @@ time. Many short stretches along that line then give a precise one.
 """
 
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,11 +19,7 @@ from unbraid._audio.recording import Recording
 from unbraid._audio.retiming import Placement, retimed
 from unbraid._audio.signals import Signal, stored
 from unbraid._base.types import Floats
-
-Values: TypeAlias = NDArray[np.float64]
-
-TRAVEL_SECONDS = 0.02
-"""About the longest that sound takes from one microphone to another."""
+from unbraid._run.mixdown.drift import TRAVEL_SECONDS, Values, precise_drift, rough_drift
 
 _RATE, _HOP = 4000, 128
 _HERTZ = 120, 1850
@@ -31,9 +27,9 @@ _PROBES, _PROBE_SECONDS, _PLACES_PER_PROBE, _SEARCHED_AT_ONCE = 32, 4, 3, 2**17
 _STRETCHES, _STRETCH_SECONDS, _REACH_SECONDS, _UPSAMPLING = 300, 1, 0.06, 16
 _PROBE_SIGMAS, _STRETCH_SIGMAS = 5.5, 4.5  # How far a correlation's peak must stand over the rest.
 _FEWEST = 3
-_MOST_DRIFT = 3e-4
-_PRECISE_SECONDS = 5e-5
-_CLEARLY = 1.5  # A talker who moves fakes a drift that fits less well than this.
+_ONE_PLACE_SECONDS = (
+    5e-4  # The offsets of a talker who stays in one place are this near each other.
+)
 _LEAST_SWING_DB = 10
 
 
@@ -71,7 +67,7 @@ def find_match(track: Signal, timeline: Signal) -> Match | None:
         times, offsets = others + opposites, -opposites
     if len(times) < _FEWEST:
         return None
-    drift = _best_drift(times, offsets, 0, TRAVEL_SECONDS)
+    drift = rough_drift(times, offsets)
     start, is_near = _commonest(offsets - drift * times, TRAVEL_SECONDS)
     rough = Placement(start, 1 + drift)
     if np.sum(is_near) < _FEWEST or not (fitted := _fitted(track, timeline, rough)):
@@ -125,39 +121,16 @@ def _fitted(track: Signal, timeline: Signal, rough: Placement) -> tuple[Placemen
     if len(rows) < _FEWEST:
         return None
     times, offsets, leads_db = np.transpose(rows)
-    drift = _best_drift(times, offsets, rough.stretch - 1, _PRECISE_SECONDS)
+    drift = precise_drift(times, offsets, rough.stretch - 1)
     starts = offsets - drift * times
-    if _commonest(starts, 10 * _PRECISE_SECONDS)[1].sum() < _FEWEST:
+    if _commonest(starts, _ONE_PLACE_SECONDS)[1].sum() < _FEWEST:
         return None
     # Each microphone hears the other's talker late. Halfway between the two, the clocks agree.
     low, high = np.sort(leads_db)[[_FEWEST - 1, -_FEWEST]]
     is_own = leads_db > (low + high) / 2
     sides = (is_own, ~is_own) if high - low > _LEAST_SWING_DB else (..., ...)
-    late, early = (_commonest(starts[side], 10 * _PRECISE_SECONDS)[0] for side in sides)
+    late, early = (_commonest(starts[side], _ONE_PLACE_SECONDS)[0] for side in sides)
     return Placement((late + early) / 2, 1 + drift), abs(late - early) / 2
-
-
-def _best_drift(times: Values, offsets: Values, guess: float, tolerance: float) -> float:
-    """Return the slope on which the most pairs of points agree, or 0 if that is about as good.
-
-    Each talker has an offset of their own, which changes when they move, so no one line fits all.
-    """
-    earlier, later = np.triu_indices(len(times), 1)
-    apart, change = times[later] - times[earlier], offsets[later] - offsets[earlier]
-    step = tolerance / 2 / max(np.ptp(times), 1)
-    slopes = np.unique(np.clip(guess + step * np.arange(-600, 601), -_MOST_DRIFT, _MOST_DRIFT))
-    if not guess:
-        slopes = np.union1d(slopes, np.arange(-_MOST_DRIFT, _MOST_DRIFT, step)[:5000])
-
-    def agreement(slope: float) -> Values:
-        return np.asarray(1 / (1 + ((change - slope * apart) / tolerance) ** 2))
-
-    best = max(slopes, key=lambda slope: agreement(slope).sum())
-    for _ in range(3):
-        weights = agreement(best) ** 2
-        best = (weights * apart) @ change / ((weights * apart) @ apart + 1e-30)
-    is_clear = agreement(best).sum() > _CLEARLY * agreement(0).sum()
-    return float(np.clip(best, -_MOST_DRIFT, _MOST_DRIFT)) if is_clear else 0
 
 
 def _commonest(values: Values, tolerance: float) -> tuple[float, NDArray[np.bool]]:

@@ -9,7 +9,8 @@ from unbraid._audio.recording import Recording
 from unbraid._audio.retiming import Placement
 from unbraid._audio.signals import Signal
 from unbraid._base.errors import warn
-from unbraid._run.mixdown.common_sound import TRAVEL_SECONDS, Match, find_match, fingerprint
+from unbraid._run.mixdown.common_sound import Match, find_match, fingerprint
+from unbraid._run.mixdown.drift import TRAVEL_SECONDS
 
 _DAY = 86_400
 _TIMECODE_SLACK = 0.1  # A few frames of video, in seconds.
