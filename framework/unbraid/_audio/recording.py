@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import numbers
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -88,6 +88,13 @@ class Recording:
 
         name = f"{self.name}@{times}"
         return dataclasses.replace(self, name=name, length=stop - first, blocks=blocks, file=None)
+
+
+def side_by_side(signals: Sequence[Recording]) -> Iterator[list[Floats]]:
+    """Yield a block of each signal at a time, as far as the shortest goes."""
+    for blocks in zip(*(regroup(signal.blocks(), BLOCK) for signal in signals), strict=False):
+        length = min(block.shape[1] for block in blocks)
+        yield [block[:, :length] for block in blocks]
 
 
 def open_audio(

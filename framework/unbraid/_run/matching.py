@@ -9,10 +9,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from unbraid._audio.blocks import BLOCK, inner_products, regroup
-from unbraid._audio.recording import Recording
+from unbraid._audio.blocks import inner_products
+from unbraid._audio.recording import Recording, side_by_side
 from unbraid._base.errors import UnbraidError, listing, suggest
-from unbraid._base.types import Floats
 from unbraid._graph.schema import NOISE, SPEECH
 from unbraid.plugin import REST
 
@@ -66,7 +65,7 @@ def total(signals: Sequence[Recording]) -> Recording:
         signals[0],
         length=check_alike(signals),
         peak=sum(signal.peak for signal in signals),
-        blocks=lambda: (np.sum(blocks, axis=0) for blocks in _side_by_side(signals)),
+        blocks=lambda: (np.sum(blocks, axis=0) for blocks in side_by_side(signals)),
         file=None,
     )
 
@@ -124,7 +123,7 @@ def gram_matrix(signals: Sequence[Recording]) -> NDArray[np.float64]:
     """Return the inner product of each signal with each, summed over the channels."""
     check_alike(signals)
     products = np.zeros((len(signals), len(signals)))
-    for blocks in _side_by_side(signals):
+    for blocks in side_by_side(signals):
         for one, other in itertools.combinations_with_replacement(range(len(signals)), 2):
             products[one, other] += inner_products(blocks[one], blocks[other])
     return products + np.triu(products, 1).T
@@ -153,10 +152,3 @@ def mismatch(stems: Collection[str], references: Collection[str], remedy: str) -
 def _describe(signal: Recording) -> str:
     format = signal.format
     return f"{signal.name} ({format.sample_rate} Hz, {format.channels} ch, {signal.seconds:g} s)"
-
-
-def _side_by_side(signals: Sequence[Recording]) -> Iterator[list[Floats]]:
-    """Yield a block of each signal at a time, as far as the shortest goes."""
-    for blocks in zip(*(regroup(signal.blocks(), BLOCK) for signal in signals), strict=False):
-        length = min(block.shape[1] for block in blocks)
-        yield [block[:, :length] for block in blocks]

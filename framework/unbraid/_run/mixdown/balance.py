@@ -1,11 +1,11 @@
 """Who is heard when, and from that each track's gain in the mix."""
 
+import dataclasses
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from unbraid._audio.blocks import BLOCK, regroup
 from unbraid._audio.loudness_meter import HOP_SECONDS, lufs_of, window_powers
 from unbraid._audio.recording import Recording
 from unbraid._base.errors import warn
@@ -72,22 +72,24 @@ def choose_gains(
 
 
 def turns(talkers: Sequence[Track]) -> dict[Track, NDArray[np.bool]]:
-    """Flag for each talker the loudness windows in which no other talker is far louder."""
+    """Flag for each talker the loudness windows in which theirs is the loudest voice."""
     levels = {talker: (p := _powers(talker.audio)) / _own_power(p) for talker in talkers}
     loudest = np.max(list(levels.values()), axis=0)
-    return {talker: _LEADING * level >= loudest for talker, level in levels.items()}
+    return {talker: level >= loudest for talker, level in levels.items()}
 
 
-def only_in_turns(
-    before: Recording, after: Recording, is_turn: NDArray[np.bool]
-) -> Iterator[Floats]:
-    """Yield a talker's changed audio in their turns, and fade to the unchanged between those."""
-    hop = round(HOP_SECONDS * before.format.sample_rate)
-    middles, shares, position = hop * (np.arange(len(is_turn)) + 2.0), 1.0 * is_turn, 0
-    for old, new in zip(*(regroup(each.blocks(), BLOCK) for each in (before, after)), strict=True):
-        share = np.interp(position + np.arange(old.shape[1]), middles, shares)
-        yield old + share.astype(np.float32) * (new - old)
-        position += old.shape[1]
+def during(audio: Recording, windows: NDArray[np.bool]) -> Recording:
+    """Fade a recording to silence outside the flagged loudness windows."""
+    middles = round(HOP_SECONDS * audio.format.sample_rate) * (np.arange(len(windows)) + 2.0)
+
+    def blocks() -> Iterator[Floats]:
+        position, shares = 0, 1.0 * windows
+        for block in audio.blocks():
+            places = position + np.arange(block.shape[1])
+            yield block * np.interp(places, middles, shares).astype(np.float32)
+            position += block.shape[1]
+
+    return dataclasses.replace(audio, blocks=blocks)
 
 
 def _powers(audio: Recording) -> Powers:

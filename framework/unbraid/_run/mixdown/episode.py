@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from unbraid._audio.blocks import BLOCK, regroup
 from unbraid._audio.loudness import CEILING_DBTP, at_loudness, check_target
 from unbraid._audio.pcm import Format
-from unbraid._audio.recording import Recording
+from unbraid._audio.recording import Recording, side_by_side
 from unbraid._audio.retiming import Placement, retimed
 from unbraid._audio.signals import stored
 from unbraid._base.errors import UnbraidError, collecting_warnings, warn
@@ -20,7 +19,7 @@ from unbraid._graph.cleaning import kept_output
 from unbraid._graph.linking import AUTO, parse_link
 from unbraid._run.inspection.restoring import Fitted, fit
 from unbraid._run.job import Job
-from unbraid._run.mixdown.balance import choose_gains, only_in_turns, turns
+from unbraid._run.mixdown.balance import choose_gains, during, turns
 from unbraid._run.mixdown.lining_up import Source, line_up, timecode_of
 from unbraid._run.mixdown.recipe import ALIGN, CLEAN, DEBLEED, LEVEL, MEND, Recipe
 from unbraid._run.mixdown.tracks import Track, named, split_into_tracks
@@ -116,7 +115,7 @@ class Mixdown:
             track: _amplified(track.audio, gains.get(track, 0) + self._gains_db.get(track, 0))
             for track in self.tracks
         }
-        parts = zip(*(regroup(balanced[track].blocks(), BLOCK) for track in gains), strict=True)
+        parts = side_by_side([balanced[track] for track in gains])
         silence = np.zeros((channels, 1), np.float32)  # It spreads mono to both sides.
         mix = self._stored((sum(blocks, silence) for blocks in parts), self.format, "The mix")
         self._progress("Setting the loudness", None)
@@ -156,7 +155,7 @@ class Mixdown:
         own = [track.audio for track in self.tracks if track.source == number and track.audio.peak]
 
         def blocks() -> Iterator[Floats]:
-            for parts in zip(*(regroup(audio.blocks(), BLOCK) for audio in own), strict=True):
+            for parts in side_by_side(own):
                 yield np.sum([b[:1] / a.peak for b, a in zip(parts, own, strict=True)], axis=0)
 
         format = Format(recording.format.sample_rate, 1)
@@ -178,7 +177,7 @@ class Mixdown:
             dataclasses.replace(self.format, channels=ends[-1]),
             parts[0].length,
             max(part.peak for part in parts),
-            lambda: map(np.vstack, zip(*(regroup(p.blocks(), BLOCK) for p in parts), strict=True)),
+            lambda: map(np.vstack, side_by_side(parts)),
         )
         result = self._through(job, joined)
         for track, part, own in zip(self.tracks, parts, rows, strict=True):
@@ -188,7 +187,8 @@ class Mixdown:
         """Level each talker in their own turns. Any bleed that is left would pass for a phrase."""
         talkers, job = [t for t in self.tracks if t.is_speech], self._recipe.job(LEVEL)
         for track, is_turn in turns(talkers).items() if talkers and job else ():
-            blocks = only_in_turns(track.audio, self._through(job, track.audio), is_turn)
+            parts = self._through(job, during(track.audio, is_turn)), during(track.audio, ~is_turn)
+            blocks = (own + others for own, others in side_by_side(parts))
             track.audio = self._stored(blocks, track.audio.format, track.name)
 
     def _through(self, job: Job | None, audio: Recording) -> Recording:
