@@ -7,6 +7,7 @@ Source Separation", 2013.
 from typing import Any
 
 from unbraid.plugin import Separator, hookimpl
+from unbraid_paint.correction import Correction
 from unbraid_paint.offline import PrPlca
 from unbraid_paint.online import OnlinePrPlca
 
@@ -14,4 +15,4 @@ from unbraid_paint.online import OnlinePrPlca
 @hookimpl
 def unbraid_separators() -> list[type[Separator[Any]]]:
     """Register the separators."""
-    return [PrPlca, OnlinePrPlca]
+    return [PrPlca, OnlinePrPlca, Correction]

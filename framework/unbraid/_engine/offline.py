@@ -8,6 +8,7 @@ from unbraid._audio.recording import Recording
 from unbraid._audio.signals import store
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._engine.objectives import Objectives
+from unbraid._engine.unmarked import Unmarked
 from unbraid._graph.linking import Group, Groups
 from unbraid._marks.shapes import Mark
 from unbraid.numerics import Workers
@@ -47,3 +48,5 @@ class OfflineContext:
     """Writes signals to disk, given their blocks and format, for a later node to reread."""
     progress: Progress = no_progress
     """Called while a node runs ahead of the others so that its signals can be stored."""
+    unmarked: Unmarked | None = None
+    """Where to keep the signals that marks cannot change, if a `Refiner` will solve again."""

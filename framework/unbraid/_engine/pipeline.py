@@ -28,7 +28,7 @@ from unbraid._engine.strength import Strength
 from unbraid._engine.tasks import TaskFactory
 from unbraid._graph.cleaning import put_back
 from unbraid._graph.linking import Groups, all_linked, fixed_groups
-from unbraid._graph.nodes import BlendNode, EffectNode, MixNode, Node, StepNode
+from unbraid._graph.nodes import BlendNode, EffectNode, MixNode, Node, StepNode, producer
 from unbraid._graph.plan import Plan
 from unbraid._graph.schema import INPUT
 from unbraid._graph.streaming import can_stream
@@ -52,7 +52,8 @@ class Pipeline:
         watch: Called after each block with the latest samples of every signal, by name.
         strength: For a cleaning preset, its strength. Without one, the separator's result stands.
         link: Overrides the `link` setting of the preset and of its steps.
-        stored: Signals of the recording that exist already, and are played back.
+        stored: Signals of the recording that exist already, and are played back. The stems that a
+            corrector is given are among them.
         open_step: For a recording, a function to open each step with, in place of a plain
             `Pipeline`.
     """
@@ -168,6 +169,8 @@ class Pipeline:
                 inputs = plan.inputs[node.name]
                 connections.append(Connection(self._stage(node), inputs, plan.signals[node.name]))
                 wanted.update(inputs)
+        guides = [signal for signal in stored if signal in wanted and producer(signal) == INPUT]
+        connections += [Connection(PlaybackStage(stored[s]), [INPUT], [s]) for s in guides]
         return connections[::-1]
 
     def _stage(self, node: Node) -> Stage:
@@ -180,7 +183,9 @@ class Pipeline:
             return BlendStage(node.weights, len(self._plan.signals[node.name]), channels)
         if isinstance(node, StepNode):
             return self._step_stage(node)
-        return self._separators.open(node, self._groups)
+        open_stage = functools.partial(self._separators.open, node, self._groups)
+        unmarked = self._offline.unmarked if self._offline else None
+        return unmarked.stage(node, self._format, open_stage) if unmarked else open_stage()
 
     def _step_stage(self, node: StepNode) -> Stage:
         plan, (signal,) = self._plan.steps[node.name], self._plan.inputs[node.name]

@@ -43,7 +43,9 @@ class Replays:
         self._open_pipeline, self._stored = open_pipeline, stored
         # The nodes run again in the main pass, which alone keeps their state and statistics.
         if offline and not self._plan.steps:
-            offline = dataclasses.replace(offline, memories=None, clip_use={}, objectives=None)
+            offline = dataclasses.replace(
+                offline, memories=None, clip_use={}, objectives=None, unmarked=None
+            )
         self._offline = offline
 
     def blocks(self, signal: str) -> Iterator[Floats]:

@@ -2,7 +2,7 @@
 
 import functools
 import heapq
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from unbraid._audio.blocks import inner_products, regroup
 from unbraid._base.types import Floats
 from unbraid._engine.frames import BLOCKS_AHEAD, Framer, cut, with_own_magnitude
 from unbraid._engine.maskers.pooled import BandGrid
+from unbraid._engine.maskers.results import magnitude_shares
 from unbraid.numerics import JobQueue, Workers
 from unbraid.plugin import Frames, Grid, Task
 
@@ -24,6 +25,22 @@ def replayed(blocks: Iterable[Floats], task: Task, workers: Workers) -> Iterator
     framer = Framer(task.transform())
     analyses = (functools.partial(framer.push, block) for block in blocks)
     return _run(analyses, task.grid, workers.queue(BLOCKS_AHEAD, serial=True))
+
+
+def replayed_stems(stems: Sequence[Iterable[Floats]], task: Task) -> Iterator[Frames]:
+    """Yield all the frames of the sum of some stems, with those stems as their guide."""
+    framer = Framer(task.transform())
+
+    def analyze(blocks: Sequence[Floats]) -> Frames | None:
+        if (frames := framer.push(np.concatenate(blocks))) is None:
+            return None
+        estimates = frames.spectra.reshape(len(blocks), -1, *frames.spectra.shape[1:])
+        audio = frames.audio.reshape(*estimates.shape[:2], -1).sum(axis=0)
+        guide = magnitude_shares(estimates)
+        return Frames(estimates.sum(axis=0), frames.start, audio, guide, estimates)
+
+    analyses = (functools.partial(analyze, blocks) for blocks in zip(*stems, strict=True))
+    return _run(analyses, task.grid, task.workers.queue(BLOCKS_AHEAD, serial=True))
 
 
 def sampled(

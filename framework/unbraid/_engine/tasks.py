@@ -13,10 +13,11 @@ from unbraid._base.types import Floats
 from unbraid._engine.excerpt_painting import ExcerptPainting
 from unbraid._engine.offline import OfflineContext
 from unbraid._engine.prepared import NodeModels
-from unbraid._engine.surveys import replayed, sampled
+from unbraid._engine.surveys import replayed, replayed_stems, sampled
 from unbraid._graph.linking import Group
 from unbraid._graph.nodes import SeparatorNode
 from unbraid._graph.plan import Plan
+from unbraid._graph.schema import INPUT
 from unbraid.numerics import Resampler, Workers
 from unbraid.plugin import Grid, Painting, Task
 
@@ -71,10 +72,12 @@ class TaskFactory:
         names, grid = self._plan.stem_names(node), task.grid
         marks = [mark for mark in offline.marks if self._plan.takes(node, mark)]
         rates = self._format.sample_rate, grid.sample_rate
+        # A corrector's guide is on disk. Any other would have to run again for a replay.
+        guides = self._plan.inputs[node.name][1:] if node.guide == INPUT else []
 
-        def blocks(tail: int = 0) -> Iterator[Floats]:
+        def blocks(tail: int = 0, signal: str = node.inputs[0]) -> Iterator[Floats]:
             resampler, end = Resampler(*rates), silence(self._format.channels, tail)
-            for block in itertools.chain(self._replay(node.inputs[0]), [end]):
+            for block in itertools.chain(self._replay(signal), [end]):
                 yield resampler.push(block if len(group) == len(block) else block[list(group)])
 
         def report(frames: float) -> None:
@@ -99,7 +102,11 @@ class TaskFactory:
         return dataclasses.replace(
             task,
             painting=painting,
-            replay=lambda: replayed(blocks(), task, workers),
+            replay=lambda: (
+                replayed_stems([blocks(signal=stem) for stem in guides], task)
+                if guides
+                else replayed(blocks(), task, workers)
+            ),
             replay_audio=lambda: (b.copy() for b in blocks(Resampler.reach(*rates)) if b.size),
             sample=lambda seconds: sampled(blocks(), task, workers, seconds, offline.seconds),
             memory=None if memories is None else memories.setdefault((node.key, group), {}),

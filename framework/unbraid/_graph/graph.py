@@ -20,7 +20,7 @@ from unbraid._graph.nodes import (
     feeding_nodes,
     producer,
 )
-from unbraid._graph.schema import SPEECH, RestoreKeys, SeparatorKeys, SourceKeys
+from unbraid._graph.schema import INPUT, SPEECH, RestoreKeys, SeparatorKeys, SourceKeys
 from unbraid.plugin import Evaluator, Params, Separator
 
 Route: TypeAlias = Sequence[tuple[EffectNode | StepNode, str]]
@@ -113,6 +113,17 @@ class Graph:
     def takes_marks(self) -> bool:
         """Whether any separator reads marks on the spectrogram."""
         return any(node.separator.takes_marks for node in self.separators)
+
+    @property
+    def corrector(self) -> "Graph | None":
+        """This graph or a step's, if it corrects another's stems. See `correction.py`."""
+        own = (graph for graph in reversed(self.graphs) if not graph.steps)
+        return next((g for g in own if any(node.guide == INPUT for node in g.separators)), None)
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether marks correct its finished stems, and reach none of its own separators."""
+        return self.corrector is not None or not self.takes_marks
 
     @property
     def repairs_marks(self) -> bool:

@@ -1,5 +1,6 @@
 """Fitting a graph to the sources that the user has named."""
 
+import dataclasses
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
@@ -12,7 +13,6 @@ from unbraid._graph.nodes import BlendNode, EffectNode, Node, SeparatorNode, pro
 from unbraid._graph.plan import Plan
 from unbraid._graph.presets import in_preset
 from unbraid._graph.schema import INPUT
-from unbraid._graph.suggestions import presets_for_marks
 from unbraid._marks.shapes import Mark, mention
 from unbraid.plugin import REST
 
@@ -32,17 +32,16 @@ def make_plan(
     Args:
         graph: The preset.
         given: The names of the sources that have examples or models.
-        marks: Marks on the spectrogram. They can name more sources, or a separator's rest.
+        marks: Marks on the spectrogram. They can name more sources, or a separator's rest. If they
+            only correct the graph's stems, the plan leaves them out, and its corrector too.
         wants_rest: Whether the recording is known to hold sound that no source describes.
         channels: The number of channels in the audio, if it is known. Otherwise the plan is for
             stereo or, if the graph cannot run on that, for the fewest channels that it can.
     """
     with in_preset(graph.name):
         graph.check_installed()
-        if marks and not graph.takes_marks:
-            names = presets_for_marks()
-            use = f"{listing(names, 'or')}, or another" if names else "a"
-            raise UnbraidError(f"It takes no labels; use {use} preset that does.")
+        if graph.is_corrected:
+            graph, marks = _without_corrector(graph), ()
         fewest = max(channels or 2, graph.min_channels)
         try:
             return _plan(graph, given, marks, fewest, wants_rest=wants_rest)
@@ -52,6 +51,25 @@ def make_plan(
                     with suppress(UnbraidError):
                         return _plan(graph, given, marks, more, wants_rest=wants_rest)
             raise
+
+
+def _without_corrector(graph: Graph) -> Graph:
+    """Take off a chain's last step if it is a corrector, which `correction.py` plans."""
+    if graph.corrector is graph:
+        raise UnbraidError(
+            "It corrects the stems of another preset, so it must come last in a chain; write "
+            f"PRESET+{graph.name}."
+        )
+    if len(graph.steps) < 2 or (last := graph.steps[-1]).graph.corrector is not last.graph:
+        return graph
+    nodes = {name: node for name, node in graph.nodes.items() if node is not last}
+    read = [*graph.outputs.values(), *(signal for node in nodes.values() for signal in node.inputs)]
+    if last.name in map(producer, read) or last.reduce_db is not None:
+        raise UnbraidError(
+            f"The step {last.name!r} corrects the chain's finished outputs, so it has no amount, "
+            "and nothing can read from it; use the steps before it."
+        )
+    return dataclasses.replace(graph, nodes=nodes)
 
 
 def _plan(

@@ -18,7 +18,9 @@ def in_running_order(
     separators = {name: s for name, s in by_name.items() if isinstance(s, SeparatorNode)}
     for node in separators.values():
         _check_needs(node, fallbacks)
-        if node.guide is not None:
+        if node.guide == INPUT:
+            _check_corrector(node, is_alone=len(by_name) == 1 and not outputs)
+        elif node.guide is not None:
             _check_guide(node, node.guide, separators)
     for blend in by_name.values():
         if isinstance(blend, BlendNode):
@@ -74,6 +76,19 @@ def _check_needs(node: SeparatorNode, fallbacks: Mapping[str, SourceKeys]) -> No
                 f"{node.name!r} works on waveforms, so it cannot learn {source!r} from the stream; "
                 "give that source another fallback."
             )
+
+
+def _check_corrector(node: SeparatorNode, *, is_alone: bool) -> None:
+    if not (node.separator.takes_guide and node.separator.takes_marks):
+        raise UnbraidError(
+            f"{node.separator.name!r} does not take both a guide and marks, so it cannot correct "
+            f"stems; change '{node.name}.guide'."
+        )
+    if not is_alone or node.sources is not None:
+        raise UnbraidError(
+            f"{node.name!r} corrects the stems of another preset, so this one can have no other "
+            "node, no `sources` and no `outputs`; remove those."
+        )
 
 
 def _check_guide(node: SeparatorNode, name: str, separators: Mapping[str, SeparatorNode]) -> None:

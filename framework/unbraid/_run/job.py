@@ -8,6 +8,8 @@ from pathlib import Path
 from unbraid._audio.recording import Recording
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.types import StrPath
+from unbraid._graph.cleaning import with_removed_outputs
+from unbraid._graph.correction import check_corrections, correction_plan, corrector_for, other_use
 from unbraid._graph.graph import Graph
 from unbraid._graph.plan import Plan
 from unbraid._graph.planning import make_plan
@@ -34,7 +36,7 @@ class Job:
         graph: The preset.
         examples: The examples of some sources, by name.
         models: The models of other sources, or their files.
-        marks: Marks on the spectrogram.
+        marks: Marks on the spectrogram. If the preset takes none, they correct its stems.
         found: More examples, from a search for keywords.
         cache: Models to share with other jobs.
         denoising: The options of `denoise`, if that is what was asked for.
@@ -71,6 +73,9 @@ class Job:
         # The sound of a keyword that matched nothing needs a rest to go to.
         self._wants_rest = bool(found.misses)
         self.plan = self._plan_for(None)
+        self._corrector = corrector_for(graph) if marks and graph.is_corrected else None
+        if self._corrector and not (graph.stems_depend_on_channels or graph.restore):
+            check_corrections(self.plan, marks)
         self._warn_of_misses(found.misses)
         self.sources = Sources(self.plan, examples, models, cache)
 
@@ -81,6 +86,22 @@ class Job:
     def files(self) -> list[Path]:
         """The files of the preset, the examples and the models, which no output may replace."""
         return [*self._graph.files, *self.sources.files]
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether marks, if it has any, only correct the stems that `uncorrected` gives."""
+        return self._graph.is_corrected
+
+    @property
+    def uncorrected(self) -> "Job":
+        """This job without its marks, and with an output for each stem that they may name."""
+        return self.with_marks(()).with_plan(with_removed_outputs(self.plan))
+
+    @property
+    def correction(self) -> Plan | None:
+        """The plan in which its marks correct the stems of `uncorrected`, if they do."""
+        corrector = self._corrector
+        return correction_plan(self.plan, corrector) if corrector and self.marks else None
 
     def for_channels(self, channels: int) -> "Job":
         """Return this job with its stems named for audio of that many channels.
@@ -111,11 +132,17 @@ class Job:
         """Refuse a recording that this job does not fit, as when a mark lies outside it."""
         self.plan.check_channels(recording.format.channels, recording.name)
         check_inside(self.marks, recording.name, recording.seconds, recording.format.sample_rate)
+        if self._corrector and self.marks:
+            check_corrections(self.plan, self.marks)
 
     def _plan_for(self, channels: int | None) -> Plan:
-        plan = make_plan(
-            self._graph, self._given, self.marks, wants_rest=self._wants_rest, channels=channels
-        )
+        graph, given, marks = self._graph, self._given, self.marks
+        try:
+            plan = make_plan(graph, given, marks, wants_rest=self._wants_rest, channels=channels)
+        except UnbraidError as error:
+            if marks and graph.is_corrected and graph.takes_any_source and not given:
+                raise UnbraidError(f"{error}{other_use()}") from error
+            raise
         return self.denoising.applied_to(plan) if self.denoising else plan
 
     def _warn_of_misses(self, misses: Sequence[str]) -> None:

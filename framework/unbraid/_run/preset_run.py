@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 
 from unbraid._audio.blocks import inner_products
 from unbraid._audio.recording import Recording
@@ -13,7 +14,7 @@ from unbraid._engine.offline import OfflineContext
 from unbraid._engine.pipeline import Pipeline
 from unbraid._engine.stages.base import StepStage
 from unbraid._graph.cleaning import share_put_back
-from unbraid._graph.linking import AUTO, Groups, describe_groups, name_channels
+from unbraid._graph.linking import AUTO, Group, Groups, describe_groups, name_channels
 from unbraid._graph.nodes import StepNode
 from unbraid._graph.schema import NOISE
 from unbraid._run.absence import AbsenceMeter
@@ -98,9 +99,10 @@ class PresetRun:
         if not self._plan.steps:
             self._absence.warn_of_absent()
             lines = self._meter.report(self.grouping.groups) if self._meter else []
+            found = findings(self._summaries, self._recording.format.channels)
             if self._measured:
-                return [*self._learned.notes, " ".join([*self._findings(), self._level_line()])]
-            return [*self._learned.notes, *self._findings(), *lines]
+                return [*self._learned.notes, " ".join([*found, self._level_line()])]
+            return [*self._learned.notes, *found, *lines]
         notes = []
         for name, step in self._steps_in_order.items():
             label = f"{name}: " if len(self._plan.steps) > 1 else ""
@@ -167,14 +169,6 @@ class PresetRun:
     def _steps_in_order(self) -> dict[str, "PresetRun"]:
         return {name: self._steps[name] for name in self._plan.steps if name in self._steps}
 
-    def _findings(self) -> list[str]:
-        """Return the separators' own sentences, each after its channels unless it is for all."""
-        channels = self._recording.format.channels
-        return [
-            sentence if len(group) == channels else f"On {name_channels(group)}: {sentence}"
-            for (_, group), sentence in sorted(self._summaries.items())
-        ]
-
     def _level_line(self) -> str:
         if not (energy := self._energy_taken):
             return "Nothing was removed."
@@ -230,6 +224,14 @@ class PresetRun:
             "its own."
             for source in shared
         )
+
+
+def findings(summaries: Mapping[tuple[str, Group], str], channels: int) -> list[str]:
+    """Return the separators' own sentences, each after its channels unless it is for all."""
+    return [
+        sentence if len(group) == channels else f"On {name_channels(group)}: {sentence}"
+        for (_, group), sentence in sorted(summaries.items())
+    ]
 
 
 def _energy(block: Floats) -> float:

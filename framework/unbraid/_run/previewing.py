@@ -7,6 +7,7 @@ separators learned in the last full solve. The result is close to the full solve
 import dataclasses
 import threading
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -25,6 +26,19 @@ _MARGIN_SECONDS = 0.25  # The stems are poor this near to a cut.
 class PreviewingRefiner(Refiner):
     """A `Refiner` that can also solve a stretch on its own."""
 
+    def keep_signals_in(self, folder: Path) -> None:
+        """Choose the folder for the signals that marks cannot change. Call it before any solve."""
+        self._unmarked = dataclasses.replace(self._unmarked, folder=folder)
+
+    @property
+    def has_signals_to_keep(self) -> bool:
+        """Whether it has yet to compute some signals that later solves will only play back."""
+        graph, kept = self._graph, self._unmarked.kept
+        # A guide inside another separator's stage gives no signals.
+        inner = {graph.graph_of(node).inner_guide_of(node) for node in graph.separators}
+        wanted = {graph} if graph.is_corrected else {*self._unmarked.nodes} - inner
+        return not wanted <= kept.keys()
+
     def preview(
         self,
         stretch: range,
@@ -34,7 +48,8 @@ class PreviewingRefiner(Refiner):
         """Return the stems of a stretch, given the current marks. The refiner is not changed.
 
         The result is None for a preset that needs the whole timeline: a repair, a chain, or one
-        that learns from the start of its input.
+        that learns from the start of its input. Once marks only have its stems to correct, any
+        preset has previews.
 
         Args:
             stretch: The range of samples to separate.
@@ -43,7 +58,8 @@ class PreviewingRefiner(Refiner):
         """
         solve, job = self._start(True, None, cancel)
         learns_first = any(keys.fallback == "first" for keys in job.plan.graph.fallbacks.values())
-        if job.plan.edited_output or job.plan.steps or learns_first:
+        has_stems = self._graph in self._unmarked.kept
+        if (job.plan.edited_output or job.plan.steps or learns_first) and not has_stems:
             return None
         whole, rate = self._recording, self._recording.format.sample_rate
         margin = round(_MARGIN_SECONDS * rate)
@@ -57,6 +73,7 @@ class PreviewingRefiner(Refiner):
             blocks=excerpt.blocks,
             memories={key: {LEARNED: m[LEARNED]} for key, m in memories.items() if LEARNED in m},
             pieces=[(piece.start / rate, len(piece) / rate) for piece in pieces],
+            unmarked=self._unmarked.excerpt(pieces),
         )
         learned = job.sources.learn_from_recording(whole, solve.on_progress)
         blocks = list(Separation(job, excerpt, learned, solve.on_progress, context).blocks())

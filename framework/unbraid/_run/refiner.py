@@ -1,6 +1,7 @@
 """`Refiner`: separating one recording repeatedly as marks are added, with warm starts."""
 
 import threading
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from unbraid._audio.recording import Audio, Recording, open_audio
 from unbraid._base.errors import CancelledError, UnbraidError
 from unbraid._base.types import Floats, StrPath
 from unbraid._engine.offline import Memories, OfflineContext
+from unbraid._engine.unmarked import Unmarked
 from unbraid._graph.build import load_graph
 from unbraid._graph.presets import PresetLike
 from unbraid._marks.files import MarksLike, as_marks
@@ -41,6 +43,7 @@ class _Solve:
         self,
         steps: Sequence[_Step],
         recording: Recording,
+        unmarked: Unmarked,
         progress: Callable[[float], None] | None,
         cancel: threading.Event | None,
         *,
@@ -54,7 +57,9 @@ class _Solve:
         # A copy, so that a solve which is cancelled changes nothing.
         self._memories = {key: dict(memory) for key, memory in latest.items()} if warm else {}
         marks = steps[-1].marks
-        self.context = OfflineContext(recording.blocks, marks, self._memories, self._on_solved)
+        self.context = OfflineContext(
+            recording.blocks, marks, self._memories, self._on_solved, unmarked=unmarked
+        )
 
     def on_progress(self, _activity: str, _fraction: float | None) -> None:
         """Raise if cancelled, and pass on queued progress. Only the separators measure progress."""
@@ -89,8 +94,9 @@ class Refiner:
     """An interactive separation: add marks, solve, listen, and add more.
 
     It keeps the separator's state, so each solve after the first starts from the last and is
-    quicker. The arguments are those of `separate`. `add` and `undo` may be called while another
-    thread is in `solve`, which goes on with the marks that it started with.
+    quicker. What marks cannot change, such as a network's stems, is computed once and kept in
+    temporary files. The arguments are those of `separate`. `add` and `undo` may be called while
+    another thread is in `solve`, which goes on with the marks that it started with.
 
     Examples:
         >>> refiner = unbraid.Refiner("mix.wav")
@@ -120,6 +126,9 @@ class Refiner:
         self._recording = open_audio(audio, sample_rate, "The input")
         self._steps = [_Step(self._checked(as_marks(labels, audio)))]
         self._cache: ModelCache = {}
+        self._unmarked = Unmarked(self._graph)
+        # A solve refers to itself, so the files would otherwise wait for the garbage collector.
+        weakref.finalize(self, self._unmarked.kept.clear)
 
     @property
     def marks(self) -> list[Mark]:
@@ -184,7 +193,9 @@ class Refiner:
     def _start(
         self, warm: bool, progress: Callable[[float], None] | None, cancel: threading.Event | None
     ) -> tuple[_Solve, Job]:
-        solve = _Solve(list(self._steps), self._recording, progress, cancel, warm=warm)
+        solve = _Solve(
+            list(self._steps), self._recording, self._unmarked, progress, cancel, warm=warm
+        )
         marks = solve.context.marks
         job = Job(self._graph, self._examples, self._models, marks, cache=self._cache)
         return solve, job.for_channels(self._recording.format.channels)

@@ -1,0 +1,167 @@
+"""How much of each bin a mark moves from one stem to another. This is not in the paper.
+
+A mark has givers, the stems that it takes sound from, and takers, which get that sound. It seldom
+covers one source alone, so each bin is judged by the guide's stems and by PR-PLCA. Magnitudes and
+penalties are (stems, frames, bins) throughout.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unbraid.numerics import random_spectra
+from unbraid.plugin import Floats
+from unbraid_paint.em import Factors, step
+
+_DATA_FLOOR = np.float32(1e-6)  # Relative to the mean. It makes digital silence harmless.
+_MODEL_FLOOR = np.float32(1e-4)
+_GUIDE_FLOOR = np.float32(0.03)  # Keeps a guide that is sure of itself open to correction.
+_GUIDE_WEIGHT = np.float32(0.5)
+_RESTART = np.float32(0.05)  # Of a frame's sum. It lets the second fit raise any activation.
+_MOST_EVIDENCE = 4  # The limit on each log ratio.
+_FAINTEST = 1e-3  # A smaller penalty is a rounding error.
+
+# The log odds that a bin's sound moves, as a weighted sum of log ratios of taker to giver: of their
+# magnitudes, of their parts of the PR-PLCA fit, and of their levels over the whole mark. The last
+# weight is negative, since a mark that the stems contradict has more to correct.
+_BY_GUIDE, _BY_FIT, _BY_MARK, _BIAS = 0.65, 0.6, -0.85, -0.5
+# The same ratio over the whole mark, from where the takers count as missing it to where they do so
+# in full: -22 dB and -28 dB.
+_MISSED = (-3.2, -2.5)
+
+
+class Roles(NamedTuple):
+    """Which stems give and take sound in each bin: booleans, (stems, frames, bins)."""
+
+    givers: NDArray[np.bool]
+    takers: NDArray[np.bool]
+
+
+def roles_of(penalties: Floats) -> Roles:
+    """Let the penalized stems give to the favoured ones. If either are lacking, the others do."""
+    # Only differences matter, so penalties that all stems share are taken off.
+    shared = np.maximum(penalties.min(axis=0), 0) + np.minimum(penalties.max(axis=0), 0)
+    above, below = penalties > shared + _FAINTEST, penalties < shared - _FAINTEST
+    any_above, any_below = above.any(axis=0), below.any(axis=0)
+    return Roles(
+        above | (~below & any_below & ~any_above), below | (~above & any_above & ~any_below)
+    )
+
+
+def regions(marked: NDArray[np.bool]) -> Iterator[tuple[tuple[slice, ...], NDArray[np.bool]]]:
+    """Yield each connected area of (frames, bins), as its bounds and its shape inside them."""
+    from scipy import ndimage
+
+    labels, _ = ndimage.label(marked)
+    for label, bounds in enumerate(ndimage.find_objects(labels), 1):
+        yield bounds, labels[bounds] == label
+
+
+def fit(
+    magnitudes: Floats, cover: Floats, components: int, iterations: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Model what each stem holds, trusting the guide only outside the marks.
+
+    Args:
+        magnitudes: The guide's stems, positive.
+        cover: How far each bin is marked, from 0 to 1: (frames, bins).
+        components: The number of spectra for each stem.
+        iterations: The number of EM steps in each of the two fits.
+        rng: Draws the initial factors.
+
+    Returns:
+        Each stem as PLCA predicts it from its own unmarked bins, and its part of a PR-PLCA fit to
+        the mixture with the same spectra. Only frames with marks are returned.
+    """
+    rows = cover.any(axis=1)
+    total = magnitudes.sum(axis=0)[rows]
+    sources = [_own_factors(stem, cover, components, iterations, rng) for stem in magnitudes]
+    sources = [Factors(w, h[rows], components) for w, h, _ in sources]
+    predicted = np.stack([h @ w for w, h, _ in sources])
+    restart = _RESTART * total.sum(axis=1, keepdims=True) / components
+    sources = [source._replace(activations=source.activations + restart) for source in sources]
+    weights = (magnitudes[:, rows] / total + _GUIDE_FLOOR) ** (_GUIDE_WEIGHT * (1 - cover[rows]))
+    relative = weights[1:] / weights[0]
+    for _ in range(iterations):
+        sources = step(total, relative, sources)
+    return predicted, np.stack([h @ w for w, h, _ in sources]) + _MODEL_FLOOR
+
+
+def _own_factors(
+    stem: Floats, cover: Floats, components: int, iterations: int, rng: np.random.Generator
+) -> Factors:
+    """Fit PLCA to one stem. Its marked bins are missing data, which EM fills in from the model."""
+    draws = rng.random((len(stem), components), np.float32) + np.float32(0.1)
+    activations = draws * stem.sum(axis=1, keepdims=True) / np.float32(components)
+    source = Factors(random_spectra(components, stem.shape[1], rng), activations, 0)
+    rows, filled = np.flatnonzero(cover.any(axis=1)), stem.copy()
+    for _ in range(iterations):
+        model = source.activations[rows] @ source.dictionary
+        filled[rows] = stem[rows] + cover[rows] * (model - stem[rows]) + _DATA_FLOOR
+        (source,) = step(filled, np.empty((0, *stem.shape), np.float32), [source])
+    return source
+
+
+def shares_moved(
+    magnitudes: Floats,
+    penalties: Floats,
+    *,
+    components: int,
+    iterations: int,
+    insistence: float,
+    rng: np.random.Generator,
+) -> tuple[NDArray[np.bool], Floats]:
+    """Decide how much sound the marks move.
+
+    Args:
+        magnitudes: The guide's stems.
+        penalties: The marks, of which at least one bin has a giver.
+        components: As for `fit`.
+        iterations: As for `fit`.
+        insistence: What each unit of a mark's strength above 1 adds to the log odds.
+        rng: As for `fit`.
+
+    Returns:
+        Which frames have marks, and for those the share of each giver that goes to each taker:
+        (givers, takers, frames, bins). It is 0 wherever there is no mark.
+    """
+    scale = np.float32(magnitudes.mean(dtype=np.float64) or 1)
+    magnitudes = magnitudes / scale + _DATA_FLOOR
+    givers, takers = roles_of(penalties)
+    cover = np.minimum(np.ptp(penalties, axis=0), 1) * givers.any(axis=0)
+    predicted, parts = fit(magnitudes, cover, components, iterations, rng)
+    contrasts = _contrasts(magnitudes, Roles(givers, takers))
+    rows = cover.any(axis=1)
+    magnitudes, penalties, contrasts = magnitudes[:, rows], penalties[:, rows], contrasts[:, rows]
+    givers, takers = givers[:, rows], takers[:, rows]
+    missed = np.interp(contrasts, _MISSED, (1, 0)).astype(np.float32)
+    shares = np.zeros((len(magnitudes), *magnitudes.shape), np.float32)
+    for giver in np.flatnonzero(givers.any(axis=(1, 2))):
+        push = (penalties[giver] - penalties) * (givers[giver] & takers)
+        evidence = _BY_GUIDE * _limited_log(magnitudes / magnitudes[giver] + _GUIDE_FLOOR)
+        evidence += _BY_FIT * _limited_log(parts / parts[giver]) + _BY_MARK * contrasts + _BIAS
+        evidence += np.float32(insistence) * np.maximum(push - 1, 0)
+        odds = np.exp(np.minimum(evidence, 30)) * (push > 0)
+        # A sound that the takers missed altogether is whatever the giver's own model lacks.
+        foreign = missed * np.maximum(1 - predicted[giver] / magnitudes[giver], 0)
+        total = odds.sum(axis=0)
+        moved = 1 - (1 - foreign) / (1 + total)
+        shares[giver] = np.minimum(push, 1) * moved * odds / np.where(total, total, 1)
+    return rows, shares
+
+
+def _contrasts(magnitudes: Floats, roles: Roles) -> Floats:
+    """Give each of a taker's marks the log ratio of its takers' level to its givers'."""
+    given, taken = ((np.square(magnitudes) * role).sum(axis=0) for role in roles)
+    contrasts = np.zeros_like(magnitudes)
+    for contrast, marked in zip(contrasts, roles.takers, strict=True):
+        for bounds, shape in regions(marked):
+            ratio = taken[bounds][shape].sum() / given[bounds][shape].sum()
+            contrast[bounds][shape] = _limited_log(np.sqrt(ratio))
+    return contrasts
+
+
+def _limited_log(ratio: Floats) -> Floats:
+    return np.asarray(np.log(ratio).clip(-_MOST_EVIDENCE, _MOST_EVIDENCE))
