@@ -48,10 +48,10 @@ class CorrectionParams(Params):
         ge=0,
         le=15,
         description="How much more a mark moves for each unit of its strength above 1, in log "
-        "odds. With higher values, painting a place again soon moves all of its sound.",
+        "odds. From a strength of 2 up, it also overrules the models, and soon moves everything.",
     )
     repeat_tolerance: float = Field(
-        0.15,
+        0.1,
         ge=0,
         le=1,
         description="How much a sound may differ from a marked one, as a share of its variance, "
@@ -177,7 +177,7 @@ class _Corrector:
         self._frames_repeated += int((has_any & ~has_marks).sum())
         rate = self._task.grid.frame_rate
         seconds, more = self._frames_marked / rate, self._frames_repeated / rate
-        repeats = f", and {more:.1f} s more where the marked sound repeats" if more else ""
+        repeats = f", and {more:.1f} s more where the marked sound repeats" if more >= 0.05 else ""
         self._task.summarize(f"The marks corrected {seconds:.1f} s of the stems{repeats}.")
 
 

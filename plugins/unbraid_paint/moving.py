@@ -23,13 +23,16 @@ _RESTART = np.float32(0.05)  # Of a frame's sum. It lets the second fit raise an
 _MOST_EVIDENCE = 4  # The limit on each log ratio.
 _FAINTEST = 1e-3  # A smaller penalty is a rounding error.
 
-# The log odds that a bin's sound moves, as a weighted sum of log ratios of taker to giver: of their
-# magnitudes, of their parts of the PR-PLCA fit, and of their levels over the whole mark. The last
-# weight is negative, since a mark that the stems contradict has more to correct.
-_BY_GUIDE, _BY_FIT, _BY_MARK, _BIAS = 0.65, 0.6, -0.85, -0.5
-# The same ratio over the whole mark, from where the takers count as missing it to where they do so
-# in full: -22 dB and -28 dB.
-_MISSED = (-3.2, -2.5)
+# The log odds that a bin's sound moves are a weighted sum of log ratios of taker to giver: of their
+# magnitudes, of their parts of the PR-PLCA fit, of their levels over the whole mark, and of their
+# levels outside the marks. The third weight is negative, since a mark that the stems contradict has
+# more to correct. The fourth keeps a faint stem from being swamped by a loud one's sound.
+_BY_GUIDE, _BY_FIT, _BY_MARK, _BY_LEVEL, _BIAS = 1.0, 0.65, -1.5, 0.35, 0.2
+_LEAST_CONTRAST = -1.5  # Further down, it is as likely that the mark is on a faint source.
+_OVERRULING = 1.5  # Each unit of strength above 2 takes 13 dB more, whatever the evidence.
+# The share of a giver's marked power that its own model predicts: from where all the rest counts as
+# another source's, to where none does.
+_FOREIGN = (0.06, 0.11)
 
 
 class Roles(NamedTuple):
@@ -130,25 +133,27 @@ def shares_moved(
     scale = np.float32(magnitudes.mean(dtype=np.float64) or 1)
     magnitudes = magnitudes / scale + _DATA_FLOOR
     givers, takers = roles_of(penalties)
-    cover = np.minimum(np.ptp(penalties, axis=0), 1) * givers.any(axis=0)
+    # Even a weak mark puts the guide in doubt.
+    cover = np.minimum(4 * np.ptp(penalties, axis=0), 1) * givers.any(axis=0)
     predicted, parts = fit(magnitudes, cover, components, iterations, rng)
+    levels = np.sqrt(np.einsum("sfb,sfb,fb->s", magnitudes, magnitudes, 1.001 - cover))
     contrasts = _contrasts(magnitudes, Roles(givers, takers))
     rows = cover.any(axis=1)
     magnitudes, penalties, contrasts = magnitudes[:, rows], penalties[:, rows], contrasts[:, rows]
-    givers, takers = givers[:, rows], takers[:, rows]
-    missed = np.interp(contrasts, _MISSED, (1, 0)).astype(np.float32)
+    power = np.square(magnitudes).sum(axis=0)
     shares = np.zeros((len(magnitudes), *magnitudes.shape), np.float32)
     for giver in np.flatnonzero(givers.any(axis=(1, 2))):
-        push = (penalties[giver] - penalties) * (givers[giver] & takers)
-        evidence = _BY_GUIDE * _limited_log(magnitudes / magnitudes[giver] + _GUIDE_FLOOR)
+        own = magnitudes[giver]
+        push = (penalties[giver] - penalties) * (givers[giver] & takers)[:, rows]
+        evidence = _BY_GUIDE * _limited_log(magnitudes / own + _GUIDE_FLOOR)
         evidence += _BY_FIT * _limited_log(parts / parts[giver]) + _BY_MARK * contrasts + _BIAS
+        evidence += _BY_LEVEL * _limited_log(np.minimum(levels / levels[giver], 1))[:, None, None]
         evidence += np.float32(insistence) * np.maximum(push - 1, 0)
         odds = np.exp(np.minimum(evidence, 30)) * (push > 0)
-        # A sound that the takers missed altogether is whatever the giver's own model lacks.
-        foreign = missed * np.maximum(1 - predicted[giver] / magnitudes[giver], 0)
         total = odds.sum(axis=0)
-        moved = 1 - (1 - foreign) / (1 + total)
-        shares[giver] = np.minimum(push, 1) * moved * odds / np.where(total, total, 1)
+        left = (1 - _foreign(own, predicted[giver], power, givers[giver], rows)) / (1 + total)
+        left *= np.exp(-_OVERRULING * insistence * np.maximum(push.max(axis=0) - 2, 0))
+        shares[giver] = np.minimum(push, 1) * (1 - left) * odds / np.where(total, total, 1)
     return rows, shares
 
 
@@ -159,8 +164,29 @@ def _contrasts(magnitudes: Floats, roles: Roles) -> Floats:
     for contrast, marked in zip(contrasts, roles.takers, strict=True):
         for bounds, shape in regions(marked):
             ratio = taken[bounds][shape].sum() / given[bounds][shape].sum()
-            contrast[bounds][shape] = _limited_log(np.sqrt(ratio))
+            contrast[bounds][shape] = max(_limited_log(np.sqrt(ratio)), _LEAST_CONTRAST)
     return contrasts
+
+
+def _foreign(
+    stem: Floats, predicted: Floats, power: Floats, marked: NDArray[np.bool], rows: NDArray[np.bool]
+) -> Floats:
+    """Return the share of each bin that is a sound which the stem holds nowhere else, as a beep.
+
+    The separator was then sure and wrong, so its stems say nothing of where that sound is. It must
+    have most of the `power` of all the stems in its mark, or the mark is about something else.
+    `marked` has all the frames, and the other arrays and the result have those in `rows`.
+    """
+    shares, index = np.zeros_like(stem), rows.cumsum() - 1
+    for (frames, bins), shape in regions(marked):
+        bounds = slice(index[frames.start], index[frames.stop - 1] + 1), bins
+        found = stem[bounds][shape]
+        if found @ found < power[bounds][shape].sum() / 2:
+            continue
+        known = np.minimum(predicted[bounds][shape], found)
+        certainty = np.interp(known @ found / (found @ found), _FOREIGN, (1, 0))
+        shares[bounds][shape] = certainty * (1 - known / found)
+    return shares
 
 
 def _limited_log(ratio: Floats) -> Floats:

@@ -55,7 +55,11 @@ def repeated(patterns: Sequence[Pattern], magnitudes: Floats, tolerance: float) 
     penalties = np.zeros_like(magnitudes)
     for bins, wanted, own, givers in patterns:
         stems, frames = magnitudes[..., bins], wanted.shape[1]
-        misfits = np.maximum(misfit(wanted, stems), misfit(wanted[givers], stems[givers]))
+        # The bins in which sound comes and goes count most, since other sound may lie beside it.
+        weights = wanted.var(axis=1, dtype=np.float64, keepdims=True)
+        weights = (weights / (weights.max() or 1)).astype(np.float32)
+        a, b = wanted * weights, stems * weights
+        misfits = np.maximum(misfit(a, b), misfit(a[givers], b[givers]))
         while misfits[last := int(misfits.argmin())] < tolerance:
             first = last + 1 - frames
             place = penalties[:, max(0, first) : last + 1, bins]

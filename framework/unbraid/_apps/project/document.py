@@ -141,6 +141,8 @@ class Project(Params):
     gestures: list[list[dict[str, JsonValue]]] = Field([])
     """The marks as JSON, a list for each drag. One drag of the harmonic brush makes several marks.
     """
+    marks_correct: bool = True
+    """Whether the marks correct a preset that takes none itself. Before format 3 they did not."""
     preset: PresetName = DEFAULT_PRESET
     recipe: str | None = None
     """The preset's TOML text. If it is set, it is used instead of the installed preset of that
@@ -228,7 +230,9 @@ def _migrated(fields: dict[str, Any]) -> dict[str, Any]:
 
     Format 1 had no tasks: it was always a split. Format 2 lacked only fields whose defaults change
     nothing: `other_presets`, `inspection`, `steps`, and the cleaning's `preset` and `settings`.
+    In both, a preset that takes no marks ignored them.
     """
     if (version := fields.get("format", 1)) == 1:
         fields = {"task": "split", **fields}
-    return fields | {"format": FORMAT} if version in (1, 2) else fields
+    changes = {"format": FORMAT, "marks_correct": not fields.get("gestures")}
+    return fields | changes if version in (1, 2) else fields

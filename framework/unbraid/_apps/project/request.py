@@ -1,21 +1,22 @@
 """Turning a project into the arguments of a separation, for the studio and the command line."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from unbraid._apps.project.document import Project, ProjectClip
+from unbraid._audio.recording import count_channels
 from unbraid._base.errors import UnbraidError, listing, suggest
 from unbraid._base.files import file_name
 from unbraid._graph.build import load_graph
+from unbraid._graph.correction import other_use, stems_to_correct
 from unbraid._graph.graph import Graph
 from unbraid._graph.nodes import SeparatorNode
 from unbraid._graph.planning import make_plan
 from unbraid._graph.presets import catalog
 from unbraid._graph.registry import Registry
-from unbraid._graph.suggestions import presets_for_marks
 from unbraid._marks.shapes import Mark, erases
 from unbraid.plugin import Match
 
@@ -60,25 +61,38 @@ def separation_request(
     gestures, notes = _without_unpainted_sources(list(project.marks())), []
     if unused := [name for name in given if name not in taken]:
         notes.append(f"The preset {graph.name!r} takes no example of {listing(unused, 'or')}.")
-    if gestures and not graph.takes_marks:
-        names = presets_for_marks()
-        advice = f"; {listing(names, 'or')} does" if names else ""
-        notes.append(f"The preset {graph.name!r} does not use marks{advice}.")
+    examples = {name: clips for name, clips in given.items() if name in taken}
+    audio = media / project.audio
+    marked = correctable_stems(graph, examples, audio) if graph.is_corrected else own.marked
+    if gestures and not (graph.takes_marks or project.marks_correct):
+        notes.append(
+            f"The preset {graph.name!r} did not use marks when this project was saved, so they "
+            "are left out; change any mark in the studio, and they will correct its stems."
+        )
         gestures = []
-    elif own.marked is not None:
-        fitting = {None, *own.marked}
+    elif gestures and marked is not None and len(marked) < 2 and graph.is_corrected:
+        notes.append(f"The preset {graph.name!r} has no stems for marks to correct.{other_use()}")
+        gestures = []
+    elif marked is not None:
+        fitting = {None, *marked}
         usable = _filtered(gestures, lambda mark: {mark.source, mark.on} <= fitting)
         if usable != gestures:
             notes.append(
-                f"The preset {graph.name!r} uses only marks of {listing(own.marked)}, so the "
+                f"The preset {graph.name!r} uses only marks of {listing(marked)}, so the "
                 "others are left out; mark those, or choose another preset."
             )
         gestures = usable
-    examples = {name: clips for name, clips in given.items() if name in taken}
-    audio = media / project.audio
     return SeparationRequest(
         audio, preset, project.settings, examples, gestures, project.recipe, graph, notes
     )
+
+
+def correctable_stems(graph: Graph, given: Collection[str], audio: Path) -> list[str] | None:
+    """Name the stems that marks can correct, or return None if the preset cannot run as it is."""
+    with suppress(UnbraidError):
+        channels = count_channels(audio, None) if graph.stems_depend_on_channels else None
+        return stems_to_correct(make_plan(graph, given, channels=channels))
+    return None
 
 
 class OwnSources(NamedTuple):

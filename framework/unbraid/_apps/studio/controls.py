@@ -6,9 +6,10 @@ from typing import Any
 
 from unbraid._apps.project.cleaning import PRESET, SPEECH_PRESET, treatment_preset
 from unbraid._apps.project.document import DEFAULT_PRESET, NOISE_STEP, Cleaning, Project
-from unbraid._apps.project.request import own_sources, preset_argument
+from unbraid._apps.project.request import correctable_stems, own_sources, preset_argument
 from unbraid._base.errors import UnbraidError, collecting_warnings
 from unbraid._graph.build import load_graph
+from unbraid._graph.correction import DEFAULT_CORRECTOR
 from unbraid._graph.graph import Graph
 from unbraid._graph.listing import presets_by_group
 from unbraid._graph.registry import Registry
@@ -20,7 +21,9 @@ def preset_menu() -> dict[str, Any]:
     """Describe the presets: all by name, in groups, the default, and those to switch to."""
     registry = Registry()
     with collecting_warnings():  # An unreadable preset is not worth a message on each page load.
-        groups = presets_by_group(registry)
+        listed = presets_by_group(registry).items()
+    # The corrector cannot run alone. The page offers it as a switch.
+    groups = {title: [p for p in each if p.name != DEFAULT_CORRECTOR] for title, each in listed}
     presets = sorted(itertools.chain(*groups.values()), key=lambda preset: preset.name)
     return {
         "presets": [{"name": p.name, "description": p.description} for p in presets],
@@ -29,6 +32,7 @@ def preset_menu() -> dict[str, Any]:
             for title, members in groups.items()
         ],
         "defaultPreset": DEFAULT_PRESET,
+        "corrector": DEFAULT_CORRECTOR,
         "denoisers": {"any": PRESET, "speech": SPEECH_PRESET},
         "examplePresets": presets_for_examples(),
         "clipPresets": presets_for_found_clips(),
@@ -38,14 +42,18 @@ def preset_menu() -> dict[str, Any]:
 def describe_method(project: Project, media: Path) -> dict[str, Any]:
     """Describe what a project's preset can do, and the schema and values of its parameters.
 
-    The values are the preset's own, without the project's settings.
+    The values are the preset's own, without the project's settings. `stems` are those that marks
+    may name, if the preset itself names them.
     """
     graph = load_graph(preset_argument(project.preset, project.recipe, media))
+    own, audio = own_sources(graph), media / project.audio
+    stems = correctable_stems(graph, (), audio) if graph.is_corrected else own.marked
     return {
-        "description": graph.description,
+        "description": next((each.description for each in graph.graphs if each.description), ""),
         "streams": all(node.streams for node in graph.separators),
-        "paints": graph.takes_marks,
-        "sources": own_sources(graph).learned,
+        "corrects": graph.is_corrected,
+        "sources": own.learned,
+        "stems": stems if stems and len(stems) > 1 else [],
         "nodes": _nodes(graph),
     }
 

@@ -55,6 +55,7 @@ class Refinement:
         self._refiner = PreviewingRefiner(
             recording, preset=request.preset, examples=request.examples, settings=request.settings
         )
+        self._refiner.keep_signals_in(folder)
         self._stems = earlier
         self._previews: list[dict[str, Patch]] = []
         self._previewed: set[int] = set()  # The cells that have a preview for these gestures.
@@ -63,6 +64,11 @@ class Refinement:
     def serves(self, request: SeparationRequest) -> bool:
         """Return whether a request differs from the first in nothing but its gestures."""
         return dataclasses.replace(request, gestures=[]) == self._unmarked
+
+    @property
+    def has_signals_to_keep(self) -> bool:
+        """Whether a solve that runs to its end will save all later ones from running a network."""
+        return self._refiner.has_signals_to_keep
 
     def set_gestures(self, gestures: Sequence[Sequence[Mark]]) -> None:
         """Undo and add gestures, until the refiner has just these."""

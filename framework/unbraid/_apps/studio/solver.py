@@ -4,11 +4,10 @@ import dataclasses
 import itertools
 import logging
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from unbraid._apps.project.repairs import RepairNote, warm_up
 from unbraid._apps.project.request import SeparationRequest
@@ -21,7 +20,6 @@ from unbraid._audio.signals import Signal, Track
 from unbraid._base.errors import CancelledError, UnbraidError, collecting_warnings, reason
 from unbraid._base.remedies import using_remedies
 from unbraid._base.training_progress import showing_training
-from unbraid._base.types import Progress
 
 Request: TypeAlias = SeparationRequest | RestorationRequest | InspectionRequest
 
@@ -67,6 +65,17 @@ class Status:
     activity: str = ""
     """What the running solve is doing, such as "Cleaning", once it has said."""
     error: str = ""
+
+
+class _When(threading.Event):
+    """An event that counts as set while a condition holds. It can be polled, but not waited for."""
+
+    def __init__(self, condition: Callable[[], bool]) -> None:
+        super().__init__()
+        self._condition = condition
+
+    def is_set(self) -> bool:
+        return self._condition()
 
 
 class Solver:
@@ -205,16 +214,11 @@ class Solver:
                 return dataclasses.replace(
                     result, grouping_note=self._restorer.grouping_note, steps=self._restorer.steps
                 )
-            stems, exact = self._split(request, progress, cancel, exact=exact)
+            stems, exact = self._split(request, cancel, exact=exact)
         return Result(next(_numbers), request, stems, notes, exact)
 
     def _split(
-        self,
-        request: SeparationRequest,
-        progress: Progress,
-        cancel: threading.Event,
-        *,
-        exact: bool,
+        self, request: SeparationRequest, cancel: threading.Event, *, exact: bool
     ) -> tuple[Mapping[str, Signal], bool]:
         """Return a split's stems, and whether they are exact. Previews are published on the way."""
         earlier, is_warm = self._status.result, not exact
@@ -224,20 +228,43 @@ class Solver:
             is_warm = False
         refinement = self._refinement
         refinement.set_gestures(request.gestures)
+        first_cancel, newest = cancel, request
+
+        def outlasts_change() -> bool:
+            """A new stroke does not stop a network's first run, which would have to start again."""
+            wanted = self._request
+            is_stroke = isinstance(wanted, SeparationRequest) and refinement.serves(wanted)
+            return is_stroke and refinement.has_signals_to_keep
+
+        def follow_strokes() -> None:
+            """Meanwhile, let the previews and the progress be those of the newest request."""
+            nonlocal newest, cancel, exact
+            with self._changed:
+                if not (cancel.is_set() and outlasts_change()):
+                    return
+                newest = cast(SeparationRequest, self._request)
+                cancel, exact = self._cancel, self._exact
+            refinement.set_gestures(newest.gestures)
 
         def publish_previews() -> None:
+            follow_strokes()
             if exact:  # An export is waiting.
                 return
             for stems, times in refinement.previews(lambda: self.attention, cancel):
                 status, notes = self._status, earlier.notes if earlier else ()
                 change = (status.result.number, *times) if status.result else None
-                preview = Result(next(_numbers), request, stems, notes, False, change=change)
+                preview = Result(next(_numbers), newest, stems, notes, False, change=change)
                 self._publish(dataclasses.replace(status, result=preview, is_stale=True), cancel)
                 cancel.wait(_FETCHING_SECONDS)
 
+        def separating(share: float) -> None:
+            follow_strokes()
+            status = dataclasses.replace(self._status, activity="Separating", progress=share)
+            self._publish(status, cancel)
+
         publish_previews()
-        separating = partial(progress, "Separating")
-        return refinement.solve(separating, publish_previews, cancel, warm=is_warm), not is_warm
+        stop = _When(lambda: first_cancel.is_set() and not outlasts_change())
+        return refinement.solve(separating, publish_previews, stop, warm=is_warm), not is_warm
 
 
 def _error_text(error: Exception) -> str:

@@ -35,7 +35,10 @@ def unused_parameters(request: SeparationRequest, plan: Plan | None) -> dict[str
     `plan` is None if the sources are not yet enough for one.
     """
     graph = request.graph
-    separators = plan.separators if plan else [(None, node) for node in graph.used_separators]
+    separators: list[tuple[Plan | None, SeparatorNode]]
+    separators = [*plan.separators] if plan else [(None, node) for node in graph.used_separators]
+    if plan and graph.corrector:
+        separators += [(None, node) for node in graph.corrector.separators]
     # Nodes share models and analyzers, and so a parameter is unused only if it is in all of them.
     uses = [use for own, node in separators for use in _components(node, own, request)]
     uses += [(node.effect.params, {}) for node in graph.effects]
@@ -53,7 +56,7 @@ def _components(
     graph = request.graph.graph_of(node)
     learned = {*request.examples, *(s for s, k in graph.fallbacks.items() if k.fallback != "none")}
     marked = {mark.source for mark in request.marks if mark.present}
-    facts = {"marks": bool(request.gestures)}
+    facts = {"marks": bool(request.gestures) and request.graph.corrector in (None, graph)}
     facts["several_clips"] = any(len(clips) > 1 for clips in request.examples.values())
     if plan:
         sources, stems = plan.sources[node.name], plan.stems[node.name]

@@ -36,7 +36,8 @@ export const canRedo = () => future.length > 0;
 export function edit(changes) {
   past.push(session.project);
   future.length = 0;
-  show({ ...session.project, ...changes });
+  // An old project's marks start to correct its stems once the user works on them again.
+  show({ ...session.project, ...(changes.gestures && { marks_correct: true }), ...changes });
 }
 
 /** Change the mix or the task, with no step for undo. @param {Partial<Project>} changes */

@@ -6,9 +6,10 @@ import { edit, isSaved } from "./edits.js";
 import { attempt } from "./messages.js";
 import { parameterControls } from "./parameters.js";
 import { withSources } from "./sources.js";
-import { on, session } from "./store.js";
+import { choice, choose, on, session } from "./store.js";
 
 const menu = byId("preset", "select");
+const corrects = byId("corrects", "input");
 const panel = byId("parameters", "div");
 /** Updates the controls from the project's settings. */
 let refresh = () => {};
@@ -20,13 +21,15 @@ export function setUpMethod() {
     isChosen = true;
     edit(withPreset(menu.value));
   };
+  corrects.onchange = () =>
+    edit(withPreset(corrects.checked ? `${menu.value}+${session.corrector}` : menu.value));
   byId("reset").onclick = () => edit({ settings: {}, ...(isInstalled() && { recipe: null }) });
   let [shown, isDescribed] = ["", false];
   on(["status"], () => {
     const { preset, recipe, settings } = session.project;
     const wanted = JSON.stringify([preset, recipe]);
     if (wanted !== shown) {
-      [shown, isDescribed, refresh, menu.value] = [wanted, false, () => {}, preset];
+      [shown, isDescribed, refresh, menu.value] = [wanted, false, () => {}, listed(preset)];
       panel.replaceChildren();
     }
     byId("reset").hidden = !(Object.keys(settings).length || (recipe && isInstalled()));
@@ -41,7 +44,14 @@ export function setUpMethod() {
   });
 }
 
-const isInstalled = () => session.presets.some(({ name }) => name === session.project.preset);
+/** A preset's name in the menu, which leaves out the corrector. @param {string} name */
+function listed(name) {
+  const ending = `+${session.corrector}`;
+  return name.endsWith(ending) ? name.slice(0, -ending.length) : name;
+}
+
+const isInstalled = () =>
+  session.presets.some(({ name }) => name === listed(session.project.preset));
 
 /**
  * The changes that switch to a preset. Each preset keeps its parameters while another is in use.
@@ -60,7 +70,8 @@ export function withPreset(name) {
 function fillMenu() {
   const descriptions = new Map(session.presets.map(({ name, description }) => [name, description]));
   const { preset, other_presets } = session.project;
-  const brought = [preset, ...Object.keys(other_presets)].filter((name) => !descriptions.has(name));
+  const used = new Set([preset, ...Object.keys(other_presets)].map(listed));
+  const brought = [...used].filter((name) => !descriptions.has(name));
   const own = brought.length ? [{ title: "From this project", names: brought }] : [];
   for (const { title, names } of [...own, ...session.presetGroups]) {
     const options = names.map((value) =>
@@ -76,8 +87,13 @@ function fillMenu() {
  * @param {boolean} addsSources Whether to add the sources that the preset names to the project.
  */
 function show(method, addsSources) {
-  const guidance = method.paints ? "" : " It does not use marks.";
-  byId("about", "p").textContent = method.description + guidance;
+  const isChained = session.project.preset.endsWith(`+${session.corrector}`);
+  // A preset that reads marks itself can have them correct its stems instead, if it names those.
+  const mayChain = !method.corrects && method.stems.length > 0 && isInstalled();
+  byId("may-correct", "label").hidden = !(isChained || mayChain);
+  corrects.checked = isChained;
+  byId("how-to-correct", "p").hidden = !method.corrects;
+  byId("about", "p").textContent = method.description;
   byId("is-denoiser", "p").hidden = !method.sources.includes("noise");
   byId("vst3").disabled = !method.streams;
   const controls = parameterControls(method.nodes, {
@@ -87,6 +103,9 @@ function show(method, addsSources) {
   });
   panel.replaceChildren(...controls.groups);
   refresh = controls.refresh;
-  const sources = withSources(method.sources);
-  if (addsSources && sources.length > session.project.sources.length) edit({ sources });
+  if (!addsSources) return;
+  const sources = withSources([...new Set([...method.sources, ...method.stems])]);
+  if (sources.length > session.project.sources.length) edit({ sources });
+  if (method.stems.length && !method.stems.includes(choice.source))
+    choose({ source: method.stems[0] });
 }

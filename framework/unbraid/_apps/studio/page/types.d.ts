@@ -84,6 +84,7 @@ interface Project {
   repair_strength: number;
   sources: Source[];
   gestures: Mark[][];
+  marks_correct: boolean;
   preset: string;
   recipe: string | null;
   settings: Settings;
@@ -158,6 +159,7 @@ interface Start {
   presets: { name: string; description: string }[];
   presetGroups: { title: string; names: string[] }[];
   defaultPreset: string;
+  corrector: string;
   /** The presets that clean up noise. */
   denoisers: { any: string; speech: string };
   /** The presets that train on examples of each source. */
@@ -181,8 +183,9 @@ interface Schema {
 interface Method {
   description: string;
   streams: boolean;
-  paints: boolean;
+  corrects: boolean;
   sources: string[];
+  stems: string[];
   nodes: { name: string; schema: Schema; values: Record<string, unknown> }[];
 }
 interface Match {
