@@ -178,7 +178,7 @@ class _Corrector:
         rate = self._task.grid.frame_rate
         seconds, more = self._frames_marked / rate, self._frames_repeated / rate
         repeats = f", and {more:.1f} s more where the marked sound repeats" if more >= 0.05 else ""
-        self._task.summarize(f"The marks corrected {seconds:.1f} s of the stems{repeats}.")
+        self._task.summarize(f"The marks then corrected {seconds:.1f} s of the stems{repeats}.")
 
 
 def _stems_of(span: Span) -> Spectra:

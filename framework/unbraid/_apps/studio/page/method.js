@@ -5,7 +5,7 @@ import { byId, make } from "./dom.js";
 import { edit, isSaved } from "./edits.js";
 import { attempt } from "./messages.js";
 import { parameterControls } from "./parameters.js";
-import { withSources } from "./sources.js";
+import { MAX_SOURCES, withSources } from "./sources.js";
 import { choice, choose, on, session } from "./store.js";
 
 const menu = byId("preset", "select");
@@ -105,6 +105,7 @@ function show(method, addsSources) {
   refresh = controls.refresh;
   if (!addsSources) return;
   const sources = withSources([...new Set([...method.sources, ...method.stems])]);
+  if (sources.length > MAX_SOURCES) return;
   if (sources.length > session.project.sources.length) edit({ sources });
   if (method.stems.length && !method.stems.includes(choice.source))
     choose({ source: method.stems[0] });
