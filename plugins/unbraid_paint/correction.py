@@ -4,7 +4,8 @@ The stems are not made again from the mixture. Parts of their own spectra move b
 they keep their phase and their stereo image, and whatever no mark concerns stays as it is.
 """
 
-from collections.abc import Iterator, Sequence
+import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 from pydantic import Field
@@ -14,6 +15,7 @@ from unbraid.plugin import (
     LEARNED,
     BandPercent,
     Floats,
+    Frames,
     Masker,
     Params,
     Separator,
@@ -90,7 +92,7 @@ class _Corrector:
         self._bands = Bands(task.grid.frequencies, params.band_percent)
         # Every span starts from the same draws, so that a mark in one does not change another.
         self._seed = task.rng.integers(2**63)
-        self._patterns: Sequence[Pattern] | None = None
+        self._patterns: Sequence[Pattern] = ()
         self._frames_seen = self._frames_marked = self._frames_repeated = 0
 
     def solve(self, span: Span) -> Spectra:
@@ -99,9 +101,11 @@ class _Corrector:
         task.report(span.start)
         if not task.painting:
             return stems
-        magnitudes, marked = self._pooled(span)
+        magnitudes, marked = self._magnitudes(stems), self._penalties(span)
+        if not span.start and params.repeat_tolerance:
+            self._patterns = self._find_patterns(span, magnitudes)
         with single_threaded():
-            repeats = repeated(self._patterns_for(span), magnitudes, params.repeat_tolerance)
+            repeats = repeated(self._patterns, magnitudes, params.repeat_tolerance)
             penalties = np.where(marked.any(axis=0), marked, repeats)
             self._count(span.start, marked, penalties)
             if not roles_of(penalties).givers.any():
@@ -114,59 +118,51 @@ class _Corrector:
                 insistence=params.insistence,
                 rng=np.random.default_rng(self._seed),
             )
-        old, new = stems[:, :, rows], stems.copy()
+        old = stems[:, :, rows]
         for giver, taker in np.argwhere(shares.any(axis=(2, 3))):
             moved = old[giver] * self._bands.spread(shares[giver, taker])
-            new[giver][:, rows] -= moved
-            new[taker][:, rows] += moved
-        return new
+            stems[giver][:, rows] -= moved
+            stems[taker][:, rows] += moved
+        return stems
 
-    def _pooled(self, span: Span) -> tuple[Floats, Floats]:
-        """Return the magnitudes of a span's stems, and its penalties: (stems, frames, bands)."""
+    def _magnitudes(self, stems: Spectra) -> Floats:
+        """Return the mean of each stem's channels, in bands: (stems, frames, bands)."""
+        return np.stack([self._bands.sum(np.abs(stem).mean(axis=0)) for stem in stems])
+
+    def _penalties(self, span: Span) -> Floats:
+        """Return a span's marks: (stems, frames, bands)."""
         assert self._task.painting is not None
-        magnitudes = np.stack([np.abs(stem).mean(axis=0) for stem in _stems_of(span)])
-        penalties = self._task.painting.penalties(span.start, magnitudes.shape[1])
-        return self._bands.sum(magnitudes), self._bands.pool(penalties)
+        return self._bands.pool(self._task.painting.penalties(span.start, len(span.magnitude)))
 
-    def _patterns_for(self, span: Span) -> Sequence[Pattern]:
-        """Return the patterns of all the signal's marks. The first call collects them."""
-        if self._patterns is None and self._params.repeat_tolerance:
-            found: dict[object, Pattern] = {}
-            for each in [span] if span.is_all else self._marked_spans():
-                grid = self._bands.hertz, self._task.grid.frame_rate
-                for first, pattern in patterns_in(*self._pooled(each), *grid):
-                    found[each.start + first, pattern.bins.start] = pattern  # Spans overlap.
-                if len(found) >= _MOST_PATTERNS:
-                    break
-            self._patterns = list(found.values())[:_MOST_PATTERNS]
-            if (memory := self._task.memory) is not None:
-                if _SOLVED not in memory:  # A preview sees only the newest marks.
-                    self._patterns += memory.get(LEARNED, [])
-                memory.update({LEARNED: self._patterns, _SOLVED: True})
-        return self._patterns or ()
-
-    def _marked_spans(self) -> Iterator[Span]:
-        """Read the signal ahead, if its frames come with the guide's stems."""
-        task, ready = self._task, list[Span]()
-        assert task.replay is not None
-        assert task.painting is not None
+    def _find_patterns(self, span: Span, magnitudes: Floats) -> list[Pattern]:
+        """Return the patterns of all the signal's marks, given its first span."""
+        task, found = self._task, dict[object, Pattern]()
 
         def visit(span: Span) -> Floats:
-            assert task.painting is not None
-            if task.painting.penalties(span.start, len(span.magnitude)).any():
-                ready.append(span)
+            assert span.guide is not None
+            if (penalties := self._penalties(span)).any():
+                grid = self._bands.hertz, task.grid.frame_rate
+                for first, pattern in patterns_in(span.guide, penalties, *grid):
+                    found[span.start + first, pattern.bins.start] = pattern  # Spans overlap.
             return span.magnitude[:, :0]  # Only the division into spans is wanted, not masks.
 
-        spans = SpanMasker(visit, self._span, with_spectra=True)
-        for frames in task.replay():
-            if frames.estimates is None:
-                return
-            task.report(0)  # Nothing is solved yet, but the user may cancel.
-            spans.process(frames)
-            yield from ready
-            ready.clear()
-        spans.flush()
-        yield from ready
+        if span.is_all or task.replay is None:
+            visit(dataclasses.replace(span, guide=magnitudes))
+        else:
+            spans = SpanMasker(visit, self._span)
+            for frames in task.replay():
+                if frames.estimates is None or len(found) >= _MOST_PATTERNS:
+                    break
+                task.report(0)  # Nothing is solved yet, but the user may cancel.
+                pooled = self._magnitudes(frames.estimates)  # They go in place of a guide's masks.
+                spans.process(Frames(frames.spectra[:1, :, :1], frames.start, frames.audio, pooled))
+            spans.flush()
+        patterns = list(found.values())[:_MOST_PATTERNS]
+        if task.memory is not None:
+            if _SOLVED not in task.memory:  # A preview sees only the newest marks.
+                patterns += task.memory.get(LEARNED, [])
+            task.memory.update({LEARNED: patterns, _SOLVED: True})
+        return patterns
 
     def _count(self, start: int, marked: Floats, penalties: Floats) -> None:
         """Tell the user how much was corrected without being marked."""

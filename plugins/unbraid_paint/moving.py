@@ -141,6 +141,8 @@ def shares_moved(
     rows = cover.any(axis=1)
     magnitudes, penalties, contrasts = magnitudes[:, rows], penalties[:, rows], contrasts[:, rows]
     power = np.square(magnitudes).sum(axis=0)
+    # A mistake is seldom in all of a mark's givers.
+    rivals = np.maximum(givers[:, rows].sum(axis=0, dtype=np.float32), 1)
     shares = np.zeros((len(magnitudes), *magnitudes.shape), np.float32)
     for giver in np.flatnonzero(givers.any(axis=(1, 2))):
         own = magnitudes[giver]
@@ -149,7 +151,7 @@ def shares_moved(
         evidence += _BY_FIT * _limited_log(parts / parts[giver]) + _BY_MARK * contrasts + _BIAS
         evidence += _BY_LEVEL * _limited_log(np.minimum(levels / levels[giver], 1))[:, None, None]
         evidence += np.float32(insistence) * np.maximum(push - 1, 0)
-        odds = np.exp(np.minimum(evidence, 30)) * (push > 0)
+        odds = np.exp(np.minimum(evidence, 30)) * (push > 0) / rivals
         total = odds.sum(axis=0)
         left = (1 - _foreign(own, predicted[giver], power, givers[giver], rows)) / (1 + total)
         left *= np.exp(-_OVERRULING * insistence * np.maximum(push.max(axis=0) - 2, 0))

@@ -1,12 +1,13 @@
 """The mathematics of correcting stems by marks."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import unbraid
-from tests.support import RATE, recording, snr
+from tests.support import RATE, snr
 from unbraid import Box
 from unbraid_paint.moving import roles_of, shares_moved
 from unbraid_paint.repeats import misfit
@@ -68,8 +69,7 @@ def test_a_steady_sound_is_no_repeat_of_itself():
 
 def test_it_follows_a_guide_in_its_own_preset_too():
     audio = np.random.default_rng(0).normal(0, 0.1, (1, RATE)).astype(np.float32)
-    nodes = {"hpss": {}, "fix": {"use": "pr-plca-correction", "guide": "hpss"}}
-    preset = {"analyzers": {"stft": {}}, "separators": nodes}
+    preset = Path(__file__).with_name("corrected-hpss.toml")
     marks = [Box(source="harmonic", strength=10)]
     stems = unbraid.separate(audio, sample_rate=RATE, preset=preset, labels=marks)
     assert snr(audio, stems["harmonic"]) > 40

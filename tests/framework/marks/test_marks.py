@@ -160,7 +160,7 @@ def test_penalties_do_not_depend_on_the_stretch_that_is_asked_for(cut, x, y):
     [
         ("0\t1\ta\n5\t6\tb", "paint", "labels.txt, line 2, lies at 5 s, and mix.wav lasts 2 s"),
         ("0\t1\ta\n\\\t9000\t9500", "paint", "line 1, lies at 9000 Hz"),
-        ("0\t1\ta", "plca", "takes no labels; use 'paint'"),
+        ("0\t1\ta", "plca", "To split by marks alone, use 'paint'"),
         ("0\t1\tnoize", "voice", "did you mean 'noise'"),
     ],
 )

@@ -275,7 +275,8 @@ def test_a_span_as_an_example_a_mix_and_the_other_exports(page):
     assert b"gain -6000000 sound gain" in manifest
     page.keyboard.press("r")
     paint(page, [(0.5, 300), (1, 600)])
-    expect(page.get_by_role("alert")).to_contain_text("does not use marks")
+    settle(page)
+    assert not np.allclose(soundfile.read(export(page, "mix"))[0], mix, atol=1e-3)
     assert unbraid.load_labels(export(page, "labels"))[0].low == pytest.approx(300, rel=0.03)
 
 
