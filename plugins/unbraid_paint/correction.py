@@ -25,7 +25,7 @@ from unbraid.plugin import (
     Task,
     UnbraidError,
 )
-from unbraid_paint.moving import roles_of, shares_moved
+from unbraid_paint.moving import move, pooled_magnitudes
 from unbraid_paint.repeats import Pattern, patterns_in, repeated
 
 _MOST_PATTERNS = 100  # Each takes memory, and time in every span.
@@ -101,33 +101,23 @@ class _Corrector:
         task.report(span.start)
         if not task.painting:
             return stems
-        magnitudes, marked = self._magnitudes(stems), self._penalties(span)
+        magnitudes, marked = pooled_magnitudes(stems, self._bands), self._penalties(span)
         if not span.start and params.repeat_tolerance:
             self._patterns = self._find_patterns(span, magnitudes)
         with single_threaded():
             repeats = repeated(self._patterns, magnitudes, params.repeat_tolerance)
             penalties = np.where(marked.any(axis=0), marked, repeats)
             self._count(span.start, marked, penalties)
-            if not roles_of(penalties).givers.any():
-                return stems
-            rows, shares = shares_moved(
-                magnitudes,
+            move(
+                stems,
+                self._bands,
                 penalties,
                 components=params.components,
                 iterations=params.iterations,
                 insistence=params.insistence,
                 rng=np.random.default_rng(self._seed),
             )
-        old = stems[:, :, rows]
-        for giver, taker in np.argwhere(shares.any(axis=(2, 3))):
-            moved = old[giver] * self._bands.spread(shares[giver, taker])
-            stems[giver][:, rows] -= moved
-            stems[taker][:, rows] += moved
         return stems
-
-    def _magnitudes(self, stems: Spectra) -> Floats:
-        """Return the mean of each stem's channels, in bands: (stems, frames, bands)."""
-        return np.stack([self._bands.sum(np.abs(stem).mean(axis=0)) for stem in stems])
 
     def _penalties(self, span: Span) -> Floats:
         """Return a span's marks: (stems, frames, bands)."""
@@ -154,7 +144,8 @@ class _Corrector:
                 if frames.estimates is None or len(found) >= _MOST_PATTERNS:
                     break
                 task.report(0)  # Nothing is solved yet, but the user may cancel.
-                pooled = self._magnitudes(frames.estimates)  # They go in place of a guide's masks.
+                # Only the stems' magnitudes are needed, and they go in place of a guide's masks.
+                pooled = pooled_magnitudes(frames.estimates, self._bands)
                 spans.process(Frames(frames.spectra[:1, :, :1], frames.start, frames.audio, pooled))
             spans.flush()
         patterns = list(found.values())[:_MOST_PATTERNS]

@@ -1,18 +1,18 @@
-"""How much of each bin a mark moves from one stem to another. This is not in the paper.
+"""Moving the sound under marks from one stem to another. The rule is not in the paper.
 
 A mark has givers, the stems that it takes sound from, and takers, which get that sound. It seldom
 covers one source alone, so each bin is judged by the guide's stems and by PR-PLCA. Magnitudes and
-penalties are (stems, frames, bins) throughout.
+penalties are (stems, frames, bins) throughout, where the bins may be bands.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from unbraid.numerics import random_spectra
-from unbraid.plugin import Floats
+from unbraid.numerics import Bands, random_spectra
+from unbraid.plugin import Floats, Spectra
 from unbraid_paint.em import Factors, step
 
 _DATA_FLOOR = np.float32(1e-6)  # Relative to the mean. It makes digital silence harmless.
@@ -27,12 +27,23 @@ _FAINTEST = 1e-3  # A smaller penalty is a rounding error.
 # magnitudes, of their parts of the PR-PLCA fit, of their levels over the whole mark, and of their
 # levels outside the marks. The third weight is negative, since a mark that the stems contradict has
 # more to correct. The fourth keeps a faint stem from being swamped by a loud one's sound.
-_BY_GUIDE, _BY_FIT, _BY_MARK, _BY_LEVEL, _BIAS = 1.0, 0.65, -1.5, 0.35, 0.2
+_BY_GUIDE, _BY_FIT, _BY_MARK, _BY_LEVEL, _BIAS = 1.1, 0.6, -1.5, 0.3, 0.15
 _LEAST_CONTRAST = -1.5  # Further down, it is as likely that the mark is on a faint source.
 _OVERRULING = 1.5  # Each unit of strength above 2 takes 13 dB more, whatever the evidence.
 # The share of a giver's marked power that its own model predicts: from where all the rest counts as
 # another source's, to where none does.
 _FOREIGN = (0.06, 0.11)
+_DOMINANT = 0.75  # The least share of a mark's power that such a sound has.
+_COHERENT = (
+    0.4,
+    0.7,
+)  # The correlation of two stems, from where they share no sound to where they do.
+# A taker's level in a mark against its usual one, both as log ratios to the givers': from where it
+# has missed the sound there, to where it has not.
+_MISSED = (-1.8, -1.1)
+
+Region: TypeAlias = tuple[tuple[slice, ...], NDArray[np.bool]]
+"""A connected area of (frames, bins): its bounds, and its shape inside them."""
 
 
 class Roles(NamedTuple):
@@ -53,8 +64,8 @@ def roles_of(penalties: Floats) -> Roles:
     )
 
 
-def regions(marked: NDArray[np.bool]) -> Iterator[tuple[tuple[slice, ...], NDArray[np.bool]]]:
-    """Yield each connected area of (frames, bins), as its bounds and its shape inside them."""
+def regions(marked: NDArray[np.bool]) -> Iterator[Region]:
+    """Yield the connected areas of (frames, bins) that are marked."""
     from scipy import ndimage
 
     labels, _ = ndimage.label(marked)
@@ -107,56 +118,75 @@ def _own_factors(
     return source
 
 
-def shares_moved(
-    magnitudes: Floats,
+def pooled_magnitudes(stems: Spectra, bands: Bands) -> Floats:
+    """Take (stems, channels, frames, bins), and return the mean of the channels, in bands."""
+    return np.stack([bands.sum(np.abs(stem).mean(axis=0)) for stem in stems])
+
+
+def move(
+    stems: Spectra,
+    bands: Bands,
     penalties: Floats,
     *,
     components: int,
     iterations: int,
     insistence: float,
     rng: np.random.Generator,
-) -> tuple[NDArray[np.bool], Floats]:
-    """Decide how much sound the marks move.
+) -> None:
+    """Move a share of each marked bin from its givers to its takers, in place.
 
     Args:
-        magnitudes: The guide's stems.
-        penalties: The marks, of which at least one bin has a giver.
+        stems: The guide's spectra, (stems, channels, frames, bins).
+        bands: Those in which the shares are decided.
+        penalties: The marks, in those bands.
         components: As for `fit`.
         iterations: As for `fit`.
         insistence: What each unit of a mark's strength above 1 adds to the log odds.
         rng: As for `fit`.
-
-    Returns:
-        Which frames have marks, and for those the share of each giver that goes to each taker:
-        (givers, takers, frames, bins). It is 0 wherever there is no mark.
     """
-    scale = np.float32(magnitudes.mean(dtype=np.float64) or 1)
-    magnitudes = magnitudes / scale + _DATA_FLOOR
     givers, takers = roles_of(penalties)
     # Even a weak mark puts the guide in doubt.
     cover = np.minimum(4 * np.ptp(penalties, axis=0), 1) * givers.any(axis=0)
+    if not (rows := np.flatnonzero(cover.any(axis=1))).size:
+        return
+    magnitudes = pooled_magnitudes(stems, bands)
+    magnitudes = magnitudes / np.float32(magnitudes.mean(dtype=np.float64) or 1) + _DATA_FLOOR
     predicted, parts = fit(magnitudes, cover, components, iterations, rng)
     levels = np.sqrt(np.einsum("sfb,sfb,fb->s", magnitudes, magnitudes, 1.001 - cover))
-    contrasts = _contrasts(magnitudes, Roles(givers, takers))
-    rows = cover.any(axis=1)
-    magnitudes, penalties, contrasts = magnitudes[:, rows], penalties[:, rows], contrasts[:, rows]
-    power = np.square(magnitudes).sum(axis=0)
+    contrasts = _contrasts(magnitudes, Roles(givers, takers))[:, rows]
+    magnitudes, penalties, old = magnitudes[:, rows], penalties[:, rows], stems[:, :, rows]
     # A mistake is seldom in all of a mark's givers.
     rivals = np.maximum(givers[:, rows].sum(axis=0, dtype=np.float32), 1)
-    shares = np.zeros((len(magnitudes), *magnitudes.shape), np.float32)
-    for giver in np.flatnonzero(givers.any(axis=(1, 2))):
-        own = magnitudes[giver]
+    for giver in np.flatnonzero(givers.any(axis=(1, 2))).tolist():
+        marks = _regions_in_rows(givers[giver], rows)
         push = (penalties[giver] - penalties) * (givers[giver] & takers)[:, rows]
-        evidence = _BY_GUIDE * _limited_log(magnitudes / own + _GUIDE_FLOOR)
-        evidence += _BY_FIT * _limited_log(parts / parts[giver]) + _BY_MARK * contrasts + _BIAS
-        evidence += _BY_LEVEL * _limited_log(np.minimum(levels / levels[giver], 1))[:, None, None]
+        level = _limited_log(np.minimum(levels / levels[giver], 1))[:, None, None]
+        evidence = _BY_GUIDE * _limited_log(magnitudes / magnitudes[giver] + _GUIDE_FLOOR)
+        evidence += _BY_FIT * _limited_log(parts / parts[giver]) + _BY_LEVEL * level + _BIAS
+        evidence += _BY_MARK * np.maximum(contrasts, _LEAST_CONTRAST)
         evidence += np.float32(insistence) * np.maximum(push - 1, 0)
         odds = np.exp(np.minimum(evidence, 30)) * (push > 0) / rivals
         total = odds.sum(axis=0)
-        left = (1 - _foreign(own, predicted[giver], power, givers[giver], rows)) / (1 + total)
+        # Stems that share no sound stay, unless the taker has missed it or the mark insists.
+        shared = np.interp(_coherences(old, giver, bands, marks), _COHERENT, (0, 1))
+        missed = np.interp(contrasts - level, _MISSED, (1, 0))
+        doubt = np.maximum(np.maximum(shared, missed), (push - 1).clip(0, 1))
+        left = 1 - (doubt * odds).sum(axis=0) / (1 + total)
+        left *= 1 - _foreign(magnitudes, giver, predicted[giver], marks)
         left *= np.exp(-_OVERRULING * insistence * np.maximum(push.max(axis=0) - 2, 0))
-        shares[giver] = np.minimum(push, 1) * (1 - left) * odds / np.where(total, total, 1)
-    return rows, shares
+        shares = np.minimum(push, 1) * (1 - left) * odds / np.where(total, total, 1)
+        for taker in np.flatnonzero(shares.any(axis=(1, 2))):
+            moved = old[giver] * bands.spread(shares[taker].astype(np.float32))
+            stems[giver][:, rows] -= moved
+            stems[taker][:, rows] += moved
+
+
+def _regions_in_rows(marked: NDArray[np.bool], rows: NDArray[np.intp]) -> list[Region]:
+    """Return the `regions` of (frames, bins), with their frames counted in `rows`."""
+    return [
+        ((slice(*np.searchsorted(rows, [frames.start, frames.stop])), bins), shape)
+        for (frames, bins), shape in regions(marked)
+    ]
 
 
 def _contrasts(magnitudes: Floats, roles: Roles) -> Floats:
@@ -166,28 +196,41 @@ def _contrasts(magnitudes: Floats, roles: Roles) -> Floats:
     for contrast, marked in zip(contrasts, roles.takers, strict=True):
         for bounds, shape in regions(marked):
             ratio = taken[bounds][shape].sum() / given[bounds][shape].sum()
-            contrast[bounds][shape] = max(_limited_log(np.sqrt(ratio)), _LEAST_CONTRAST)
+            contrast[bounds][shape] = _limited_log(np.sqrt(ratio))
     return contrasts
 
 
-def _foreign(
-    stem: Floats, predicted: Floats, power: Floats, marked: NDArray[np.bool], rows: NDArray[np.bool]
-) -> Floats:
-    """Return the share of each bin that is a sound which the stem holds nowhere else, as a beep.
+def _coherences(stems: Spectra, giver: int, bands: Bands, marks: Sequence[Region]) -> Floats:
+    """Give each mark the correlation of each stem's spectra with the giver's, from -1 to 1.
+
+    It is high if a separator has split one sound between them, and low if each has its own.
+    """
+    own = stems[giver] / (np.abs(stems[giver]).max() or 1)
+    size, found = np.linalg.norm(own, axis=0), []
+    for stem in stems:
+        product = bands.sum((own * stem.conj()).real.sum(axis=0))
+        most = bands.sum(size * np.linalg.norm(stem, axis=0))
+        found.append(np.zeros_like(most))
+        for bounds, shape in marks:
+            found[-1][bounds][shape] = product[bounds][shape].sum() / (
+                most[bounds][shape].sum() or 1
+            )
+    return np.stack(found)
+
+
+def _foreign(magnitudes: Floats, giver: int, predicted: Floats, marks: Sequence[Region]) -> Floats:
+    """Return the share of a giver's bins that is a sound which it holds nowhere else, as a beep.
 
     The separator was then sure and wrong, so its stems say nothing of where that sound is. It must
-    have most of the `power` of all the stems in its mark, or the mark is about something else.
-    `marked` has all the frames, and the other arrays and the result have those in `rows`.
+    have most of the power in its mark, or the mark is about something else.
     """
-    shares, index = np.zeros_like(stem), rows.cumsum() - 1
-    for (frames, bins), shape in regions(marked):
-        bounds = slice(index[frames.start], index[frames.stop - 1] + 1), bins
-        found = stem[bounds][shape]
-        if found @ found < power[bounds][shape].sum() / 2:
-            continue
-        known = np.minimum(predicted[bounds][shape], found)
-        certainty = np.interp(known @ found / (found @ found), _FOREIGN, (1, 0))
-        shares[bounds][shape] = certainty * (1 - known / found)
+    shares, power = np.zeros_like(predicted), np.square(magnitudes).sum(axis=0)
+    for bounds, shape in marks:
+        found = magnitudes[giver][bounds][shape]
+        if found @ found > _DOMINANT * power[bounds][shape].sum():
+            known = np.minimum(predicted[bounds][shape], found)
+            certainty = np.interp(known @ found / (found @ found), _FOREIGN, (1, 0))
+            shares[bounds][shape] = certainty * (1 - known / found)
     return shares
 
 

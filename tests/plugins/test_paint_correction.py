@@ -9,7 +9,8 @@ import pytest
 import unbraid
 from tests.support import RATE, snr
 from unbraid import Box
-from unbraid_paint.moving import roles_of, shares_moved
+from unbraid.numerics import Bands
+from unbraid_paint.moving import move, roles_of
 from unbraid_paint.repeats import misfit
 
 
@@ -30,23 +31,29 @@ def test_marks_choose_the_stems_that_give_and_take(penalties, givers, takers):
     assert [np.flatnonzero(role).tolist() for role in roles] == [givers, takers]
 
 
-def shares(strength):
+def shares(strength, *, leaks):
+    """Return the share of each bin that leaves the first of three stems, if a box says "not it"."""
     rng, penalties = np.random.default_rng(0), np.zeros((3, 40, 30), np.float32)
     penalties[0, 10:20, 5:15] = strength
-    magnitudes = rng.random(penalties.shape, np.float32)
-    return shares_moved(magnitudes, penalties, components=4, iterations=5, insistence=1, rng=rng)
+    phases = rng.random((1 if leaks else 3, 2, 40, 30))
+    old = np.complex64((0.5 + rng.random((3, 1, 40, 30))) * np.exp(2j * np.pi * phases))
+    bands = Bands(np.arange(30.0), 0)
+    move(new := old.copy(), bands, penalties, components=4, iterations=5, insistence=1, rng=rng)
+    np.testing.assert_allclose(new.sum(axis=0), old.sum(axis=0), atol=1e-5)
+    assert (new == old)[..., penalties[0] == 0].all()
+    return 1 - np.abs(new[0] / old[0])[:, 10:20, 5:15]
 
 
 def test_a_stronger_mark_moves_more_and_at_last_everything_under_it():
-    totals = []
-    for strength in (0.2, 1, 2, 3, 100):
-        rows, moved = shares(strength)
-        assert np.flatnonzero(rows).tolist() == [*range(10, 20)]
-        assert not (moved[1:].any() or moved[0, 0].any() or moved[..., 15:].any())
-        totals.append(moved[0].sum(axis=0)[:, 5:15])
-    assert all((less <= more).all() for less, more in itertools.pairwise(totals))
-    assert totals[0].max() < 0.2
-    np.testing.assert_allclose(totals[-1], 1, atol=1e-5)
+    moved = [shares(strength, leaks=True) for strength in (0.3, 1, 2, 3, 100)]
+    assert all((less < more).all() for less, more in itertools.pairwise(moved))
+    assert 0 < moved[0].min() < moved[0].max() < 0.3
+    np.testing.assert_allclose(moved[-1], 1, atol=1e-5)
+
+
+def test_stems_that_share_no_sound_stay_unless_the_mark_insists():
+    np.testing.assert_allclose(shares(1, leaks=False), 0, atol=1e-6)
+    assert shares(2, leaks=False).min() > 0.2
 
 
 @pytest.mark.parametrize("frames", [4, 20])

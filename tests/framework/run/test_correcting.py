@@ -136,7 +136,8 @@ def test_a_refiner_runs_the_network_once_and_gives_what_separate_does(network, p
     assert_equal(refiner.solve(warm=False), wanted)
     refiner.undo()
     assert_equal(refiner.solve(warm=False), own)
-    assert not (network.samples or refiner.has_signals_to_keep)
+    assert not network.samples
+    assert not refiner.has_signals_to_keep
 
 
 @pytest.mark.parametrize("preset", ["band", "guided"])

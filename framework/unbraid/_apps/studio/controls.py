@@ -30,6 +30,7 @@ def preset_menu() -> dict[str, Any]:
         "presetGroups": [
             {"title": title, "names": [preset.name for preset in members]}
             for title, members in groups.items()
+            if members
         ],
         "defaultPreset": DEFAULT_PRESET,
         "corrector": DEFAULT_CORRECTOR,
