@@ -34,10 +34,9 @@ _OVERRULING = 1.5  # Each unit of strength above 2 takes 13 dB more, whatever th
 # another source's, to where none does.
 _FOREIGN = (0.06, 0.11)
 _DOMINANT = 0.75  # The least share of a mark's power that such a sound has.
-_COHERENT = (
-    0.4,
-    0.7,
-)  # The correlation of two stems, from where they share no sound to where they do.
+# The correlation of two stems in a mark: from where they share no sound, to where they do.
+_COHERENT = (0.4, 0.7)
+_SPLIT = (0.7, 0.9)  # The same, up to where one is a copy of the other, and no sound is foreign.
 # A taker's level in a mark against its usual one, both as log ratios to the givers': from where it
 # has missed the sound there, to where it has not.
 _MISSED = (-1.8, -1.1)
@@ -168,11 +167,13 @@ def move(
         odds = np.exp(np.minimum(evidence, 30)) * (push > 0) / rivals
         total = odds.sum(axis=0)
         # Stems that share no sound stay, unless the taker has missed it or the mark insists.
-        shared = np.interp(_coherences(old, giver, bands, marks), _COHERENT, (0, 1))
+        coherences = _coherences(old, giver, bands, marks)
+        shared = np.interp(coherences, _COHERENT, (0, 1))
         missed = np.interp(contrasts - level, _MISSED, (1, 0))
         doubt = np.maximum(np.maximum(shared, missed), (push - 1).clip(0, 1))
         left = 1 - (doubt * odds).sum(axis=0) / (1 + total)
-        left *= 1 - _foreign(magnitudes, giver, predicted[giver], marks)
+        was_sure = np.interp((coherences * (push > 0)).max(axis=0), _SPLIT, (1, 0))
+        left *= 1 - was_sure * _foreign(magnitudes, giver, predicted[giver], marks)
         left *= np.exp(-_OVERRULING * insistence * np.maximum(push.max(axis=0) - 2, 0))
         shares = np.minimum(push, 1) * (1 - left) * odds / np.where(total, total, 1)
         for taker in np.flatnonzero(shares.any(axis=(1, 2))):
