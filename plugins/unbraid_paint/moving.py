@@ -40,6 +40,7 @@ _SPLIT = (0.7, 0.9)  # The same, up to where one is a copy of the other, and no 
 # A taker's level in a mark against its usual one, both as log ratios to the givers': from where it
 # has missed the sound there, to where it has not.
 _MISSED = (-1.8, -1.1)
+_TRACE = (-3, -2.3)  # The same, for a copy of the sound that is too faint to count as a split.
 
 Region: TypeAlias = tuple[tuple[slice, ...], NDArray[np.bool]]
 """A connected area of (frames, bins): its bounds, and its shape inside them."""
@@ -172,7 +173,9 @@ def move(
         missed = np.interp(contrasts - level, _MISSED, (1, 0))
         doubt = np.maximum(np.maximum(shared, missed), (push - 1).clip(0, 1))
         left = 1 - (doubt * odds).sum(axis=0) / (1 + total)
-        was_sure = np.interp((coherences * (push > 0)).max(axis=0), _SPLIT, (1, 0))
+        is_trace = np.interp(contrasts - level, _TRACE, (1, 0))
+        apart = np.maximum(np.interp(coherences, _SPLIT, (1, 0)), is_trace)
+        was_sure = np.where(push > 0, apart, 1).min(axis=0)
         left *= 1 - was_sure * _foreign(magnitudes, giver, predicted[giver], marks)
         left *= np.exp(-_OVERRULING * insistence * np.maximum(push.max(axis=0) - 2, 0))
         shares = np.minimum(push, 1) * (1 - left) * odds / np.where(total, total, 1)
