@@ -34,6 +34,7 @@ WITH_NO_CASES = [
     "bridge empty",
     "chains empty",
     "changing_noise empty -p denoise",
+    "correcting empty -p denoise",
     "denoising empty -p denoise",
     "dnsmos empty empty",
     "files empty",

@@ -23,6 +23,7 @@ DEFAULTS = {
     "_apps/project/cleaning.py": {"denoise-live", "voice"},
     "_apps/project/document.py": {"paint"},
     "_base/remedies.py": {"openverse"},
+    "_graph/correction.py": {"correct"},
     "_run/api.py": {"plca"},
     "_run/mixdown/recipe.py": {"debleed", "debleed.scenes", "level"},
     "_run/refiner.py": {"paint"},
@@ -41,6 +42,7 @@ OWN_NAMES = {"denoise", "repair", "library", "split", "restore", "find"}
 FAULTS = {"noise", "hum", "clicks", "clipping", "dropouts", "offset"}
 # These are also ordinary words, so they count only as a whole string or in quotes.
 WORDS = {"paint", "keywords", "voice", "podcast", "spatial", "codebook", "weigh", "level"}
+WORDS |= {"correct"}
 
 EXAMPLE = re.compile(r"\b(as in|such as) [^;]*")
 JS_COMMENT_OR_STRING = re.compile(r"""//.*|/\*(?s:.*?)\*/|(["'`])((?:\\.|(?!\1)[^\\])*)\1""")

@@ -8,6 +8,7 @@ rest hardly learned until a later release corrected its first spectra. The corre
 
 import contextlib
 import json
+import re
 import warnings
 from pathlib import Path
 
@@ -69,6 +70,8 @@ def versions():
 def measure(preset, scene):
     """Give each stem's SNR in dB against the wanted sound, and against the unwanted one."""
     wanted, unwanted, given = SCENES[scene]
+    if re.split(r"[.@]", Path(preset).name)[0] == "correct":  # It needs stems to correct.
+        preset = ["denoise@2", preset]
     with warnings.catch_warnings(action="ignore", category=unbraid.UnbraidWarning):
         stems = unbraid.separate(wanted + unwanted, sample_rate=RATE, preset=preset, **given)
     return {

@@ -64,6 +64,7 @@ def separate(
             `search`.
         models: In place of a source's examples, a model from `learn`, or its file.
         labels: `Box` and `Stroke` marks on the spectrogram, or a file that `load_labels` reads.
+            If the preset takes none itself, they correct its stems.
         keywords: Words to search for examples by, each of which names a source; or a mapping from
             each source's name to its words.
         library: One or more folders in which to search for `keywords`.
@@ -271,7 +272,7 @@ def repair(
 def repairing_job(graph: Graph, marks: Sequence[Mark], reduce: float | None) -> Job:
     """Validate `repair`'s options and return its job, without reading any audio."""
     with collecting_warnings():  # The job that is returned gives them.
-        plan = Job(graph, marks=marks).plan
+        plan = Job(graph, marks=marks if graph.takes_marks else ()).plan
     if not (plan.kept and any(each.edited_output == REST for each in plan.plans)):
         raise UnbraidError(
             f"The preset {graph.name!r} does more than repair marks; {remedies().separate_instead}."

@@ -89,7 +89,7 @@ def run_job(
         separation = Separation(
             job, recording, learned, progress, context, objectives, folder=output.scratch_folder()
         )
-        stems, shares_removed = _collected(separation, output), separation.run.shares_removed
+        stems, shares_removed = _collected(separation, output), separation.shares_removed
     notes = [*job.notes, *separation.notes]
 
     # 4. Set the loudness, which can be measured only once the whole stem exists.

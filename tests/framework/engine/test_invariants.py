@@ -106,6 +106,7 @@ def test_no_shipped_preset_is_left_out():
         "flip-channel",
         "debleed",
         "repair",
+        "correct",
         "level",
     }
     tested_here = {preset for preset, _ in PRESETS + VOICES + RESTORERS}

@@ -1,14 +1,11 @@
 """Advice comes from what presets' components declare, so a plugin's presets are offered too."""
 
 import textwrap
-from pathlib import Path
 
 import pytest
 
 import unbraid
 from tests.support import RATE, hiss
-from unbraid._apps.project.document import Project
-from unbraid._apps.project.request import separation_request
 from unbraid._graph.build import load_graph
 from unbraid._graph.suggestions import (
     presets_for_examples,
@@ -32,21 +29,16 @@ MARK = {"source": "a", "start": 0.1, "end": 0.2}
 
 
 def advice():
-    """Return what the library and a project say of marks that are given to `hpss`."""
+    """Return the advice for marks that name none of the stems of `hpss`."""
     with pytest.raises(unbraid.UnbraidError) as error:
         unbraid.separate(hiss(1), sample_rate=RATE, preset="hpss", labels=[unbraid.Box(**MARK)])
-    project = Project(audio=f"{'0' * 16}-a.wav", preset="hpss", gestures=[[MARK]])
-    (note,) = separation_request(project, Path()).notes
-    return str(error.value).removeprefix("Preset 'hpss': It takes no labels; "), note
+    return str(error.value).partition("use 'harmonic' or 'percussive'.")[2]
 
 
 def test_of_the_shipped_presets_only_the_main_one_is_suggested():
     assert presets_for_found_clips() == ["keywords"]
     assert presets_for_examples() == ["split"]
-    assert advice() == (
-        "use 'paint', or another preset that does.",
-        "The preset 'hpss' does not use marks; 'paint' does.",
-    )
+    assert advice() == " To split by marks alone, use 'paint'."
 
 
 def test_a_plugins_presets_are_suggested_too_unless_they_are_broken(install):
@@ -55,10 +47,7 @@ def test_a_plugins_presets_are_suggested_too_unless_they_are_broken(install):
     for name, text in presets.items():
         (site / f"{name}.toml").write_text(text)
     assert presets_for_found_clips() == ["keywords", "words"]
-    assert advice() == (
-        "use 'paint' or 'brush', or another preset that does.",
-        "The preset 'hpss' does not use marks; 'paint' or 'brush' does.",
-    )
+    assert advice() == " To split by marks alone, use 'paint' or 'brush'."
 
 
 def test_a_preset_whose_plugin_raises_an_exception_is_passed_over(install):
@@ -88,4 +77,4 @@ def test_a_name_alone_gets_no_preset_suggested(install):
     (site / "paint.toml").write_text(BLIND)
     assert presets_for_marks() == ["paint-paper"]
     (site / "paint-paper.toml").write_text(BLIND)
-    assert advice() == ("use a preset that does.", "The preset 'hpss' does not use marks.")
+    assert advice() == ""

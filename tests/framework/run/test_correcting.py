@@ -110,6 +110,12 @@ def test_a_chains_marks_reach_what_any_step_removed():
     np.testing.assert_allclose(sum(after.values()), mix, atol=1e-5)
 
 
+def test_marks_correct_the_chain_that_restore_chooses():
+    mark = Box(source="noise", start=1, end=2, strength=8)
+    stems = separate(talk(4) + 0.3 * hiss(4), mark, preset="restore")
+    assert np.abs(stems["restored"][:, 19_000:29_000]).max() < 1e-3
+
+
 @pytest.mark.parametrize("audio", [np.zeros((1, RATE)), MIX[:, :1], MIX[:, :300], 1e-12 * MIX])
 @pytest.mark.filterwarnings("ignore:.*silent")
 def test_silent_faint_and_short_audio_stays_whole(audio):

@@ -25,6 +25,7 @@ PRESETS |= {"online-weigh": str(SUPERSEDED / "voice-live.2.toml")}
 PRESETS |= {"speech-check": "voice-rnnoise", "spatial": "spatial"}
 PRESETS |= {"presence": "plca", "mask-network": "split", "online-mask-network": "split-live"}
 CHECKED_ELSEWHERE = ("unbraid_services", "unbraid_demucs")
+PRESETS |= {"pr-plca-correction": str(Path(__file__).parents[2] / "plugins/corrected-hpss.toml")}
 LIGHT = {"steps": 2, "iterations": 3, "components": 3, "states": 3}
 
 

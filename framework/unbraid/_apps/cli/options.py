@@ -42,7 +42,7 @@ Labels = Annotated[
     typer.Option(
         metavar="FILE",
         help="A label file from Audacity, Raven or unbraid, or subtitles, whose marks say where "
-        "each source is.",
+        "each source is. If the preset takes none itself, they correct its stems.",
         rich_help_panel=SOURCES,
     ),
 ]

@@ -65,7 +65,7 @@ def fit(job: Job, recording: Recording, progress: Progress = no_progress) -> Fit
         if name := denoising.removed_name:
             mixes = chain.data["mixes"] | {name: {"gains_db": {INPUT: _SILENT_DB}}}
             runs = dataclasses.replace(chain, data=chain.data | {"mixes": mixes})
-    fitted = Job(build_graph(runs, registry), denoising=denoising)
+    fitted = Job(build_graph(runs, registry), marks=job.marks, denoising=denoising)
     fitted.notes = list(_notes(findings, offered, choice))
     fitted.copies_input = not steps and denoising.loudness is None
     return Fitted(fitted.for_channels(channels), findings, steps, chain)
