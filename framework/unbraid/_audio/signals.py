@@ -117,7 +117,7 @@ def store(
     tracks: dict[str, Track] = {}
     for signals in blocks:
         for name, block in signals.items():
-            with _storing_in(folder):
+            with storing_in(folder):
                 if name not in tracks:
                     tracks[name] = Track(format, folder)
                     if cleanup:
@@ -128,16 +128,17 @@ def store(
 
 def stored(blocks: Iterable[Floats], format: Format, folder: Path | None = None) -> Track:
     """Write the blocks of one signal to a `Track`."""
-    with _storing_in(folder):
+    with storing_in(folder):
         track = Track(format, folder)
     for block in blocks:
-        with _storing_in(folder):
+        with storing_in(folder):
             track.append(block)
     return track
 
 
 @contextmanager
-def _storing_in(folder: Path | None) -> Iterator[None]:
+def storing_in(folder: Path | None) -> Iterator[None]:
+    """Turn an `OSError` from a `Track` in this folder into an `UnbraidError`."""
     try:
         yield
     except OSError as error:

@@ -2,15 +2,13 @@
 
 import dataclasses
 import functools
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
 from unbraid._audio.pcm import Format
-from unbraid._audio.signals import Track
-from unbraid._base.errors import UnbraidError, reason
+from unbraid._audio.signals import Track, storing_in
 from unbraid._base.types import Floats
 from unbraid._engine.stages.base import Stage
 from unbraid._graph.graph import Graph
@@ -29,16 +27,11 @@ class Kept:
 
     def append(self, blocks: Mapping[str, Floats]) -> None:
         """Add the next block of each signal."""
-        try:
+        with storing_in(self.folder):
             for name, block in blocks.items():
                 if name not in self.tracks:
                     self.tracks[name] = Track(self.format, self.folder)
                 self.tracks[name].append(block)
-        except OSError as error:
-            folder = self.folder or tempfile.gettempdir()
-            raise UnbraidError(
-                f"Cannot keep the stems in {folder}: {reason(error)}; free some space there."
-            ) from error
 
     def excerpt(self, pieces: Sequence[range]) -> Self:
         """Return a copy that holds only these ranges of samples, joined end to end."""

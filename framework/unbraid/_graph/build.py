@@ -219,6 +219,7 @@ class _Builder:
             params=self._params,
             document=self._resolved_document(steps),
             path=self._preset.path,
+            marks_correct=document.marks_correct,
         )
         if document.link != ALL and graph.channels_matter and not steps:
             raise UnbraidError(f"It must see all its channels together; set 'link' to {ALL!r}.")
@@ -227,7 +228,8 @@ class _Builder:
     def _resolved_document(self, steps: Sequence[StepNode]) -> dict[str, Any]:
         # Stored settings must always sound the same, so they have no substitute. Newer keys are
         # left out where they do nothing, so that releases without them can read this.
-        empty = [k for k in ("keep", "postfilters", "blends") if not getattr(self._document, k)]
+        newer = "keep", "postfilters", "blends", schema.MARKS_CORRECT
+        empty = [k for k in newer if not getattr(self._document, k)]
         unused = {"evaluators", "substitute", "steps", *empty}
         if steps:  # Each step's document has its own link and seed.
             unused |= {schema.LINK, schema.SEED}

@@ -64,6 +64,8 @@ class Graph:
     """The preset's file, if it has one."""
     restore: RestoreKeys | None = None
     """If set, this graph only stands for the chain that each recording's findings call for."""
+    marks_correct: bool = False
+    """Whether marks correct its finished stems, although a separator of its own could read them."""
 
     @property
     def steps(self) -> list[StepNode]:
@@ -111,7 +113,11 @@ class Graph:
 
     @property
     def takes_marks(self) -> bool:
-        """Whether any separator reads marks on the spectrogram."""
+        """Whether any separator is given the marks on the spectrogram."""
+        if self.marks_correct:
+            return False
+        if self.steps:
+            return any(step.graph.takes_marks for step in self.steps)
         return any(node.separator.takes_marks for node in self.separators)
 
     @property
@@ -128,8 +134,9 @@ class Graph:
     @property
     def repairs_marks(self) -> bool:
         """Whether it takes marks, and only to repair the places that they cover."""
-        readers = [node.separator for node in self.separators if node.separator.takes_marks]
-        return bool(readers) and all(separator.edits_marks_only for separator in readers)
+        nodes = (n for g in self.graphs if g.takes_marks and not g.steps for n in g.separators)
+        readers = [node.separator for node in nodes if node.separator.takes_marks]
+        return self.takes_marks and all(separator.edits_marks_only for separator in readers)
 
     @property
     def min_channels(self) -> int:

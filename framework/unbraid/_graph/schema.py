@@ -18,8 +18,8 @@ SPEECH, NOISE = "speech", "noise"
 RESTORE, RESTORED = "restore", "restored"
 """The table that makes a preset inspect each recording, and the stem that such a preset keeps."""
 
-LINK, SEED = "link", "seed"
-TOP_KEYS = ("keep", LINK, SEED)
+LINK, SEED, MARKS_CORRECT = "link", "seed", "marks_correct"
+TOP_KEYS = ("keep", LINK, SEED, MARKS_CORRECT)
 """The keys outside any node that a setting can change."""
 
 SECTIONS = (
@@ -59,6 +59,7 @@ class Document(Params):
     seed: int = Field(0, ge=0)
     link: Annotated[str, BeforeValidator(parse_link)] = ALL
     keep: Name | None = None
+    marks_correct: bool = False
     substitute: Name | None = None
     steps: Tables = Field({})
     sources: Tables = Field({})

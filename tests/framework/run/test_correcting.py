@@ -10,6 +10,8 @@ import unbraid
 from tests.framework.run.network import STEMS, band, install_network, note
 from tests.support import RATE, hiss, peak_bytes, snr, talk, write_clip
 from unbraid import Box
+from unbraid._apps.project.document import Project
+from unbraid._apps.project.request import separation_request
 from unbraid._run.previewing import PreviewingRefiner
 
 KEYS = {"source": "keys", "start": 0.95, "end": 1.45, "low": 880, "high": 1120}
@@ -108,6 +110,33 @@ def test_a_chains_marks_reach_what_any_step_removed():
     after = separate(mix, Box(source="hum", high=300, strength=8), preset="dehum+denoise")
     assert np.square(after["hum"]).sum() > 0.1 * np.square(mix).sum()
     np.testing.assert_allclose(sum(after.values()), mix, atol=1e-5)
+
+
+def test_a_preset_can_have_marks_correct_its_stems_rather_than_steer_it():
+    mark, audio = Box(source="noise", start=1, end=1.5), talk(3) + 0.3 * hiss(3)
+    chained, keyed, steered = (
+        separate(audio, mark, preset=preset, settings=settings)
+        for preset, settings in [
+            ("voice-rnnoise+correct", {}),
+            ("voice-rnnoise", {"marks_correct": True}),
+            ("voice-rnnoise", {}),
+        ]
+    )
+    assert_equal(keyed, chained)
+    assert snr(steered["speech"], keyed["speech"]) < 60
+
+
+def test_an_old_project_s_marks_still_steer_voice():
+    write_clip(audio := f"{'0' * 16}-a.wav", talk(2))
+    gestures = [[{"shape": "box", "source": "noise", "start": 0, "end": 1}]]
+    old, new = (
+        separation_request(
+            Project(audio=audio, preset="voice", gestures=gestures, marks_correct=corrects), Path()
+        )
+        for corrects in (False, True)
+    )
+    assert (old.graph.takes_marks, new.graph.takes_marks) == (True, False)
+    assert len(old.gestures) == len(new.gestures) == 1
 
 
 def test_marks_correct_the_chain_that_restore_chooses():

@@ -110,7 +110,7 @@ class PresetMethod:
         """Make the job, with only the kinds of guidance that the preset can use."""
         if (graph := self.graph).restore:
             return Job(graph, denoising=Denoising(None, None, SPEECH, NOISE))
-        marks = case.marks if graph.takes_marks else ()
+        marks = case.marks if graph.takes_marks or graph.marks_correct else ()
         learns = any(node.model for node in graph.separators)
         examples, found = (case.examples, case.found) if learns else (None, None)
         return Job(graph, examples, marks=marks, found=found, cache=self.shared_models.cache)

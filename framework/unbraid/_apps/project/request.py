@@ -17,6 +17,7 @@ from unbraid._graph.nodes import SeparatorNode
 from unbraid._graph.planning import make_plan
 from unbraid._graph.presets import catalog
 from unbraid._graph.registry import Registry
+from unbraid._graph.schema import MARKS_CORRECT
 from unbraid._marks.shapes import Mark, erases
 from unbraid.plugin import Match
 
@@ -50,7 +51,11 @@ def separation_request(
     project, in case the user chooses another preset.
     """
     preset = preset_argument(project.preset, project.recipe, media)
-    graph = load_graph(preset, project.settings, allow_vst3=allow_vst3)
+    settings = project.settings
+    graph = load_graph(preset, settings, allow_vst3=allow_vst3)
+    if graph.marks_correct and not project.marks_correct:  # They steer it, as when it was saved.
+        settings = settings | {MARKS_CORRECT: False}
+        graph = load_graph(preset, settings, allow_vst3=allow_vst3)
     given = {
         source.name: [clip_argument(clip, media) for clip in source.examples]
         for source in project.sources
@@ -83,7 +88,7 @@ def separation_request(
             )
         gestures = usable
     return SeparationRequest(
-        audio, preset, project.settings, examples, gestures, project.recipe, graph, notes
+        audio, preset, settings, examples, gestures, project.recipe, graph, notes
     )
 
 

@@ -58,9 +58,9 @@ def mixdown(
         UnbraidError: If an argument or a file is not usable, or every track is silent.
 
     Examples:
-        >>> stems = unbraid.mixdown(["talk.wav", "mix.wav"], skip="clean")
+        >>> stems = unbraid.mixdown(["speech.wav", "piano.wav"], music="piano")
         >>> list(stems)
-        ['mix', 'talk', 'mix-2']
+        ['mix', 'speech', 'piano']
     """
     speech, music, skip, also = (
         [x] if isinstance(x, str) else x for x in (speech, music, skip, also)
