@@ -1,9 +1,9 @@
 """Removing the bleed from one band of a span, in rounds of cancelling and masking.
 
-Each round predicts a microphone's bleed from the latest estimates of the other sources, twice: with
-filters learned from the frames before, and from those after. Neither has seen the frame that it
-predicts, so a sound that is not in the other channels cannot be fitted and lost. And when a talker
-moves, one of the two is still right.
+Each round predicts a microphone's bleed from the latest estimates of the other sources, with
+filters learned from the frames before, and with others learned from those after. None has seen the
+frame that it predicts, so a sound that is not in the other channels cannot be fitted and lost. And
+when a talker moves, those from one side are still right.
 """
 
 import functools

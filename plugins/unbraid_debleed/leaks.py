@@ -29,7 +29,7 @@ _LEAK_PERCENTILE = 30  # Under the median, since a microphone's own sound adds t
 _LEAST_SWING_DB, _CLEAR_SWING_DB, _WIDEST_PAIR_DB = 11, 18, 24
 _ALIKE = 0.25  # The mean correlation of a crossed pair, whose microphones hear a sound at one time.
 _IN_PHASE, _CENTRE_DB, _MOST_CENTRED = 0.9, 10, 0.15
-_FEW = 0.2
+_FEW = 0.2  # Of a neighbour's cells.
 
 
 class Cells(NamedTuple):

@@ -183,6 +183,14 @@ def test_a_camera_s_sound_sets_the_timeline_and_stays_out_of_the_mix():
     assert abs(lag_ms(stems["track-3"], own[1], np.s_[RATE:])) < 5
 
 
+def test_the_bumps_at_an_empty_chair_are_not_raised_to_the_talk():
+    heard = with_bleed(np.vstack([*(talk := real_talk()), 0 * talk[0]]), 15)[1]
+    for second in (3, 7, 13):
+        heard[2, second * RATE :][:4000] += 0.5 * np.hanning(4000) * hiss(0.25, seed=second)[0]
+    stems, _ = mixdown(heard, talk=0, skip="restore")
+    assert lufs(stems["track-3"]) < lufs(stems["track-1"]) - 12
+
+
 def real_talk():
     voices = np.vstack([recording(f"speech/{name}.flac", 5, 16) for name in ("bdl", "slt")])
     return voices * ((np.arange(16 * RATE) // (4 * RATE) + [[0], [1]]) % 2)

@@ -27,9 +27,7 @@ _PROBES, _PROBE_SECONDS, _PLACES_PER_PROBE, _SEARCHED_AT_ONCE = 32, 4, 3, 2**17
 _STRETCHES, _STRETCH_SECONDS, _REACH_SECONDS, _UPSAMPLING = 300, 1, 0.06, 16
 _PROBE_SIGMAS, _STRETCH_SIGMAS = 5.5, 4.5  # How far a correlation's peak must stand over the rest.
 _FEWEST = 3
-_ONE_PLACE_SECONDS = (
-    5e-4  # The offsets of a talker who stays in one place are this near each other.
-)
+_ONE_PLACE_SECONDS = 5e-4  # A talker who stays in one place has offsets this near each other.
 _LEAST_SWING_DB = 10
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from unbraid._audio.blocks import inner_products
 from unbraid._audio.loudness import CEILING_DBTP, at_loudness, check_target
 from unbraid._audio.pcm import Format
 from unbraid._audio.recording import Recording, side_by_side
@@ -18,14 +19,15 @@ from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._graph.cleaning import kept_output
 from unbraid._graph.linking import AUTO, parse_link
 from unbraid._run.inspection.restoring import Fitted, fit
+from unbraid._run.inspection.scanning import inspect_recording
 from unbraid._run.job import Job
 from unbraid._run.mixdown.balance import choose_gains, during, turns
 from unbraid._run.mixdown.lining_up import Source, line_up, timecode_of
 from unbraid._run.mixdown.recipe import ALIGN, CLEAN, DEBLEED, LEVEL, MEND, Recipe
 from unbraid._run.mixdown.tracks import Track, named, split_into_tracks
 from unbraid._run.separation import Separation
+from unbraid.plugin import Finding
 
-_SPEECH_FINDINGS = {"speech", "mostly speech"}
 _LEAST_LOST_SECONDS = 0.1
 _MOST_GAIN_DB = 60
 
@@ -83,7 +85,7 @@ class Mixdown:
         speech, music = (by_track((n, 1) for n in each) for each in (choices.speech, choices.music))
         for track in speech.keys() & music.keys():
             raise UnbraidError(f"{track.name} cannot be both speech and music; choose one.")
-        self._is_speech = dict.fromkeys(speech, True) | dict.fromkeys(music, False)
+        self._named_speech = dict.fromkeys(speech, True) | dict.fromkeys(music, False)
         channels = max(track.audio.format.channels for track in self.tracks)
         self.format = dataclasses.replace(recordings[0].format, channels=channels, speakers=0)
 
@@ -110,7 +112,7 @@ class Mixdown:
     def _mixed(self) -> Episode:
         self._progress("Mixing", None)
         channels, lufs = self.format.channels, self._choices.loudness
-        gains = choose_gains(self.tracks, channels, lufs, self._is_speech.keys(), self._say)
+        gains = choose_gains(self.tracks, channels, lufs, self._named_speech.keys(), self._say)
         balanced = {
             track: _amplified(track.audio, gains.get(track, 0) + self._gains_db.get(track, 0))
             for track in self.tracks
@@ -127,8 +129,7 @@ class Mixdown:
 
     def _inspected(self, track: Track) -> Fitted:
         fitted = fit(self._recipe.restoring, track.audio, self._progress_of(track.name))
-        kinds = {finding.kind for finding in fitted.findings or ()}
-        track.is_speech = self._is_speech.get(track, bool(kinds & _SPEECH_FINDINGS))
+        track.is_speech = self._named_speech.get(track, _is_speech(fitted.findings or ()))
         if track.is_speech and track.audio.format.channels == 2 and self._choices.link == AUTO:
             self._say(f"{track.name} was taken for stereo. For two microphones, set link to none.")
         for note in fitted.job.notes if self._recipe.restores else ():
@@ -182,6 +183,10 @@ class Mixdown:
         result = self._through(job, joined)
         for track, part, own in zip(self.tracks, parts, rows, strict=True):
             track.audio = self._stored((b[own] for b in result.blocks()), part.format, part.name)
+            # If it was mostly bleed, the speech that was found in it may have been the others'.
+            if track not in self._named_speech and _energy(track.audio) < _energy(part) / 2:
+                findings = inspect_recording(track.audio, self._progress_of(track.name))
+                track.is_speech = _is_speech(findings)
 
     def _level(self) -> None:
         """Level each talker in their own turns. Any bleed that is left would pass for a phrase."""
@@ -213,6 +218,14 @@ class Mixdown:
 
     def _progress_of(self, name: str) -> Progress:
         return lambda activity, share: self._progress(f"{activity} {name}", share)
+
+
+def _is_speech(findings: Iterable[Finding]) -> bool:
+    return any(finding.kind in ("speech", "mostly speech") for finding in findings)
+
+
+def _energy(audio: Recording) -> float:
+    return sum(float(inner_products(block, block)) for block in audio.blocks())
 
 
 def _amplified(audio: Recording, gain_db: float) -> Recording:
