@@ -128,7 +128,7 @@ def test_a_preset_can_have_marks_correct_its_stems_rather_than_steer_it():
 
 def test_an_old_project_s_marks_still_steer_voice():
     write_clip(audio := f"{'0' * 16}-a.wav", talk(2))
-    gestures = [[{"shape": "box", "source": "noise", "start": 0, "end": 1}]]
+    gestures = [[{"source": "noise", "start": 0, "end": 1}]]
     old, new = (
         separation_request(
             Project(audio=audio, preset="voice", gestures=gestures, marks_correct=corrects), Path()

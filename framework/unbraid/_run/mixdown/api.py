@@ -58,9 +58,9 @@ def mixdown(
         UnbraidError: If an argument or a file is not usable, or every track is silent.
 
     Examples:
-        >>> stems = unbraid.mixdown(["speech.wav", "piano.wav"], music="piano")
+        >>> stems = unbraid.mixdown(["talk.wav", "room.wav"], gains={"room": -6}, skip="clean")
         >>> list(stems)
-        ['mix', 'speech', 'piano']
+        ['mix', 'talk', 'room']
     """
     speech, music, skip, also = (
         [x] if isinstance(x, str) else x for x in (speech, music, skip, also)
