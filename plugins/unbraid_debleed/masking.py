@@ -109,8 +109,7 @@ def gains(network: Perceptron, evidence: Evidence) -> Floats:
 @functools.cache
 def shipped_network() -> Perceptron:
     """Load the weights that `training/debleed.py` made."""
-    with np.load(WEIGHTS) as arrays:
-        return Perceptron([arrays[key] for key in arrays.files])
+    return Perceptron.load(WEIGHTS)
 
 
 def _late(bleed: Floats, frame_rate: float) -> Floats:

@@ -75,5 +75,4 @@ class Judge:
 @functools.cache
 def network() -> Perceptron:
     """Load the network, which gives the log-odds that a candidate is a click."""
-    with np.load(WEIGHTS) as arrays:
-        return Perceptron([arrays[key] for key in arrays.files])
+    return Perceptron.load(WEIGHTS)

@@ -165,5 +165,4 @@ def _means(values: Floats, clipping: Clipping) -> Floats:
 
 @functools.cache
 def _network() -> Perceptron:
-    with np.load(WEIGHTS) as arrays:
-        return Perceptron([arrays[key] for key in arrays.files])
+    return Perceptron.load(WEIGHTS)

@@ -100,5 +100,4 @@ def _bels(ratios: NDArray[np.floating]) -> NDArray[np.floating]:
 
 @functools.cache
 def _network() -> Perceptron:
-    with np.load(WEIGHTS / "floor.npz") as arrays:
-        return Perceptron([arrays[key] for key in arrays.files])
+    return Perceptron.load(WEIGHTS / "floor.npz")

@@ -4,8 +4,6 @@ import functools
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
 from unbraid.numerics import Perceptron
 
 WEIGHTS = Path(__file__).with_name("weights")
@@ -16,5 +14,4 @@ Name = Literal["decay", "offline", "online"]
 @functools.cache
 def load(name: Name) -> Perceptron:
     """Load a shipped network."""
-    with np.load(WEIGHTS / f"{name}.npz") as arrays:
-        return Perceptron([arrays[key] for key in arrays.files])
+    return Perceptron.load(WEIGHTS / f"{name}.npz")

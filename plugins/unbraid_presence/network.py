@@ -23,8 +23,7 @@ _LEAST_MASK = np.float32(0.01)
 @functools.cache
 def load_network() -> Perceptron:
     """Read the weights that come with the package."""
-    with np.load(WEIGHTS) as arrays:
-        return Perceptron([arrays[name].astype(np.float32) for name in arrays.files])
+    return Perceptron.load(WEIGHTS)
 
 
 def log_odds(mask: Floats) -> Floats:

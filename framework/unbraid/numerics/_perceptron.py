@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from unbraid._base.types import Floats
+from unbraid._base.types import Floats, StrPath
 
 _ZERO = np.float32(0)
 
@@ -44,6 +44,12 @@ class Perceptron:
         for inputs, outputs in itertools.pairwise(sizes):
             weights += [rng.normal(0, inputs**-0.5, (outputs, inputs)), np.zeros((outputs, 1))]
         return cls([array.astype(np.float32) for array in weights])
+
+    @classmethod
+    def load(cls, path: StrPath) -> Self:
+        """Read the file that `np.savez(path, *perceptron.weights)` wrote, in single precision."""
+        with np.load(path) as arrays:
+            return cls([arrays[key].astype(np.float32, copy=False) for key in arrays.files])
 
     def __call__(self, inputs: Floats) -> Floats:
         """Take (..., inputs, points), and return (..., outputs, points)."""
