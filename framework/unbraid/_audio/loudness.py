@@ -5,8 +5,6 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from unbraid._audio.limiter import limited, true_peak
 from unbraid._audio.loudness_meter import ABSOLUTE_GATE, Measurement
 from unbraid._audio.recording import Recording
@@ -159,13 +157,7 @@ def _limiter_gain(
 
 
 def _amplified(recording: Recording, measured: Measurement, gain_db: float) -> Recording:
-    gain = np.float32(10 ** (gain_db / 20))
-
-    def blocks() -> Iterator[Floats]:
-        return (block * gain for block in recording.blocks())
-
-    peak = float(np.float32(measured.peak) * gain)
-    return dataclasses.replace(recording, peak=peak, blocks=blocks)
+    return dataclasses.replace(recording, peak=measured.peak).amplified(gain_db)
 
 
 def _limited(recording: Recording, gain_db: float, peak: float) -> Recording:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 from unbraid._audio.arrays import Layout, check_samples, to_audio
@@ -67,6 +68,15 @@ class Recording:
             file=None,
         )
 
+    def amplified(self, gain_db: float) -> "Recording":
+        """Return this recording with a gain, which is applied as it is read."""
+        gain = np.float32(10 ** (gain_db / 20))
+        return dataclasses.replace(
+            self,
+            peak=float(np.float32(self.peak) * gain),
+            blocks=lambda: (block * gain for block in self.blocks()),
+        )
+
     def excerpt(self, times: TimeRange) -> "Recording":
         """Return a time range of this recording. It keeps the whole recording's `peak`."""
         end = self.seconds if times.end is None else times.end
@@ -90,7 +100,7 @@ class Recording:
         return dataclasses.replace(self, name=name, length=stop - first, blocks=blocks, file=None)
 
 
-def side_by_side(signals: Sequence[Recording]) -> Iterator[list[Floats]]:
+def zip_blocks(signals: Sequence[Recording]) -> Iterator[list[Floats]]:
     """Yield a block of each signal at a time, as far as the shortest goes."""
     for blocks in zip(*(regroup(signal.blocks(), BLOCK) for signal in signals), strict=False):
         length = min(block.shape[1] for block in blocks)

@@ -7,7 +7,8 @@ import threading
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -104,6 +105,33 @@ class Mix(Signal):
         return total
 
 
+@dataclass(eq=False)
+class Tracks:
+    """Signals that are written to disk by name. Their files are deleted with this object."""
+
+    format: Format
+    folder: Path | None
+    tracks: dict[str, Track] = field(default_factory=dict, kw_only=True)
+
+    def append(self, blocks: Mapping[str, Floats]) -> None:
+        """Add the next block of each signal."""
+        try:
+            for name, block in blocks.items():
+                if name not in self.tracks:
+                    self.tracks[name] = Track(self.format, self.folder)
+                self.tracks[name].append(block)
+        except OSError as error:
+            raise UnbraidError(
+                f"Cannot write a temporary file in {self.folder or tempfile.gettempdir()}: "
+                f"{reason(error)}; free some space there."
+            ) from error
+
+    def close(self) -> None:
+        """Delete the files now."""
+        for track in self.tracks.values():
+            track.close()
+
+
 def store(
     blocks: Iterable[Mapping[str, Floats]],
     format: Format,
@@ -114,35 +142,17 @@ def store(
 
     A file lasts until its recording is dropped, or `cleanup` closes.
     """
-    tracks: dict[str, Track] = {}
+    written = Tracks(format, folder)
+    if cleanup:
+        cleanup.callback(written.close)
     for signals in blocks:
-        for name, block in signals.items():
-            with storing_in(folder):
-                if name not in tracks:
-                    tracks[name] = Track(format, folder)
-                    if cleanup:
-                        cleanup.callback(tracks[name].close)
-                tracks[name].append(block)
-    return {name: track.recording(name) for name, track in tracks.items()}
+        written.append(signals)
+    return {name: track.recording(name) for name, track in written.tracks.items()}
 
 
 def stored(blocks: Iterable[Floats], format: Format, folder: Path | None = None) -> Track:
-    """Write the blocks of one signal to a `Track`."""
-    with storing_in(folder):
-        track = Track(format, folder)
+    """Write the blocks of one signal, of which there must be at least one, to a `Track`."""
+    written = Tracks(format, folder)
     for block in blocks:
-        with storing_in(folder):
-            track.append(block)
-    return track
-
-
-@contextmanager
-def storing_in(folder: Path | None) -> Iterator[None]:
-    """Turn an `OSError` from a `Track` in this folder into an `UnbraidError`."""
-    try:
-        yield
-    except OSError as error:
-        raise UnbraidError(
-            f"Cannot write a temporary file in {folder or tempfile.gettempdir()}: "
-            f"{reason(error)}; free some space there."
-        ) from error
+        written.append({"": block})
+    return written.tracks[""]

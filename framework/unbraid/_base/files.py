@@ -151,6 +151,11 @@ class Transaction:
             target.parent.mkdir(parents=True, exist_ok=True)
             yield destination(target).parent
 
+    def folder_for(self, target: Path) -> Path:
+        """Make the folder that `target` is written in, and return it."""
+        with self.beside(target) as folder:
+            return folder
+
     @contextlib.contextmanager
     def draft(self, target: Path) -> Iterator[Path]:
         """Yield a hidden path to write to, which becomes `target` when the transaction succeeds."""

@@ -2,13 +2,13 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
 from unbraid._audio.pcm import Format
-from unbraid._audio.signals import Track, storing_in
+from unbraid._audio.signals import Tracks
 from unbraid._base.types import Floats
 from unbraid._engine.stages.base import Stage
 from unbraid._graph.graph import Graph
@@ -16,22 +16,11 @@ from unbraid._graph.nodes import SeparatorNode
 
 
 @dataclass(eq=False)
-class Kept:
-    """Signals on disk, by name. Their files are deleted with this object."""
+class Kept(Tracks):
+    """The signals that a stage or a preset gave, on disk."""
 
-    format: Format
-    folder: Path | None
     latency: int = 0
     """That of the stage which gave them."""
-    tracks: dict[str, Track] = field(default_factory=dict)
-
-    def append(self, blocks: Mapping[str, Floats]) -> None:
-        """Add the next block of each signal."""
-        with storing_in(self.folder):
-            for name, block in blocks.items():
-                if name not in self.tracks:
-                    self.tracks[name] = Track(self.format, self.folder)
-                self.tracks[name].append(block)
 
     def excerpt(self, pieces: Sequence[range]) -> Self:
         """Return a copy that holds only these ranges of samples, joined end to end."""

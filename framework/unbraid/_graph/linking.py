@@ -41,6 +41,14 @@ def parse_link(value: object) -> str:
     return ",".join("+".join(map(str, group)) for group in groups)
 
 
+def checked_link(value: object) -> str:
+    """As `parse_link`, for a value that is not in a preset. A wrong one is an `UnbraidError`."""
+    try:
+        return parse_link(value)
+    except ValueError as error:
+        raise UnbraidError(f"'link' cannot be {value!r}; {error}.") from None
+
+
 def all_linked(channels: int) -> Groups:
     """Return one group of all the channels."""
     return (tuple(range(channels)),)

@@ -20,7 +20,7 @@ from unbraid._engine.prepared import PreparedPlan
 from unbraid._engine.stream import Stream, warm_up
 from unbraid._graph.build import load_graph
 from unbraid._graph.cleaning import with_removed_outputs
-from unbraid._graph.linking import ALL, LINKS, Groups, as_link, fixed_groups, parse_link
+from unbraid._graph.linking import ALL, LINKS, Groups, as_link, checked_link, fixed_groups
 from unbraid._graph.overrides import with_link
 from unbraid._graph.presets import PresetLike
 from unbraid._graph.streaming import can_stream, check_streams
@@ -141,10 +141,7 @@ class Effect(Processor):
 
     @link.setter
     def link(self, value: str) -> None:
-        try:
-            link = parse_link(value)
-        except ValueError as error:
-            raise UnbraidError(f"'link' cannot be {value!r}; {error}.") from None
+        link = checked_link(value)
         if link != ALL and (graph := self._job.plan.graph).channels_matter:
             raise UnbraidError(f"The preset {graph.name!r} must see all its channels together.")
         if self._format:

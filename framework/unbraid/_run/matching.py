@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unbraid._audio.blocks import inner_products
-from unbraid._audio.recording import Recording, side_by_side
+from unbraid._audio.recording import Recording, zip_blocks
 from unbraid._base.errors import UnbraidError, listing, suggest
 from unbraid._graph.schema import NOISE, SPEECH
 from unbraid.plugin import REST
@@ -65,7 +65,7 @@ def total(signals: Sequence[Recording]) -> Recording:
         signals[0],
         length=check_alike(signals),
         peak=sum(signal.peak for signal in signals),
-        blocks=lambda: (np.sum(blocks, axis=0) for blocks in side_by_side(signals)),
+        blocks=lambda: (np.sum(blocks, axis=0) for blocks in zip_blocks(signals)),
         file=None,
     )
 
@@ -123,7 +123,7 @@ def gram_matrix(signals: Sequence[Recording]) -> NDArray[np.float64]:
     """Return the inner product of each signal with each, summed over the channels."""
     check_alike(signals)
     products = np.zeros((len(signals), len(signals)))
-    for blocks in side_by_side(signals):
+    for blocks in zip_blocks(signals):
         for one, other in itertools.combinations_with_replacement(range(len(signals)), 2):
             products[one, other] += inner_products(blocks[one], blocks[other])
     return products + np.triu(products, 1).T

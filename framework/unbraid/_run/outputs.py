@@ -137,8 +137,7 @@ class _FileOutput:
         check_alike([self.recording, *self.references.values()])
 
     def scratch_folder(self) -> Path:
-        with self.transaction.beside(self.paths.files[0]) as folder:
-            return folder
+        return self.transaction.folder_for(self.paths.files[0])
 
     def collect(self, blocks: Iterator[Mapping[str, Floats]]) -> dict[str, Recording]:
         # The report and the scores need every stem, even one that is not wanted as a file.

@@ -1,7 +1,7 @@
 """`unbraid mixdown`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -15,12 +15,6 @@ from unbraid._graph.overrides import parse_settings
 from unbraid._run.mixdown.episode import Choices, Mixdown
 from unbraid._run.mixdown.recipe import Recipe
 from unbraid._run.mixdown.tracks import MIX
-
-
-def _repeatable(metavar: str, help: str, *flags: str) -> Any:
-    return typer.Option(
-        *flags, metavar=metavar, help=f"{help} Repeatable.", rich_help_panel=help_layout.SETTINGS
-    )
 
 
 def mixdown(
@@ -59,28 +53,27 @@ def mixdown(
         ),
     ] = None,
     speech: Annotated[
-        list[str] | None, _repeatable("TRACK", "Level this as a talker, whatever it sounds like.")
+        list[str] | None,
+        options.repeatable("TRACK", "Level this as a talker, whatever it sounds like."),
     ] = None,
     music: Annotated[
-        list[str] | None, _repeatable("TRACK", "Keep its dynamics, whatever it sounds like.")
+        list[str] | None, options.repeatable("TRACK", "Keep its dynamics, whatever it sounds like.")
     ] = None,
     gains: Annotated[
-        list[str] | None, _repeatable("TRACK=DB", "Add this to a track's chosen gain.", "--gain")
+        list[str] | None,
+        options.repeatable("TRACK=DB", "Add this to a track's chosen gain.", "--gain"),
     ] = None,
     skip: Annotated[
         list[str] | None,
-        _repeatable(
+        options.repeatable(
             "STEP",
             "Leave out a stage (mend, align, debleed, clean or level), or a step of restore.",
         ),
     ] = None,
-    also: Annotated[
-        list[str] | None,
-        _repeatable("STEP", "Treat a finding that may be intended, such as dereverb."),
-    ] = None,
+    also: options.Also = None,
     use: Annotated[
         list[str] | None,
-        _repeatable(
+        options.repeatable(
             "STAGE=PRESET", "Run your own preset or chain as mend, debleed, clean or level."
         ),
     ] = None,
@@ -114,9 +107,7 @@ def mixdown(
     check_targets([output, *files.values()], inputs=inputs, overwrite=overwrite)
     choose_encoding(output, Request(mixer.format, first.length, first.file, write_options))
     with Transaction(overwrite=overwrite) as transaction, console.progress_bar() as progress:
-        with transaction.beside(output) as folder:
-            pass
-        episode = mixer.run(folder, console.tell, progress)
+        episode = mixer.run(transaction.folder_for(output), console.tell, progress)
         progress("Writing", None)
         write_stems({MIX: episode.mix}, {MIX: output}, transaction, first.file, write_options)
         write_stems(episode.tracks, files, transaction, first.file, WriteOptions(not no_metadata))

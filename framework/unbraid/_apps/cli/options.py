@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -283,6 +283,18 @@ EvaluatorSettings = Annotated[
         metavar="EVALUATOR.PARAM=VALUE",
         help="Change an evaluator's parameter, as in stoi.extended=true. Repeatable.",
     ),
+]
+
+
+def repeatable(metavar: str, help: str, *flags: str) -> Any:
+    """Declare a setting that can be given several times."""
+    return typer.Option(
+        *flags, metavar=metavar, help=f"{help} Repeatable.", rich_help_panel=SETTINGS
+    )
+
+
+Also = Annotated[
+    list[str] | None, repeatable("STEP", "Treat a finding that may be intended, such as dereverb.")
 ]
 
 

@@ -1,7 +1,7 @@
 """`unbraid restore`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -19,12 +19,6 @@ from unbraid._run.outputs import OutputPaths
 _REMOVED = "removed"
 
 
-def _steps_option(help: str) -> Any:
-    return typer.Option(
-        metavar="STEP", help=f"{help} Repeatable.", rich_help_panel=help_layout.SETTINGS
-    )
-
-
 def restore(
     input: Annotated[Path, typer.Argument(metavar="IN", help="The recording to mend.")],
     output: Annotated[
@@ -40,16 +34,15 @@ def restore(
     ] = None,
     only: Annotated[
         list[str] | None,
-        _steps_option(
-            "Run no other step. Name it by its preset, such as dehum, or its fault: hum."
+        options.repeatable(
+            "STEP", "Run no other step. Name it by its preset, such as dehum, or its fault: hum."
         ),
     ] = None,
     skip: Annotated[
-        list[str] | None, _steps_option("Leave this step out. With voice, speech gets denoise.")
+        list[str] | None,
+        options.repeatable("STEP", "Leave this step out. With voice, speech gets denoise."),
     ] = None,
-    also: Annotated[
-        list[str] | None, _steps_option("Treat a finding that may be intended, such as dereverb.")
-    ] = None,
+    also: options.Also = None,
     track: options.Track = None,
     loudness: options.Loudness = None,
     keep_removed: options.KeepRemoved = None,

@@ -179,8 +179,7 @@ def _scorers(
     with Transaction(overwrite=False) as transaction:
         if not all(isinstance(method, Ready) for method in methods):
             # Made here, or one worker could remove the folder just as another starts to use it.
-            with transaction.beside(comparison.scratch / "stem"):
-                pass
+            transaction.folder_for(comparison.scratch / "stem")
         with processes.in_parallel(jobs) as submit:
             yield submit
 

@@ -11,13 +11,13 @@ import numpy as np
 from unbraid._audio.blocks import inner_products
 from unbraid._audio.loudness import CEILING_DBTP, at_loudness, check_target
 from unbraid._audio.pcm import Format
-from unbraid._audio.recording import Recording, side_by_side
+from unbraid._audio.recording import Recording, zip_blocks
 from unbraid._audio.retiming import Placement, retimed
 from unbraid._audio.signals import stored
 from unbraid._base.errors import UnbraidError, collecting_warnings, warn
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._graph.cleaning import kept_output
-from unbraid._graph.linking import AUTO, parse_link
+from unbraid._graph.linking import AUTO, checked_link
 from unbraid._run.inspection.restoring import Fitted, fit
 from unbraid._run.inspection.scanning import inspect_recording
 from unbraid._run.job import Job
@@ -46,10 +46,7 @@ class Choices:
 
     def __post_init__(self) -> None:
         check_target(self.loudness)
-        try:
-            object.__setattr__(self, "link", parse_link(self.link))
-        except ValueError as error:
-            raise UnbraidError(f"'link' cannot be {self.link!r}; {error}.") from error
+        object.__setattr__(self, "link", checked_link(self.link))
         for name, gain in self.gains_db.items():
             if not gain <= _MOST_GAIN_DB:
                 raise UnbraidError(f"{name} cannot gain {gain:g} dB; give at most {_MOST_GAIN_DB}.")
@@ -114,10 +111,10 @@ class Mixdown:
         channels, lufs = self.format.channels, self._choices.loudness
         gains = choose_gains(self.tracks, channels, lufs, self._named_speech.keys(), self._say)
         balanced = {
-            track: _amplified(track.audio, gains.get(track, 0) + self._gains_db.get(track, 0))
+            track: track.audio.amplified(gains.get(track, 0) + self._gains_db.get(track, 0))
             for track in self.tracks
         }
-        parts = side_by_side([balanced[track] for track in gains])
+        parts = zip_blocks([balanced[track] for track in gains])
         silence = np.zeros((channels, 1), np.float32)  # It spreads mono to both sides.
         mix = self._stored((sum(blocks, silence) for blocks in parts), self.format, "The mix")
         self._progress("Setting the loudness", None)
@@ -125,7 +122,7 @@ class Mixdown:
         self._say(note)
         peak = max(1e-9, *(audio.peak for audio in balanced.values()))
         room_db = min(0, CEILING_DBTP - 20 * math.log10(peak))
-        return Episode(mix, {t.name: _amplified(audio, room_db) for t, audio in balanced.items()})
+        return Episode(mix, {t.name: audio.amplified(room_db) for t, audio in balanced.items()})
 
     def _inspected(self, track: Track) -> Fitted:
         fitted = fit(self._recipe.restoring, track.audio, self._progress_of(track.name))
@@ -156,7 +153,7 @@ class Mixdown:
         own = [track.audio for track in self.tracks if track.source == number and track.audio.peak]
 
         def blocks() -> Iterator[Floats]:
-            for parts in side_by_side(own):
+            for parts in zip_blocks(own):
                 yield np.sum([b[:1] / a.peak for b, a in zip(parts, own, strict=True)], axis=0)
 
         format = Format(recording.format.sample_rate, 1)
@@ -178,7 +175,7 @@ class Mixdown:
             dataclasses.replace(self.format, channels=ends[-1]),
             parts[0].length,
             max(part.peak for part in parts),
-            lambda: map(np.vstack, side_by_side(parts)),
+            lambda: map(np.vstack, zip_blocks(parts)),
         )
         result = self._through(job, joined)
         for track, part, own in zip(self.tracks, parts, rows, strict=True):
@@ -193,7 +190,7 @@ class Mixdown:
         talkers, job = [t for t in self.tracks if t.is_speech], self._recipe.job(LEVEL)
         for track, is_turn in turns(talkers).items() if talkers and job else ():
             parts = self._through(job, during(track.audio, is_turn)), during(track.audio, ~is_turn)
-            blocks = (own + others for own, others in side_by_side(parts))
+            blocks = (own + others for own, others in zip_blocks(parts))
             track.audio = self._stored(blocks, track.audio.format, track.name)
 
     def _through(self, job: Job | None, audio: Recording) -> Recording:
@@ -226,13 +223,6 @@ def _is_speech(findings: Iterable[Finding]) -> bool:
 
 def _energy(audio: Recording) -> float:
     return sum(float(inner_products(block, block)) for block in audio.blocks())
-
-
-def _amplified(audio: Recording, gain_db: float) -> Recording:
-    gain = np.float32(10 ** (gain_db / 20))
-    return dataclasses.replace(
-        audio, peak=audio.peak * float(gain), blocks=lambda: (gain * b for b in audio.blocks())
-    )
 
 
 def _warn_of_losses(audio: Recording, placement: Placement, first: Recording) -> None:
