@@ -107,11 +107,13 @@ class Mix(Signal):
 
 @dataclass(eq=False)
 class Tracks:
-    """Signals that are written to disk by name. Their files are deleted with this object."""
+    """Signals that are written to disk by name. A file lasts as long as its `Track`."""
 
     format: Format
     folder: Path | None
     tracks: dict[str, Track] = field(default_factory=dict, kw_only=True)
+    cleanup: ExitStack | None = field(default=None, kw_only=True)
+    """Deletes the files at the latest when it closes. It does not keep them until then."""
 
     def append(self, blocks: Mapping[str, Floats]) -> None:
         """Add the next block of each signal."""
@@ -119,17 +121,14 @@ class Tracks:
             for name, block in blocks.items():
                 if name not in self.tracks:
                     self.tracks[name] = Track(self.format, self.folder)
+                    if self.cleanup:
+                        self.cleanup.callback(self.tracks[name].close)
                 self.tracks[name].append(block)
         except OSError as error:
             raise UnbraidError(
                 f"Cannot write a temporary file in {self.folder or tempfile.gettempdir()}: "
                 f"{reason(error)}; free some space there."
             ) from error
-
-    def close(self) -> None:
-        """Delete the files now."""
-        for track in self.tracks.values():
-            track.close()
 
 
 def store(
@@ -142,9 +141,7 @@ def store(
 
     A file lasts until its recording is dropped, or `cleanup` closes.
     """
-    written = Tracks(format, folder)
-    if cleanup:
-        cleanup.callback(written.close)
+    written = Tracks(format, folder, cleanup=cleanup)
     for signals in blocks:
         written.append(signals)
     return {name: track.recording(name) for name, track in written.tracks.items()}
