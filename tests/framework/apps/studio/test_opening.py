@@ -11,6 +11,7 @@ import pytest
 import unbraid
 from unbraid._apps.project.archive import read_project
 from unbraid._apps.project.document import Project
+from unbraid._apps.project.repairs import warm_up
 from unbraid._apps.studio.exports import export
 from unbraid._apps.studio.session import Session
 from unbraid._apps.studio.store import import_audio
@@ -26,6 +27,9 @@ def box(source, start=0.5):
 
 @pytest.fixture
 def session():
+    # numba swaps the whole process's warning filters as it compiles. On the solver's thread, that
+    # would undo `pytest.warns`.
+    warm_up()
     yield (session := Session())
     session.open("")
 
