@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unbraid._audio import speakers
+from unbraid._audio.biquads import BiquadFilter, gain_at
 from unbraid._audio.blocks import BLOCK, regroup
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
@@ -81,17 +82,12 @@ class Measurement:
 
 def window_powers(blocks: Iterable[Floats], format: Format) -> Iterator[NDArray[np.float64]]:
     """Yield the mean K-weighted power of each 400 ms window, or of a shorter signal as a whole."""
-    from scipy.signal import sosfilt
-
-    sections = k_weighting(format.sample_rate)
-    state = np.zeros((len(sections), format.channels, 2))
+    weighting = BiquadFilter(k_weighting(format.sample_rate), format.channels)
     weights = _channel_weights(format)
     hop = round(HOP_SECONDS * format.sample_rate)
     hops, length, energy = np.zeros(0), 0, 0.0
     for block in regroup(blocks, hop * max(1, BLOCK // hop)):
-        # Without the tiny offset, silence decays into subnormal numbers, which are very slow.
-        weighted, state = sosfilt(sections, block.astype(np.float64) + 1e-30, zi=state)
-        power = weights @ np.square(weighted)
+        power = weights @ np.square(weighting.push(block))
         length, energy = length + len(power), energy + float(power.sum())
         whole = power[: len(power) - len(power) % hop].reshape(-1, hop)
         hops = np.concatenate([hops[1 - _HOPS_IN_WINDOW :], whole.mean(axis=1)])
@@ -121,7 +117,6 @@ def k_weighting(sample_rate: int) -> NDArray[np.float64]:
     The poles and zeros are moved by the matched z-transform. At low rates, that keeps the response
     far better than the usual bilinear transform.
     """
-    from scipy.signal import sosfreqz
 
     def moved(polynomial: tuple[float, ...]) -> NDArray[np.float64]:
         roots = np.roots(polynomial).astype(complex) ** (_STANDARD_RATE / sample_rate)
@@ -129,8 +124,7 @@ def k_weighting(sample_rate: int) -> NDArray[np.float64]:
 
     sections = np.array([[*moved(row[:3]), *moved(row[3:])] for row in _STANDARD_SECTIONS])
     # Scale the first numerator to match the standard's gain at its reference frequency.
-    hertz = [min(997, sample_rate / 4)]
-    _, wanted = sosfreqz(np.array(_STANDARD_SECTIONS), hertz, fs=_STANDARD_RATE)
-    _, actual = sosfreqz(sections, hertz, fs=sample_rate)
-    sections[0, :3] *= np.abs(wanted / actual)
+    hertz = min(997, sample_rate / 4)
+    wanted = gain_at(np.array(_STANDARD_SECTIONS), hertz / _STANDARD_RATE)
+    sections[0, :3] *= wanted / gain_at(sections, hertz / sample_rate)
     return sections
