@@ -26,37 +26,46 @@ def dot(first: Doubles, second: Doubles) -> float:
 
 
 @compiled
+def _add_filtered(samples: Doubles, taps: Doubles, out: Doubles) -> None:
+    """Add Σ taps[lag] × samples[i + lag] to out[i]. Four taps share each pass over it."""
+    odd = len(taps) % 4
+    for lag in range(odd):
+        later, tap = samples[lag:], taps[lag]
+        for i in range(len(out)):
+            out[i] += tap * later[i]
+    for lag in range(odd, len(taps), 4):
+        later, a, b, c, d = samples[lag:], taps[lag], taps[lag + 1], taps[lag + 2], taps[lag + 3]
+        for i in range(len(out)):
+            out[i] += a * later[i] + b * later[i + 1] + c * later[i + 2] + d * later[i + 3]
+
+
+@compiled
 def prediction_errors(
     samples: Doubles, predictor: Doubles, forwards: Doubles, backwards: Doubles
 ) -> None:
     """Fill in each sample's error from the samples before it, and from those after it."""
     order = len(predictor) - 1
-    late, early = forwards[order:], backwards[: len(samples) - order]
-    for lag in range(order + 1):
-        before, after, weight = samples[order - lag :], samples[lag:], predictor[lag]
-        for i in range(len(late)):
-            late[i] += weight * before[i]
-        for i in range(len(early)):
-            early[i] += weight * after[i]
+    _add_filtered(samples, predictor[::-1].copy(), forwards[order:])
+    _add_filtered(samples, predictor, backwards[: len(samples) - order])
 
 
 @compiled
 def usual_errors(errors: Doubles, segment: int, least: float, usual: Doubles) -> None:
     """Fill in the median, over the segments near each one, of their mean absolute errors."""
-    means, near = np.zeros(len(usual)), np.zeros(2 * _SEGMENTS + 1)
+    means = np.zeros(len(usual))
     for index in range(len(usual)):
         part, total = errors[index * segment : (index + 1) * segment], 0.0
         for i in range(len(part)):
             total += abs(part[i])
         means[index] = total / len(part)
     for index in range(len(usual)):
-        count = 0
-        for other in range(max(0, index - _SEGMENTS), min(len(usual), index + _SEGMENTS + 1)):
-            place = count
-            while place and near[place - 1] > means[other]:
-                near[place], place = near[place - 1], place - 1
-            near[place], count = means[other], count + 1
-        usual[index] = max(near[count // 2], 1e-4 * near[count - 1], least) + TINY
+        near, median, most = means[max(0, index - _SEGMENTS) : index + _SEGMENTS + 1], 0.0, 0.0
+        for i in range(len(near)):  # Ranking needs no branches, and so is quicker than sorting.
+            rank = 0
+            for j in range(len(near)):
+                rank += near[j] < near[i]
+            median, most = max(median, near[i] * (rank <= len(near) // 2)), max(most, near[i])
+        usual[index] = max(median, 1e-4 * most, least) + TINY
 
 
 @compiled

@@ -6,7 +6,6 @@ estimates' errors differ, so their weighted sum is closer than any of them.
 
 import dataclasses
 import functools
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from unbraid.numerics import Perceptron
+from unbraid.numerics import Perceptron, Workers
 from unbraid.plugin import Floats
 from unbraid_declip import prediction, sparsity
 from unbraid_declip.ceilings import Clipping, Indices
@@ -49,9 +48,9 @@ class Estimates(NamedTuple):
     """What the network is told of each peak: (features, peaks)."""
 
 
-def restored(samples: Floats, clipping: Clipping, rate: int, tick: Callable[[], None]) -> Floats:
-    """Return the clipped samples' likeliest values. `tick` is called now and then."""
-    excesses, features = estimate(samples, clipping, rate, tick)
+def restored(samples: Floats, clipping: Clipping, rate: int, workers: Workers) -> Floats:
+    """Return the clipped samples' likeliest values."""
+    excesses, features = estimate(samples, clipping, rate, workers)
     weights = as_weights(_network()(features)).repeat(clipping.lengths, axis=1)
     blend = samples.copy()
     blend[clipping.places] += clipping.signs * (weights * excesses).sum(axis=0)
@@ -65,26 +64,35 @@ def as_weights(outputs: Floats) -> Floats:
     return np.asarray((1 + outputs) / ESTIMATES)
 
 
-def estimate(samples: Floats, clipping: Clipping, rate: int, tick: Callable[[], None]) -> Estimates:
+def estimate(samples: Floats, clipping: Clipping, rate: int, workers: Workers) -> Estimates:
     """Make all the estimates, and describe the peaks."""
     ceiling = np.float32(np.median(clipping.least))
     samples, places = samples / ceiling, clipping.places
     clipping = dataclasses.replace(clipping, least=clipping.least / ceiling)
-    values = []
-    for seconds, overlap, count, first in _SHRINKAGES:
+
+    def shrunk(settings: tuple[float, int, int, float]) -> list[Floats]:
+        """Return a shrinkage's estimates halfway through and at its end."""
+        seconds, overlap, count, first = settings
         hop = fft.next_fast_len(max(2, round(seconds * rate / overlap / 2)), real=True) * 2
         last = _LAST_THRESHOLD + clipping.blur / 2
         thresholds = (np.geomspace(first, last, count) * (rate / 44_100) ** 0.5).astype(np.float32)
+        kept = []
         for done, latest in enumerate(
             sparsity.estimates(samples, clipping, hop, overlap, thresholds), 1
         ):
-            values += [latest] * (done in (count // 2, count))
-            tick()
-    short, long, start = values[1], values[3], samples.copy()
-    for span, seconds, share in _PREDICTORS:
+            kept += [latest] * (done in (count // 2, count))
+            workers.check()
+        return kept
+
+    def predicted(settings: tuple[float, float, float]) -> Floats:
+        span, seconds, share = settings
+        short, long, start = values[1], values[3], samples.copy()
         start[places] = short + share * (long - short)
-        values.append(prediction.interpolated(start, clipping, rate, span, seconds))
-        tick()
+        workers.check()
+        return prediction.interpolated(start, clipping, rate, span, seconds)
+
+    values = [each for pair in workers.map(shrunk, _SHRINKAGES) for each in pair]
+    values += workers.map(predicted, _PREDICTORS)
     excesses = clipping.signs * (np.array(values) - samples[places])
     # The last estimate is a smooth arch of the others' mean area.
     lengths = clipping.lengths.repeat(clipping.lengths)

@@ -58,7 +58,7 @@ class _Solver:
             return None
         from unbraid_declip.blending import restored  # It imports numba and much of scipy.
 
-        return clipping, restored(samples, clipping, task.grid.sample_rate, task.workers.check)
+        return clipping, restored(samples, clipping, task.grid.sample_rate, task.workers)
 
     def _summary(self) -> str:
         if not self._clipped:

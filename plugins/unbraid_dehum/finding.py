@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from numpy.typing import NDArray
 
 from unbraid.plugin import Floats
 from unbraid_dehum.fitting import Hum, fit_hum
@@ -66,7 +66,7 @@ class Finder:
     def hums(self, audio: Floats) -> Iterator[tuple[Hum, Floats]]:
         """Yield each hum in (channels, samples), with its sound. Each is sought in what is left."""
         candidates = self._candidates(audio)
-        has_sound = ~ndimage.binary_opening(audio == 0, np.ones((1, self._rate // 500 + 1), bool))
+        has_sound = _has_sound(audio, self._rate // 500 + 1)
         for _ in range(_MOST_FITS):
             if not candidates:
                 return
@@ -189,6 +189,16 @@ def _most_other_share(stay: _Stay, hum: Hum) -> float:
     if hum.hertz > _HIGHEST_TAPE_HERTZ and abs(cents) < _IN_TUNE_CENTS:
         return _INAUDIBLE_SHARE * (has_bass and is_rich and is_lasting)  # It may be a drone.
     return _MOST_OTHER_SHARE if has_bass and is_rich and is_lasting else 0
+
+
+def _has_sound(audio: Floats, least: int) -> NDArray[np.bool]:
+    """Flag all samples but those of digital silence, which is a run of at least `least` zeros."""
+    has_sound = np.ones(audio.shape, bool)
+    for flags, samples in zip(has_sound, audio, strict=True):
+        runs = np.flatnonzero(np.diff(samples == 0, prepend=False, append=False)).reshape(-1, 2)
+        for start, stop in runs[runs[:, 1] - runs[:, 0] >= least]:
+            flags[start:stop] = False
+    return has_sound
 
 
 def _adds_sound(sound: Floats, audio: Floats, hop: int) -> bool:

@@ -31,6 +31,7 @@ _OWN_RUN_SECONDS = 3
 _PHASE_BEND, _GAIN_BEND = 1e-3, 1e-2  # The most that each may curve from frame to frame.
 _SWELL_SECONDS = (4, 1.5, 0.5, 0.2)
 _SWELL_SPREAD = 0.3
+_FRAMES_AT_ONCE = 16  # Their samples and spectra fit the CPU cache.
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,29 +81,35 @@ class Hum:
             phase = np.pad(
                 self.phase[run], (before + 1, 2 * after + 1), "reflect", reflect_type="odd"
             )
-            phases = phase[:-1, None] + np.diff(phase)[:, None] * ramp
-            both = self.comb.sound(amplitudes, np.hstack([phases[:-1], phases[1:]]))
-            first, count = run.start - before + 1, amplitudes.shape[1]
-            sound[:, first : first + count] += both[..., :hop] * rise
-            fallen = sound[:, first + 1 : first + 1 + count]
-            fallen += (both[..., hop:] * (1 - rise))[:, : fallen.shape[1]]
+            for start in range(0, amplitudes.shape[1], _FRAMES_AT_ONCE):
+                own = phase[start : start + _FRAMES_AT_ONCE + 2]
+                phases = own[:-1, None] + np.diff(own)[:, None] * ramp
+                both = self.comb.sound(
+                    amplitudes[:, start : start + _FRAMES_AT_ONCE],
+                    np.hstack([phases[:-1], phases[1:]]),
+                )
+                first, count = run.start - before + 1 + start, both.shape[1]
+                sound[:, first : first + count] += both[..., :hop] * rise
+                fallen = sound[:, first + 1 : first + 1 + count]
+                fallen += (both[..., hop:] * (1 - rise))[:, : fallen.shape[1]]
         return sound.reshape(channels, -1)[:, hop : hop + length]
 
 
 def fit_hum(audio: Floats, rate: int, candidate: Candidate) -> Hum | None:
     """Fit a hum that is like the sound at the candidate's time, wherever it is present."""
     comb = Comb(candidate.hertz, rate)
-    spectra = comb.spectra(sliding_window_view(audio, 2 * comb.hop, axis=1)[:, :: comb.hop])
+    windows = sliding_window_view(audio, 2 * comb.hop, axis=1)[:, :: comb.hop]
+    parts = np.split(windows, range(_FRAMES_AT_ONCE, windows.shape[1], _FRAMES_AT_ONCE), axis=1)
+    spectra = np.concatenate([comb.spectra(part) for part in parts], axis=1)
     times = np.arange(1, spectra.shape[1] + 1) / comb.frame_rate
     hertz = np.full(len(times), candidate.hertz)
     phase, is_on = hertz * times, np.abs(times - candidate.seconds) < _SEED_SECONDS
-    frames = comb.amplitudes(spectra, phase, hertz)
-    steady = fit_steady(frames[:, is_on], comb)
+    steady = fit_steady(comb.amplitudes(spectra[:, is_on], phase[is_on], hertz[is_on]), comb)
     gain = np.ones((len(times), 1), np.float32)
     for wander in _WANDERS:
         hertz = ndimage.median_filter(hertz, int(2 * comb.frame_rate) | 1)
         phase = np.cumsum(hertz) / comb.frame_rate
-        frames = comb.amplitudes(spectra, phase, hertz)
+        frames = comb.amplitudes(spectra, phase, hertz, _FOLLOWED_HARMONICS)
         course = _course(frames, steady.amplitudes * (steady.snr > FAIR_SNR), wander)
         shortest = _SHORTEST_RUN_SECONDS * comb.frame_rate
         if not (runs := [run for run in course.runs if run.stop - run.start >= shortest]):
@@ -113,7 +120,7 @@ def fit_hum(audio: Floats, rate: int, candidate: Candidate) -> Hum | None:
         phase += course.phase
         gain[:] = 1
         for highest in (16, 48, None):  # An error of phase is larger in each higher harmonic.
-            frames = comb.amplitudes(spectra, phase, hertz)[..., :highest] / gain
+            frames = comb.amplitudes(spectra, phase, hertz, highest) * (1 / gain)
             amplitudes = fit_steady(frames[:, is_on], comb).amplitudes
             turn, swell = corrections(frames, amplitudes, weigh(frames - amplitudes, amplitudes))
             for run in runs:
@@ -123,7 +130,7 @@ def fit_hum(audio: Floats, rate: int, candidate: Candidate) -> Hum | None:
                 new = smoothest_fit(old * (1 + swell[0, run]), swell[1, run] / old**2, _GAIN_BEND)
                 gain[run, 0] = np.clip(new, 1 / _MOST_GAIN, _MOST_GAIN)
         hertz = np.interp(times, times[is_on], hertz[is_on])
-        frames = comb.amplitudes(spectra, phase, hertz) / gain
+        frames = comb.amplitudes(spectra, phase, hertz) * (1 / gain)
         steady = fit_steady(frames[:, is_on], comb)
     amplitudes = np.zeros_like(frames)
     amplitudes[:, is_on] = _changing(frames[:, is_on], steady.without_tones(), comb) * gain[is_on]
@@ -137,7 +144,7 @@ def fit_hum(audio: Floats, rate: int, candidate: Candidate) -> Hum | None:
 
 def _course(frames: Spectra, steady: Spectra, wander: float) -> Course:
     """Find where the frames hold a hum with these amplitudes, and at which phase."""
-    frames, steady = frames[..., :_FOLLOWED_HARMONICS], steady[..., :_FOLLOWED_HARMONICS]
+    steady = steady[..., : frames.shape[2]]
     # The hum's own power in the divisor keeps one wrong harmonic from outvoting the others.
     weights = (frames != 0) / (power_around(frames) + 0.3 * power(steady) + TINY)
     matches = 2 * (weights * frames * steady.conj()).sum(axis=0)
@@ -153,25 +160,28 @@ def _changing(frames: Spectra, steady: Spectra, comb: Comb) -> Spectra:
         frames[..., heard],
         steady[..., heard],
     )
-    distance = np.abs(np.arange(frames.shape[1]) - np.arange(frames.shape[1])[:, None])
+    distance = np.abs(np.arange(1 - frames.shape[1], frames.shape[1]))
 
-    def misfit(amplitudes: Spectra) -> float:
-        return float(-np.log(weigh(frames - amplitudes, steady) + TINY).sum(dtype=np.float64))
+    def misfit(weights: Floats) -> float:
+        return float(-np.log(weights + TINY).sum(dtype=np.float64))
 
-    def fitted(kernel: Floats, weights: Floats) -> Spectra:
-        prior = CORRELATED_FRAMES / _SWELL_SPREAD**2
+    def fitted(curve: Floats, weights: Floats) -> Spectra:
+        """Smooth the frames, where `curve` gives the weight of each distance."""
+        kernel = sliding_window_view(curve, frames.shape[1])[::-1].copy()
         weights = weights * power(steady)
-        return np.asarray(
-            steady + kernel @ (weights * (frames - steady)) / (kernel @ weights + prior)
-        )
+        pulls = np.ascontiguousarray(weights * (frames - steady)).view(np.float32)
+        prior = CORRELATED_FRAMES / _SWELL_SPREAD**2
+        return np.asarray(steady + (kernel @ pulls).view(np.complex64) / (kernel @ weights + prior))
 
-    best, least = steady, misfit(steady)
+    best, weights = steady, weigh(frames - steady, steady)
+    least = misfit(weights)
     for seconds in _SWELL_SECONDS:
-        kernel = np.exp(
+        curve = np.exp(
             -np.minimum((distance / (seconds * comb.frame_rate)) ** 2, 30), dtype=np.float32
         )
-        weights = weigh(frames - best, steady)
-        if (error := misfit(fitted(kernel * (distance > 4), weights))) < least:
-            best, least = fitted(kernel, weights), error
+        predicted = fitted(curve * (distance > 4), weights)
+        if (error := misfit(weigh(frames - predicted, steady))) < least:
+            best, least = fitted(curve, weights), error
+            weights = weigh(frames - best, steady)
     result[..., heard] = best
     return result

@@ -52,23 +52,29 @@ class Comb:
         spectra = fft.rfft(windows * self._window, self._size)
         return np.asarray(spectra[..., : len(self._centring)] * self._centring)
 
-    def amplitudes(self, spectra: Spectra, phase: Doubles, hertz: Doubles) -> Spectra:
+    def amplitudes(
+        self, spectra: Spectra, phase: Doubles, hertz: Doubles, highest: int | None = None
+    ) -> Spectra:
         """Read the harmonics from (channels, frames, bins): (channels, frames, harmonics).
 
         `phase` and `hertz` give the fundamental at the centre of each frame.
         """
-        place = np.outer(hertz, self.numbers) * (self._size / self.rate)
-        nearest = np.clip(np.rint(place).astype(int), 1, spectra.shape[-1] - 2)
-        offset = np.clip(place - nearest, -1, 1).astype(np.float32)
-        frames = np.arange(len(phase))[:, None]
-        low, middle, high = (spectra[:, frames, nearest + step] for step in (-1, 0, 1))
+        place = np.outer(hertz, self.numbers[:highest]) * (self._size / self.rate)
+        nearest = np.clip(np.rint(place), 1, spectra.shape[-1] - 2)
+        offset = np.clip((place - nearest).astype(np.float32), -1, 1)
+        below = nearest.astype(np.intp) + (spectra.shape[-1] * np.arange(len(phase)) - 1)[:, None]
+        cells = spectra.reshape(len(spectra), -1)
+        low, middle, high = (cells.take(below + step, axis=1) for step in range(3))
         between = middle + offset / 2 * (high - low + offset * (high + low - 2 * middle))
-        return np.asarray(between * self.turns(-phase))
+        return np.asarray(between * self.turns(-phase, highest))
 
-    def turns(self, phase: Doubles) -> Spectra:
+    def turns(self, phase: Doubles, highest: int | None = None) -> Spectra:
         """Return how far each harmonic has turned at these phases: (frames, harmonics)."""
-        angle = (2 * np.pi * (np.outer(phase, self.numbers) % 1)).astype(np.float32)
-        return np.asarray(np.cos(angle) + np.complex64(1j) * np.sin(angle))
+        cycles = np.outer(phase, self.numbers[:highest])
+        angle = (2 * np.pi * (cycles - np.floor(cycles))).astype(np.float32)
+        turns = np.empty(angle.shape, np.complex64)
+        turns.real, turns.imag = np.cos(angle), np.sin(angle)
+        return turns
 
     def sound(self, amplitudes: Spectra, phase: Doubles) -> Floats:
         """Play each frame's amplitudes at its own phases, (frames, samples), from a wavetable.

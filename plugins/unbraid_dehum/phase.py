@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg
 
 from unbraid.plugin import Spectra
@@ -35,28 +35,30 @@ def best_course(matches: Spectra, costs: Doubles, wander: float) -> Course:
     spectrum = np.pad(matches.conj(), ((0, 0), (1, 0))) / 2
     scores = fft.irfft(spectrum, _PHASES, norm="forward") - costs[:, None]
     steps = np.arange(-_MOST_STEPS, _MOST_STEPS + 1)
-    sources, step_costs = (np.arange(_PHASES) - steps[:, None]) % _PHASES, (steps / wander) ** 2 / 2
-    on, off = np.zeros((len(scores) + 1, _PHASES)), np.zeros(len(scores) + 1)
+    step_costs = (steps / wander) ** 2 / 2
+    # Each row of scores wraps around, so that the sources of all steps are views of it.
+    wrapped, off = np.zeros((len(scores) + 1, _PHASES + 2 * _MOST_STEPS)), [0.0]
+    on = wrapped[:, _MOST_STEPS:-_MOST_STEPS]
+    sources = sliding_window_view(wrapped, _PHASES, axis=1)[:, ::-1]
+    around, costs_of_steps = np.arange(-_MOST_STEPS, _PHASES + _MOST_STEPS), step_costs[:, None]
     for frame, score in enumerate(scores):
-        best = on[frame].max()
-        stepped = (on[frame][sources] - step_costs[:, None]).max(axis=0)
-        on[frame + 1] = score + np.maximum(
-            stepped, max(best - _JUMP_COST, off[frame] - _SWITCH_COST)
-        )
-        off[frame + 1] = max(off[frame], best - _SWITCH_COST)
+        top = float(on[frame].max())
+        anew = max(top - _JUMP_COST, off[-1] - _SWITCH_COST)
+        reached = (sources[frame] - costs_of_steps).max(axis=0, initial=anew)
+        (score + reached).take(around, mode="wrap", out=wrapped[frame + 1])
+        off.append(max(off[-1], top - _SWITCH_COST))
     phase, runs, stop = np.zeros(len(scores)), list[slice](), len(scores)
     state = int(on[-1].argmax()) if on[-1].max() > off[-1] else None
-    for frame in reversed(range(len(scores))):
-        best = int(on[frame].argmax())
+    for frame, best in reversed(list(enumerate(on[:-1].argmax(axis=1).tolist()))):
         if state is None:
             if off[frame] < on[frame, best] - _SWITCH_COST:
                 state, stop = best, frame
             continue
         phase[frame] = state / _PHASES
-        stepped = on[frame][sources[:, state % _PHASES]] - step_costs
+        stepped = sources[frame, :, state % _PHASES] - step_costs
         jumped, begun = on[frame, best] - _JUMP_COST, off[frame] - _SWITCH_COST
-        if frame and stepped.max() >= max(jumped, begun):
-            state -= int(steps[stepped.argmax()])
+        if frame and stepped[step := int(stepped.argmax())] >= max(jumped, begun):
+            state -= step - _MOST_STEPS
         else:
             runs.append(slice(frame, stop))
             state, stop = best if jumped > begun else None, frame
@@ -72,19 +74,19 @@ def smoothest_fit(values: Doubles, precision: Doubles, most_bend: float) -> Doub
     if count < 4:
         return np.full(count, values.mean())
     precision = precision + 1e-6 * precision.mean() + 0.01
-    line = np.polyval(np.polyfit(np.arange(count), values, 1), np.arange(count))
+    ramp = np.arange(count) - (count - 1) / 2
+    line = values.mean() + ramp * (ramp @ values) / (ramp @ ramp)
     bending = np.zeros((3, count))
     for row, taps in enumerate(([1, 4, 1], [-2, -2], [1])):
         band = np.convolve(np.ones(count - 2), taps)
         bending[row, : len(band)] = band
-
-    def fitted(stiffness: float) -> tuple[float, NDArray[np.float64]]:
-        matrix = stiffness * bending
-        matrix[0] += precision
-        factor = linalg.cholesky_banded(matrix, lower=True, check_finite=False)
-        pull = precision * (values - line)
-        fit = linalg.cho_solve_banded((factor, True), pull, check_finite=False)
-        return pull @ fit - 2 * np.log(factor[0]).sum() + (count - 2) * np.log(stiffness), fit
-
-    fits = map(fitted, _STIFFNESSES / most_bend**2)
-    return np.asarray(line + max(fits, key=lambda fit: fit[0])[1])
+    # The systems of all the stiffnesses are solved at once, as blocks of one banded matrix.
+    stiffnesses, pull = _STIFFNESSES / most_bend**2, precision * (values - line)
+    matrix = bending[:, None] * stiffnesses[:, None]
+    matrix[0] += precision
+    factor = linalg.cholesky_banded(matrix.reshape(3, -1), lower=True, check_finite=False)
+    pulls = np.tile(pull, len(stiffnesses))
+    fits = linalg.cho_solve_banded((factor, True), pulls, check_finite=False).reshape(-1, count)
+    determinants = 2 * np.log(factor[0]).reshape(-1, count).sum(axis=1)
+    likelihoods = fits @ pull - determinants + (count - 2) * np.log(stiffnesses)
+    return np.asarray(line + fits[likelihoods.argmax()])

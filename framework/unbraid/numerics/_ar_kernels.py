@@ -9,13 +9,21 @@ Doubles = NDArray[np.float64]
 
 
 @compiled
-def correlate(first: Doubles, second: Doubles, out: Doubles) -> None:
-    """Set out[lag] to Σ first[i] × second[i + lag], over all i that both arrays have."""
+def autocorrelate(samples: Doubles, out: Doubles) -> None:
+    """Set out[lag] to Σ samples[i] × samples[i + lag]. Four lags share each pass over them."""
+    padded, sums = np.zeros(len(samples) + 3), np.zeros(len(out) + 3)
+    for i in range(len(samples)):
+        padded[i] = samples[i]
+    for lag in range(0, len(out), 4):
+        later, a, b, c, d = padded[lag:], 0.0, 0.0, 0.0, 0.0
+        for i in range(len(samples) - lag):
+            a += samples[i] * later[i]
+            b += samples[i] * later[i + 1]
+            c += samples[i] * later[i + 2]
+            d += samples[i] * later[i + 3]
+        sums[lag], sums[lag + 1], sums[lag + 2], sums[lag + 3] = a, b, c, d
     for lag in range(len(out)):
-        later, total = second[lag:], 0.0
-        for i in range(min(len(first), len(later))):
-            total += first[i] * later[i]
-        out[lag] = total
+        out[lag] = sums[lag]
 
 
 @compiled
@@ -55,16 +63,26 @@ def solve_toeplitz(column: Doubles, right: Doubles, predictor: Doubles, out: Dou
 
 
 @compiled
-def interpolate(samples: Doubles, kernel: Doubles, gaps: NDArray[np.intp]) -> None:
-    """Fill each gap in place, given the two-sided autocorrelation of the predictor."""
-    order = len(kernel) // 2
+def interpolate(samples: Doubles, correlation: Doubles, gaps: NDArray[np.intp]) -> bool:
+    """Fill each gap in place, given the predictor's autocorrelation, unless one is not valid."""
+    for start, stop in gaps:
+        if not 0 <= start < stop <= len(samples):
+            return False
+    order = len(correlation) - 1
+    kernel = np.empty(2 * order + 1)
+    for lag in range(order + 1):
+        kernel[order - lag] = kernel[order + lag] = correlation[lag]
     for start, stop in gaps:
         count = stop - start
         column, pull, change = np.zeros(count), np.zeros(count), np.zeros(count)
         for i in range(count):
-            column[i] = kernel[order + i] if i <= order else 0
+            column[i] = correlation[i] if i <= order else 0
             first = start + i - order
-            correlate(kernel[max(0, -first) :], samples[max(0, first) :], pull[i : i + 1])
+            weights, near, total = kernel[max(0, -first) :], samples[max(0, first) :], 0.0
+            for j in range(min(len(weights), len(near))):
+                total += weights[j] * near[j]
+            pull[i] = total
         solve_toeplitz(column, pull, np.zeros(count), change)
         for i in range(count):
             samples[start + i] -= change[i]
+    return True

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Doubles = NDArray[np.float64]
 
-_DIRECT_PRODUCTS = 2**19  # With more than these, a correlation is quicker by FFT.
+_DIRECT_PRODUCTS = 1_500_000  # With more than these, a correlation is quicker by FFT.
 
 
 def linear_predictor(windowed: Doubles, order: int, floor: float = 1e-8) -> Doubles:
@@ -48,17 +48,16 @@ def interpolate(samples: Doubles, predictor: Doubles, gaps: ArrayLike) -> None:
     from unbraid.numerics import _ar_kernels
 
     bounds = np.array(gaps, np.intp).reshape(-1, 2)
-    if ((bounds < 0) | (bounds > len(samples))).any() or (bounds[:, 0] >= bounds[:, 1]).any():
+    if not _ar_kernels.interpolate(samples, _autocorrelation(predictor, len(predictor)), bounds):
         raise ValueError("Each gap must hold at least one of the samples, and no others.")
-    half = _autocorrelation(predictor, len(predictor))
-    _ar_kernels.interpolate(samples, np.concatenate([half[:0:-1], half]), bounds)
 
 
 def _autocorrelation(samples: Doubles, lags: int) -> Doubles:
     from unbraid.numerics import _ar_kernels
 
     if len(samples) * lags <= _DIRECT_PRODUCTS:
-        _ar_kernels.correlate(samples, samples, correlation := np.empty(lags))
+        _ar_kernels.autocorrelate(samples, correlation := np.empty(lags))
         return correlation
-    spectrum = np.fft.rfft(samples, 1 << (len(samples) + lags).bit_length())
+    step = 1 << max(1, (len(samples) + lags).bit_length() - 3)  # So the size has small factors.
+    spectrum = np.fft.rfft(samples, -(-(len(samples) + lags) // step) * step)
     return np.fft.irfft(spectrum.real**2 + spectrum.imag**2)[:lags]

@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from unbraid._audio.blocks import Queue, silence
 from unbraid._audio.limiter import TruePeakMeter
 from unbraid._audio.loudness_meter import Measurement
@@ -91,7 +93,7 @@ def spans(recording: Recording) -> Iterator[tuple[float, Floats]]:
         length = size if number < count - 1 else recording.length - number * size
         while len(queue) < length:
             queue.put(next(blocks))
-        span = queue.take(length).view()
+        span = np.ascontiguousarray(queue.take(length)).view()  # A file's channels alternate.
         span.flags.writeable = False
         yield float(number * Query.SPAN_SECONDS), span
 
