@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from unbraid.numerics import Perceptron
 from unbraid.plugin import Floats, Spectra
@@ -55,6 +55,8 @@ def power(spectra: Spectra) -> Floats:
 def local_mean(values: Floats, weights: Floats, frames: int) -> Floats:
     """Sum weighted values over a band, and average that over nearby frames: (frames, 1)."""
     sums = np.vecdot(values, weights).astype(np.float64)
+    if frames > 2 * len(sums):
+        return np.full((len(sums), 1), sums.sum() / frames, np.float32)
     means = np.convolve(sums, np.full(frames, 1 / frames))[frames // 2 :][: len(sums)]
     return means.astype(np.float32)[:, None]
 
@@ -80,7 +82,7 @@ def features(evidence: Evidence) -> Floats:
     e, left = evidence, evidence.left_power
     late = _late(e.bleed, e.frame_rate)
     logs = np.log(np.array([left, e.bleed, e.doubt, e.heard, e.cancelled, e.variance, late]) + TINY)
-    nearby = uniform_filter1d(uniform_filter1d(logs[:3], 3, axis=1), 5, axis=2)
+    nearby = _box_means(logs[:3])
     in_frame = logs.mean(axis=2, keepdims=True)
     rank = int(_FLOOR_SHARE * len(left))
     floor = np.partition(nearby[0], rank, axis=0)[rank]
@@ -110,6 +112,19 @@ def gains(network: Perceptron, evidence: Evidence) -> Floats:
 def shipped_network() -> Perceptron:
     """Load the weights that `training/debleed.py` made."""
     return Perceptron.load(WEIGHTS)
+
+
+def _box_means(planes: Floats) -> Floats:
+    """Average (planes, frames, bins) over three frames and five bins, mirrored at the edges."""
+    padded = np.pad(planes, ((0, 0), (1, 1), (0, 0)), "edge")
+    sums = padded[:, :-2] + planes + padded[:, 2:]
+    return np.asarray(sums @ _bin_averages(planes.shape[2]))
+
+
+@functools.cache
+def _bin_averages(bins: int) -> Floats:
+    mirrored = np.pad(np.eye(bins, dtype=np.float32), ((0, 0), (2, 2)), "symmetric")
+    return np.asarray(sliding_window_view(mirrored, 5, axis=1).sum(axis=2) / 15)
 
 
 def _late(bleed: Floats, frame_rate: float) -> Floats:

@@ -5,7 +5,6 @@ import itertools
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from unbraid._audio.blocks import BLOCK, regroup, silence
 from unbraid._audio.pcm import Format
@@ -13,9 +12,8 @@ from unbraid._base.types import Floats
 
 _OVERSAMPLING = 8  # BS.1770 asks for 4 or more. With 4, a meter can read 0.7 dB low.
 _REACH = 16  # Samples on each side from which a value between two samples is interpolated.
-_CHUNK = 4096  # Samples that are interpolated at a time, so that they stay in the cache.
-
-_MOST_OVERSHOOT = 1.5  # Of the samples near a peak. A tone at a quarter of the rate has 1.41.
+_RUN = 2 * _REACH  # Samples whose peaks are interpolated together, or not at all.
+_RUNS_AT_ONCE = 256  # They stay in the cache.
 
 _ATTACK_SECONDS = 0.005
 _HOLD_SECONDS = 0.02  # Half a cycle at 25 Hz, so that the gain does not follow a bass note's wave.
@@ -26,8 +24,10 @@ _NEPERS_PER_DB = float(np.log(10) / 20)
 
 def true_peak(blocks: Iterable[Floats], channels: int) -> float:
     """Return the largest magnitude of the continuous waveform in any channel."""
-    padded = _with_context(blocks, channels, 2 * _REACH)
-    return max((float(_peaks(block)[_REACH:-_REACH].max()) for block in padded), default=0.0)
+    meter = TruePeakMeter(channels)
+    for block in itertools.chain(blocks, [silence(channels, 2 * _REACH)]):
+        meter.push(block)
+    return meter.peak
 
 
 class TruePeakMeter:
@@ -44,12 +44,8 @@ class TruePeakMeter:
         """Take the next samples, (channels, samples)."""
         samples = np.hstack([self._tail, block])
         self._tail = samples[:, -2 * _REACH :].copy()
-        starts = np.arange(0, samples.shape[1], _CHUNK)
-        heights = np.maximum.reduceat(np.abs(samples), starts, axis=1).max(axis=0)
-        self.peak = max(self.peak, float(heights.max()))
-        for start in starts[heights > self.peak / _MOST_OVERSHOOT]:
-            near = samples[:, max(0, start - 2 * _REACH) : start + _CHUNK + 2 * _REACH]
-            self.peak = max(self.peak, float(_peaks(near)[_REACH:-_REACH].max(initial=0)))
+        self.peak = max(self.peak, float(np.abs(samples).max()))
+        self.peak = max(self.peak, float(_peaks(samples, self.peak).max()))
 
 
 def limited(
@@ -73,7 +69,7 @@ def limited(
     last = -np.inf  # The logarithm of the latest sample's reduction.
     for block in _with_context(blocks, format.channels, context):
         # Reductions are in nepers: the natural logarithm of the factor.
-        needed = np.log(np.maximum(_peaks(block).astype(np.float64) / threshold, 1))
+        needed = np.log(np.maximum(_peaks(block, threshold).astype(np.float64) / threshold, 1))
         held = maximum_filter1d(needed, behind + 1 + ahead, origin=(behind - ahead) // 2)
         smooth = uniform_filter1d(uniform_filter1d(held, 2 * half + 1), 2 * half + 1)
         smooth = smooth[context:-context]
@@ -96,26 +92,38 @@ def _with_context(blocks: Iterable[Floats], channels: int, context: int) -> Iter
         kept = joined[:, -2 * context :]
 
 
-def _peaks(block: Floats) -> Floats:
+def _peaks(block: Floats, floor: float) -> Floats:
     """Return the true peak in any channel between each sample and the next, (samples,).
 
-    The first and last `_REACH` samples lack the context to interpolate, and get their own
-    magnitude.
+    Samples that are too low for a peak of `floor` get their own magnitude. So do the first and last
+    `_REACH`, which lack the context to interpolate.
     """
+    length, (weights, most_gain) = block.shape[1], _interpolator()
+    runs = np.pad(block, ((0, 0), (0, _RUN + -length % _RUN))).reshape(len(block), -1, _RUN)
+    between = np.zeros_like(runs[0])
+    for channel in runs:
+        heights = np.maximum.reduceat(np.abs(channel).ravel(), np.arange(0, channel.size, _RUN))
+        high = np.flatnonzero(np.maximum(heights[:-1], heights[1:]) > floor / most_gain)
+        for rows in np.split(high, range(_RUNS_AT_ONCE, len(high), _RUNS_AT_ONCE)):
+            values = np.abs(weights @ np.hstack([channel[rows], channel[rows + 1]]).T)
+            highest = values.reshape(_OVERSAMPLING - 1, _RUN, len(rows)).max(axis=0).T
+            between[rows] = np.maximum(between[rows], highest)
     peaks: Floats = np.abs(block).max(axis=0)
-    for channel in block:
-        windows = sliding_window_view(channel, 2 * _REACH)
-        for start in range(0, len(windows), _CHUNK):
-            between = _interpolator() @ np.ascontiguousarray(windows[start : start + _CHUNK].T)
-            part = peaks[start + _REACH - 1 :][: between.shape[1]]
-            np.maximum(part, np.abs(between).max(axis=0), out=part)
+    inner = peaks[_REACH - 1 : -_REACH]
+    np.maximum(inner, between.ravel()[: len(inner)], out=inner)
     return peaks
 
 
 @functools.cache
-def _interpolator() -> Floats:
-    """Return windowed-sinc weights, with a row for each position between two samples."""
+def _interpolator() -> tuple[Floats, float]:
+    """Return the windowed-sinc weights, and the most by which they can raise a peak.
+
+    They read two runs of samples. There is a row for each position between two samples, and for
+    each of the `_RUN` pairs of samples in the middle.
+    """
     offsets = np.arange(1, _OVERSAMPLING)[:, None] / _OVERSAMPLING
     distances = np.arange(1 - _REACH, _REACH + 1) - offsets
     weights = np.sinc(distances) * np.i0(6 * np.sqrt(1 - (distances / _REACH) ** 2))
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True), np.float32)
+    weights /= weights.sum(axis=1, keepdims=True)
+    shifted = np.stack([np.pad(weights, ((0, 0), (n, _RUN - n))) for n in range(_RUN)], axis=1)
+    return shifted.reshape(-1, 2 * _RUN).astype(np.float32), np.abs(weights).sum(axis=1).max()

@@ -6,11 +6,14 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from unbraid._audio.blocks import BLOCK, regroup
 from unbraid._audio.loudness_meter import HOP_SECONDS, lufs_of, window_powers
 from unbraid._audio.recording import Recording
+from unbraid._base.cores import thread_count
 from unbraid._base.errors import warn
 from unbraid._base.types import Floats
 from unbraid._run.mixdown.tracks import Track
+from unbraid.numerics import Workers
 
 Powers = NDArray[np.float64]
 
@@ -38,7 +41,7 @@ def choose_gains(
         chosen: The tracks whose kind the user has named, and which therefore belong in it.
         say: Takes a sentence for the user.
     """
-    powers = {t: _powers(t.audio) * (channels / t.audio.format.channels) for t in tracks}
+    powers = {t: p * (channels / t.audio.format.channels) for t, p in _powers(tracks).items()}
     own = {track: _own_power(powers[track]) for track in tracks}
     levels = {track: powers[track] / own[track] for track in tracks}
     talkers = [track for track in tracks if track.is_speech]
@@ -73,27 +76,38 @@ def choose_gains(
 
 def turns(talkers: Sequence[Track]) -> dict[Track, NDArray[np.bool]]:
     """Flag for each talker the loudness windows in which theirs is the loudest voice."""
-    levels = {talker: (p := _powers(talker.audio)) / _own_power(p) for talker in talkers}
+    levels = {talker: p / _own_power(p) for talker, p in _powers(talkers).items()}
     loudest = np.max(list(levels.values()), axis=0)
     return {talker: level >= loudest for talker, level in levels.items()}
 
 
 def during(audio: Recording, windows: NDArray[np.bool]) -> Recording:
     """Fade a recording to silence outside the flagged loudness windows."""
-    middles = round(HOP_SECONDS * audio.format.sample_rate) * (np.arange(len(windows)) + 2.0)
+    hop = round(HOP_SECONDS * audio.format.sample_rate)
+    # The gain at the start of each hop. A window's middle is two hops after its start.
+    gains = np.pad(windows, (2, audio.length // hop + 2 - len(windows)), "edge").astype(np.float32)
+    ramp, hops = np.arange(hop, dtype=np.float32) / hop, max(1, BLOCK // hop)
 
     def blocks() -> Iterator[Floats]:
-        position, shares = 0, 1.0 * windows
-        for block in audio.blocks():
-            places = position + np.arange(block.shape[1])
-            yield block * np.interp(places, middles, shares).astype(np.float32)
-            position += block.shape[1]
+        for number, block in enumerate(regroup(audio.blocks(), hops * hop)):
+            own = gains[number * hops :][: hops + 1, None]
+            yield block * (own[:-1] + np.diff(own, axis=0) * ramp).ravel()[: block.shape[1]]
 
     return dataclasses.replace(audio, blocks=blocks)
 
 
-def _powers(audio: Recording) -> Powers:
-    return np.concatenate(list(window_powers(audio.blocks(), audio.format)))
+def _powers(tracks: Sequence[Track]) -> dict[Track, Powers]:
+    """Return the power of each track's loudness windows."""
+
+    def measured(track: Track) -> Powers:
+        powers = []
+        for part in window_powers(track.audio.blocks(), track.audio.format):
+            workers.check()
+            powers.append(part)
+        return np.concatenate(powers)
+
+    with Workers(thread_count()) as workers:
+        return dict(zip(tracks, workers.map(measured, tracks), strict=True))
 
 
 def _own_power(powers: Powers) -> float:

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from unbraid._audio.loudness import CEILING_DBTP, at_loudness, check_target
 from unbraid._audio.pcm import Format
 from unbraid._audio.recording import Recording, zip_blocks
 from unbraid._audio.retiming import Placement, retimed
-from unbraid._audio.signals import stored
+from unbraid._audio.signals import Tracks, stored
 from unbraid._base.errors import UnbraidError, collecting_warnings, warn
 from unbraid._base.types import Floats, Progress, no_progress
 from unbraid._graph.cleaning import kept_output
@@ -24,6 +25,7 @@ from unbraid._run.job import Job
 from unbraid._run.mixdown.balance import choose_gains, during, turns
 from unbraid._run.mixdown.lining_up import Source, line_up, timecode_of
 from unbraid._run.mixdown.recipe import ALIGN, CLEAN, DEBLEED, LEVEL, MEND, Recipe
+from unbraid._run.mixdown.side_by_side import side_by_side
 from unbraid._run.mixdown.tracks import Track, named, split_into_tracks
 from unbraid._run.separation import Separation
 from unbraid.plugin import Finding
@@ -97,12 +99,15 @@ class Mixdown:
 
         # Clipping, clicks and dropouts are mended first, since resampling would blur them.
         fitted = {track: self._inspected(track) for track in tracks}
-        for track in tracks:
-            track.audio = self._through(recipe.job(MEND, fitted[track]), track.audio)
+        jobs = {track: recipe.job(MEND, fitted[track]) for track in tracks}
+        self._for_each(
+            tracks, "Mending", lambda track, shown: self._treat(track, jobs[track], shown)
+        )
         self._line_up()
         self._remove_bleed()
-        for track in tracks:
-            track.audio = self._through(recipe.job(CLEAN, fitted[track]), track.audio)
+        for track in tracks:  # One at a time, since `voice` takes much memory, and all the cores.
+            job = recipe.job(CLEAN, fitted[track])
+            self._tell(self._treat(track, job, self._progress_of(track.name)))
         self._level()
         return self._mixed()
 
@@ -177,9 +182,14 @@ class Mixdown:
             max(part.peak for part in parts),
             lambda: map(np.vstack, zip_blocks(parts)),
         )
-        result = self._through(job, joined)
-        for track, part, own in zip(self.tracks, parts, rows, strict=True):
-            track.audio = self._stored((b[own] for b in result.blocks()), part.format, part.name)
+        with self._running(job, joined, self._progress_of(joined.name)) as (kept, notes):
+            results = [Tracks(part.format, self._folder) for part in parts]
+            for block in kept:
+                for result, own in zip(results, rows, strict=True):
+                    result.append({"": block[own]})
+        self._tell(notes)
+        for track, part, result in zip(self.tracks, parts, results, strict=True):
+            track.audio = result.tracks[""].recording(part.name)
             # If it was mostly bleed, the speech that was found in it may have been the others'.
             if track not in self._named_speech and _energy(track.audio) < _energy(part) / 2:
                 findings = inspect_recording(track.audio, self._progress_of(track.name))
@@ -187,28 +197,59 @@ class Mixdown:
 
     def _level(self) -> None:
         """Level each talker in their own turns. Any bleed that is left would pass for a phrase."""
-        talkers, job = [t for t in self.tracks if t.is_speech], self._recipe.job(LEVEL)
-        for track, is_turn in turns(talkers).items() if talkers and job else ():
-            parts = self._through(job, during(track.audio, is_turn)), during(track.audio, ~is_turn)
-            blocks = (own + others for own, others in zip_blocks(parts))
-            track.audio = self._stored(blocks, track.audio.format, track.name)
+        talkers = [track for track in self.tracks if track.is_speech]
+        jobs = {talker: job for talker in talkers if (job := self._recipe.job(LEVEL))}
+        is_turn = turns(talkers) if jobs else {}
 
-    def _through(self, job: Job | None, audio: Recording) -> Recording:
-        """Return what a job keeps of some audio. Its notes and warnings begin with that's name."""
-        if job is None or not audio.peak:
-            return audio
-        job, progress = job.for_channels(audio.format.channels), self._progress_of(audio.name)
+        def level(track: Track, progress: Progress) -> list[str]:
+            own, others = (during(track.audio, w) for w in (is_turn[track], ~is_turn[track]))
+            with self._running(jobs[track], own, progress) as (kept, notes):
+                parts = zip_blocks([dataclasses.replace(own, blocks=lambda: kept), others])
+                track.audio = self._stored((a + b for a, b in parts), own.format, track.name)
+            return notes
+
+        self._for_each(list(jobs), "Levelling", level)
+
+    def _for_each(
+        self, tracks: Sequence[Track], activity: str, stage: Callable[[Track, Progress], list[str]]
+    ) -> None:
+        """Run a stage on some tracks side by side, and pass on the notes that it returns."""
+        for notes in side_by_side(stage, tracks, self._progress, activity):
+            self._tell(notes)
+
+    def _treat(self, track: Track, job: Job | None, progress: Progress) -> list[str]:
+        """Replace a track's audio by what a job keeps of it, and return the job's notes."""
+        if job is None:
+            return []
+        with self._running(job, track.audio, progress) as (kept, notes):
+            track.audio = self._stored(kept, track.audio.format, track.name)
+        return notes
+
+    @contextmanager
+    def _running(
+        self, job: Job, audio: Recording, progress: Progress
+    ) -> Iterator[tuple[Iterator[Floats], list[str]]]:
+        """Yield the blocks that a job keeps of some audio, and a list that gets its notes on exit.
+
+        Those and its warnings begin with the audio's name.
+        """
+        job, notes = job.for_channels(audio.format.channels), list[str]()
+        if not audio.peak:
+            yield audio.blocks(), notes
+            return
         with collecting_warnings() as warnings:
             job.check_recording(audio)
             learned = job.sources.learn_from_recording(audio, progress, None)
             separation = Separation(job, audio, learned, progress, folder=self._folder)
-            kept = (stems[kept_output(job.plan)] for stems in separation.blocks())
-            result = self._stored(kept, audio.format, audio.name)
-        for note in separation.notes:
-            self._say(f"{audio.name}: {note}")
+            with closing(separation.blocks()) as blocks:
+                yield (stems[kept_output(job.plan)] for stems in blocks), notes
+        notes += [f"{audio.name}: {note}" for note in separation.notes]
         for warning in warnings:
             warn(f"{audio.name}: {warning}")
-        return result
+
+    def _tell(self, notes: Iterable[str]) -> None:
+        for note in notes:
+            self._say(note)
 
     def _stored(self, blocks: Iterable[Floats], format: Format, name: str) -> Recording:
         return stored(blocks, format, self._folder).recording(name)
