@@ -7,6 +7,7 @@ So the channels are merged, and the features are computed as if the signal had a
 import numpy as np
 from numpy.typing import NDArray
 
+from unbraid.numerics import RunningMean
 from unbraid.plugin import Floats, Spectra
 
 RATE, HOP = 48_000, 480
@@ -42,22 +43,6 @@ BAND_EDGES = _band_edges()
 BAND_WIDTHS = np.diff(BAND_EDGES)
 
 
-class RunningMean:
-    """An exponential mean over frames, which starts from zero."""
-
-    def __init__(self, decay: float = _DECAY) -> None:
-        self._decay = decay
-        self._mean: Doubles | float = 0.0
-
-    def push(self, values: Doubles) -> Doubles:
-        """Take (frames, ...), and return the mean after each frame."""
-        means = (1 - self._decay) * values
-        for index in range(len(means)):
-            means[index] += self._decay * self._mean
-            self._mean = means[index]
-        return means.copy()
-
-
 class Level:
     """Follows the power of a signal's loudest recent syllable, and notices when it leaps."""
 
@@ -73,7 +58,8 @@ class Level:
         The level is relative to the standard, and is 0 until the sound starts.
         """
         totals = power[:, _LOWEST_BIN:].sum(axis=1)
-        levels: Doubles = np.maximum(self._syllable.push(totals), _ATTACK * totals)
+        syllables = self._syllable.push(totals[:, None])[:, 0]
+        levels: Doubles = np.maximum(syllables, _ATTACK * totals)
         leaps = []
         for index, total in enumerate(totals):
             if total:  # Digital silence leaves the level as it is.
@@ -92,7 +78,7 @@ class Downmix:
     """Merges the channels' spectra into one, in which opposite phases do not cancel."""
 
     def __init__(self) -> None:
-        self._covariance = RunningMean()
+        self._covariance = RunningMean(_DECAY)
 
     def push(self, spectra: Spectra, power: Doubles) -> NDArray[np.complex128]:
         """Take (channels, frames, bins) and their mean power, and return (frames, bins).
@@ -103,7 +89,8 @@ class Downmix:
         if len(channels) == 1:
             return np.asarray(channels[0])
         parts = channels[..., _LOWEST_BIN:].view(np.float64).swapaxes(0, 1)
-        covariance = self._covariance.push(parts @ parts.swapaxes(1, 2))
+        products = parts @ parts.swapaxes(1, 2)
+        covariance = self._covariance.push(products.reshape(len(parts), -1)).reshape(products.shape)
         frames = np.arange(len(power))
         deviations = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
         loudest = deviations.argmax(axis=1)
@@ -122,8 +109,8 @@ class Features:
 
     def __init__(self) -> None:
         self._downmix = Downmix()
-        self._decibels, self._magnitudes = RunningMean(), RunningMean()
-        self._progress = RunningMean()
+        self._decibels, self._magnitudes = RunningMean(_DECAY), RunningMean(_DECAY)
+        self._progress = RunningMean(_DECAY)
 
     def push(self, spectra: Spectra, power: Doubles, levels: Doubles) -> dict[str, Floats]:
         """Return the inputs by name, each (1, parts, frames, bands or bins).

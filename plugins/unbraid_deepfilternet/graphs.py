@@ -3,6 +3,7 @@
 As shipped, a graph starts afresh at each call: its recurrent layers start from zero, and its
 convolutions pad the past with zeros. `with_state` edits it in memory, so that both come from inputs
 and are returned as outputs. The result is then the same however the frames are divided into calls.
+`with_products` makes another edit, which only saves time.
 """
 
 import functools
@@ -24,6 +25,8 @@ _NODES, _GRAPH_INPUTS, _GRAPH_OUTPUTS = 1, 11, 12
 _INPUTS, _OUTPUTS, _OPERATOR, _ATTRIBUTES = 1, 2, 4, 5
 _GRU_INITIAL_STATE = 5  # Its place among a GRU's inputs.
 _TIME_AXIS = field(1, b"axis") + field(3, 2) + field(20, 2)  # The integer attribute axis = 2.
+# The attribute perm = (0, 2, 1, 3), which swaps the frames and the groups.
+_SWAP = b"".join([field(1, b"perm"), *(field(8, axis) for axis in (0, 2, 1, 3)), field(20, 7)])
 _FLOAT_TENSOR = field(2, field(1, field(1, 1)))  # The type of a float tensor of any shape.
 
 _GRU = (1, 1, 256)
@@ -80,6 +83,38 @@ def with_state(serialized: bytes) -> tuple[bytes, list[str]]:
     return bytes(model), [name.decode() for name in outputs]
 
 
+def with_products(serialized: bytes) -> bytes:
+    """Turn a model's grouped linear layers into matrix products, which run several times faster.
+
+    Each is an `Einsum` of (1, frames, groups, inputs) and (groups, inputs, outputs).
+    """
+    model = Message(serialized)
+    graph = Message(model.fields[_GRAPH][0])
+    nodes = []
+    for original in graph.fields[_NODES]:
+        fields = Message(original).fields
+        if fields[_OPERATOR] != [b"Einsum"]:
+            nodes.append(original)
+            continue
+        (values, weights), (result,) = fields[_INPUTS], fields[_OUTPUTS]
+        by_group, product = result + b"/by_group", result + b"/product"
+        nodes += [
+            _node(b"Transpose", [values], by_group, [_SWAP]),
+            _node(b"MatMul", [by_group, weights], product, []),
+            _node(b"Transpose", [product], result, [_SWAP]),
+        ]
+    graph.fields[_NODES] = nodes
+    model.fields[_GRAPH] = [bytes(graph)]
+    return bytes(model)
+
+
+def _node(operator: bytes, inputs: list[bytes], output: bytes, attributes: list[bytes]) -> bytes:
+    node = Message()
+    node.fields.update({_OPERATOR: [operator], _INPUTS: inputs, _OUTPUTS: [output]})
+    node.fields[_ATTRIBUTES] = attributes
+    return bytes(node)
+
+
 @functools.cache
 def _sessions() -> dict[str, tuple["InferenceSession", list[str]]]:
     """Load each graph once. A session holds no state, so all signals can share it."""
@@ -93,7 +128,7 @@ def _sessions() -> dict[str, tuple["InferenceSession", list[str]]]:
     options.log_severity_level = 3  # Errors only.
     sessions = {}
     for name, serialized in read_graphs().items():
-        model, states = with_state(serialized)
+        model, states = with_state(with_products(serialized))
         session = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
         sessions[name] = session, states
     return sessions

@@ -7,7 +7,6 @@ complex weights on that bin in five consecutive frames. Every channel gets the s
 import itertools
 
 import numpy as np
-import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from unbraid.plugin import Floats, Spectra
@@ -26,7 +25,7 @@ _TAPS, _LOOKAHEAD = 5, 2
 DELAY = (1 + _LOOKAHEAD) * HOP
 
 _RECALLED_FRAMES = 10  # What the network hears again when it starts afresh. At least `_TAPS` - 1.
-_MOST_SAMPLES = 48 * HOP  # In one call to the network, so that its activations stay in the cache.
+_MOST_SAMPLES = 96 * HOP  # In one call to the network, so that its activations stay in the cache.
 _SINE = np.sin(np.pi * (np.arange(2 * HOP) + 0.5) / (2 * HOP))
 _WINDOW = np.sin(np.pi / 2 * _SINE**2).astype(np.float32)  # Vorbis's window.
 
@@ -61,7 +60,7 @@ class Denoiser:
         samples = np.concatenate([self._last_input, audio], axis=1)
         self._last_input = samples[:, -HOP:]
         frames = sliding_window_view(samples, 2 * HOP, axis=1)[:, ::HOP]
-        return np.asarray(scipy.fft.rfft(frames * _WINDOW, norm="forward"), np.complex64)
+        return np.asarray(np.fft.rfft(frames * _WINDOW, norm="forward"), np.complex64)
 
     def _speech_in(self, spectra: Spectra) -> Spectra:
         """Take (channels, frames, bins); return the speech in the frames `_LOOKAHEAD` before."""
@@ -106,7 +105,8 @@ class Denoiser:
         return np.asarray(speech, np.complex64)
 
     def _synthesize(self, spectra: Spectra) -> Floats:
-        frames = scipy.fft.irfft(spectra, norm="forward") * _WINDOW
+        # With norm="forward", numpy would work in double precision, and take 7 times as long.
+        frames = np.fft.irfft(spectra) * (2 * HOP * _WINDOW)
         tails = np.concatenate([self._overlap, frames[..., HOP:]], axis=1)
         self._overlap = tails[:, -1:]
         return np.asarray(frames[..., :HOP] + tails[:, :-1], np.float32).reshape(len(frames), -1)

@@ -16,6 +16,7 @@ from unbraid.numerics._factors import (
 from unbraid.numerics._gaps import bridge, fill_gap
 from unbraid.numerics._perceptron import Perceptron
 from unbraid.numerics._resampling import Resampler
+from unbraid.numerics._running_mean import RunningMean
 from unbraid.numerics._steadiness import hold_steady, smoothed, steadiness
 from unbraid.numerics._workers import JobQueue, Workers
 
@@ -28,6 +29,7 @@ __all__ = [
     "JobQueue",
     "Perceptron",
     "Resampler",
+    "RunningMean",
     "Workers",
     "band_overlaps",
     "bridge",

@@ -6,9 +6,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from unbraid._base.types import Floats
+from unbraid.numerics._execution import single_threaded
 
 _ZERO_CROSSINGS = 12
 _CHUNK = 4096
+_SHORTEST_CYCLE = 64  # In output samples. A narrower matrix would leave BLAS little to do at once.
+_LARGEST_MATRIX = 2**18  # It is enough for any two of the usual rates.
 
 
 class Resampler:
@@ -37,6 +40,7 @@ class Resampler:
             np.sinc(offsets * min(1, new / old)) * np.cos(np.pi / 2 * offsets / (reach or 1)) ** 2
         )
         self._taps = (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
+        self._matrix = self._cycle_matrix()
         self._kept: Floats | None = None
         self._first = 1 - reach  # The index in the input of the first sample that is kept.
         self._made = 0  # The number of output samples so far.
@@ -49,15 +53,54 @@ class Resampler:
             self._kept = np.zeros((len(audio), self._reach - 1), np.float32)
         kept = np.concatenate([self._kept, audio], axis=1)
         ready = -(-(self._first + kept.shape[1] - self._reach) * self._up // self._down)
-        parts = [audio[:, :0]]
-        for start in range(self._made, ready, _CHUNK):
-            nearest, phase = divmod(
-                np.arange(start, min(start + _CHUNK, ready)) * self._down, self._up
-            )
-            windows = sliding_window_view(kept, 2 * self._reach, axis=1)
-            around = windows[:, nearest + 1 - self._reach - self._first]
-            parts.append(np.einsum("cnk,nk->cn", around, self._taps[phase]))
-        self._made = max(self._made, ready)
+        if ready <= self._made:
+            self._kept = kept
+            return audio[:, :0]
+        if self._matrix is None:
+            resampled = self._one_by_one(kept, ready)
+        else:
+            resampled = self._by_cycles(kept, ready, self._matrix)
+        self._made = ready
         first = self._made * self._down // self._up + 1 - self._reach
         self._kept, self._first = kept[:, first - self._first :], first
+        return resampled
+
+    def _cycle_matrix(self) -> Floats | None:
+        """Return the taps of a run of output samples after which they repeat: (inputs, outputs).
+
+        With rates that have no large common factor, the matrix would be huge, so there is none.
+        """
+        outputs = self._up * math.ceil(_SHORTEST_CYCLE / self._up)
+        inputs = outputs * self._down // self._up + 2 * self._reach
+        if inputs * outputs > _LARGEST_MATRIX:
+            return None
+        columns = np.arange(outputs)
+        nearest, phase = divmod(columns * self._down, self._up)
+        matrix = np.zeros((inputs, outputs), np.float32)
+        matrix[nearest[:, None] + np.arange(2 * self._reach), columns[:, None]] = self._taps[phase]
+        return matrix
+
+    def _by_cycles(self, kept: Floats, stop: int, matrix: Floats) -> Floats:
+        """Compute the cycles that hold the samples up to `stop`, and cut those samples out."""
+        inputs, outputs = matrix.shape
+        advance = inputs - 2 * self._reach
+        first, skipped = divmod(self._made, outputs)
+        cycles = -(-stop // outputs) - first
+        # Only the samples that are cut off would need the input that these zeros stand in for.
+        padded = np.zeros((len(kept), (cycles - 1) * advance + inputs), kept.dtype)
+        known = padded[:, self._first - (first * advance + 1 - self._reach) :]
+        known[:, : kept.shape[1]] = kept[:, : known.shape[1]]
+        windows = np.ascontiguousarray(sliding_window_view(padded, inputs, axis=1)[:, ::advance])
+        with single_threaded():
+            resampled = (windows @ matrix).reshape(len(kept), cycles * outputs)
+        return np.asarray(resampled[:, skipped : skipped + stop - self._made])
+
+    def _one_by_one(self, kept: Floats, stop: int) -> Floats:
+        windows, parts = sliding_window_view(kept, 2 * self._reach, axis=1), []
+        for start in range(self._made, stop, _CHUNK):
+            nearest, phase = divmod(
+                np.arange(start, min(start + _CHUNK, stop)) * self._down, self._up
+            )
+            around = windows[:, nearest + 1 - self._reach - self._first]
+            parts.append(np.einsum("cnk,nk->cn", around, self._taps[phase]))
         return np.concatenate(parts, axis=1)
