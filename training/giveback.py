@@ -23,6 +23,7 @@ from training.weighing import PRESETS, Observed, observe, save
 from unbraid.numerics import Perceptron
 from unbraid_weighing.evidence import Bands, power
 from unbraid_weighing.giveback import Context, Weighed
+from unbraid_weighing.lookahead import Lookahead
 from unbraid_weighing.perceptron import softmax
 from unbraid_weighing.weighing import Weighing
 
@@ -77,9 +78,12 @@ def losses(points: Points, share: Array | float) -> tuple[Array, Array]:
 def weighed(name: str, observed: Observed) -> tuple[Weighed, Bands]:
     """Return a whole mixture after the weighing, with all its features, and the bands."""
     weighing = Weighing(observed.grid, observed.example_hz, name)
-    context = Context(observed.grid, looks_ahead=name == "offline")
+    context = Context(observed.grid, is_live=name == "online")
     speech, evidence = weighing.push(observed.mixture, observed.estimate, observed.mask)
-    runs = context.push(observed.mixture, observed.estimate, speech, evidence) + context.flush()
+    runs = [context.push(observed.mixture, observed.estimate, speech, evidence)]
+    if name == "offline":
+        ahead = Lookahead(observed.grid)
+        runs = [run for chunk in ahead.push(runs[0]) + ahead.flush() for run in chunk]
     return Weighed(*(np.concatenate(a, axis=1) for a in zip(*runs, strict=True))), context.bands
 
 

@@ -73,7 +73,7 @@ class DeepFilterNet(_Network[DeepFilterNetParams]):
     name = "deepfilternet"
 
     def open(self, task: Task) -> Splitter:
-        return SpanSplitter(self._stems_of, round(self.params.span_seconds * RATE))
+        return SpanSplitter(self._stems_of, round(self.params.span_seconds * RATE), workers=task.workers)
 
     def _stems_of(self, audio: Floats) -> Floats:
         warm_up = round(self.params.warm_up_seconds * RATE)

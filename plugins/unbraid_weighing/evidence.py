@@ -7,15 +7,14 @@ nor on the example's, and need no look ahead.
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
+from unbraid.numerics import RunningMean
 from unbraid.plugin import Floats, Grid, Spectra
 
 Doubles = NDArray[np.float64]
 
 _NARROWEST_HZ, _RELATIVE_WIDTH = 12.5, 1 / 50
-_NEIGHBOURS = 13  # The number of bands around each that make its surroundings.
 _FAST_SECONDS, _SLOW_SECONDS = 0.05, 2.0
 _SPEECH_HZ = (100, 4000)
 _RANGE = 1e-5  # The floor of each estimate's power, relative to the mixture's.
@@ -50,19 +49,9 @@ class Bands:
         return np.asarray(powers[..., self._speech_bands].sum(axis=-1, keepdims=True) + SILENCE)
 
 
-class _RunningMean:
-    """An exponential mean over frames, which starts from zero."""
-
-    def __init__(self, grid: Grid, seconds: float) -> None:
-        self._step = 1 - np.exp(-1 / (seconds * grid.frame_rate))
-        self._mean: Doubles | float = 0.0
-
-    def push(self, values: Doubles) -> Doubles:
-        """Take (quantities, frames, bands), and return the mean after each frame."""
-        means = np.empty_like(values)
-        for frame in range(values.shape[1]):
-            means[:, frame] = self._mean = self._mean + self._step * (values[:, frame] - self._mean)
-        return means
+def decay(grid: Grid, seconds: float | Doubles) -> Doubles:
+    """Return a running mean's factor for each frame, given its time constant."""
+    return np.asarray(np.exp(-1 / (seconds * grid.frame_rate)))
 
 
 class Evidence:
@@ -77,7 +66,8 @@ class Evidence:
         self.bands = Bands(grid)
         centres = self.bands.centres
         self._fixed = np.array([centres <= example_hz, np.log(centres.clip(30, 8000) / 1000) / 2])
-        self._fast, self._slow = (_RunningMean(grid, s) for s in (_FAST_SECONDS, _SLOW_SECONDS))
+        self._fast = RunningMean(decay(grid, _FAST_SECONDS))
+        self._slow = RunningMean(decay(grid, _SLOW_SECONDS))
 
     def push(self, mixture: Spectra, estimate: Spectra, mask: Floats) -> Floats:
         """Return the features, (frames, features, bands).
@@ -102,26 +92,20 @@ class Evidence:
         extra = [heard, pause, pause * total, pause * np.log(total)]
         means = self._slow.push(np.concatenate([now, extra])) + SILENCE
         slow, (age, pauses, pause_power, pause_level) = means[:5] / means[5], means[5:]
-        noise, floor = pause_power / pauses, np.exp(pause_level / pauses)
-        fast = self._fast.push(now[:3])
-
-        *_, dictionaries_kept, _ = now
-        slow_total, *slow_parts = slow
-        near_total, *near_parts = surroundings(np.array([*now, noise, floor]))
-        wide_total, *wide_parts = self.bands.in_speech_band(now)
-        wide_slow_total, *wide_slow_parts = self.bands.in_speech_band(slow)
-        wide_noises = self.bands.in_speech_band(np.array([noise, floor]))
+        noises = np.array([pause_power / pauses, np.exp(pause_level / pauses)])
+        near = surroundings(np.concatenate([now, noises]))
+        wide, wide_slow, wide_noises = map(self.bands.in_speech_band, (now, slow, noises))
         # The perceptron's weights depend on the order of these.
         ratios = [
-            *((part, total) for part in (*now[1:], *fast, noise, floor, slow_total)),
-            *((part, slow_total) for part in slow_parts),
-            (near_total, total),
-            *((part, near_total) for part in near_parts),
-            *((part, wide_total) for part in (*wide_parts, wide_slow_total, *wide_noises)),
-            *((part, wide_slow_total) for part in wide_slow_parts),
-            (total, wide_total / 100),
+            *((levels, total) for levels in (now[1:], self._fast.push(now[:3]), noises, slow[:1])),
+            (slow[1:], slow[0]),
+            (near[:1], total),
+            (near[1:], near[0]),
+            *((levels, wide[0]) for levels in (wide[1:], wide_slow[:1], wide_noises)),
+            (wide_slow[1:], wide_slow[0]),
+            (now[:1], wide[0] / 100),
         ]
-        mask_gain = np.sqrt(dictionaries_kept / total)
+        mask_gain = np.sqrt(now[3] / total)
         plain = [in_phase, mask_gain, pauses / age, np.exp(-8 * age), *self._fixed]
         return as_features(ratios, plain, total.shape)
 
@@ -129,16 +113,26 @@ class Evidence:
 def as_features(
     ratios: Sequence[tuple[Doubles, Doubles]], plain: Sequence[Doubles], shape: tuple[int, ...]
 ) -> Floats:
-    """Stack bounded log ratios and plain values, each broadcast to `shape`, (frames, bands)."""
-    features = np.empty((shape[0], len(ratios) + len(plain), shape[1]), np.float32)
-    for row, (above, below) in enumerate(ratios):
-        features[:, row] = np.clip(above / below, 1e-7, 1e7)
-    logarithms = features[:, : len(ratios)]
-    np.log(logarithms, out=logarithms)
-    logarithms /= 4
-    for row, values in enumerate(plain, len(ratios)):
-        features[:, row] = np.clip(values, -2, 2)
-    return features
+    """Stack bounded log ratios and plain values, as (frames, features, bands).
+
+    Args:
+        ratios: Pairs of several powers, (powers, frames, bands), and what to divide them by.
+        plain: Values that are used as they are.
+        shape: The frames and bands, to which all those are broadcast.
+    """
+    count = sum(len(above) for above, _ in ratios)
+    features, row = np.empty((count + len(plain), *shape), np.float32), 0
+    with np.errstate(over="ignore"):  # An infinite ratio is clipped like any large one.
+        for above, below in ratios:
+            features[row : row + len(above)] = above / below
+            row += len(above)
+    for row, values in enumerate(plain, count):
+        features[row] = values
+    logarithms, others = features[:count], features[count:]
+    np.log(logarithms.clip(1e-7, 1e7, out=logarithms), out=logarithms)
+    logarithms *= 0.25
+    others.clip(-2, 2, out=others)
+    return features.swapaxes(0, 1)
 
 
 def power(spectra: Spectra) -> Doubles:
@@ -147,6 +141,14 @@ def power(spectra: Spectra) -> Doubles:
 
 
 def surroundings(values: Doubles) -> Doubles:
-    """Take (..., bands), and return the mean of the `_NEIGHBOURS` bands around each."""
-    kernel = np.full(_NEIGHBOURS, 1 / _NEIGHBOURS)
-    return np.asarray(scipy.ndimage.correlate1d(values, kernel, mode="nearest"))
+    """Take (..., bands), and return the mean of the 13 bands around each, repeating the ends."""
+    bands = values.shape[-1]
+    padded = np.empty((*values.shape[:-1], bands + 12))
+    padded[..., :6], padded[..., 6:-6], padded[..., -6:] = values[..., :1], values, values[..., -1:]
+    # Differences of a cumulative sum would lose faint bands beside loud ones. This adds 8 + 4 + 1.
+    ones = padded.ravel()
+    twos = ones[:-1] + ones[1:]
+    fours = twos[:-2] + twos[2:]
+    eights = fours[:-4] + fours[4:]
+    ones[:-12] = eights[:-5] + fours[8:-1] + ones[12:]
+    return np.asarray(padded[..., :bands] * (1 / 13))

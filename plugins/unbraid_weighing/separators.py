@@ -1,10 +1,13 @@
 """The postfilters: the weighing for recordings and for streams, and the check for speech alone."""
 
-from collections.abc import Sequence
+import functools
+import itertools
+from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
 import numpy as np
 
+from unbraid.numerics import JobQueue, single_threaded
 from unbraid.plugin import (
     Floats,
     Frames,
@@ -16,9 +19,12 @@ from unbraid.plugin import (
     UnbraidError,
 )
 from unbraid_weighing.giveback import Context, Weighed, given_back, with_example
+from unbraid_weighing.lookahead import Lookahead
 from unbraid_weighing.perceptron import load_perceptron
 from unbraid_weighing.presence import SpeechWatch
 from unbraid_weighing.weighing import Weighing
+
+_MOST_FRAMES = 32  # That are worked on at once, so that their features stay in the cache.
 
 
 class _Postfilter(Separator[Params]):
@@ -89,7 +95,9 @@ class Weigher(Masker):
     def __init__(self, task: Task, weights: str, *, give_back: bool = False) -> None:
         noise = task.models.get(task.stems[1])
         self._weighing = Weighing(task.grid, noise.grid.frequencies[-1] if noise else 0, weights)
-        self._context = Context(task.grid, looks_ahead=weights == "offline") if give_back else None
+        self._context = Context(task.grid, is_live=weights == "online") if give_back else None
+        self._lookahead = Lookahead(task.grid) if weights == "offline" else None
+        self._jobs: JobQueue[list[Spectra]] = task.workers.queue()
         self._giving = load_perceptron(f"{weights}-giveback")
         if noise and weights == "offline":  # A stream's perceptron already gives back little.
             self._giving = with_example(self._giving)
@@ -100,21 +108,41 @@ class Weigher(Masker):
         # A guide that gives only masks, such as RNNoise, has no estimate of its own here.
         estimate = mixture * mask if frames.estimates is None else frames.estimates[0]
         self._watch.push(frames.magnitude, np.abs(estimate).mean(axis=0))
-        speech, evidence = self._weighing.push(mixture, estimate, mask)
-        if self._context is None:
-            return np.stack([speech, mixture - speech])
-        return self._stems(self._context.push(mixture, estimate, speech, evidence), self._context)
+        stems = []
+        with single_threaded():
+            for start in range(0, len(mask), _MOST_FRAMES):
+                part = np.s_[..., start : start + _MOST_FRAMES, :]
+                stems += self._push(mixture[part], estimate[part], mask[part])
+        return _joined(stems)
 
     def flush(self) -> Spectra | None:
         self._watch.finish()
-        return self._stems(self._context.flush(), self._context) if self._context else None
+        with single_threaded():
+            stems = self._start(self._lookahead.flush()) if self._lookahead else []
+        return _joined([*stems, *itertools.chain(*self._jobs.drain())])
 
-    def _stems(self, runs: Sequence[Weighed], context: Context) -> Spectra | None:
+    def _push(self, mixture: Spectra, estimate: Spectra, mask: Floats) -> list[Spectra]:
+        speech, evidence = self._weighing.push(mixture, estimate, mask)
+        if self._context is None:
+            return [np.stack([speech, mixture - speech])]
+        run = self._context.push(mixture, estimate, speech, evidence)
+        return self._start(self._lookahead.push(run)) if self._lookahead else self._stems([run])
+
+    def _start(self, chunks: Sequence[Iterable[Weighed]]) -> list[Spectra]:
+        """Have other threads work on the chunks, and return the stems of any earlier ones."""
+        jobs = (functools.partial(self._stems, chunk) for chunk in chunks)
+        return [stems for job in jobs for ready in self._jobs.put(job) for stems in ready]
+
+    def _stems(self, runs: Iterable[Weighed]) -> list[Spectra]:
         stems = []
         for run in runs:
-            speech = given_back(self._giving, context.bands, run)
+            speech = given_back(self._giving, self._weighing.bands, run)
             stems.append(np.stack([speech, run.mixture - speech]))
-        return np.concatenate(stems, axis=2) if stems else None
+        return stems
+
+
+def _joined(stems: Sequence[Spectra]) -> Spectra | None:
+    return np.concatenate(stems, axis=2) if stems else None
 
 
 class _Checker(Masker):

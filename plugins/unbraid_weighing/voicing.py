@@ -1,7 +1,6 @@
 """How harmonic a frame is at the pitch of a voice, which tells talk from drums, dishes and wind."""
 
 import numpy as np
-import scipy
 
 from unbraid.plugin import Grid
 from unbraid_weighing.evidence import SILENCE, Doubles
@@ -16,13 +15,16 @@ class Voicing:
     def __init__(self, grid: Grid) -> None:
         self._bins = slice(*np.searchsorted(grid.frequencies, _HARMONICS_HZ))
         hertz = grid.frequencies[self._bins]
-        self._combs = np.cos(2 * np.pi * hertz[:, None] / _PITCHES_HZ)
-        width = 2 * np.count_nonzero(grid.frequencies[1:] < _ENVELOPE_HZ / 2) + 1
-        self._kernel = np.full(width, 1 / width)
+        combs = np.cos(2 * np.pi * hertz[:, None] / _PITCHES_HZ)
+        reach = np.count_nonzero(grid.frequencies[1:] < _ENVELOPE_HZ / 2)
+        # The fine structure is the spectrum less its moving mean. The combs subtract that too.
+        self._combs, places = combs.copy(), np.arange(len(hertz))
+        for shift in range(-reach, reach + 1):
+            neighbours = (places + shift).clip(0, len(hertz) - 1)
+            np.subtract.at(self._combs, neighbours, combs / (2 * reach + 1))
 
     def __call__(self, power: Doubles) -> Doubles:
-        """Take (frames, bins). Return (frames, 1): about 0.1 for noise, and over 0.5 for vowels."""
-        magnitude = np.sqrt(power[:, self._bins])
-        fine = magnitude - scipy.ndimage.correlate1d(magnitude, self._kernel, mode="nearest")
-        best = (fine @ self._combs).max(axis=1, keepdims=True, initial=0)
-        return np.asarray(best / (magnitude.sum(axis=1, keepdims=True) + SILENCE))
+        """Take (..., bins). Return (..., 1): about 0.1 for noise, and over 0.5 for vowels."""
+        magnitude = np.sqrt(power[..., self._bins])
+        best = (magnitude @ self._combs).max(axis=-1, keepdims=True, initial=0)
+        return np.asarray(best / (magnitude.sum(axis=-1, keepdims=True) + SILENCE))

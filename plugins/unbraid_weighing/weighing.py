@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from unbraid.numerics import single_threaded
 from unbraid.plugin import Floats, Grid, Spectra
 from unbraid_weighing.evidence import Evidence
 from unbraid_weighing.perceptron import load_perceptron, softmax
@@ -20,15 +19,15 @@ class Weighing:
 
     def __init__(self, grid: Grid, example_hz: float, weights: str) -> None:
         self._evidence = Evidence(grid, example_hz)
+        self.bands = self._evidence.bands
         self._perceptron = load_perceptron(weights)
         self._restraint = Restraint(grid)
 
     def push(self, mixture: Spectra, estimate: Spectra, mask: Floats) -> tuple[Spectra, Floats]:
         """Take what `Evidence.push` takes, and return the speech's spectra and the features."""
         features = self._evidence.push(mixture, estimate, mask)
-        with single_threaded():
-            shares = softmax(self._perceptron(features)).swapaxes(0, 1)
-        network, dictionaries, untouched = self._evidence.bands.spread(shares[:-1])
+        shares = softmax(self._perceptron(features)).swapaxes(0, 1)
+        network, dictionaries, untouched = self.bands.spread(shares[:-1])
         weighed = network * estimate + (dictionaries * mask + untouched) * mixture
         allowed = self._restraint.push(np.abs(mixture).mean(axis=0), np.abs(estimate).mean(axis=0))
         return estimate + allowed * (weighed - estimate), features

@@ -50,7 +50,7 @@ class TaskFactory:
         """Return the threads for a node's work on a group of channels."""
         # A separator with threads holds several spans. That takes too much memory if each of many
         # channels has its own separator, or if the spans hold a guide's stems too.
-        has_threads = node.guide is None and self._format.channels in (len(group), 2)
+        has_threads = self._format.channels in (len(group), 2)
         return self.offline.workers if self.offline and has_threads else Workers()
 
     def make(self, node: SeparatorNode, group: Group, grid: Grid, models: NodeModels) -> Task:

@@ -7,10 +7,11 @@ import numpy as np
 
 from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
+from unbraid.numerics import Workers
 from unbraid.plugin._component import P
 from unbraid.plugin._masker import Splitter
 from unbraid.plugin._matching import StemMatcher
-from unbraid.plugin._overlap import OverlappingSpans
+from unbraid.plugin._overlap import OverlappingSpans, Solution
 from unbraid.plugin._separator import Separator
 from unbraid.plugin._task import Task
 
@@ -82,6 +83,8 @@ class SpanSplitter(Splitter):
             talkers does. Each span's stems are then put in the order of the first span's, by where
             the spans overlap. If too few sources sound there, `solve` gets one more call, on
             excerpts of the earlier audio and of this span, joined together.
+        workers: `Task.workers`, to solve spans side by side. `solve` must then be safe to call from
+            several threads at once. With `match_stems`, spans are solved one after another.
 
     Examples:
         >>> splitter = SpanSplitter(lambda audio: np.array([audio, 0 * audio]), span=1000)
@@ -90,7 +93,12 @@ class SpanSplitter(Splitter):
     """
 
     def __init__(
-        self, solve: Callable[[Floats], Floats], span: int, *, match_stems: bool = False
+        self,
+        solve: Callable[[Floats], Floats],
+        span: int,
+        *,
+        match_stems: bool = False,
+        workers: Workers | None = None,
     ) -> None:
         def checked(audio: Floats) -> Floats:
             stems = np.array(solve(audio), np.float32)
@@ -103,11 +111,12 @@ class SpanSplitter(Splitter):
 
         matcher = StemMatcher(checked, span) if match_stems else None
 
-        def solve_span(parts: list[Floats], start: int, _is_all: bool) -> Floats:
+        def solve_span(parts: list[Floats], start: int, _is_all: bool) -> Solution:
             (audio,) = parts
-            return matcher.solve(audio, start) if matcher else checked(audio)
+            return matcher.solve(audio, start) if matcher else lambda: checked(audio)
 
-        self._spans = OverlappingSpans(solve_span, span, axis=-1)
+        jobs = workers.queue() if workers else None
+        self._spans = OverlappingSpans(solve_span, span, axis=-1, jobs=jobs)
 
     def process(self, audio: Floats) -> Floats | None:
         return self._spans.push([audio])
