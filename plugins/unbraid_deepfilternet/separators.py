@@ -10,6 +10,7 @@ from unbraid.plugin import Floats, Params, SpanSplitter, Splitter, Task, Wavefor
 from unbraid_deepfilternet.features import RATE
 from unbraid_deepfilternet.network import DELAY, Denoiser, speech_in
 from unbraid_deepfilternet.package import ARCHIVE, require_runtime
+from unbraid_deepfilternet.steady_noise import has_steady_noise
 
 P = TypeVar("P", bound=Params)
 
@@ -26,6 +27,12 @@ class DeepFilterNetParams(Params):
         description="Share of the result that comes from a second pass, over the recording "
         "reversed in time. The passes make different errors, so about 0.4 sounds best. "
         "0 skips that pass, and halves the time.",
+    )
+    backward_in_steady_noise: bool = Field(
+        True,
+        description="Make the backward pass even in spans whose noise is steady and has no strong "
+        "tones, such as hiss or rain. It gains next to nothing there.",
+        json_schema_extra={"unused_if": {"backward_share": 0}},
     )
     warm_up_seconds: float = Field(
         2,
@@ -73,12 +80,17 @@ class DeepFilterNet(_Network[DeepFilterNetParams]):
     name = "deepfilternet"
 
     def open(self, task: Task) -> Splitter:
-        return SpanSplitter(self._stems_of, round(self.params.span_seconds * RATE), workers=task.workers)
+        span = round(self.params.span_seconds * RATE)
+        return SpanSplitter(self._stems_of, span, workers=task.workers)
 
     def _stems_of(self, audio: Floats) -> Floats:
-        warm_up = round(self.params.warm_up_seconds * RATE)
+        if not audio.any():
+            return np.stack([audio, audio])
+        params, warm_up = self.params, round(self.params.warm_up_seconds * RATE)
         speech = speech_in(audio, warm_up)
-        if share := self.params.backward_share:
+        if (share := params.backward_share) and (
+            params.backward_in_steady_noise or not has_steady_noise(audio, speech)
+        ):
             # That pass may begin in the middle of a word, so it counts for less at first.
             shares = share * np.minimum(np.arange(audio.shape[1], 0, -1) / _SETTLING_SAMPLES, 1)
             speech += shares * (speech_in(audio[:, ::-1], warm_up)[:, ::-1] - speech)

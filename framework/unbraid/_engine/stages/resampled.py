@@ -13,6 +13,8 @@ from unbraid._engine.stages.base import Stage
 from unbraid._engine.upper_band import UpperBandShares
 from unbraid.numerics import Resampler
 
+_MOST_SAMPLES = 2**15
+
 
 class ResampledStage:
     """Resamples a separator's inputs to its rate, and its stems back, with no shift in time.
@@ -56,8 +58,15 @@ class ResampledStage:
         if last:
             signals = np.pad(signals, ((0, 0), (0, self.latency)))
         inner = self._stage.push(np.split(self._in.push(signals), len(inputs)), last=last)
+        # An offline stage releases whole spans, which would take much memory all at once.
+        starts = range(0, max(1, inner[0].shape[1]), _MOST_SAMPLES)
+        parts = [self._back([stem[:, n : n + _MOST_SAMPLES] for stem in inner]) for n in starts]
+        return list(np.concatenate(parts, axis=-1))
+
+    def _back(self, inner: Sequence[Floats]) -> Floats:
+        """Take the stems at the separator's rate, and return (stems, channels, samples)."""
         outer = self._out.push(np.concatenate(inner))
         stems, shares = self._shares.push(outer.reshape(len(inner), self._channels, outer.shape[1]))
         mixture = self._mixture.take(stems.shape[-1])
         stems, shares = stems[..., : mixture.shape[1]], shares[..., : mixture.shape[1]]
-        return list(stems + shares * (mixture - stems.sum(axis=0)))
+        return np.asarray(stems + shares * (mixture - stems.sum(axis=0)))
