@@ -1,5 +1,6 @@
 """The separator, which solves each channel of each span on its own."""
 
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,33 +24,31 @@ class Declip(WaveformSeparator[Params]):
         return stems[0]
 
     def open(self, task: Task) -> Splitter:
-        return SpanSplitter(_Solver(task), _SPAN_SECONDS * task.grid.sample_rate)
+        return SpanSplitter(
+            _Solver(task), _SPAN_SECONDS * task.grid.sample_rate, workers=task.workers
+        )
 
 
 class _Solver:
-    """Solves one span after another, and keeps the summary up to date."""
+    """Solves spans in any order, and keeps the summary up to date."""
 
     def __init__(self, task: Task) -> None:
         self._task, self._samples, self._clipped = task, 0, 0
         self._lowest, self._highest, self._peak = np.inf, 0.0, 0.0
+        self._lock = threading.Lock()
 
     def __call__(self, audio: Floats) -> Floats:
         stems = np.zeros((2, *audio.shape), np.float32)
         with single_threaded():
             results = self._task.workers.map(self._restored, audio)
-        for channel, result in enumerate(results):
-            if result:
-                clipping, values = result
-                stems[1, channel, clipping.places] = audio[channel, clipping.places] - values
-                levels = [abs(ceiling.level) for ceiling in clipping.ceilings]
-                self._lowest, self._highest = (
-                    min(self._lowest, *levels),
-                    max(self._highest, *levels),
-                )
-                self._peak = max(self._peak, float(np.abs(values).max()))
-                self._clipped += len(values)
-        self._samples += audio.size
-        self._task.summarize(self._summary())
+        with self._lock:
+            for channel, result in enumerate(results):
+                if result:
+                    clipping, values = result
+                    stems[1, channel, clipping.places] = audio[channel, clipping.places] - values
+                    self._note(clipping, values)
+            self._samples += audio.size
+            self._task.summarize(self._summary())
         return stems
 
     def _restored(self, samples: Floats) -> tuple[Clipping, Floats] | None:
@@ -59,6 +58,12 @@ class _Solver:
         from unbraid_declip.blending import restored  # It imports numba and much of scipy.
 
         return clipping, restored(samples, clipping, task.grid.sample_rate, task.workers)
+
+    def _note(self, clipping: Clipping, values: Floats) -> None:
+        levels = [abs(ceiling.level) for ceiling in clipping.ceilings]
+        self._lowest, self._highest = min(self._lowest, *levels), max(self._highest, *levels)
+        self._peak = max(self._peak, float(np.abs(values).max()))
+        self._clipped += len(values)
 
     def _summary(self) -> str:
         if not self._clipped:

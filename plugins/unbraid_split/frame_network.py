@@ -1,17 +1,18 @@
 """The frame network, which reads whole spectra and so learns each source's own sounds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from unbraid.numerics import Perceptron
+from unbraid.numerics import JobQueue, Perceptron, Workers
 from unbraid.plugin import Floats
 from unbraid_split.bands import Layout, moving_average
 from unbraid_split.fitting import Scaling, at_outputs, fit, scores_of, softmax
-from unbraid_split.mixing import Mixer, level_features
+from unbraid_split.mixing import Mixer, Mixtures, level_features
 
 _HIDDEN_UNITS = (256, 256)
 _BATCH, _RATE = 256, 3e-3
+_BATCHES_AHEAD = 4
 _FLOOR = 2e-3  # Relative to a spectrum midway between the examples' mean and white noise.
 _LEVELLING = np.float32(0.7)  # How much of a frame's log level is taken out of its bands.
 _ENOUGH = np.float32(0.5)  # An error of this much of the quieter sources' power counts half.
@@ -46,7 +47,12 @@ class FrameNetwork:
         return self._scores(network(features.T))
 
     def train(
-        self, mixer: Mixer, steps: int, rng: np.random.Generator, report: Callable[[float], None]
+        self,
+        mixer: Mixer,
+        steps: int,
+        rng: np.random.Generator,
+        report: Callable[[float], None],
+        workers: Workers,
     ) -> Perceptron:
         """Lower the logarithm of each frame's squared error, on new mixtures at every step."""
         now = self._offsets.index(0)
@@ -60,9 +66,21 @@ class FrameNetwork:
         outputs = (self._sources - 1) * self._bands
         network = Perceptron.random([len(spreads), *_HIDDEN_UNITS, outputs], rng)
 
-        def gradient() -> list[Floats]:
+        def draw() -> tuple[Mixtures, Floats]:
             batch = mixer.draw(_BATCH, self._offsets, rng, scored)
-            layers = network.activations(scaling.apply(self._features(batch.power, batch.shares)).T)
+            return batch, scaling.apply(self._features(batch.power, batch.shares)).T
+
+        def drawn_ahead() -> Iterator[tuple[Mixtures, Floats]]:
+            jobs: JobQueue[tuple[Mixtures, Floats]] = workers.queue(_BATCHES_AHEAD, serial=True)
+            for _ in range(steps):
+                yield from jobs.put(draw)
+            yield from jobs.drain()
+
+        batches = drawn_ahead()
+
+        def gradient() -> list[Floats]:
+            batch, inputs = next(batches)
+            layers = network.activations(inputs)
             masks, power = softmax(self._scores(layers[-1])), batch.power[:, now]
             ideal = batch.ideal[:, :, 0]
             slopes = (masks - ideal) * power

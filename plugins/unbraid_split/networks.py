@@ -95,7 +95,7 @@ def train(training: Training, steps: int, *, causal: bool) -> Mapping[str, NDArr
     background: JobQueue[Perceptron] = workers.queue()
     bin_steps = _BIN_STEPS_PER_FRAME_STEP * steps
     of_bins = background.put(lambda: bins.train(mixer, bin_steps, bin_rng, lambda s: report(1, s)))
-    of_frames = frames.train(mixer, steps, frame_rng, lambda share: report(0, share))
+    of_frames = frames.train(mixer, steps, frame_rng, lambda share: report(0, share), workers)
     banded = [
         (sums @ band_overlaps(old, layout.edges)) * layout.is_audible for sums, old in examples
     ]
