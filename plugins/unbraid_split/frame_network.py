@@ -1,6 +1,6 @@
 """The frame network, which reads whole spectra and so learns each source's own sounds."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -70,13 +70,8 @@ class FrameNetwork:
             batch = mixer.draw(_BATCH, self._offsets, rng, scored)
             return batch, scaling.apply(self._features(batch.power, batch.shares)).T
 
-        def drawn_ahead() -> Iterator[tuple[Mixtures, Floats]]:
-            jobs: JobQueue[tuple[Mixtures, Floats]] = workers.queue(_BATCHES_AHEAD, serial=True)
-            for _ in range(steps):
-                yield from jobs.put(draw)
-            yield from jobs.drain()
-
-        batches = drawn_ahead()
+        jobs: JobQueue[tuple[Mixtures, Floats]] = workers.queue(_BATCHES_AHEAD, serial=True)
+        batches = jobs.results([draw] * steps)
 
         def gradient() -> list[Floats]:
             batch, inputs = next(batches)

@@ -90,6 +90,4 @@ def _run(
         frames = grid.pooled(frames) if isinstance(grid, BandGrid) else frames
         return with_own_magnitude(cut(frames, bins=len(grid.frequencies)))
 
-    for analyze in analyses:
-        yield from filter(None, jobs.put(functools.partial(on_grid, analyze)))
-    yield from filter(None, jobs.drain())
+    return filter(None, jobs.results(functools.partial(on_grid, each) for each in analyses))

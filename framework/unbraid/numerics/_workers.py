@@ -3,7 +3,7 @@
 import contextvars
 import functools
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from typing import Generic, Self, TypeVar
@@ -51,6 +51,12 @@ class JobQueue(Generic[T]):
     def drain(self) -> list[T]:
         """Wait for all the jobs, and return the results that `put` has not."""
         return [self._wait(self._pending.popleft()) for _ in range(len(self._pending))]
+
+    def results(self, jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
+        """Yield the results of some jobs, while the next ones run."""
+        for job in jobs:
+            yield from self.put(job)
+        yield from self.drain()
 
 
 class Workers:

@@ -20,6 +20,7 @@ from unbraid._audio.retiming import Placement, retimed
 from unbraid._audio.signals import Signal, stored
 from unbraid._base.types import Floats
 from unbraid._run.mixdown.drift import TRAVEL_SECONDS, Values, precise_drift, rough_drift
+from unbraid.numerics import Workers
 
 _RATE, _HOP = 4000, 128
 _HERTZ = 120, 1850
@@ -56,25 +57,25 @@ def fingerprint(recording: Recording, folder: Path | None) -> Signal:
     return stored(map(whitened, regroup(low, 2**16)), Format(_RATE, 2), folder)
 
 
-def find_match(track: Signal, timeline: Signal) -> Match | None:
+def find_match(track: Signal, timeline: Signal, workers: Workers) -> Match | None:
     """Compare two fingerprints. Return None if they have no sound in common."""
     if track.length <= timeline.length:
-        times, offsets = _probed(track, timeline)
+        times, offsets = _probed(track, timeline, workers)
     else:
-        others, opposites = _probed(timeline, track)
+        others, opposites = _probed(timeline, track, workers)
         times, offsets = others + opposites, -opposites
     if len(times) < _FEWEST:
         return None
     drift = rough_drift(times, offsets)
     start, is_near = _commonest(offsets - drift * times, TRAVEL_SECONDS)
     rough = Placement(start, 1 + drift)
-    if np.sum(is_near) < _FEWEST or not (fitted := _fitted(track, timeline, rough)):
+    if np.sum(is_near) < _FEWEST or not (fitted := _fitted(track, timeline, rough, workers)):
         return None
     (start, stretch), slack = fitted
     return Match(fitted[0], slack, _jump(times, offsets + times - start - stretch * times))
 
 
-def _probed(short: Signal, long: Signal) -> tuple[Values, Values]:
+def _probed(short: Signal, long: Signal, workers: Workers) -> tuple[Values, Values]:
     """Look for probes of one signal in another, and return each find's time and offset."""
     size = max(1, min(_PROBE_SECONDS * _RATE, short.length // 5))
     count = min(_PROBES, 2 * short.length // size - 1)
@@ -82,40 +83,50 @@ def _probed(short: Signal, long: Signal) -> tuple[Values, Values]:
     probes = np.array([short.read(start, size)[0] for start in starts])
     # Whitening again, finely, flattens the lines of a hum, which would match at every period.
     spectra = _phases(fft.rfft(probes, _SEARCHED_AT_ONCE)).conj()
-    finds: list[list[tuple[float, int]]] = [[] for _ in starts]
-    for first in range(-size // 2, long.length, _SEARCHED_AT_ONCE - size):
+
+    def searched(first: int) -> list[tuple[float, int]]:
+        """Return each probe's best peak in the part from sample `first` on."""
         part = _phases(fft.rfft(long.read(first, _SEARCHED_AT_ONCE)[0]))
         filled = min(_SEARCHED_AT_ONCE - size, max(size, long.length - first - size // 2))
-        for probe, found in zip(spectra, finds, strict=True):
-            sigmas, place = _peak(fft.irfft(part * probe)[:filled])
-            if sigmas > _PROBE_SIGMAS:
-                found.append((sigmas, first + place))
+        peaks = (_peak(fft.irfft(part * probe)[:filled]) for probe in spectra)
+        return [(sigmas, first + place) for sigmas, place in peaks]
+
+    parts = workers.map(searched, range(-size // 2, long.length, _SEARCHED_AT_ONCE - size))
     pairs = [
         (start + size / 2, place - start)
-        for start, found in zip(starts, finds, strict=True)
-        for _, place in sorted(found)[-_PLACES_PER_PROBE:]
+        for start, found in zip(starts, zip(*parts, strict=True), strict=True)
+        for sigmas, place in sorted(found)[-_PLACES_PER_PROBE:]
+        if sigmas > _PROBE_SIGMAS
     ]
     times, offsets = np.reshape(pairs, (-1, 2)).T / _RATE
     return times, offsets
 
 
-def _fitted(track: Signal, timeline: Signal, rough: Placement) -> tuple[Placement, float] | None:
+def _fitted(
+    track: Signal, timeline: Signal, rough: Placement, workers: Workers
+) -> tuple[Placement, float] | None:
     """Measure the offset in short stretches near a rough line, and fit a precise one."""
     size, reach = min(_STRETCH_SECONDS * _RATE, track.length // 4), round(_REACH_SECONDS * _RATE)
     ends = (np.array([0, timeline.length - size]) - rough.start * _RATE) / rough.stretch
     first, last = np.clip(ends, 0, track.length - size)
     count, length = min(_STRETCHES, 1 + int(2 * (last - first) / size)), fft.next_fast_len(2 * size)
-    rows = []
-    for start in np.linspace(first, last, count).astype(int):
+
+    def measured(start: int) -> tuple[float, float, float] | None:
+        """Return a stretch's time, its offset and its lead in level, if it is in both."""
         other = round(rough.time_of(start / _RATE) * _RATE) - reach
         own, heard = track.read(start, size), timeline.read(other, size + 2 * reach)
         cross = fft.rfft(heard[0], length) * fft.rfft(own[0], length).conj()
         correlation = fft.irfft(_phases(cross), _UPSAMPLING * length)[: _UPSAMPLING * 2 * reach]
         sigmas, place = _peak(correlation)
-        if sigmas > _STRETCH_SIGMAS:
-            lead_db = 20 * np.log10(own[1].std(dtype=float) / heard[1].std(dtype=float))
-            offset = other + place / _UPSAMPLING - start
-            rows.append(((start + size / 2) / _RATE, offset / _RATE, lead_db))
+        if sigmas <= _STRETCH_SIGMAS:
+            return None
+        lead_db = 20 * np.log10(own[1].std(dtype=float) / heard[1].std(dtype=float))
+        offset = other + place / _UPSAMPLING - start
+        return (start + size / 2) / _RATE, offset / _RATE, lead_db
+
+    rows = [
+        row for row in workers.map(measured, np.linspace(first, last, count).astype(int)) if row
+    ]
     if len(rows) < _FEWEST:
         return None
     times, offsets, leads_db = np.transpose(rows)

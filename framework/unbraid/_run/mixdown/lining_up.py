@@ -8,9 +8,11 @@ from pathlib import Path
 from unbraid._audio.recording import Recording
 from unbraid._audio.retiming import Placement
 from unbraid._audio.signals import Signal
+from unbraid._base.cores import thread_count
 from unbraid._base.errors import warn
 from unbraid._run.mixdown.common_sound import Match, find_match, fingerprint
 from unbraid._run.mixdown.drift import TRAVEL_SECONDS
+from unbraid.numerics import Workers
 
 _DAY = 86_400
 _TIMECODE_SLACK = 0.1  # A few frames of video, in seconds.
@@ -48,8 +50,11 @@ def line_up(
 
     @functools.cache
     def match_of(source: Source, other: Source) -> Match | None:
-        is_heard = source.sound.peak and other.sound.peak
-        return find_match(fingerprint_of(source), fingerprint_of(other)) if is_heard else None
+        if not (source.sound.peak and other.sound.peak):
+            return None
+        with Workers(thread_count()) as workers:
+            track, timeline = workers.map(fingerprint_of, (source, other))
+            return find_match(track, timeline, workers)
 
     while len(placed) < len(sources):
         pairs = [(source, other) for source in sources if source not in placed for other in placed]

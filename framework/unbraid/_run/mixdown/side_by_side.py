@@ -37,8 +37,7 @@ def side_by_side(
 
     with Workers(min(_AT_ONCE, thread_count()), show) as workers:
         jobs: JobQueue[tuple[T, list[str]]] = workers.queue(len(items))
-        done = [each for n in range(len(items)) for each in jobs.put(functools.partial(run, n))]
-        done += jobs.drain()
+        done = list(jobs.results(functools.partial(run, n) for n in range(len(items))))
     for warning in (warning for _, warnings in done for warning in warnings):
         warn(warning)
     return [result for result, _ in done]
