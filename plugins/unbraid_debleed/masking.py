@@ -82,7 +82,7 @@ def features(evidence: Evidence) -> Floats:
     e, left = evidence, evidence.left_power
     late = _late(e.bleed, e.frame_rate)
     logs = np.log(np.array([left, e.bleed, e.doubt, e.heard, e.cancelled, e.variance, late]) + TINY)
-    nearby = _box_means(logs[:3])
+    nearby = box_means(logs[:3])
     in_frame = logs.mean(axis=2, keepdims=True)
     rank = int(_FLOOR_SHARE * len(left))
     floor = np.partition(nearby[0], rank, axis=0)[rank]
@@ -114,7 +114,7 @@ def shipped_network() -> Perceptron:
     return Perceptron.load(WEIGHTS)
 
 
-def _box_means(planes: Floats) -> Floats:
+def box_means(planes: Floats) -> Floats:
     """Average (planes, frames, bins) over three frames and five bins, mirrored at the edges."""
     padded = np.pad(planes, ((0, 0), (1, 1), (0, 0)), "edge")
     sums = padded[:, :-2] + planes + padded[:, 2:]

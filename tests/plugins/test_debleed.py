@@ -2,12 +2,13 @@ import re
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from scipy.signal import resample_poly
 
 import unbraid
 from tests.microphones import talkers, with_bleed
 from tests.support import RATE, chords, hiss, recording, restore, snr
-from unbraid_debleed import kalman
+from unbraid_debleed import kalman, masking
 
 OWN, HEARD = with_bleed(talkers())
 
@@ -138,3 +139,16 @@ def test_the_stems_add_up_at_any_rate(rate):
     stems = unbraid.separate(audio, sample_rate=rate, preset="debleed")
     np.testing.assert_allclose(stems["restored"] + stems["bleed"], audio, atol=1e-5)
     assert stems["bleed"].std() > 0.1 * audio.std()
+
+
+def test_the_features_smoothing_is_scipys():
+    planes = np.random.default_rng(0).normal(size=(3, 7, 64)).astype(np.float32)
+    expected = ndimage.uniform_filter(planes, (1, 3, 5))
+    np.testing.assert_allclose(masking.box_means(planes), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("frames", [3, 13, 15, 21])
+def test_a_local_mean_counts_silence_beyond_the_ends(frames):
+    values, weights = np.random.default_rng(0).random((2, 7, 4), np.float32)
+    expected = ndimage.uniform_filter1d((values * weights).sum(axis=1), frames, mode="constant")
+    np.testing.assert_allclose(masking.local_mean(values, weights, frames)[:, 0], expected, 1e-5)

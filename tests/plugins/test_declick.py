@@ -124,3 +124,19 @@ def test_live_it_is_20_ms_late_whatever_the_blocks():
     assert np.array_equal(
         in_blocks(effect, damaged, [1, 500, 37]), restore("declick-live", damaged)[0]
     )
+
+
+@pytest.mark.parametrize("order", [3, 4, 13])
+def test_longer_predictors_errors_are_convolutions_too(order):
+    samples, predictor = np.split(np.random.default_rng(0).normal(size=101 + order), [100])
+    kernels.prediction_errors(samples, predictor, *(errors := np.zeros((2, 100))))
+    np.testing.assert_allclose(errors[0, order:], np.convolve(samples, predictor, "valid"))
+    np.testing.assert_allclose(errors[1, :-order], np.correlate(samples, predictor))
+
+
+def test_the_usual_error_is_the_median_of_the_nearest_segments():
+    errors = np.random.default_rng(0).integers(1, 6, 120) * 1.0  # Some means are equal.
+    kernels.usual_errors(errors, 4, 0, usual := np.empty(30))
+    means = errors.reshape(30, 4).mean(axis=1)
+    near = [np.sort(means[max(0, n - 5) : n + 6]) for n in range(30)]
+    np.testing.assert_allclose(usual, [each[len(each) // 2] for each in near])

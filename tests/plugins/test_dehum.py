@@ -180,3 +180,15 @@ def test_live_the_blocks_do_not_matter_once_it_has_locked():
     assert np.array_equal(
         in_blocks(unbraid.Effect("dehum-live", stem="hum"), audio, [1, 700, 64]), whole
     )
+
+
+def test_the_spline_equals_that_of_solving_for_each_stiffness_in_full():
+    rng, bends = np.random.default_rng(0), np.diff(np.eye(60), 2, axis=0)
+    values, precision = np.sin(np.arange(60) / 9) + rng.normal(0, 0.1, 60), rng.uniform(50, 200, 60)
+    line = np.polyval(np.polyfit(range(60), values, 1), range(60))
+    pull, fits = precision * (values - line), {}
+    for stiffness in 10.0 ** np.arange(7):
+        matrix = stiffness * bends.T @ bends + np.diag(precision)
+        fit = np.linalg.solve(matrix, pull)
+        fits[pull @ fit - np.linalg.slogdet(matrix)[1] + 58 * np.log(stiffness)] = line + fit
+    np.testing.assert_allclose(smoothest_fit(values, precision, 1), fits[max(fits)], atol=1e-4)

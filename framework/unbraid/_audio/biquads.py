@@ -53,7 +53,7 @@ class BiquadFilter:
             carry = carry @ carry
         runs[..., :order] = states
         self._state = runs[:, -1] @ self._to_states[(count - 1) % _RUN]
-        return (runs @ self._to_outputs).reshape(channels, -1)[:, :count]
+        return np.asarray(runs @ self._to_outputs).reshape(channels, -1)[:, :count]
 
 
 def gain_at(sections: Doubles, frequency: float) -> float:

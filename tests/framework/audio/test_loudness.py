@@ -250,3 +250,13 @@ def test_ffmpeg_agrees_on_real_recordings(name):
     assert "limited" in note
     assert loudness == pytest.approx(-16, abs=0.1)
     assert peak <= -1
+
+
+@pytest.mark.parametrize("length", [1, 31, 32, 33, 1000, 20_000])
+def test_the_true_peak_is_that_of_interpolating_between_all_samples(length):
+    rng = np.random.default_rng(length)
+    audio = np.float32(rng.normal(size=(2, length)) * np.geomspace(1e-3, 1, length))
+    distances = np.arange(-15, 17) - np.arange(8)[:, None] / 8
+    kernels = np.sinc(distances) * np.i0(6 * np.sqrt(1 - (distances / 16) ** 2))
+    between = [np.convolve(row, kernel / kernel.sum()) for row in audio for kernel in kernels]
+    assert true_peak([audio], 2) == pytest.approx(np.abs(between).max(), rel=1e-5)

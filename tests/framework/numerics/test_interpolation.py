@@ -12,7 +12,9 @@ from unbraid.numerics import bridge, fill_gap, interpolate, linear_predictor
 SOUND = np.float64(chords(2)[0])
 
 
-@pytest.mark.parametrize(("length", "order"), [(40, 1), (300, 24), (10, 12), (4000, 400)])
+@pytest.mark.parametrize(
+    ("length", "order"), [(40, 1), (300, 24), (10, 12), (3001, 402), (4000, 400)]
+)
 def test_the_predictor_solves_the_normal_equations(length, order):
     windowed = (SOUND[:length] + hiss()[0, :length]) * np.hanning(length)
     lags = np.array([windowed[lag:] @ windowed[: max(0, length - lag)] for lag in range(order + 1)])

@@ -122,3 +122,12 @@ def test_blas_has_one_thread_while_there_are_workers():
 
     with threadpool_limits(2, "blas"), Workers(2):
         assert 1 in threads()  # SciPy's own BLAS may have been loaded too late to be limited.
+
+
+@pytest.mark.parametrize(("count", "most_ahead"), [(1, 0), (3, 2)])
+def test_results_takes_jobs_only_as_far_ahead_as_the_backlog(count, most_ahead):
+    numbers = iter(range(10))
+    with Workers(count) as workers:
+        results = workers.queue(2).results((lambda n=n: n) for n in numbers)
+        assert (next(results), next(numbers)) == (0, most_ahead + 1)
+        assert list(results) == [n for n in range(1, 10) if n != most_ahead + 1]

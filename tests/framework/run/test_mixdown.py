@@ -13,7 +13,8 @@ from tests.microphones import talkers, with_bleed
 from tests.support import RATE, chords, ffmpeg, hiss, peak_bytes, recording, snr, write_clip
 from unbraid._audio.loudness_meter import Measurement
 from unbraid._audio.pcm import Format
-from unbraid._audio.recording import from_file
+from unbraid._audio.recording import from_file, open_audio
+from unbraid._run.mixdown.balance import during
 from unbraid._run.mixdown.drift import precise_drift, rough_drift
 
 OWN, HEARD = with_bleed(talkers())
@@ -291,3 +292,12 @@ def test_memory_is_flat(cli):
             peak_bytes(cli, "mixdown a.wav b.wav -o m.wav --overwrite --speech a --speech b")
         )
     assert peaks[2] < 1.25 * peaks[1]
+
+
+@pytest.mark.parametrize("length", [100, 4 * RATE // 10, 150_001])
+def test_turns_fade_from_one_windows_middle_to_the_next(length):
+    hop, ones = RATE // 10, np.ones((1, length), np.float32)
+    flags = np.random.default_rng(0).random(max(1, length // hop - 3)) < 0.7
+    faded = np.hstack(list(during(open_audio(ones, RATE, "ones"), flags).blocks()))
+    expected = np.interp(np.arange(length), hop * (np.arange(len(flags)) + 2), flags)
+    np.testing.assert_allclose(faded[0], expected, atol=1e-6)

@@ -86,12 +86,13 @@ def during(audio: Recording, windows: NDArray[np.bool]) -> Recording:
     hop = round(HOP_SECONDS * audio.format.sample_rate)
     # The gain at the start of each hop. A window's middle is two hops after its start.
     gains = np.pad(windows, (2, audio.length // hop + 2 - len(windows)), "edge").astype(np.float32)
-    ramp, hops = np.arange(hop, dtype=np.float32) / hop, max(1, BLOCK // hop)
+    ramp, hops = np.linspace(0, 1, hop, endpoint=False, dtype=np.float32), max(1, BLOCK // hop)
 
     def blocks() -> Iterator[Floats]:
         for number, block in enumerate(regroup(audio.blocks(), hops * hop)):
             own = gains[number * hops :][: hops + 1, None]
-            yield block * (own[:-1] + np.diff(own, axis=0) * ramp).ravel()[: block.shape[1]]
+            fades: Floats = own[:-1] + np.diff(own, axis=0) * ramp
+            yield block * fades.ravel()[: block.shape[1]]
 
     return dataclasses.replace(audio, blocks=blocks)
 

@@ -185,11 +185,11 @@ class Mixdown:
         with self._running(job, joined, self._progress_of(joined.name)) as (kept, notes):
             results = [Tracks(part.format, self._folder) for part in parts]
             for block in kept:
-                for result, own in zip(results, rows, strict=True):
-                    result.append({"": block[own]})
+                for part, result, own in zip(parts, results, rows, strict=True):
+                    result.append({part.name: block[own]})
         self._tell(notes)
         for track, part, result in zip(self.tracks, parts, results, strict=True):
-            track.audio = result.tracks[""].recording(part.name)
+            track.audio = result.tracks[part.name].recording(part.name)
             # If it was mostly bleed, the speech that was found in it may have been the others'.
             if track not in self._named_speech and _energy(track.audio) < _energy(part) / 2:
                 findings = inspect_recording(track.audio, self._progress_of(track.name))
