@@ -114,7 +114,7 @@ def observe(preset: str, mixture: Mixture) -> Observed:
     tasks, blocks = [], []
 
     class Recorder(Masker):
-        def __init__(self, task: Task, weights: str, **options: bool) -> None:
+        def __init__(self, task: Task) -> None:
             tasks.append(task)
 
         def process(self, frames: Frames) -> Array:
@@ -124,7 +124,8 @@ def observe(preset: str, mixture: Mixture) -> Observed:
             return frames.estimates.copy()
 
     examples = {} if mixture.example_kind == "none" else {"noise": mixture.example}
-    with mock.patch.object(separators, "Weigher", Recorder), collecting_warnings():
+    recording = mock.patch.multiple(separators, RecordingGiver=Recorder, StreamGiver=Recorder)
+    with recording, collecting_warnings():
         audio = mixture.sound + mixture.noise
         unbraid.separate(audio, preset=preset, examples=examples, sample_rate=mixture.rate)
     speech = tasks[-1].transform().analyze(mixture.sound)

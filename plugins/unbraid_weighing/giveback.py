@@ -23,6 +23,7 @@ from unbraid_weighing.evidence import (
 from unbraid_weighing.history import History
 from unbraid_weighing.perceptron import softmax
 from unbraid_weighing.voicing import Voicing
+from unbraid_weighing.weighing import stems_of
 
 _EXAMPLE_RELUCTANCE = 2.1  # Taken off the log odds of giving back.
 _RANGE = 1e-6  # The floor of each estimate's power, relative to the mixture's.
@@ -83,7 +84,7 @@ class Context:
         limits = np.ones((1, len(present), 1), np.float32)
         if self._caution:
             limits[0, :, 0] = self._caution.push(*scales[2][:2, :, 0])
-        return Weighed(mixture.copy(), speech, powers, features, limits)
+        return Weighed(mixture, speech, powers, features, limits)
 
 
 def with_example(perceptron: Perceptron) -> Perceptron:
@@ -100,6 +101,7 @@ def with_example(perceptron: Perceptron) -> Perceptron:
 
 
 def given_back(perceptron: Perceptron, bands: Bands, run: Weighed) -> Spectra:
-    """Return the speech of a run of frames, with its share of what was removed."""
+    """Return the stems of a run of frames, with the speech's share of what was removed."""
     shares = softmax(perceptron(run.features.swapaxes(0, 1)))[:, 1]
-    return run.speech + run.limits * bands.spread(shares) * (run.mixture - run.speech)
+    given = bands.spread(run.limits * shares) * (run.mixture - run.speech)
+    return stems_of(run.mixture, run.speech + given)

@@ -31,7 +31,7 @@ class History:
         self._bands = bands
         seconds = np.array([_SMOOTHING_SECONDS] * 3 + [_SHORT_SECONDS] * 5 + [_LONG_SECONDS] * 10)
         self._means = RunningMean(decay(grid, seconds))
-        self._floors = _Floors(grid)
+        self._floors = Floors(grid)
 
     def push(self, powers: Doubles) -> Floats:
         """Return the features, (frames, features, bands). Those of silent frames are zero.
@@ -87,7 +87,7 @@ class History:
         return means, self._floors.push(means[1:3] / means[0])
 
 
-class _Floors:
+class Floors:
     """The lowest of the mixture's and of the removed power, in a short window and a long one.
 
     The windows move a block of frames at a time.

@@ -19,7 +19,6 @@ class Weighing:
 
     def __init__(self, grid: Grid, example_hz: float, weights: str) -> None:
         self._evidence = Evidence(grid, example_hz)
-        self.bands = self._evidence.bands
         self._perceptron = load_perceptron(weights)
         self._restraint = Restraint(grid)
 
@@ -27,7 +26,12 @@ class Weighing:
         """Take what `Evidence.push` takes, and return the speech's spectra and the features."""
         features = self._evidence.push(mixture, estimate, mask)
         shares = softmax(self._perceptron(features)).swapaxes(0, 1)
-        network, dictionaries, untouched = self.bands.spread(shares[:-1])
+        network, dictionaries, untouched = self._evidence.bands.spread(shares[:-1])
         weighed = network * estimate + (dictionaries * mask + untouched) * mixture
         allowed = self._restraint.push(np.abs(mixture).mean(axis=0), np.abs(estimate).mean(axis=0))
         return estimate + allowed * (weighed - estimate), features
+
+
+def stems_of(mixture: Spectra, speech: Spectra) -> Spectra:
+    """Return the speech and the noise: (2, channels, frames, bins)."""
+    return np.stack([speech, mixture - speech])

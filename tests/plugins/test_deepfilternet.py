@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +12,13 @@ from scipy.signal import resample_poly
 
 import unbraid
 from benchmarks import peers
-from tests.support import RATE, beeps, hiss, recording, snr
+from tests.support import RATE, beeps, hiss, recording, snr, vowels
 from tests.weights_server import WeightsServer
 from unbraid_deepfilternet.features import BINS, Downmix, Level
 from unbraid_deepfilternet.network import DELAY, Denoiser
 from unbraid_deepfilternet.package import ARCHIVE
 from unbraid_deepfilternet.protobuf import Message, field
+from unbraid_deepfilternet.steady_noise import has_steady_noise
 
 
 def speech_of(audio, preset="deepfilternet", rate=RATE, **settings):
@@ -31,8 +33,8 @@ def sources():
 
 def test_in_any_pieces_it_equals_the_packages_own_library():
     times = np.arange(48_000) / 48_000
-    vowels = sum(np.sin(2 * np.pi * k * (120 * times + 20 * times**2)) / k for k in range(1, 30))
-    audio = np.float32(0.1 * vowels * np.sin(9 * times) ** 2 + hiss(1, 48_000) / 10)
+    voice = sum(np.sin(2 * np.pi * k * (120 * times + 20 * times**2)) / k for k in range(1, 30))
+    audio = np.float32(0.1 * voice * np.sin(9 * times) ** 2 + hiss(1, 48_000) / 10)
     denoiser = Denoiser(1, any_level=False)
     pieces = np.hsplit(audio, [480, 480, 960, 4800])
     speech = np.hstack([denoiser.push(piece) for piece in pieces])[:, DELAY:]
@@ -63,6 +65,54 @@ def test_the_backward_pass_gets_its_share_which_fades_in_the_last_second(sources
     share = 0.4 * np.minimum(1, np.linspace(2, 0, 96_000, endpoint=False))
     assert snr(forward, mixed) < 30
     np.testing.assert_allclose(mixed, (1 - share) * forward + share * backward, atol=1e-6)
+
+
+def noise_of(kind, seconds=4, rate=48_000):
+    white, times = hiss(seconds, rate), np.arange(seconds * rate) / rate
+    return np.float32(
+        {
+            "hiss": white,
+            "hum": white / 10 + white.std() * np.sin(2 * np.pi * 240 * times),
+            "clatter": white * np.exp(-12 * (times % 0.7)),
+            "none": 0 * white,
+        }[kind]
+    )
+
+
+@pytest.mark.parametrize("gain", [1e-20, 1, 1e20])
+@pytest.mark.parametrize("kind", ["hiss", "hum", "clatter", "none"])
+def test_only_hiss_is_steady_noise_at_any_level_and_after_digital_silence(kind, gain):
+    speech = np.pad(resample_poly(vowels(2), 3, 1, axis=1), ((0, 0), (0, 96_000)))
+    audio, speech = (
+        np.pad(gain * x, ((0, 0), (96_000, 0))) for x in (speech + noise_of(kind), speech)
+    )
+    assert has_steady_noise(audio, speech) == (kind == "hiss")
+
+
+@pytest.mark.parametrize("samples", [0, 100, 48_000])
+def test_a_passage_too_short_to_judge_gets_the_backward_pass(samples):
+    audio = noise_of("hiss")[:, :samples]
+    assert not has_steady_noise(audio, 0 * audio)
+
+
+@pytest.mark.parametrize("kind", ["hiss", "hum"])
+def test_the_backward_pass_can_be_left_out_in_steady_noise(kind):
+    mixture = vowels(4) * (np.arange(4 * RATE) < 2 * RATE) + noise_of(kind, rate=RATE)
+    chosen = speech_of(mixture, backward_share=0.4, backward_in_steady_noise=False)
+    forward, both = (speech_of(mixture, backward_share=share) for share in (0, 0.4))
+    assert np.array_equal(chosen, forward) == (kind == "hiss")
+    assert np.array_equal(chosen, both) == (kind == "hum")
+
+
+@pytest.mark.parametrize("preset", ["deepfilternet", "voice"])
+def test_the_number_of_threads_does_not_change_a_sample(preset, monkeypatch):
+    mixture, results = np.pad(vowels(7) + hiss(7), ((0, 0), (3 * RATE, 0))), []
+    for threads in "13":
+        monkeypatch.setenv("UNBRAID_THREADS", threads)
+        with warnings.catch_warnings(action="ignore", category=unbraid.UnbraidWarning):
+            results.append(speech_of(mixture, preset, span_seconds=2))
+    np.testing.assert_array_equal(*results)
+    assert not results[0][:, :RATE].any()
 
 
 def test_the_level_falls_by_1_db_a_second_after_a_loud_sound():

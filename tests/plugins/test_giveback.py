@@ -5,15 +5,18 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import signal
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage, signal
 
 import unbraid
 from tests.support import RATE, hiss, recording, snr
 from unbraid.plugin import Grid
 from unbraid_weighing.caution import Caution
 from unbraid_weighing.evidence import EXAMPLE_FEATURE, Bands, Evidence
-from unbraid_weighing.giveback import Context, lookahead
-from unbraid_weighing.history import History
+from unbraid_weighing.giveback import Context
+from unbraid_weighing.history import Floors, History
+from unbraid_weighing.lookahead import Lookahead
 from unbraid_weighing.voicing import Voicing
 
 GRID = Grid(RATE, 1600, 64, np.fft.rfftfreq(64, 1 / RATE))  # Ten frames a second.
@@ -38,13 +41,15 @@ def test_the_features_depend_on_neither_level_nor_blocks_and_come_in_time(looks_
     gains = rng.random((200, 33), np.float32)
 
     def features(level, edges):
-        context, runs = Context(GRID, looks_ahead=looks_ahead), []
+        context, ahead, runs = Context(GRID, is_live=not looks_ahead), Lookahead(GRID), []
         for start, stop in itertools.pairwise(edges):
             part, gain = level * mixture[:, start:stop], gains[start:stop]
             evidence = np.zeros((stop - start, 1, 33), np.float32)
-            runs += context.push(part, gain * part, gain**2 * part, evidence)
-            assert stop - sum(run.speech.shape[1] for run in runs) <= looks_ahead * lookahead(GRID)
-        return np.concatenate([run.features for run in runs + context.flush()], axis=1)
+            run = context.push(part, gain * part, gain**2 * part, evidence)
+            runs += itertools.chain(*ahead.push(run)) if looks_ahead else [run]
+            assert stop - sum(run.frames for run in runs) <= looks_ahead * ahead.frames
+        runs += itertools.chain(*ahead.flush())
+        return np.concatenate([run.features for run in runs], axis=1)
 
     whole, sound = features(1, [0, 200]), np.r_[3:90, 100:200]
     assert np.abs(whole).max() < 5
@@ -56,6 +61,17 @@ def test_the_floors_ignore_digital_silence_and_forget_a_quiet_past():
     features = History(GRID, Bands(GRID)).push(np.array([total, *[total / 2] * 3]))
     floors = np.exp(4 * features[:, [0, 2], 0]) * total[:, :1]
     np.testing.assert_allclose(floors[[42, 65, 139]], [[1, 1], [100, 1], [100, 100]], rtol=0.01)
+
+
+@given(cuts=st.lists(st.integers(0, 90), max_size=4).map(sorted))
+def test_the_floors_are_the_least_power_since_a_few_whole_blocks_ago(cuts):
+    powers, floors = np.random.default_rng(0).random((2, 90, 3)), Floors(GRID)
+    found = np.hstack([floors.push(part) for part in np.split(powers, cuts, axis=1)])
+    size = GRID.frames_in(0.25)
+    for frame in range(90):
+        starts = [max(0, (frame + 1) // size - blocks) * size for blocks in (5, 24)]
+        least = [powers[:, start : frame + 1].min(axis=1) for start in starts]
+        np.testing.assert_array_equal(found[:, frame], np.concatenate(least))
 
 
 def test_a_stream_gives_nothing_back_at_first_nor_during_a_loud_call_that_is_removed():
@@ -70,6 +86,16 @@ def test_a_vowel_is_voiced_and_noise_is_not():
     vowel, noise = Voicing(grid)(np.abs(np.fft.rfft(frames * np.hanning(1280))) ** 2)[:, 0]
     assert vowel > 0.5
     assert noise < 0.2
+
+
+def test_voicing_is_the_best_comb_on_the_spectrum_less_its_moving_mean():
+    hertz, power = np.fft.rfftfreq(1280, 1 / RATE), np.random.default_rng(0).random((4, 641))
+    known = (hertz >= 100) & (hertz < 2000)
+    magnitude = np.sqrt(power[:, known])
+    fine = magnitude - ndimage.uniform_filter1d(magnitude, 23, mode="nearest")
+    combs = np.cos(2 * np.pi * hertz[known, None] / np.geomspace(75, 400, 160))
+    found = Voicing(Grid(RATE, 320, 1280, hertz))(power)[:, 0]
+    np.testing.assert_allclose(found, (fine @ combs).max(axis=1) / magnitude.sum(axis=1))
 
 
 @pytest.mark.parametrize("preset", PRESETS)

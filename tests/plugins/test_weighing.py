@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import unbraid
 from tests.support import RATE, beeps, hiss, recording, snr
 from unbraid._base.errors import collecting_warnings
 from unbraid.plugin import Grid, Task
 from unbraid_weighing import weighing
-from unbraid_weighing.evidence import Bands, Evidence
+from unbraid_weighing.evidence import Bands, Evidence, surroundings
 from unbraid_weighing.presence import SpeechWatch
 from unbraid_weighing.restraint import Restraint
 
@@ -30,6 +31,13 @@ def test_each_bin_is_in_one_band(size, rate):
     bands = Bands(Grid(rate, size // 2, size, np.fft.rfftfreq(size, 1 / rate)))
     assert bands.widths.sum() == size // 2 + 1
     assert len(bands.widths) < 320
+
+
+@pytest.mark.parametrize("shape", [(1,), (0, 40), (3, 5), (2, 3, 40)])
+def test_the_surroundings_are_exact_however_far_the_levels_differ(shape):
+    powers = 10 ** np.random.default_rng(0).uniform(-60, 60, shape)
+    plain = ndimage.correlate1d(powers, np.full(13, 1 / 13), mode="nearest")
+    np.testing.assert_allclose(surroundings(powers), plain, rtol=1e-12)
 
 
 def test_the_evidence_is_bounded_and_depends_on_neither_level_nor_blocks():

@@ -11,7 +11,8 @@ from unbraid.numerics._execution import single_threaded
 _ZERO_CROSSINGS = 12
 _CHUNK = 4096
 _SHORTEST_CYCLE = 64  # In output samples. A narrower matrix would leave BLAS little to do at once.
-_LARGEST_MATRIX = 2**18  # It is enough for any two of the usual rates.
+_BATCH = 8  # The number of cycles in one matrix product.
+_LARGEST_MATRIX = 2**18  # It is enough between 48 kHz and any of the usual rates.
 
 
 class Resampler:
@@ -81,18 +82,23 @@ class Resampler:
         return matrix
 
     def _by_cycles(self, kept: Floats, stop: int, matrix: Floats) -> Floats:
-        """Compute the cycles that hold the samples up to `stop`, and cut those samples out."""
+        """Compute the batches of cycles that hold the samples up to `stop`, and cut those out.
+
+        A sample always has the same place in a product of the same shape, so it is rounded alike
+        whatever the sizes of the blocks.
+        """
         inputs, outputs = matrix.shape
         advance = inputs - 2 * self._reach
-        first, skipped = divmod(self._made, outputs)
-        cycles = -(-stop // outputs) - first
+        first, skipped = divmod(self._made, _BATCH * outputs)
+        batches = -(-stop // (_BATCH * outputs)) - first
         # Only the samples that are cut off would need the input that these zeros stand in for.
-        padded = np.zeros((len(kept), (cycles - 1) * advance + inputs), kept.dtype)
-        known = padded[:, self._first - (first * advance + 1 - self._reach) :]
+        padded = np.zeros((len(kept), batches * _BATCH * advance + 2 * self._reach), kept.dtype)
+        known = padded[:, self._first - (first * _BATCH * advance + 1 - self._reach) :]
         known[:, : kept.shape[1]] = kept[:, : known.shape[1]]
         windows = np.ascontiguousarray(sliding_window_view(padded, inputs, axis=1)[:, ::advance])
         with single_threaded():
-            resampled = (windows @ matrix).reshape(len(kept), cycles * outputs)
+            cycles = windows.reshape(len(kept), batches, _BATCH, inputs) @ matrix
+        resampled = cycles.reshape(len(kept), batches * _BATCH * outputs)
         return np.asarray(resampled[:, skipped : skipped + stop - self._made])
 
     def _one_by_one(self, kept: Floats, stop: int) -> Floats:

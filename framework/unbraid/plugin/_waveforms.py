@@ -7,7 +7,7 @@ import numpy as np
 
 from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats
-from unbraid.numerics import Workers
+from unbraid.numerics import JobQueue, Workers
 from unbraid.plugin._component import P
 from unbraid.plugin._masker import Splitter
 from unbraid.plugin._matching import StemMatcher
@@ -115,7 +115,7 @@ class SpanSplitter(Splitter):
             (audio,) = parts
             return matcher.solve(audio, start) if matcher else lambda: checked(audio)
 
-        jobs = workers.queue() if workers else None
+        jobs: JobQueue[Floats] | None = workers.queue() if workers else None
         self._spans = OverlappingSpans(solve_span, span, axis=-1, jobs=jobs)
 
     def process(self, audio: Floats) -> Floats | None:

@@ -3,8 +3,20 @@ import sys
 import textwrap
 
 import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
 
-from unbraid.numerics import expected_counts, hold_steady, normalized, smoothed, soft_masks
+from unbraid.numerics import (
+    Resampler,
+    RunningMean,
+    expected_counts,
+    hold_steady,
+    normalized,
+    smoothed,
+    soft_masks,
+)
+
+RATES = st.sampled_from([8000, 11_025, 16_000, 44_100, 47_999, 48_000, 96_000])
 
 
 def test_blocked_counts_equal_the_plain_products():
@@ -14,6 +26,32 @@ def test_blocked_counts_equal_the_plain_products():
     ratio = v / (h @ w)
     np.testing.assert_allclose(by_frame, h * (ratio @ w.T), rtol=1e-4)
     np.testing.assert_allclose(by_bin, (w * (h.T @ ratio))[2:], rtol=1e-4)
+
+
+@given(cuts=st.lists(st.integers(0, 70), max_size=4).map(sorted))
+def test_a_running_mean_in_any_blocks_equals_a_literal_loop(cuts):
+    values, decays = np.random.default_rng(0).normal(size=(3, 70, 4)), np.array([0, 0.5, 0.99])
+    running = RunningMean(decays)
+    means = np.hstack([running.push(part) for part in np.split(values, cuts, axis=1)])
+    mean = 0
+    for frame in range(70):
+        mean = decays[:, None] * mean + (1 - decays[:, None]) * values[:, frame]
+        np.testing.assert_allclose(means[:, frame], mean, atol=1e-12)
+
+
+@given(old=RATES, new=RATES, cuts=st.lists(st.integers(0, 900), max_size=4).map(sorted))
+def test_resampling_in_any_blocks_equals_a_windowed_sinc_at_each_sample(old, new, cuts):
+    audio = np.random.default_rng(0).normal(size=(2, 900)).astype(np.float32)
+    resampler, reach = Resampler(old, new), Resampler.reach(old, new)
+    resampled = np.hstack([resampler.push(part) for part in np.split(audio, cuts, axis=1)])
+    assert resampled.shape[1] == -(-(900 - reach) * new // old)
+    np.testing.assert_array_equal(resampled, Resampler(old, new).push(audio))
+    for sample in range(0, resampled.shape[1] if reach else 0, 37):
+        places = sample * old // new + np.arange(1 - reach, reach + 1)
+        offsets = places - sample * old / new
+        taps = np.sinc(offsets * min(1, new / old)) * np.cos(np.pi / 2 * offsets / reach) ** 2
+        wanted = (audio[:, places] * (places >= 0)) @ taps / taps.sum()
+        np.testing.assert_allclose(resampled[:, sample], wanted, atol=1e-5)
 
 
 def test_zero_over_zero_is_shared_equally():
