@@ -73,7 +73,9 @@ class Context:
         """
         parts = [mixture, estimate, mixture - estimate, speech, mixture - speech]
         bins = np.array([power(part) for part in parts])
-        now, voicings = self.bands.pool(bins) + SILENCE, self._voicing(bins[::2])
+        # A product for each frame is rounded alike, however the frames are grouped into calls.
+        voicings = self._voicing(bins[::2].swapaxes(0, 1)).swapaxes(0, 1)
+        now = self.bands.pool(bins) + SILENCE
         now[1:] += _RANGE * now[0]
         scales = [now, surroundings(now), self.bands.in_speech_band(now)]
         ratios = [(powers[[1, 3, 4]], powers[0]) for powers in scales]

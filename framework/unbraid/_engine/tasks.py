@@ -19,7 +19,7 @@ from unbraid._graph.nodes import SeparatorNode
 from unbraid._graph.plan import Plan
 from unbraid._graph.schema import INPUT
 from unbraid.numerics import Resampler, Workers
-from unbraid.plugin import Grid, Painting, Task
+from unbraid.plugin import Grid, Painting, Task, WaveformSeparator
 
 _COUNTING = threading.Lock()  # Spans that are solved side by side add to the same sums.
 
@@ -49,8 +49,9 @@ class TaskFactory:
     def workers(self, node: SeparatorNode, group: Group) -> Workers:
         """Return the threads for a node's work on a group of channels."""
         # A separator with threads holds several spans. That takes too much memory if each of many
-        # channels has its own separator, or if the spans hold a guide's stems too.
-        has_threads = self._format.channels in (len(group), 2)
+        # channels has its own separator, though spans of samples are smaller than those of spectra.
+        most_apart = 8 if isinstance(node.separator, WaveformSeparator) else 2
+        has_threads = len(group) == self._format.channels or self._format.channels <= most_apart
         return self.offline.workers if self.offline and has_threads else Workers()
 
     def make(self, node: SeparatorNode, group: Group, grid: Grid, models: NodeModels) -> Task:
