@@ -23,6 +23,7 @@ from unbraid_weighing.evidence import (
 from unbraid_weighing.history import History
 from unbraid_weighing.perceptron import softmax
 from unbraid_weighing.voicing import Voicing
+from unbraid_weighing.weighing import stems_of
 
 _EXAMPLE_RELUCTANCE = 2.1  # Taken off the log odds of giving back.
 _RANGE = 1e-6  # The floor of each estimate's power, relative to the mixture's.
@@ -72,7 +73,9 @@ class Context:
         """
         parts = [mixture, estimate, mixture - estimate, speech, mixture - speech]
         bins = np.array([power(part) for part in parts])
-        now, voicings = self.bands.pool(bins) + SILENCE, self._voicing(bins[::2])
+        # A product for each frame is rounded alike, however the frames are grouped into calls.
+        voicings = self._voicing(bins[::2].swapaxes(0, 1)).swapaxes(0, 1)
+        now = self.bands.pool(bins) + SILENCE
         now[1:] += _RANGE * now[0]
         scales = [now, surroundings(now), self.bands.in_speech_band(now)]
         ratios = [(powers[[1, 3, 4]], powers[0]) for powers in scales]
@@ -83,7 +86,7 @@ class Context:
         limits = np.ones((1, len(present), 1), np.float32)
         if self._caution:
             limits[0, :, 0] = self._caution.push(*scales[2][:2, :, 0])
-        return Weighed(mixture.copy(), speech, powers, features, limits)
+        return Weighed(mixture, speech, powers, features, limits)
 
 
 def with_example(perceptron: Perceptron) -> Perceptron:
@@ -100,6 +103,7 @@ def with_example(perceptron: Perceptron) -> Perceptron:
 
 
 def given_back(perceptron: Perceptron, bands: Bands, run: Weighed) -> Spectra:
-    """Return the speech of a run of frames, with its share of what was removed."""
+    """Return the stems of a run of frames, with the speech's share of what was removed."""
     shares = softmax(perceptron(run.features.swapaxes(0, 1)))[:, 1]
-    return run.speech + run.limits * bands.spread(shares) * (run.mixture - run.speech)
+    given = bands.spread(run.limits * shares) * (run.mixture - run.speech)
+    return stems_of(run.mixture, run.speech + given)
