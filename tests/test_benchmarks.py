@@ -52,6 +52,7 @@ WITH_NO_CASES = [
     "length empty empty 10",
     "levels empty -p plca",
     "live empty 1",
+    "voice_speed empty",
     "mics gains empty",
     "mics groups empty",
     "online_paper empty plot.png",

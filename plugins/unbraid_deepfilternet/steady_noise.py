@@ -12,7 +12,7 @@ from unbraid.plugin import Floats
 _FRAME, _BINS = 4096, slice(6, 646)  # At 48 kHz: 85 ms, and from 70 Hz to 7.5 kHz.
 _FEWEST_PAUSES = 8  # In frames.
 _PEAK_BINS, _BAND_BINS = 15, 16
-_MOST_IN_TONES, _MOST_FLUCTUATION = 0.3, 0.85
+_MOST_IN_TONES, _MOST_FLUCTUATION = 0.2, 0.85
 
 
 def has_steady_noise(audio: Floats, speech: Floats) -> bool:
