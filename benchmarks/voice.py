@@ -33,6 +33,7 @@ from benchmarks.shared.command_line import (
 )
 from benchmarks.shared.scores import si_sdr, stem_scores
 from benchmarks.shared.tables import print_header, print_row
+from unbraid._graph.overrides import parse_settings
 
 PEERS = {"DeepFilterNet3": peers.deepfilternet, "untouched": peers.untouched}
 EXAMPLES = ("none", "true")
@@ -92,7 +93,8 @@ def measure(method: str, parts: Parts, kind: str, table: str) -> Scores:
     if method in PEERS:
         speech = PEERS[method](mixture, rate)
     else:
-        speech = denoised(method, mixture, rate, example)
+        preset, *settings = method.split()
+        speech = denoised(preset, mixture, rate, example, parse_settings(settings))
     scores = {"time": (time.process_time() - start) * rate / mixture.shape[1]}
     evaluators = ["bss-eval", "pesq", *(["stoi"] if table == "0dB" else [])]
     scores |= stem_scores(speech, parts.sound, rate, evaluators)
@@ -127,7 +129,7 @@ def print_table(table: str, options: Namespace) -> None:
     print_header("Method", "Example", "SDR", *lead, "PESQ", *lead, "SI-SDR", "STOI", "Time")
     baseline: list[Scores] = []
     for method in options.presets or ["DeepFilterNet3", "voice", "voice-live"]:
-        for kind in ["none"] if method in PEERS else kinds:
+        for kind in ["none"] if method in PEERS or options.no_example else kinds:
             scores = [measure(method, load(), kind, table) for load in loaders]
             baseline = baseline or scores
             print_row(method, kind, *cells(scores, baseline))
@@ -139,9 +141,10 @@ def main(arguments: Sequence[str]) -> None:
     parser = make_parser(__file__, __doc__)
     add = parser.add_argument
     add("cases", type=Path, help="the folder that holds `denoise`, `music` and `everyday`")
-    add_presets(parser, "a preset, DeepFilterNet3 or untouched")
+    add_presets(parser, "DeepFilterNet3, untouched, or a preset, as in 'voice NODE.PARAM=VALUE'")
     add_tables(parser, TABLES)
     add("--match", default="", metavar="REGEX", help="take only the cases with this in their names")
+    add("--no-example", action="store_true", help="leave out the rows with an example")
     add_every(parser)
     options = parser.parse_args(arguments)
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
