@@ -34,6 +34,10 @@ class Controls:
         """`link`, or None if it equals the preset's. With None, a chain's steps keep their own."""
         return None if self.link == self._preset_link else self.link
 
+    def snapshot(self) -> tuple[object, ...]:
+        """Return all the settings, for a stream to notice any change with one comparison."""
+        return self.strength, self.hear_removed, self.link, self.gains_db.snapshot()
+
     def changed_strength(self) -> Strength | None:
         """Return the strength for a whole recording, unless it is the default."""
         return None if self.strength == DEFAULT_PERCENT else Strength(self.strength)

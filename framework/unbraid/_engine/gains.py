@@ -31,6 +31,10 @@ class Gains(MutableMapping[str, float]):
             )
         self._decibels[stem] = float(decibels)
 
+    def snapshot(self) -> tuple[float, ...]:
+        """Return the values, faster than `values` does."""
+        return tuple(self._decibels.values())
+
     def __delitem__(self, stem: str) -> None:
         self[stem] = -math.inf
 
@@ -53,19 +57,34 @@ class Mixer:
     def __init__(self, gain_db: Callable[[str], float], sample_rate: int) -> None:
         self._gain_db, self._sample_rate = gain_db, sample_rate
         self._ramps: dict[str, Ramp] = {}
+        self._steady: dict[str, Floats | float] | None = None  # `_gains`, while none is moving.
 
-    def mix(self, stems: Mapping[str, Floats]) -> Floats:
-        """Take a block of the same length for each stem, and return their weighted sum."""
-        shape = next(iter(stems.values())).shape
+    def update(self) -> None:
+        """Have the next block read the gains again, since they may have changed."""
+        self._steady = None
+
+    def mix(self, stems: Mapping[str, Floats], part: slice = slice(None)) -> Floats:
+        """Take a block of one length for each stem, and return the weighted sum of a part of it."""
         mix: Floats | None = None
-        for name, block in stems.items() if shape[1] else ():
+        for name, gain in (self._steady or self._gains(stems, part)).items():
+            block = stems[name][:, part]
+            scaled = block.copy() if isinstance(gain, float) and gain == 1 else gain * block
+            mix = scaled if mix is None else mix + scaled
+        return np.zeros_like(next(iter(stems.values()))[:, part]) if mix is None else mix
+
+    def _gains(self, stems: Mapping[str, Floats], part: slice) -> dict[str, Floats | float]:
+        """Return the gain over the next samples of each stem that is not muted."""
+        gains, samples = {}, next(iter(stems.values()))[:, part].shape[1]
+        for name in stems if samples else ():
             target = 10 ** (self._gain_db(name) / 20)
             if name not in self._ramps:
                 self._ramps[name] = Ramp(target, self._sample_rate)
-            gain = self._ramps[name].towards(target, shape[1])
+            gain = self._ramps[name].towards(target, samples)
             if isinstance(gain, np.ndarray) or gain:
-                mix = gain * block if mix is None else mix + gain * block
-        return np.zeros(shape, np.float32) if mix is None else mix
+                gains[name] = gain
+        if all(isinstance(gain, float) for gain in gains.values()):
+            self._steady = gains
+        return gains
 
 
 class Ramp:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from unbraid._audio.blocks import Queue, silence
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
 from unbraid._engine.alignment import FixedLatency
+from unbraid._engine.channels.following import Change
 from unbraid._engine.controls import Controls
 from unbraid._engine.gains import Mixer
 from unbraid._engine.maskers.relearning import HANDOVER_SECONDS
@@ -19,44 +19,69 @@ _WARM_UP_SECONDS = 0.25
 
 
 class Stream:
-    """One live pass. `controls` is read at each block, so its owner can change it."""
+    """One live pass. `controls` is read at each block, so its owner can change it.
+
+    Most short blocks complete no frame. So a block is only set aside, and answered from the output
+    that is ready. The pipeline runs when that is used up, on all the blocks that have come since.
+
+    Attributes:
+        latency: The number of samples by which the output lags.
+        learning: Whether a source is being learned from the stream.
+    """
 
     def __init__(self, prepared: PreparedPlan, format: Format, controls: Controls) -> None:
         prepared = controls.for_mixing(prepared)
-        self._controls, self._strength = controls, Strength(controls.strength)
-        self._link = link = controls.changed_link
-        self.pipeline = Pipeline(prepared, format, live=True, strength=self._strength, link=link)
-        self.latency = self.pipeline.latency
-        self._names = list(prepared.plan.outputs)
-        self._waiting = Queue(silence(format.channels))
-        self._delay = FixedLatency(self.latency, len(self._names), format.channels)
+        self._controls, self._settings = controls, controls.snapshot()
+        self._strength, self._link = Strength(controls.strength), controls.changed_link
+        self.pipeline = Pipeline(
+            prepared, format, live=True, strength=self._strength, link=self._link
+        )
+        self.latency, self.learning = self.pipeline.latency, self.pipeline.learning
+        self._waiting: list[Floats] = []
+        self._delay = FixedLatency(self.latency, prepared.plan.outputs, format.channels)
         self._mixer = Mixer(controls.gain_db, format.sample_rate)
+        self._grouping: Change | None = None
+
+    @property
+    def grouping(self) -> Change:
+        """Which channels are linked, and since which sample."""
+        if self._grouping is None:
+            self._grouping = self.pipeline.grouping
+        return self._grouping
 
     def relearn(self) -> None:
         """Learn sources again, from the audio that comes after this call."""
-        if self._waiting:
-            self._catch_up(last=False)
+        self._catch_up()
         self.pipeline.relearn()
+        self.learning = self.pipeline.learning
 
     def push(self, audio: Floats, *, last: bool = False) -> Floats:
         """Take a block, and return the mix up to `latency` samples ago. The block is not copied."""
-        controls, link = self._controls, self._controls.changed_link
-        if controls.strength != self._strength.percent or link != self._link:
-            if self._waiting:
-                self._catch_up(last=False)
-            self.pipeline.set_link(link)
-            self._strength.percent, self._link = controls.strength, link
-        self._waiting.put(audio)
-        # Most short blocks complete no frame, so the pipeline runs only when its output is needed.
-        if last or not self._delay.has_enough(audio.shape[1]):
+        if (settings := self._controls.snapshot()) != self._settings:
+            self._settings = settings
+            self._apply_controls()
+        self._waiting.append(audio)
+        delay, count = self._delay, audio.shape[1]
+        if last or not delay.has_enough(count):
             self._catch_up(last=last)
-        due = self._delay.take(audio.shape[1], last=last)
-        return self._mixer.mix(dict(zip(self._names, due, strict=True)))
+        return self._mixer.mix(delay.signals, delay.advance(count, last=last))
 
-    @single_threaded()
-    def _catch_up(self, *, last: bool) -> None:
-        stems = self.pipeline.push(self._waiting.take(len(self._waiting)), last=last)
-        self._delay.put(list(stems.values()))
+    def _apply_controls(self) -> None:
+        self._mixer.update()
+        strength, link = self._controls.strength, self._controls.changed_link
+        if strength != self._strength.percent or link != self._link:
+            self._catch_up()
+            self.pipeline.set_link(link)
+            self._strength.percent, self._link, self._grouping = strength, link, None
+
+    def _catch_up(self, *, last: bool = False) -> None:
+        """Run the pipeline on the blocks that were set aside."""
+        blocks, self._waiting, self._grouping = self._waiting, [], None
+        if blocks:
+            audio = np.concatenate(blocks, axis=1) if len(blocks) > 1 else blocks[0]
+            with single_threaded():
+                self._delay.put(self.pipeline.push(audio, last=last))
+            self.learning = self.learning and self.pipeline.learning
 
 
 def warm_up(prepared: PreparedPlan, format: Format) -> None:

@@ -42,14 +42,14 @@ class PedalboardAdapter(Processor):
     def _open(self, format: Format) -> None:
         if self._stream is None:
             stage = PedalboardStage(self._effect, self._name, format, live=True)
-            self._stream = stage, FixedLatency(stage.latency, 1, format.channels)
+            self._stream = stage, FixedLatency(stage.latency, [self._name], format.channels)
 
     def _push(self, audio: Floats, format: Format, *, last: bool) -> Floats:
         assert self._stream is not None
         stage, delay = self._stream
-        delay.put(stage.push([audio], last=last))
-        (due,) = delay.take(audio.shape[1], last=last)
-        return due
+        (processed,) = stage.push([audio], last=last)
+        delay.put({self._name: processed})
+        return delay.signals[self._name][:, delay.advance(audio.shape[1], last=last)]
 
     def _process_whole(self, audio: Floats, format: Format) -> Floats:
         channels, length = audio.shape

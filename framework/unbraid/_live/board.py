@@ -1,6 +1,7 @@
 """A chain of unbraid's and pedalboard's effects."""
 
 import functools
+import operator
 import reprlib
 import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, MutableSequence, Sequence
@@ -54,6 +55,7 @@ class Board(Processor, MutableSequence[Member]):
         self._running: Sequence[_Part] = []
         self._stages: dict[Hashable, Stage] = {}
         self._flow = Flow([])
+        self._contents: list[tuple[Any, list[Any]]] = []  # `_containers`, as of the last block.
 
     def __len__(self) -> int:
         return len(self._members)
@@ -115,6 +117,15 @@ class Board(Processor, MutableSequence[Member]):
         return dict.fromkeys(settings, "settings belong to the board's Effects.")
 
     def _open(self, format: Format) -> None:
+        if not self._contents or not all(_still_holds(*each) for each in self._contents):
+            self._connect(format)
+            self._contents = list(_containers(self))
+        for part in self._running:
+            if part.processor:
+                part.processor._start(format)  # Its owner may have reset it.
+
+    def _connect(self, format: Format) -> None:
+        """Connect the present members. Those that were running already keep their state."""
         parts = self._parts()
         if is_edited := parts != self._running:
             before, now = ({p.key: p.processor for p in each} for each in (self._running, parts))
@@ -146,7 +157,7 @@ class Board(Processor, MutableSequence[Member]):
         for part in self._running:
             if part.processor:
                 part.processor._close()
-        self._running, self._stages, self._flow = [], {}, Flow([])
+        self._running, self._stages, self._flow, self._contents = [], {}, Flow([]), []
 
     def _parts(self) -> list["_Part"]:
         """List the board's members, flattened and in order. A running one keeps its processor."""
@@ -239,6 +250,18 @@ def _flattened(member: Member, seen: dict[int, Member]) -> Iterator[Leaf]:
         for branch in member if _is_mix(member) else ():
             list(_flattened(branch, seen))  # Only for the check.
         yield member
+
+
+def _containers(member: Any) -> Iterator[tuple[Any, list[Any]]]:
+    """Yield each list of members at or within `member`, with a copy of it as it is now."""
+    if isinstance(member, Board) or _is_plugin(member, "Chain") or _is_mix(member):
+        yield member._members if isinstance(member, Board) else member, (held := list(member))
+        for inner in held:
+            yield from _containers(inner)
+
+
+def _still_holds(container: Any, members: list[Any]) -> bool:
+    return len(container) == len(members) and all(map(operator.is_, container, members))
 
 
 def _is_plugin(member: object, kind: str = "Plugin") -> TypeGuard["Plugin"]:

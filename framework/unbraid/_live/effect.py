@@ -154,13 +154,13 @@ class Effect(Processor):
 
         With `link="auto"`, this tells what was chosen. It is None before there is any audio.
         """
-        groups = self._stream.pipeline.grouping.groups if self._stream else self._groups
+        groups = self._stream.grouping.groups if self._stream else self._groups
         return as_link(groups) if groups else None
 
     @property
     def learning(self) -> bool:
         """Whether a source is being learned from the stream."""
-        return self._relearn_asked or (self._stream is not None and self._stream.pipeline.learning)
+        return self._relearn_asked or (self._stream is not None and self._stream.learning)
 
     def relearn(self) -> None:
         """Learn the noise from the next few seconds of audio, using the present model meanwhile."""
@@ -249,7 +249,7 @@ class Effect(Processor):
     def _close(self) -> None:
         super()._close()
         if self._stream:
-            self._groups = self._stream.pipeline.grouping.groups
+            self._groups = self._stream.grouping.groups
         self._stream = None
 
     def _check_streams(self) -> None:

@@ -25,6 +25,7 @@ TRIAL_FORMAT = Format(48_000, 2)
 
 _NAME = "The audio"
 _SURELY_SANE = 1e20
+_PLANAR, _INTERLEAVED, _FLAT = Layout(), Layout(interleaved=True), Layout(flat=True)
 
 
 class Processor(ABC):
@@ -71,20 +72,23 @@ class Processor(ABC):
             UnbraidError: For NaN or infinity, or a rate or channel count that differs from the open
                 stream's. The stream is then as it was before the call.
         """
-        block, layout = self._read(audio, None if reset else self._format)
+        format = self._format
+        block, layout = self._read(audio, None if reset else format)
+        # Copied, since stages keep what they are given and callers fill one buffer again and again.
+        if is_short := not reset and block.shape[1] <= BLOCK:
+            block = block.copy()
         if not np.vdot(block, block) < _SURELY_SANE:  # A quicker test, for a stream's many blocks.
             check_samples(block, _NAME)
-        format = self._format
-        if format is None or (format.sample_rate, format.channels) != (sample_rate, len(block)):
+        if format is None or format.sample_rate != sample_rate or format.channels != len(block):
             format = _format(sample_rate, len(block))
         if reset:
             self._close()
             return layout.restore(self._process_whole(block, format))
         self._start(format)
-        self._layout = layout
-        # Copied, since stages keep what they are given and callers fill one buffer again and again.
-        if block.shape[1] <= BLOCK:
-            return layout.restore(self._push(block.copy(), format, last=False))
+        if layout is not self._layout:
+            self._layout = layout
+        if is_short:
+            return layout.restore(self._push(block, format, last=False))
         parts = [self._push(part.copy(), format, last=False) for part in regroup([block], BLOCK)]
         return layout.restore(np.concatenate(parts, axis=1))
 
@@ -155,9 +159,12 @@ class Processor(ABC):
         self._format = None
 
     def _start(self, format: Format) -> None:
-        self._check_unchanged(format)
-        self._open(format)
-        self._format = format
+        if format is self._format:
+            self._open(format)
+        else:
+            self._check_unchanged(format)
+            self._open(format)
+            self._format = format
 
     def _check_can_copy(self) -> None:
         if self._format is not None:
@@ -178,14 +185,16 @@ class Processor(ABC):
 
         In a stream the channel count is known, so even a block of one sample is unambiguous.
         """
-        if stream and isinstance(array, np.ndarray) and array.ndim == 2:
-            rows, columns = array.shape
-            if stream.channels in (rows, columns):
+        if stream and isinstance(array, np.ndarray):
+            shape = array.shape
+            if len(shape) == 1:
+                return to_floats(array[None], _NAME), _FLAT
+            if len(shape) == 2 and stream.channels in shape:
                 # A square block could be either, so it is taken to be as the last one was.
-                is_square = rows == columns
-                interleaved = self._layout.interleaved if is_square else columns == stream.channels
-                audio = to_floats(array.T if interleaved else array, _NAME)
-                return audio, Layout(interleaved=interleaved)
+                is_square = shape[0] == shape[1]
+                if self._layout.interleaved if is_square else shape[1] == stream.channels:
+                    return to_floats(array.T, _NAME), _INTERLEAVED
+                return to_floats(array, _NAME), _PLANAR
         audio = to_audio(array, _NAME)
         return audio, Layout.of(array, audio)
 

@@ -46,7 +46,7 @@ class Runner:
     @property
     def learning(self) -> bool:
         """Whether any effect is learning from the stream."""
-        return any(stream.pipeline.learning for stream in self._effect_streams)
+        return any(stream.learning for stream in self._effect_streams)
 
     def open(self, format: Format) -> int:
         """Start a stream in this format, and return its latency in samples."""
@@ -95,7 +95,7 @@ class Runner:
     def _log_groups(self) -> None:
         """Log each change that an effect makes, from the audio, to its grouping of channels."""
         for number, stream in enumerate(self._effect_streams):
-            sample, groups = stream.pipeline.grouping
+            sample, groups = stream.grouping
             is_found = sample and self._effects[number].controls.link == AUTO
             if is_found and groups != self._logged.get(number):
                 self._logged[number] = groups
@@ -109,9 +109,9 @@ class Runner:
 
     def _save_learned(self) -> None:
         for effect in sorted(self._asked):
-            if not (pipeline := self._effect_streams[effect].pipeline).learning:
+            if not (stream := self._effect_streams[effect]).learning:
                 self._asked.remove(effect)
-                self._state.save(effect, pipeline.learned)
+                self._state.save(effect, stream.pipeline.learned)
 
     def _restart(self) -> None:
         assert self._format is not None

@@ -12,7 +12,7 @@ from unbraid._engine.channels.snapshots import SnapshotMeter, Snapshots, joined
 from unbraid._graph.linking import Groups, all_linked, fixed_groups
 
 _MEMORY = 500  # In snapshots: 32 s.
-_FIRST_DECISIONS, _DECISION_INTERVAL = 4, 8  # It decides after each snapshot, and then less often.
+_FIRST_DECISIONS, _INTERVAL = 4, 8  # It decides after each snapshot, and then less often.
 _UNSURE_SNAPSHOTS = 24  # A decision from this few snapshots gets no hysteresis.
 
 
@@ -40,9 +40,10 @@ class Follower:
     def __init__(self, format: Format, link: str) -> None:
         self._format, self._meter = format, SnapshotMeter(format)
         self._unmeasured = Queue(silence(format.channels))
-        self._snapshots: deque[Snapshots] = deque(maxlen=_MEMORY)
+        self._snapshots: list[Snapshots] = []
         self._listeners: list[deque[Change]] = []
         self._position = self._count = 0
+        self._next_decision = self._batch = 1  # In snapshots.
         self.latest = Change(0, all_linked(format.channels))
         self.set_link(link)
 
@@ -63,15 +64,26 @@ class Follower:
         if not self._is_automatic:
             return
         self._unmeasured.put(audio)
-        while len(self._unmeasured) >= self._meter.size:
-            snapshot = self._meter.measure(self._unmeasured.take(self._meter.size)[None])
-            if len(snapshot.power):
-                self._snapshots.append(snapshot)
-                self._count += 1
-                if self._count <= _FIRST_DECISIONS or self._count % _DECISION_INTERVAL == 0:
-                    before = self.latest.groups if self._count > _UNSURE_SNAPSHOTS else None
-                    groups = group_channels(joined(self._snapshots), self._format, before)
-                    self._change(self._position - len(self._unmeasured), groups)
+        # Snapshots are measured together, and only when a decision could come of them.
+        while len(self._unmeasured) >= self._batch * self._meter.size:
+            samples = self._unmeasured.take(self._batch * self._meter.size)
+            stretches = samples.reshape(len(samples), self._batch, -1).swapaxes(0, 1)
+            measured = self._meter.measure(stretches)
+            if count := len(measured.power):  # Digital silence does not count.
+                self._snapshots.append(measured)
+                self._count += count
+            if self._count == self._next_decision:
+                self._decide()
+            self._batch = min(_INTERVAL, self._next_decision - self._count)
+
+    def _decide(self) -> None:
+        count = self._count
+        recent = Snapshots(*(values[-_MEMORY:] for values in joined(self._snapshots)))
+        before = self.latest.groups if count > _UNSURE_SNAPSHOTS else None
+        groups = group_channels(recent, self._format, before)
+        self._change(self._position - len(self._unmeasured), groups)
+        self._snapshots = [recent]
+        self._next_decision += 1 if count < _FIRST_DECISIONS else _INTERVAL - count % _INTERVAL
 
     def _change(self, sample: int, groups: Groups) -> None:
         if groups != self.latest.groups:

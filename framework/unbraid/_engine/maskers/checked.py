@@ -53,6 +53,7 @@ class CheckedMasker(Masker, ABC):
         self._masker = cast(Masker, separator.open(task))
         self._frames_held = 0
         self._has_warned = False
+        self._to_rest = np.array([s == REST for s in task.stems], np.float32).reshape(-1, 1, 1, 1)
 
     def process(self, frames: Frames) -> Result | None:
         self._frames_held += frames.spectra.shape[1]
@@ -121,7 +122,7 @@ class CheckedMasker(Masker, ABC):
         if self._guide_above:
             return self._guide_above.take(top_octave.shape[-2])[:, None]
         if REST in self._stems:
-            return np.array([stem == REST for stem in self._stems], np.float32).reshape(-1, 1, 1, 1)
+            return self._to_rest
         return np.asarray(top_octave.mean(axis=-1, keepdims=True))
 
     def _error(self, what: str) -> UnbraidError:

@@ -7,6 +7,7 @@ from unbraid._engine.maskers.checked import CheckedMasker
 from unbraid._engine.maskers.results import Result
 
 _TOLERANCE = 1e-4
+_ONE = np.float32(1)
 
 
 class SharedMasker(CheckedMasker):
@@ -16,7 +17,12 @@ class SharedMasker(CheckedMasker):
         return {"stems": len(self._stems)}
 
     def _completed(self, result: Result) -> Floats:
-        if not np.maximum.reduce(np.abs(np.add.reduce(result) - 1), axis=None) <= _TOLERANCE:
+        # On a stream's single frames, numpy's reductions would take twice as long as this.
+        errors = result[0] - _ONE
+        for stem in range(1, len(result)):
+            errors += result[stem]
+        errors = np.abs(errors)
+        if not errors.item(errors.argmax()) <= _TOLERANCE:
             raise self._error("masks that do not add up to one")
         masks = self._real(result)
         if self._known_bins == self._bins:

@@ -48,10 +48,29 @@ class _Lane:
         """Mix the next samples into `outputs`, (outputs, channels, samples), from `position` on."""
         first, stop = max(position, self.fade_in.start), min(position + outputs.shape[2], self.end)
         if first < stop:
-            times = np.arange(first, stop)
-            gain = _rise(times, self.fade_in) - (self.end < math.inf) * _rise(times, self.fade_out)
-            taken = np.array([queue.take(len(times)) for queue in self.outputs])
-            outputs[:, self.rows, first - position : int(stop) - position] += gain * taken
+            taken = np.array([queue.take(int(stop) - first) for queue in self.outputs])
+            if first < self.fade_in.stop or self.end < math.inf:
+                times, is_ending = np.arange(first, stop), self.end < math.inf
+                taken *= _rise(times, self.fade_in) - is_ending * _rise(times, self.fade_out)
+            outputs[:, self.rows, first - position : int(stop) - position] += taken
+
+
+class _History:
+    """The last `length` samples of a signal, in the blocks that they came in."""
+
+    def __init__(self, length: int) -> None:
+        self._blocks = deque[Floats]()
+        self._length, self._surplus = length, -length
+
+    def put(self, block: Floats) -> None:
+        if block.shape[1] or not self._blocks:
+            self._blocks.append(block)
+            self._surplus += block.shape[1]
+            while self._surplus >= self._blocks[0].shape[1]:
+                self._surplus -= self._blocks.popleft().shape[1]
+
+    def joined(self) -> Floats:
+        return np.concatenate(self._blocks, axis=1)[:, -self._length :]
 
 
 class RegroupingStage:
@@ -84,12 +103,20 @@ class RegroupingStage:
         self._input_count, self._output_count = shape
         self._inputs = Aligner(self._input_count, format.channels)
         self._lanes = [_Lane(group, open_for(group), self._output_count, 0) for group in groups]
-        self._history = Queue(silence(self._input_count * format.channels))
+        self._history = _History(round(_HISTORY_SECONDS * self._rate))
+        self._is_direct = False  # Whether one lane has all the channels, and nothing queued.
         self._fed = self._returned = self._next_change = 0
         self.latency = self._lanes[0].stage.latency
 
     def push(self, inputs: Sequence[Floats], *, last: bool) -> Sequence[Floats]:
-        audio = np.concatenate(self._inputs.push(inputs))
+        inputs = self._inputs.push(inputs)
+        audio = np.concatenate(inputs) if len(inputs) > 1 else inputs[0]
+        if self._is_direct and not self._changes:
+            self._fed += audio.shape[1]
+            self._history.put(audio)
+            outputs = self._lanes[0].stage.push(inputs, last=last)
+            self._lanes[0].done = self._returned = self._returned + outputs[0].shape[1]
+            return outputs
         while self._changes:
             due = max(self._changes[0].sample, self._next_change, self._fed) - self._fed
             if due > audio.shape[1]:
@@ -114,7 +141,6 @@ class RegroupingStage:
         count = audio.shape[1]
         self._fed += count
         self._history.put(audio)
-        self._history.take(max(0, len(self._history) - round(_HISTORY_SECONDS * self._rate)))
         for lane in self._lanes:
             lane.backlog.put(audio)
             most = len(lane.backlog) if last else 2 * count
@@ -126,8 +152,7 @@ class RegroupingStage:
             lane.push(list(inputs[:, lane.rows]), last=last)
 
     def _regroup(self) -> None:
-        history = self._history.take(len(self._history))
-        self._history.put(history)
+        history = self._history.joined()
         if (seconds := self._learning_seconds()) is not None:
             # A new stage learns afresh, so it must start where the learning did, or else wait.
             if seconds > _HISTORY_SECONDS:
@@ -159,7 +184,11 @@ class RegroupingStage:
         ready = min(most, *(max(lane.done, lane.fade_in.start) for lane in waited_for))
         position, count, self._returned = self._returned, ready - self._returned, ready
         first, *others = self._lanes
-        if not others and position >= first.fade_in.stop:
+        is_alone = not others and position >= first.fade_in.stop
+        self._is_direct = (
+            is_alone and ready == first.done and not (first.backlog or self._is_starting)
+        )
+        if is_alone:
             return [queue.take(count) for queue in first.outputs]
         outputs = np.zeros((self._output_count, self._channels, count), np.float32)
         for lane in self._lanes:
