@@ -14,7 +14,7 @@ PERCENT = 2
 """The width of the bands, relative to their frequency, for which the networks were trained."""
 
 _REGIONS_HZ = ((80, 1000), (1000, 4000), (4000, 12_000))
-_LEAST_SHARE = np.float32(1e-10)
+LEAST_POWER_SHARE = np.float32(1e-10)
 
 
 class Bands:
@@ -26,12 +26,13 @@ class Bands:
     Attributes:
         hertz: The centre of each band.
         widths: The number of bins in each band.
+        per_bin: Its reciprocal.
         regions: A matrix, (bands, 3), that averages the low, the middle and the high bands.
     """
 
     def __init__(self, grid: Grid) -> None:
         self.hertz, self.widths = grid.frequencies, grid.widths
-        self._per_bin = (1 / self.widths).astype(np.float32)
+        self.per_bin = (1 / self.widths).astype(np.float32)
         self.regions = np.zeros((len(self), len(_REGIONS_HZ)))
         for column, region in zip(self.regions.T, _REGIONS_HZ, strict=True):
             column[self.between(*region)] = 1
@@ -42,7 +43,7 @@ class Bands:
 
     def power(self, frames: Frames) -> Floats:
         """Return each band's mean power: (frames, bands)."""
-        return floored(np.square(frames.spectra[0].real) * self._per_bin)
+        return floored(np.square(frames.spectra[0].real) * self.per_bin)
 
     def between(self, low: float, high: float) -> slice:
         """Select the bands from `low` to `high` Hz, or the nearest one if there are none."""
@@ -57,7 +58,7 @@ class Bands:
 
 def floored(power: Floats) -> Floats:
     """Floor each band at 100 dB under its frame's loudest. Anything lower is rounding error."""
-    return np.asarray(np.maximum(power, _LEAST_SHARE * power.max(axis=1, keepdims=True)))
+    return np.asarray(np.maximum(power, LEAST_POWER_SHARE * power.max(axis=1, keepdims=True)))
 
 
 def power_of(levels: Doubles) -> Doubles:

@@ -23,7 +23,7 @@ _CORRECTION_BELS = (-1.3, -0.8)  # The calibration's gain. It is low if the exam
 _MISFIT_BELS = (0.125, 0.225)  # It is low if the example may have been cut from the signal.
 _UNSTEADY_BELS = (0.05, 0.3)  # The example's mean level over its floor.
 _PEAK_BELS = 0.9  # The rule removes no more than this above the example's peak level.
-_MOST_ODDS = 300  # The rule divides the network's odds of keeping a band by no more than this.
+MOST_ODDS = np.float32(300)  # The most by which the rule divides the odds of keeping a band.
 _MOST_BELS = 30  # Powers must fit single precision.
 
 
@@ -38,7 +38,7 @@ class Following(NamedTuple):
     def apply(self, gain: Floats, power: Floats, share: Floats) -> Floats:
         """Lower the gains towards 1 − `share`. All the arrays are (runs, frames, bands)."""
         most_share = self.most_noise / np.maximum(power, self.most_noise)
-        least_gain = gain / (_MOST_ODDS - (_MOST_ODDS - 1) * gain)
+        least_gain = gain / (MOST_ODDS - (MOST_ODDS - 1) * gain)
         guided = np.maximum(1 - np.minimum(share, most_share), least_gain)
         return np.asarray(gain - self.weight * np.maximum(gain - guided, 0))
 

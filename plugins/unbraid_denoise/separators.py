@@ -119,7 +119,7 @@ class OnlineNoiseFilter(_Filter):
             if surveyed and holds_the_sound(example, surveyed.levels, bands):
                 warn(_HOLDS_THE_SOUND.format("some of that sound may go with the noise"))
         tracker = OnlineTracker(task.grid, bands, example, changing=self.params.changing_noise)
-        return StreamMasker(bands, tracker, example, self._least_gain)
+        return StreamMasker(bands, tracker, self._least_gain, has_example=bool(example))
 
 
 def _example(task: Task, bands: Bands) -> NoiseExample | None:

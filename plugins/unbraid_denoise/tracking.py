@@ -166,7 +166,12 @@ class OfflineTracker(Tracker):
 
 
 class OnlineTracker(Tracker):
-    """Estimates the noise from the past alone: the last 10 s, 2.5 s and 0.7 s."""
+    """Estimates the noise from the past alone: the last 10 s, 2.5 s and 0.7 s.
+
+    Attributes:
+        run_end: The first frame that needs a new context. Those before it need not be pushed yet.
+        longest_run: The most frames that share a context.
+    """
 
     _LONG, _MEDIUM, _SHORT = cells_in(10), cells_in(2.5), cells_in(0.7)
     _STEP = cells_in(0.48)  # The length of a run.
@@ -186,14 +191,14 @@ class OnlineTracker(Tracker):
         )
         self._widths = bands.widths.astype(np.float32)
         self._runs = self._plan_runs()
-        self._run_end = 0  # The frame at which the current context ends.
+        self.run_end, self.longest_run = 0, self._STEP * self._history.size
 
     def _ready(self) -> Iterator[Runs]:
         while self._done < self._seen:
-            if self._done == self._run_end:
+            if self._done == self.run_end:
                 self._context, frames = next(self._runs)
-                self._run_end += frames
-            yield self._take(self._context, min(self._seen, self._run_end) - self._done)
+                self.run_end += frames
+            yield self._take(self._context, min(self._seen, self.run_end) - self._done)
 
     def _plan_runs(self) -> Iterator[tuple[Context, int]]:
         """Yield the context for the next frame, and the number of frames that will share it."""

@@ -104,15 +104,23 @@ def run_steps(  # noqa: C901
 
 
 @compiled
-def update_means(mean: NDArray[np.float64], held: Floats, level: float, frames: int) -> None:
-    """Move the known components' running means towards the last fit, averaging over `frames`."""
+def update_means(
+    mean: NDArray[np.float64], held: Floats, hold: Floats, level: float, frames: int
+) -> None:
+    """Move the known components' running means towards the last fit, averaging over `frames`.
+
+    Now that the means have a value, the first row of `held` gets `hold`, so that holding starts.
+    """
     for z in range(len(mean)):
         mean[z] += (level * held[2, z] - mean[z]) / frames
+        held[0, z] = hold[z]
 
 
 @compiled
 def write_masks(
-    parts: Floats,
+    dictionary: Floats,
+    activations: Floats,
+    owners: NDArray[np.intp],
     frame: Floats,
     residual: float,
     rest_gain: float,
@@ -121,23 +129,31 @@ def write_masks(
     masks: Floats,
     t: int,
 ) -> None:
-    """Write each stem's mask into frame `t`, from its reconstruction in `parts`: eq. 8.
+    """Write each stem's mask into frame `t`, from its components' reconstruction: eq. 8.
 
-    `parts` is (stems, bins). The last is the rest's, to which `residual` and `rest_gain` apply
-    first. `known_part` receives the sum of the others.
+    `owners` holds each component's stem. The last stem is the rest, to which `residual` and
+    `rest_gain` apply first. `known_part` receives the sum of the other stems' reconstructions.
     """
-    rest = len(parts) - 1
-    for f in range(len(frame)):
-        known = total = _ZERO
-        for stem in range(len(parts)):
-            part = parts[stem, f]
-            if stem < rest:
-                known += part
-            else:
-                left = frame[f] - known if frame[f] > known else _ZERO
-                part = np.float32(rest_gain) * (part + np.float32(residual) * (left - part))
-            masks[stem, t, f] = (part * part if wiener else part) + _SILENCE
-            total += masks[stem, t, f]
-        known_part[f] = known
-        for stem in range(len(parts)):
+    rest, bins = len(masks) - 1, len(frame)
+    for stem in range(len(masks)):
+        for f in range(bins):
+            masks[stem, t, f] = known_part[f] = 0
+    for z in range(len(dictionary)):
+        stem, weight = owners[z], activations[z]
+        for f in range(bins):
+            masks[stem, t, f] += weight * dictionary[z, f]
+    for stem in range(rest):
+        for f in range(bins):
+            known_part[f] += masks[stem, t, f]
+    for f in range(bins):
+        part, left = masks[rest, t, f], frame[f] - known_part[f]
+        part += np.float32(residual) * ((left if left > 0 else _ZERO) - part)
+        masks[rest, t, f] = np.float32(rest_gain) * part
+    for f in range(bins):
+        total = _ZERO
+        for stem in range(len(masks)):
+            part = masks[stem, t, f]
+            masks[stem, t, f] = part = (part * part if wiener else part) + _SILENCE
+            total += part
+        for stem in range(len(masks)):
             masks[stem, t, f] /= total

@@ -27,7 +27,7 @@ def separate(
     """
     dictionary, levels, magnitude = state.dictionary, state.levels, np.ascontiguousarray(magnitude)
     known, learned = dictionary[: len(levels.mean)], dictionary[len(levels.mean) :]
-    masks = np.empty((len(state.owners), *magnitude.shape), np.float32)
+    masks = np.empty((state.owners[-1] + 1, *magnitude.shape), np.float32)
     frame, ratio, known_part = np.empty((3, magnitude.shape[1]), np.float32)
     totals = None if costs is None else np.zeros(settings.iterations)
     for t in range(len(magnitude)):
@@ -47,14 +47,10 @@ def separate(
             if totals is not None:
                 totals[index] += misfit(frame, activations @ dictionary, "kl")
                 totals[index] += learns and settings.alpha * _buffer_cost(state.buffer, learned)
-        # Holding starts after the first frame, which gives the running means a value.
-        if not (seen := int(levels.seen[0])):
-            levels.held[0] = levels.hold
-        levels.seen[0] = seen + 1
-        update_means(levels.mean, levels.held, level, min(seen + 1, levels.memory))
-        parts = np.matmul(state.owners * activations, dictionary)
+        levels.seen[0] = seen = levels.seen.item() + 1
+        update_means(levels.mean, levels.held, levels.hold, level, min(seen, levels.memory))
         blend = settings.residual, settings.rest_gain, settings.wiener
-        write_masks(parts, frame, *blend, known_part, masks, t)
+        write_masks(dictionary, activations, state.owners, frame, *blend, known_part, masks, t)
         if learns:
             _add_to_buffer(state.buffer, frame, known_part, activations[len(known) :])
     if costs is not None and totals is not None:

@@ -66,8 +66,8 @@ class State(NamedTuple):
 
     dictionary: Floats
     """The spectra of all the stems, the known ones first: (components, bins)."""
-    owners: Floats
-    """1 where a component belongs to a stem, and otherwise 0: (stems, components)."""
+    owners: NDArray[np.intp]
+    """The stem that each component belongs to, in rising order."""
     start: Floats
     """The activations that each frame's EM starts from."""
     buffer: Buffer
@@ -96,7 +96,7 @@ def new_state(
     rings = (np.zeros((buffer_frames, size), np.float32) for size in (bins, bins, learned))
     return State(
         dictionary,
-        np.eye(len(dictionaries), dtype=np.float32).repeat([*map(len, dictionaries)], axis=1),
+        np.arange(len(dictionaries)).repeat([*map(len, dictionaries)]),
         normalized(np.repeat(np.array([1, rest_start], np.float32), [known, learned])),
         Buffer._make([*rings, np.zeros(1, np.int64)]),
         Levels(
