@@ -2,8 +2,9 @@
 
 A case is looped at 48 kHz in stereo, and streamed in 256-sample blocks. Load is the time to process
 a block over its duration. Each row is a tenth of the run, and its SDR is that of the speech in its
-last loop. Then the load is compared with pyrnnoise's on one channel, and opening an `Effect` is
-timed, as the first run after an install and as a later one.
+last loop. Then, with an example of the noise and with none, a new process streams the case for a
+minute. Its load is compared with that of pyrnnoise on one channel, which takes turns with it each
+second. Last, opening an `Effect` is timed, as the first run after an install and as a later one.
 """
 
 import subprocess
@@ -20,22 +21,18 @@ from benchmarks.shared.audio import read_at
 from benchmarks.shared.command_line import make_parser, run_script
 from benchmarks.shared.scores import stem_scores
 from benchmarks.shared.tables import print_header, print_row
-from benchmarks.shared.timing import keep_bytecode, megabytes, run_command, timed
+from benchmarks.shared.timing import Command, keep_bytecode, megabytes, run_command, timed
 from unbraid._base.types import Floats
 
 RATE, BLOCK = 48_000, 256
+TURN, TURNS = 188 * BLOCK, 60  # About a second each.
 FIRST_RUN = """
 import sys, unbraid
 unbraid.Effect(sys.argv[1], examples={"noise": sys.argv[2]}).prepare(48_000, 2)
 """
 LOAD = """
-import sys, time, numpy as np, unbraid
-effect = unbraid.Effect(sys.argv[1], examples={"noise": sys.argv[2]})
-effect.prepare(48_000, 2)
-audio, start = np.load(sys.argv[3]), time.perf_counter()
-for block in np.split(audio, audio.shape[1] // 256, axis=1):
-    effect(block, 48_000, reset=False)
-print((time.perf_counter() - start) * 48_000 / audio.shape[1])
+import sys, benchmarks.live
+print(*benchmarks.live.load_figures(*sys.argv[1:]))
 """
 
 
@@ -83,15 +80,26 @@ def print_first_runs(preset: str, example: Path) -> None:
         print(f"The first run takes {first:.1f} s, and a later one {seconds(0):.1f} s")
 
 
-def print_load_ratio(preset: str, example: Path, mixture: Floats) -> None:
-    """Print the preset's load in a new process over RNNoise's, as the median of five rounds."""
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(audio := f"{folder}/audio.npy", mixture)
-        command = (sys.executable, "-c", LOAD, preset, example, audio)
-        ratios = [
-            float(subprocess.check_output(command)) / rnnoise_load(mixture[0]) for _ in range(5)
-        ]
-    print(f"The load is {np.median(ratios):.2f} of RNNoise's")
+def load_figures(preset: str, recording: str, example: str = "") -> tuple[float, float, float]:
+    """Return the mean load, its 99.9th percentile, and the mean over RNNoise's."""
+    effect = unbraid.Effect(preset, examples={"noise": example} if example else None)
+    effect.prepare(RATE, 2)
+    audio = read_stereo(Path(recording)).take(range(TURNS * TURN), axis=1, mode="wrap")
+    turns = [(one_loop(effect, part)[1], rnnoise_load(part[0])) for part in np.hsplit(audio, TURNS)]
+    loads, theirs = map(np.array, zip(*turns, strict=True))
+    return loads.mean(), float(np.percentile(loads, 99.9)), loads.mean() / theirs.mean()
+
+
+def print_load_figures(preset: str, recording: Path, example: Path) -> None:
+    """Print `load_figures` from a new process, with the example and without if the preset can."""
+    print_header("Example", "Mean load", "99.9th percentile", "Mean over RNNoise's")
+    for name, given in (("with", [example]), ("without", [])):
+        command: Command = (sys.executable, "-c", LOAD, preset, recording, *given)
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        if done.returncode:
+            print_row(name, done.stderr.strip().splitlines()[-1], "", "")
+        else:
+            print_row(name, *(f"{float(figure):.3f}" for figure in done.stdout.split()))
 
 
 def sdr(output: Floats, speech: Floats, latency: int) -> float:
@@ -128,7 +136,9 @@ def main(arguments: Sequence[str]) -> None:
         score = sdr(output, speech, effect.latency(RATE))
         print_row(tenth, *load_cells(history[-loops:]), score, f"{megabytes('VmRSS'):.0f}")
     print_row("all", *load_cells(history), "", "")
-    print_load_ratio(options.preset, example, mixture)
+    print()
+    print_load_figures(options.preset, options.case / "mixture.wav", example)
+    print()
     print_first_runs(options.preset, example)
 
 

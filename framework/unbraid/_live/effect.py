@@ -24,13 +24,14 @@ from unbraid._graph.linking import ALL, LINKS, Groups, as_link, checked_link, fi
 from unbraid._graph.overrides import with_link
 from unbraid._graph.presets import PresetLike
 from unbraid._graph.streaming import can_stream, check_streams
-from unbraid._live.processor import TRIAL_FORMAT, Processor
+from unbraid._live.processor import Processor
 from unbraid._run.job import Job
 from unbraid._run.separation import Separation
 from unbraid._sources.examples import Examples
 from unbraid._sources.learner import prepare
 from unbraid._vst3.chain import Chain, Member
 from unbraid._vst3.loading import load_temporary
+from unbraid._vst3.slack import TRIAL_FORMAT, Timing, time_chain
 from unbraid.plugin import SourceModel
 
 if TYPE_CHECKING:
@@ -304,3 +305,7 @@ class StreamingEffect(Effect):
     def files(self) -> list[Path]:
         """The files of its preset, examples and models."""
         return self._job.files
+
+    def timing(self) -> Timing:
+        """Time it as an exported plugin would run it."""
+        return time_chain([self._as_member()])

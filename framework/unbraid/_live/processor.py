@@ -17,11 +17,9 @@ from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats, StrPath
 from unbraid._engine.stream import warm_up
 from unbraid._live.near_misses import warn_if_near_miss
-from unbraid._vst3.bundle import SLACK_MS, write_bundle
+from unbraid._vst3.bundle import write_bundle
 from unbraid._vst3.chain import Chain
-
-TRIAL_FORMAT = Format(48_000, 2)
-"""The format in which an export is test-run. An exported plugin has at most two channels."""
+from unbraid._vst3.slack import SLACK_MS, TRIAL_FORMAT, AtLeast, time_chain
 
 _NAME = "The audio"
 _SURELY_SANE = 1e20
@@ -116,20 +114,30 @@ class Processor(ABC):
         """Return how many samples a stream's output lags behind its input, whatever the blocks."""
         return self._latency(_format(sample_rate, 1).sample_rate)
 
-    def export(self, path: StrPath, *, slack_ms: float = SLACK_MS, overwrite: bool = False) -> None:
+    def export(
+        self, path: StrPath, *, slack_ms: float = SLACK_MS, overwrite: bool = False
+    ) -> float:
         """Write this as one VST3 plugin, with the present settings as its defaults.
 
         Args:
             path: Where to write the bundle. It must end in `.vst3`.
-            slack_ms: Extra latency for live use. With buffers no longer than this, the DAW's audio
-                thread never waits for the plugin.
+            slack_ms: Extra latency for live use, in which the plugin does its work. If it is left
+                out, the export times that work on this computer, and takes more than 24 ms if
+                buffers of up to 1024 samples need more.
             overwrite: Whether to replace an earlier export.
+
+        Returns:
+            The slack in ms.
         """
         with tempfile.TemporaryDirectory() as scratch:
             chain = self._chain(Path(scratch))
-            for member in chain:
-                warm_up(member.prepared, TRIAL_FORMAT)  # Compile now, or the DAW would wait for it.
+            if isinstance(slack_ms, AtLeast):
+                slack_ms = time_chain(chain).chosen_ms(slack_ms)
+            else:
+                for member in chain:
+                    warm_up(member.prepared, TRIAL_FORMAT)  # Or the DAW would wait for compiling.
             write_bundle(Path(path), chain, slack_ms, overwrite=overwrite)
+        return slack_ms
 
     @abstractmethod
     def _chain(self, scratch: Path) -> Chain:

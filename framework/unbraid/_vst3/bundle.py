@@ -20,16 +20,10 @@ from unbraid._vst3.compiler import bridge_library
 from unbraid._vst3.contents import RESOURCES, write_contents
 from unbraid._vst3.manifest import MANIFEST, write_manifest
 from unbraid._vst3.parameters import list_parameters
+from unbraid._vst3.slack import MAX_SLACK_MS
 from unbraid._vst3.systems import this_system
 from unbraid._vst3.tail import tail_seconds
 
-SLACK_MS = 24.0
-"""The default slack: latency that is added so that the worker can run beside the host's callback.
-
-A host's block of 1024 samples at 44.1 kHz fits in it. See bridge/engine.h.
-"""
-
-_MAX_SLACK_MS = 1000
 _NAMESPACE = uuid.UUID("6f1d0c52-8a0b-4c5e-9d57-3b7e1a24c9f0")
 
 
@@ -39,7 +33,7 @@ def write_bundle(target: Path, chain: Chain, slack_ms: float, *, overwrite: bool
     Args:
         target: The bundle's path, which ends in `.vst3`. Hosts show its name.
         chain: The graphs, with their models. Their controls give the parameters' defaults.
-        slack_ms: Latency to add to the chain's own. See `SLACK_MS`.
+        slack_ms: Latency to add to the chain's own. See `slack.py`.
         overwrite: Whether to replace an earlier export.
     """
     check_target(target, overwrite=overwrite)
@@ -72,8 +66,8 @@ def check_target(target: Path, *, overwrite: bool) -> None:
 
 
 def _check_settings(target: Path, chain: Chain, slack_ms: float) -> None:
-    if not 0 <= slack_ms <= _MAX_SLACK_MS:
-        raise UnbraidError(f"The slack cannot be {slack_ms} ms; give 0 to {_MAX_SLACK_MS}.")
+    if not 0 <= slack_ms <= MAX_SLACK_MS:
+        raise UnbraidError(f"The slack cannot be {slack_ms} ms; give 0 to {MAX_SLACK_MS}.")
     for node in (node for member in chain for node in member.prepared.plan.graph.effects):
         if node.effect.file and node.effect.file.path.resolve() == target.resolve():
             raise UnbraidError(f"{target} would load itself, in {node.name!r}; write elsewhere.")

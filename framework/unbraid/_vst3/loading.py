@@ -15,8 +15,9 @@ from typing import TYPE_CHECKING
 
 from unbraid._base.errors import UnbraidError
 from unbraid._base.files import file_name
-from unbraid._vst3.bundle import SLACK_MS, write_bundle
+from unbraid._vst3.bundle import write_bundle
 from unbraid._vst3.chain import Member
+from unbraid._vst3.slack import SLACK_MS
 from unbraid._vst3.systems import this_system
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from unbraid._apps.cli import console, help_layout, options
 from unbraid._base.errors import UnbraidError
 from unbraid._graph.presets import find_preset
 from unbraid._graph.registry import Registry
-from unbraid._vst3.bundle import SLACK_MS, check_target
+from unbraid._vst3.bundle import check_target
 from unbraid._vst3.manifest import MANIFEST
 from unbraid._vst3.systems import this_system
 
@@ -42,14 +42,15 @@ def export(
     settings: options.Settings = None,
     link: options.Link = None,
     slack_ms: Annotated[
-        float,
+        float | None,
         typer.Option(
             metavar="MS",
-            help="Latency added to the preset's own, to give the separation time to run. For "
-            "live use, make it at least as long as your DAW's buffer.",
+            help="Latency added to the preset's own, to give the separation time to run. By "
+            "default 24, or more if the preset needs it on this computer. The export tells how "
+            "little your DAW's buffer needs.",
             rich_help_panel=help_layout.SETTINGS,
         ),
-    ] = SLACK_MS,
+    ] = None,
     seed: options.Seed = None,
     allow_vst3: options.AllowVst3 = False,
     overwrite: options.Overwrite = False,
@@ -68,9 +69,13 @@ def export(
         effect = options.make_effect(
             preset, example, model, stem, gain, strength, changes, seed, allow_vst3
         )
+        progress("Timing", None)
+        timing = effect.timing()
+        slack_ms = timing.chosen_ms() if slack_ms is None else slack_ms
         progress("Building", None)
         effect.export(output, slack_ms=slack_ms, overwrite=overwrite)
     console.say(str(output))
+    console.tell(timing.explained(slack_ms))
     if install:
         console.tell(
             f"Have your DAW scan for plugins, and put {output.stem} on a track. If it is not "
