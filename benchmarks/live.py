@@ -2,17 +2,20 @@
 
 A case is looped at 48 kHz in stereo, and streamed in 256-sample blocks. Load is the time to process
 a block over its duration. Each row is a tenth of the run, and its SDR is that of the speech in its
-last loop. Then, with an example of the noise and with none, a new process streams the case for a
+last loop. Then, with the case's examples and with none, a new process streams the case for a
 minute. Its load is compared with that of pyrnnoise on one channel, which takes turns with it each
 second. Last, opening an `Effect` is timed, as the first run after an install and as a later one.
 """
 
-import subprocess
+import itertools
+import multiprocessing
 import sys
 import tempfile
 import time
 from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -21,18 +24,17 @@ from benchmarks.shared.audio import read_at
 from benchmarks.shared.command_line import make_parser, run_script
 from benchmarks.shared.scores import stem_scores
 from benchmarks.shared.tables import print_header, print_row
-from benchmarks.shared.timing import Command, keep_bytecode, megabytes, run_command, timed
+from benchmarks.shared.timing import keep_bytecode, megabytes, run_command, timed
 from unbraid._base.types import Floats
+
+Examples: TypeAlias = dict[str, Path]
 
 RATE, BLOCK = 48_000, 256
 TURN, TURNS = 188 * BLOCK, 60  # About a second each.
 FIRST_RUN = """
 import sys, unbraid
-unbraid.Effect(sys.argv[1], examples={"noise": sys.argv[2]}).prepare(48_000, 2)
-"""
-LOAD = """
-import sys, benchmarks.live
-print(*benchmarks.live.load_figures(*sys.argv[1:]))
+examples = dict(zip(sys.argv[2::2], sys.argv[3::2]))
+unbraid.Effect(sys.argv[1], examples=examples).prepare(48_000, 2)
 """
 
 
@@ -66,13 +68,13 @@ def rnnoise_load(channel: Floats) -> float:
     return seconds * RATE / frames.size
 
 
-def print_first_runs(preset: str, example: Path) -> None:
+def print_first_runs(preset: str, examples: Examples) -> None:
     """Time opening an effect in a new process, with nothing compiled yet, and then again."""
     with tempfile.TemporaryDirectory() as folder:
         keep_bytecode(folder)
 
         def seconds(cache: int) -> float:
-            command = (sys.executable, "-c", FIRST_RUN, preset, example)
+            command = (sys.executable, "-c", FIRST_RUN, preset, *itertools.chain(*examples.items()))
             return run_command(command, NUMBA_CACHE_DIR=f"{folder}/{cache}").seconds
 
         seconds(0)  # This writes the bytecode, and fills the cache that the later run uses.
@@ -80,26 +82,37 @@ def print_first_runs(preset: str, example: Path) -> None:
         print(f"The first run takes {first:.1f} s, and a later one {seconds(0):.1f} s")
 
 
-def load_figures(preset: str, recording: str, example: str = "") -> tuple[float, float, float]:
+def usable_examples(preset: str, case: Path) -> list[Examples]:
+    """List which of these the preset takes: the case's examples, and none."""
+    usable, errors = [], []
+    for examples in ({path.stem: path for path in sorted(case.glob("examples/*.wav"))}, {}):
+        try:
+            unbraid.Effect(preset, examples=examples)
+            usable.append(examples)
+        except unbraid.UnbraidError as error:
+            errors.append(error)
+    if not usable:
+        raise errors[0]
+    return usable
+
+
+def load_figures(preset: str, mixture: Floats, examples: Examples) -> list[float]:
     """Return the mean load, its 99.9th percentile, and the mean over RNNoise's."""
-    effect = unbraid.Effect(preset, examples={"noise": example} if example else None)
+    effect = unbraid.Effect(preset, examples=examples)
     effect.prepare(RATE, 2)
-    audio = read_stereo(Path(recording)).take(range(TURNS * TURN), axis=1, mode="wrap")
+    audio = mixture.take(range(TURNS * TURN), axis=1, mode="wrap")
     turns = [(one_loop(effect, part)[1], rnnoise_load(part[0])) for part in np.hsplit(audio, TURNS)]
     loads, theirs = map(np.array, zip(*turns, strict=True))
-    return loads.mean(), float(np.percentile(loads, 99.9)), loads.mean() / theirs.mean()
+    return [loads.mean(), float(np.percentile(loads, 99.9)), loads.mean() / theirs.mean()]
 
 
-def print_load_figures(preset: str, recording: Path, example: Path) -> None:
-    """Print `load_figures` from a new process, with the example and without if the preset can."""
-    print_header("Example", "Mean load", "99.9th percentile", "Mean over RNNoise's")
-    for name, given in (("with", [example]), ("without", [])):
-        command: Command = (sys.executable, "-c", LOAD, preset, recording, *given)
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
-        if done.returncode:
-            print_row(name, done.stderr.strip().splitlines()[-1], "", "")
-        else:
-            print_row(name, *(f"{float(figure):.3f}" for figure in done.stdout.split()))
+def print_load_figures(preset: str, mixture: Floats, choices: Sequence[Examples]) -> None:
+    """Print `load_figures` for each choice of examples, from a new process."""
+    print_header("Examples", "Mean load", "99.9th percentile", "Mean over RNNoise's")
+    for examples in choices:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            figures = process.submit(load_figures, preset, mixture, examples).result()
+        print_row(", ".join(examples) or "none", *(f"{figure:.3f}" for figure in figures))
 
 
 def sdr(output: Floats, speech: Floats, latency: int) -> float:
@@ -123,8 +136,9 @@ def main(arguments: Sequence[str]) -> None:
     options = parser.parse_args(arguments)
     mixture = read_stereo(options.case / "mixture.wav")
     speech = read_stereo(options.case / "references/speech.wav")
-    example = options.case / "examples/noise.wav"
-    effect = unbraid.Effect(options.preset, examples={"noise": (read_stereo(example), RATE)})
+    choices = usable_examples(options.preset, options.case)
+    examples = {source: (read_stereo(path), RATE) for source, path in choices[0].items()}
+    effect = unbraid.Effect(options.preset, examples=examples)
     effect.prepare(RATE, 2)
     loops = max(1, round(options.minutes * 60 * RATE / mixture.shape[1] / 10))
     print_header("Tenth", "Mean load", "99.9th percentile", "Most", "SDR dB", "Resident MB")
@@ -137,9 +151,9 @@ def main(arguments: Sequence[str]) -> None:
         print_row(tenth, *load_cells(history[-loops:]), score, f"{megabytes('VmRSS'):.0f}")
     print_row("all", *load_cells(history), "", "")
     print()
-    print_load_figures(options.preset, options.case / "mixture.wav", example)
+    print_load_figures(options.preset, mixture, choices)
     print()
-    print_first_runs(options.preset, example)
+    print_first_runs(options.preset, choices[0])
 
 
 if __name__ == "__main__":

@@ -117,7 +117,7 @@ def update_means(
 
 
 @compiled
-def write_masks(
+def write_masks(  # noqa: C901
     dictionary: Floats,
     activations: Floats,
     owners: NDArray[np.intp],

@@ -68,8 +68,8 @@ class Timing(NamedTuple):
         """Say how far a slack suffices, and why."""
         if self.load >= 1:
             return (
-                f"The slack is {slack_ms:g} ms, but none would suffice: on this computer the plugin "
-                f"takes {self.load:.1f} times as long as the audio lasts. Use it only in renders."
+                f"The slack is {slack_ms:g} ms, but none would suffice: on this computer the "
+                f"plugin takes {self.load:.1f} times as long as the audio. Use it only in renders."
             )
         served = [size for size in _BUFFERS if self.slack_ms(size) <= slack_ms]
         verdict = f"enough for buffers of up to {served[-1]} samples" if served else "too little"
