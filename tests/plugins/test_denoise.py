@@ -190,7 +190,9 @@ def test_the_features_are_as_defined(live):
 @pytest.mark.parametrize("changing", [False, True])
 def test_the_fast_code_gives_the_networks_gains(live, changing):
     tracker, example, batches = tracked(live, changing)
-    masker = StreamMasker(BANDS, tracker, example, 0) if live else None
+    streamed = StreamMasker(
+        BANDS, OnlineTracker(GRID, BANDS, example, changing=changing), 0, has_example=True
+    )
     for runs in batches:
         context, features = runs.context, features_of(tracker, runs)
         network = load_network(tracker.networks(context)[0])
@@ -202,7 +204,9 @@ def test_the_fast_code_gives_the_networks_gains(live, changing):
             (limited,) = context.limits.apply(slow, runs.power)
             if context.following:
                 (limited,) = context.following.apply(limited, runs.power, runs.share)
-            np.testing.assert_allclose(masker.gains(runs), limited, atol=1e-5)
+            spectra = np.sqrt(runs.power * BANDS.widths).astype(np.complex64)
+            frames = Frames(spectra, 0, np.empty((1, 0), np.float32), runs.share)
+            np.testing.assert_allclose(streamed.process(frames), [1 - limited, limited], atol=1e-5)
 
 
 @pytest.mark.parametrize("rate", [8000, RATE, 48_000])

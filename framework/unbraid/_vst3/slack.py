@@ -31,8 +31,7 @@ MAX_SLACK_MS = 1000
 TRIAL_FORMAT = Format(48_000, 2)
 """The format in which an export is test-run. An exported plugin has at most two channels."""
 
-_BUFFERS = (128, 256, 512, 1024)  # The sizes that hosts commonly use.
-_SLOWEST_RATE = 44_100  # At which such a buffer lasts longest.
+_BUFFERS, _RATES = (128, 256, 512, 1024), (44_100, 48_000)  # Those that hosts commonly use.
 _SAMPLES, _PASSES = 2**16, 3
 _MARGIN = 2  # The worker may run this many times as slowly beside a DAW as it does here.
 _WAKING_SECONDS = 0.002  # An allowance for the system to run a worker that is ready.
@@ -54,10 +53,10 @@ class Timing(NamedTuple):
         """Return the slack that suffices for buffers of up to this many samples."""
         needs = []
         for size in (size for size in _BUFFERS if size <= longest_buffer):
-            duration = size / _SLOWEST_RATE
             worst = _MARGIN * self._longest_lag(size) + _WAKING_SECONDS
-            buffers = max(1, math.ceil(worst / duration - _WAITING_SHARE))
-            needs.append(math.ceil(1000 * buffers * duration))
+            for duration in (size / rate for rate in _RATES):
+                buffers = max(1, math.ceil(worst / duration - _WAITING_SHARE))
+                needs.append(math.ceil(1000 * buffers * duration))
         return max(needs)
 
     def chosen_ms(self, least: float = SLACK_MS) -> float:

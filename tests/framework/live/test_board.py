@@ -5,6 +5,7 @@ from pedalboard import Chorus, Compressor, Gain, HighpassFilter, Pedalboard, Rev
 
 from tests.support import RATE, beeps, hiss, in_blocks
 from unbraid import Board, Effect, UnbraidError, UnbraidWarning
+from unbraid._engine.pipeline import Pipeline
 
 AUDIO = beeps(1) + hiss(1, channels=2)
 SIZES = [1, 2, 3, 700, 2, 64, 3000]
@@ -135,3 +136,27 @@ def test_what_a_board_refuses():
     assert shifting(AUDIO, RATE).shape == AUDIO.shape
     with pytest.raises(UnbraidError, match="PitchShift"):
         shifting(AUDIO, RATE, reset=False)
+
+
+@pytest.mark.parametrize("kind", [Board, pedalboard.Chain, pedalboard.Mix])
+def test_an_edit_deep_inside_a_board_is_heard_at_the_next_block(kind):
+    inner, block = kind([Gain(0)]), np.full((2, 100), 0.5, np.float32)
+    board = Board([Board([inner])])
+    assert board(block, RATE, reset=False)[0, -1] == 0.5
+    inner[0] = pedalboard.Invert()
+    assert board(block, RATE, reset=False)[0, -1] == -0.5
+
+
+def test_blocks_that_complete_no_frame_do_not_reach_the_pipeline(monkeypatch):
+    board, pushed, push = Board([Gain(-3), effect := denoiser()]), [], Pipeline.push
+
+    def counted(self, audio, *, last=False):
+        pushed.append(audio.shape[1])
+        return push(self, audio, last=last)
+
+    board(AUDIO[:, :2048], RATE, reset=False)  # For its first 0.1 s, a stream works on every block.
+    monkeypatch.setattr(Pipeline, "push", counted)
+    for start in range(2048, 3072, 16):
+        effect.gains_db["noise"] = -start / 100
+        assert board(AUDIO[:, start : start + 16], RATE, reset=False).shape == (2, 16)
+    assert pushed == 4 * [256]  # The hop.
