@@ -7,7 +7,6 @@ minute. Its load is compared with that of pyrnnoise on one channel, which takes 
 second. Last, opening an `Effect` is timed, as the first run after an install and as a later one.
 """
 
-import itertools
 import multiprocessing
 import sys
 import tempfile
@@ -74,7 +73,8 @@ def print_first_runs(preset: str, examples: Examples) -> None:
         keep_bytecode(folder)
 
         def seconds(cache: int) -> float:
-            command = (sys.executable, "-c", FIRST_RUN, preset, *itertools.chain(*examples.items()))
+            pairs = (str(word) for pair in examples.items() for word in pair)
+            command = (sys.executable, "-c", FIRST_RUN, preset, *pairs)
             return run_command(command, NUMBA_CACHE_DIR=f"{folder}/{cache}").seconds
 
         seconds(0)  # This writes the bytecode, and fills the cache that the later run uses.

@@ -63,7 +63,8 @@ class StreamMasker(Masker):
             ratios, wide, neighbours, BOUNDS, REACHES, self._regions, self._weights, features
         )
         first = self._network.first.dot(features)
-        return self._network.second.dot(np.maximum(first, self._first_least, out=first))
+        second: Floats = self._network.second.dot(np.maximum(first, self._first_least, out=first))
+        return second
 
     def _track(self) -> None:
         """Give the tracker the frames that it lacks, and take the newest one's context."""

@@ -255,7 +255,8 @@ def _flattened(member: Member, seen: dict[int, Member]) -> Iterator[Leaf]:
 def _containers(member: Any) -> Iterator[tuple[Any, list[Any]]]:
     """Yield each list of members at or within `member`, with a copy of it as it is now."""
     if isinstance(member, Board) or _is_plugin(member, "Chain") or _is_mix(member):
-        yield member._members if isinstance(member, Board) else member, (held := list(member))
+        held: Any = member._members if isinstance(member, Board) else member
+        yield held, list(held)
         for inner in held:
             yield from _containers(inner)
 

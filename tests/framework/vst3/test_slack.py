@@ -83,7 +83,7 @@ def test_an_export_raises_only_the_default_slack(each_run_takes, seconds, given,
     ("option", "expected", "verdict"),
     [
         ("", 47, "enough for buffers of up to 1024 samples"),
-        ("--slack-ms 30", 30, "enough for buffers of up to 512 samples"),
+        ("--slack-ms 30", 30, "enough for buffers of up to 256 samples"),
         ("--slack-ms 5", 5, "too little"),
     ],
 )

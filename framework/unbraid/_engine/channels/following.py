@@ -78,7 +78,7 @@ class Follower:
 
     def _decide(self) -> None:
         count = self._count
-        recent = Snapshots(*(values[-_MEMORY:] for values in joined(self._snapshots)))
+        recent = Snapshots._make(values[-_MEMORY:] for values in joined(self._snapshots))
         before = self.latest.groups if count > _UNSURE_SNAPSHOTS else None
         groups = group_channels(recent, self._format, before)
         self._change(self._position - len(self._unmeasured), groups)
