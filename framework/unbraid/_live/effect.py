@@ -24,13 +24,14 @@ from unbraid._graph.linking import ALL, LINKS, Groups, as_link, checked_link, fi
 from unbraid._graph.overrides import with_link
 from unbraid._graph.presets import PresetLike
 from unbraid._graph.streaming import can_stream, check_streams
-from unbraid._live.processor import TRIAL_FORMAT, Processor
+from unbraid._live.processor import Processor
 from unbraid._run.job import Job
 from unbraid._run.separation import Separation
 from unbraid._sources.examples import Examples
 from unbraid._sources.learner import prepare
 from unbraid._vst3.chain import Chain, Member
 from unbraid._vst3.loading import load_temporary
+from unbraid._vst3.slack import TRIAL_FORMAT, Timing, time_chain
 from unbraid.plugin import SourceModel
 
 if TYPE_CHECKING:
@@ -154,13 +155,13 @@ class Effect(Processor):
 
         With `link="auto"`, this tells what was chosen. It is None before there is any audio.
         """
-        groups = self._stream.pipeline.grouping.groups if self._stream else self._groups
+        groups = self._stream.grouping.groups if self._stream else self._groups
         return as_link(groups) if groups else None
 
     @property
     def learning(self) -> bool:
         """Whether a source is being learned from the stream."""
-        return self._relearn_asked or (self._stream is not None and self._stream.pipeline.learning)
+        return self._relearn_asked or (self._stream is not None and self._stream.learning)
 
     def relearn(self) -> None:
         """Learn the noise from the next few seconds of audio, using the present model meanwhile."""
@@ -249,7 +250,7 @@ class Effect(Processor):
     def _close(self) -> None:
         super()._close()
         if self._stream:
-            self._groups = self._stream.pipeline.grouping.groups
+            self._groups = self._stream.grouping.groups
         self._stream = None
 
     def _check_streams(self) -> None:
@@ -304,3 +305,7 @@ class StreamingEffect(Effect):
     def files(self) -> list[Path]:
         """The files of its preset, examples and models."""
         return self._job.files
+
+    def timing(self) -> Timing:
+        """Time it as an exported plugin would run it."""
+        return time_chain([self._as_member()])

@@ -17,14 +17,13 @@ from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats, StrPath
 from unbraid._engine.stream import warm_up
 from unbraid._live.near_misses import warn_if_near_miss
-from unbraid._vst3.bundle import SLACK_MS, write_bundle
+from unbraid._vst3.bundle import write_bundle
 from unbraid._vst3.chain import Chain
-
-TRIAL_FORMAT = Format(48_000, 2)
-"""The format in which an export is test-run. An exported plugin has at most two channels."""
+from unbraid._vst3.slack import SLACK_MS, TRIAL_FORMAT, AtLeast, time_chain
 
 _NAME = "The audio"
 _SURELY_SANE = 1e20
+_PLANAR, _INTERLEAVED, _FLAT = Layout(), Layout(interleaved=True), Layout(flat=True)
 
 
 class Processor(ABC):
@@ -71,20 +70,23 @@ class Processor(ABC):
             UnbraidError: For NaN or infinity, or a rate or channel count that differs from the open
                 stream's. The stream is then as it was before the call.
         """
-        block, layout = self._read(audio, None if reset else self._format)
+        format = self._format
+        block, layout = self._read(audio, None if reset else format)
+        # Copied, since stages keep what they are given and callers fill one buffer again and again.
+        if is_short := not reset and block.shape[1] <= BLOCK:
+            block = block.copy()
         if not np.vdot(block, block) < _SURELY_SANE:  # A quicker test, for a stream's many blocks.
             check_samples(block, _NAME)
-        format = self._format
-        if format is None or (format.sample_rate, format.channels) != (sample_rate, len(block)):
+        if format is None or format.sample_rate != sample_rate or format.channels != len(block):
             format = _format(sample_rate, len(block))
         if reset:
             self._close()
             return layout.restore(self._process_whole(block, format))
         self._start(format)
-        self._layout = layout
-        # Copied, since stages keep what they are given and callers fill one buffer again and again.
-        if block.shape[1] <= BLOCK:
-            return layout.restore(self._push(block.copy(), format, last=False))
+        if layout is not self._layout:
+            self._layout = layout
+        if is_short:
+            return layout.restore(self._push(block, format, last=False))
         parts = [self._push(part.copy(), format, last=False) for part in regroup([block], BLOCK)]
         return layout.restore(np.concatenate(parts, axis=1))
 
@@ -112,20 +114,30 @@ class Processor(ABC):
         """Return how many samples a stream's output lags behind its input, whatever the blocks."""
         return self._latency(_format(sample_rate, 1).sample_rate)
 
-    def export(self, path: StrPath, *, slack_ms: float = SLACK_MS, overwrite: bool = False) -> None:
+    def export(
+        self, path: StrPath, *, slack_ms: float = SLACK_MS, overwrite: bool = False
+    ) -> float:
         """Write this as one VST3 plugin, with the present settings as its defaults.
 
         Args:
             path: Where to write the bundle. It must end in `.vst3`.
-            slack_ms: Extra latency for live use. With buffers no longer than this, the DAW's audio
-                thread never waits for the plugin.
+            slack_ms: Extra latency for live use, in which the plugin does its work. If it is left
+                out, the export times that work on this computer, and takes more than 24 ms if
+                buffers of up to 1024 samples need more.
             overwrite: Whether to replace an earlier export.
+
+        Returns:
+            The slack in ms.
         """
         with tempfile.TemporaryDirectory() as scratch:
             chain = self._chain(Path(scratch))
-            for member in chain:
-                warm_up(member.prepared, TRIAL_FORMAT)  # Compile now, or the DAW would wait for it.
+            if isinstance(slack_ms, AtLeast):
+                slack_ms = time_chain(chain).chosen_ms(slack_ms)
+            else:
+                for member in chain:
+                    warm_up(member.prepared, TRIAL_FORMAT)  # Or the DAW would wait for compiling.
             write_bundle(Path(path), chain, slack_ms, overwrite=overwrite)
+        return slack_ms
 
     @abstractmethod
     def _chain(self, scratch: Path) -> Chain:
@@ -155,9 +167,12 @@ class Processor(ABC):
         self._format = None
 
     def _start(self, format: Format) -> None:
-        self._check_unchanged(format)
-        self._open(format)
-        self._format = format
+        if format is self._format:
+            self._open(format)
+        else:
+            self._check_unchanged(format)
+            self._open(format)
+            self._format = format
 
     def _check_can_copy(self) -> None:
         if self._format is not None:
@@ -178,14 +193,16 @@ class Processor(ABC):
 
         In a stream the channel count is known, so even a block of one sample is unambiguous.
         """
-        if stream and isinstance(array, np.ndarray) and array.ndim == 2:
-            rows, columns = array.shape
-            if stream.channels in (rows, columns):
+        if stream and isinstance(array, np.ndarray):
+            shape = array.shape
+            if len(shape) == 1:
+                return to_floats(array[None], _NAME), _FLAT
+            if len(shape) == 2 and stream.channels in shape:
                 # A square block could be either, so it is taken to be as the last one was.
-                is_square = rows == columns
-                interleaved = self._layout.interleaved if is_square else columns == stream.channels
-                audio = to_floats(array.T if interleaved else array, _NAME)
-                return audio, Layout(interleaved=interleaved)
+                is_square = shape[0] == shape[1]
+                if self._layout.interleaved if is_square else shape[1] == stream.channels:
+                    return to_floats(array.T, _NAME), _INTERLEAVED
+                return to_floats(array, _NAME), _PLANAR
         audio = to_audio(array, _NAME)
         return audio, Layout.of(array, audio)
 
