@@ -93,7 +93,8 @@ def spans(recording: Recording) -> Iterator[tuple[float, Floats]]:
         length = size if number < count - 1 else recording.length - number * size
         while len(queue) < length:
             queue.put(next(blocks))
-        span = np.ascontiguousarray(queue.take(length)).view()  # A file's channels alternate.
+        # A file's channels are interleaved, which would slow down every scan.
+        span = np.ascontiguousarray(queue.take(length)).view()
         span.flags.writeable = False
         yield float(number * Query.SPAN_SECONDS), span
 

@@ -204,6 +204,7 @@ class Mixdown:
         def level(track: Track, progress: Progress) -> list[str]:
             own, others = (during(track.audio, w) for w in (is_turn[track], ~is_turn[track]))
             with self._running(jobs[track], own, progress) as (kept, notes):
+                # `kept` comes first, so that it is read to its end, where the notes are made.
                 parts = zip_blocks([dataclasses.replace(own, blocks=lambda: kept), others])
                 track.audio = self._stored((a + b for a, b in parts), own.format, track.name)
             return notes
