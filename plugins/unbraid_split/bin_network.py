@@ -90,19 +90,17 @@ class BinNetwork:
             mixtures = mixer.draw(_MIXTURES_AT_ONCE, range(_FRAMES), rng, slice(None))
             drawn.append(self._draw_points(mixtures, rng))
         order = np.argsort(np.concatenate([keys for keys, _ in drawn]))
-        table = np.hstack([columns for _, columns in drawn])
+        table = np.concatenate([rows for _, rows in drawn])
         del drawn
         sources = len(self._dictionaries)
-        features = table[1 + sources :].T
+        features = table[:, 1 + sources :]
         scaling = Scaling(features.mean(axis=0), 1 / (features[::16].std(axis=0) + 1e-2))
         scaling.apply(features)
-        table[0] /= table[0].mean() + np.float32(1e-30)
-        for row in table:  # Once the points are shuffled, a batch is a slice.
-            row[:] = row.take(order)
+        table[:, 0] /= table[:, 0].mean() + np.float32(1e-30)
         network = Perceptron.random([features.shape[1], *_HIDDEN_UNITS, sources - 1], rng)
 
         def gradient() -> list[Floats]:
-            batch = table[:, rng.integers(len(order) - _BATCH) :][:, :_BATCH]
+            batch = table.take(order[rng.integers(len(order) - _BATCH) :][:_BATCH], axis=0).T
             layers = network.activations(batch[1 + sources :])
             masks = softmax(scores_of(layers[-1]))
             slopes = (masks - batch[1 : 1 + sources]) * batch[0]
@@ -121,7 +119,7 @@ class BinNetwork:
         """Draw the points where sources compete most often, by Duffield's priority sampling.
 
         Returns:
-            A random key for each point, and its column: its weight, ideal masks and features.
+            A random key for each point, and its row: its weight, ideal masks and features.
         """
         power, count = mixtures.power, len(mixtures.power)
         others = mixtures.parts.sum(axis=0) - mixtures.parts.max(axis=0)
@@ -136,7 +134,7 @@ class BinNetwork:
         ideal = mixtures.ideal.reshape(len(mixtures.ideal), -1)[:, points].clip(-3, 4)
         levels = level_features(mixtures.shares).repeat(_FRAMES, axis=0)
         features = self._features(self._planes(power), levels, points)
-        return keys[points], np.vstack([weights, ideal, features])
+        return keys[points], np.vstack([weights, ideal, features]).T.copy()
 
     def _planes(self, power: Floats) -> tuple[Floats, Floats, Floats]:
         """Compute what the features are read from, given (mixtures, frames, bands).
