@@ -1,6 +1,7 @@
 """Running inner loops: compiling them with numba, and limiting BLAS to one thread."""
 
 import functools
+import itertools
 import threading
 from collections.abc import Callable
 from contextlib import ContextDecorator
@@ -9,6 +10,7 @@ from typing import Any, TypeVar, cast
 from threadpoolctl import ThreadpoolController
 
 F = TypeVar("F", bound=Callable[..., Any])
+_Setter = Callable[[int], object]
 
 
 def compiled(function: F) -> F:
@@ -51,39 +53,49 @@ class _ThreadLimit(ContextDecorator):
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._usual: list[tuple[Any, int]] = []  # The pools that were changed, and their sizes.
+        self._usual: list[tuple[_Setter, int]] = []  # The pools that were changed, and their sizes.
 
     @functools.cached_property
-    def _pools(self) -> list[Any]:
+    def _pools(self) -> list[tuple[Callable[[], int], _Setter]]:
         """The BLAS thread pools, to set directly: threadpoolctl's `limit` is too slow per frame."""
-        return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+        return list(map(_accessors, ThreadpoolController().select(user_api="blas").lib_controllers))
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                usual = ((pool, pool.num_threads) for pool in self._pools)
-                self._usual = [(pool, threads) for pool, threads in usual if threads != 1]
-                for pool, _ in self._usual:
-                    _set_threads(pool, 1)
+                self._usual = []
+                for get_threads, set_threads in self._pools:
+                    if (threads := get_threads()) != 1:
+                        self._usual.append((set_threads, threads))
+                        set_threads(1)
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                for pool, threads in self._usual:
-                    _set_threads(pool, threads)
+                for set_threads, threads in self._usual:
+                    set_threads(threads)
 
 
-def _set_threads(pool: Any, threads: int) -> None:
-    """Set a pool's size, in a way that lets any Python thread change it later.
+def _accessors(pool: Any) -> tuple[Callable[[], int], _Setter]:
+    """Return functions that get and set a pool's size, from any Python thread.
 
-    threadpoolctl 3.8 gives OpenBLAS to the first thread that sets it, and silently ignores all the
-    others until that one lets go. Here the lock in `_ThreadLimit` keeps the threads in order.
+    For OpenBLAS with its own threads, they are its C functions. threadpoolctl's wrappers take a
+    twentieth of a live frame, and in 3.8 they ignore all threads but the first that sets the pool.
     """
-    pool.set_num_threads(threads)
-    if hasattr(pool, "clear_controlling_thread"):
-        pool.clear_controlling_thread()
+    if pool.internal_api == "openblas" and pool.threading_layer == "pthreads":
+        for prefix, suffix in itertools.product(("", "scipy_"), ("", "64_", "_64")):
+            name = f"{prefix}openblas_{{}}_num_threads{suffix}".format
+            if hasattr(pool.dynlib, name("get")):
+                return getattr(pool.dynlib, name("get")), getattr(pool.dynlib, name("set"))
+
+    def set_threads(threads: int) -> None:
+        pool.set_num_threads(threads)
+        if hasattr(pool, "clear_controlling_thread"):
+            pool.clear_controlling_thread()
+
+    return pool.get_num_threads, set_threads
 
 
 _ONE_THREAD = _ThreadLimit()

@@ -40,7 +40,8 @@ class SnapshotMeter:
     def __init__(self, format: Format) -> None:
         self.size = round(SECONDS * format.sample_rate)
         self._padded = -(-self.size // _FFT_STEP) * _FFT_STEP
-        self._window = np.hanning(self.size + 2)[1:-1].astype(np.float32)
+        # numpy's FFT stays in single precision only if it divides by the size. This cancels that.
+        self._window = (self._padded * np.hanning(self.size + 2)[1:-1]).astype(np.float32)
         hertz = np.fft.rfftfreq(self._padded, 1 / format.sample_rate)
         # A sliver of an octave would have too few bins for a steady level.
         edges = np.searchsorted(hertz, [e for e in _BAND_EDGES_HZ if e <= format.sample_rate / 2])
@@ -52,7 +53,7 @@ class SnapshotMeter:
 
     def measure(self, audio: Floats) -> Snapshots:
         """Measure stretches, (stretches, channels, size), and leave out any digital silence."""
-        spectra = np.fft.rfft(audio * self._window, self._padded)[..., : self._bins]
+        spectra = np.fft.rfft(audio * self._window, self._padded, norm="forward")[..., : self._bins]
         magnitude = np.abs(spectra)
         power = np.add.reduceat(np.square(magnitude, dtype=np.float64), self._band_starts, axis=2)
         # This is a generalized cross-correlation. It is half whitened, so that neither one strong
