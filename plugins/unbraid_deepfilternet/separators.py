@@ -10,7 +10,7 @@ from unbraid.plugin import Floats, Params, SpanSplitter, Splitter, Task, Wavefor
 from unbraid_deepfilternet.features import RATE
 from unbraid_deepfilternet.network import DELAY, Denoiser, speech_in
 from unbraid_deepfilternet.package import ARCHIVE, require_runtime
-from unbraid_deepfilternet.steady_noise import has_steady_noise
+from unbraid_deepfilternet.steady_noise import removed_steady_noise
 
 P = TypeVar("P", bound=Params)
 
@@ -30,8 +30,8 @@ class DeepFilterNetParams(Params):
     )
     backward_in_steady_noise: bool = Field(
         True,
-        description="Make the backward pass even in spans whose noise is steady and has no strong "
-        "tones, such as hiss or rain. It gains next to nothing there.",
+        description="Make the backward pass even in spans where the first pass removed only steady "
+        "noise with no strong tones, such as hiss or rain. It gains next to nothing there.",
         json_schema_extra={"unused_if": {"backward_share": 0}},
     )
     warm_up_seconds: float = Field(
@@ -89,7 +89,7 @@ class DeepFilterNet(_Network[DeepFilterNetParams]):
         params, warm_up = self.params, round(self.params.warm_up_seconds * RATE)
         speech = speech_in(audio, warm_up)
         if (share := params.backward_share) and (
-            params.backward_in_steady_noise or not has_steady_noise(audio, speech)
+            params.backward_in_steady_noise or not removed_steady_noise(audio, speech)
         ):
             # That pass may begin in the middle of a word, so it counts for less at first.
             shares = share * np.minimum(np.arange(audio.shape[1], 0, -1) / _SETTLING_SAMPLES, 1)

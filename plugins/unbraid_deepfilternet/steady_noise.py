@@ -1,22 +1,28 @@
-"""Telling steady, broadband noise from the kinds that the network can mistake for a voice.
+"""Telling whether the network removed just steady, broadband noise, at which it seldom errs.
 
-A pass backward in time mends some of those mistakes, under hum, music, birds or clatter. Under
-hiss, rain or traffic the two passes agree, so the second earns nothing.
+A pass backward in time mends some of its mistakes: under hum, music, birds or clatter, and on
+distorted speech. Under hiss, rain or traffic the two passes agree, so the second earns nothing.
 """
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from unbraid.plugin import Floats
+
+Doubles = NDArray[np.float64]
 
 _FRAME, _BINS = 4096, slice(6, 646)  # At 48 kHz: 85 ms, and from 70 Hz to 7.5 kHz.
 _FEWEST_PAUSES = 8  # In frames.
 _PEAK_BINS, _BAND_BINS = 15, 16
 _MOST_IN_TONES, _MOST_FLUCTUATION = 0.2, 0.85
+# Removed sound that the noise does not explain counts if it is over both of these shares: of all
+# that is removed, and of the speech.
+_OF_REMOVED, _OF_SPEECH = 0.3, 0.01
 
 
-def has_steady_noise(audio: Floats, speech: Floats) -> bool:
-    """Return whether the pauses hold noise that has no strong tones, and that changes little.
+def removed_steady_noise(audio: Floats, speech: Floats) -> bool:
+    """Return whether little was removed but the pauses' noise, and that is steady and toneless.
 
     The pauses are the quarter of the frames in which the speech has the least share.
 
@@ -24,24 +30,38 @@ def has_steady_noise(audio: Floats, speech: Floats) -> bool:
         audio: A passage at 48 kHz, (channels, samples).
         speech: The network's estimate of the speech in it.
     """
-    frames, spoken = (
-        x[:, : x.shape[1] // _FRAME * _FRAME].reshape(len(x), x.shape[1] // _FRAME, _FRAME)
-        for x in (audio, speech)
-    )
-    total, kept = (np.einsum("cfn,cfn->f", x, x, dtype=np.float64) for x in (frames, spoken))
+    total, kept, removed = map(_energies, (audio, speech, audio - speech))
     heard = np.flatnonzero(total)  # Digital silence says nothing of the noise.
     pauses = heard[np.argsort(kept[heard] / total[heard])[: len(heard) // 4]]
     if len(pauses) < _FEWEST_PAUSES:
         return False
-    spectra = np.fft.rfft(frames[:, pauses] * np.hanning(_FRAME))[..., _BINS]
+    unexplained = np.maximum(removed - 2 * removed[pauses].mean(), 0).sum()
+    if unexplained > max(_OF_REMOVED * removed.sum(), _OF_SPEECH * kept.sum()):
+        return False
+    spectra = np.fft.rfft(_frames(audio)[:, pauses] * np.hanning(_FRAME))[..., _BINS]
     power = np.square(np.abs(spectra)).sum(axis=0) + np.finfo(np.float64).tiny
+    return _share_in_tones(power) < _MOST_IN_TONES and _fluctuation(power) < _MOST_FLUCTUATION
 
+
+def _frames(audio: Floats) -> Floats:
+    count = audio.shape[1] // _FRAME
+    return audio[:, : count * _FRAME].reshape(len(audio), count, _FRAME)
+
+
+def _energies(audio: Floats) -> Doubles:
+    frames = _frames(audio)
+    return np.asarray(np.einsum("cfn,cfn->f", frames, frames, dtype=np.float64))
+
+
+def _share_in_tones(power: Doubles) -> float:
+    """Take (frames, bins), and return the share of the energy in narrow peaks of their mean."""
     mean = power.mean(axis=0)
     around = sliding_window_view(np.pad(mean, _PEAK_BINS // 2, mode="reflect"), _PEAK_BINS)
-    in_tones = np.maximum(mean - 2 * np.median(around, axis=1), 0).sum() / mean.sum()
+    return float(np.maximum(mean - 2 * np.median(around, axis=1), 0).sum() / mean.sum())
 
-    # The log of a band's mean power over its geometric mean is near 0 if that power is constant.
-    bands = power.reshape(len(pauses), -1, _BAND_BINS).mean(axis=2)
+
+def _fluctuation(power: Doubles) -> float:
+    """Return the log of a typical band's mean power over its geometric mean: 0 if it is steady."""
+    bands = power.reshape(len(power), -1, _BAND_BINS).mean(axis=2)
     levels = bands.mean(axis=0)
-    fluctuation = np.average(np.log(levels) - np.log(bands).mean(axis=0), weights=np.sqrt(levels))
-    return bool(in_tones < _MOST_IN_TONES and fluctuation < _MOST_FLUCTUATION)
+    return float(np.average(np.log(levels) - np.log(bands).mean(axis=0), weights=np.sqrt(levels)))

@@ -18,7 +18,7 @@ from unbraid_deepfilternet.features import BINS, Downmix, Level
 from unbraid_deepfilternet.network import DELAY, Denoiser
 from unbraid_deepfilternet.package import ARCHIVE
 from unbraid_deepfilternet.protobuf import Message, field
-from unbraid_deepfilternet.steady_noise import has_steady_noise
+from unbraid_deepfilternet.steady_noise import removed_steady_noise
 
 
 def speech_of(audio, preset="deepfilternet", rate=RATE, **settings):
@@ -86,13 +86,20 @@ def test_only_hiss_is_steady_noise_at_any_level_and_after_digital_silence(kind, 
     audio, speech = (
         np.pad(gain * x, ((0, 0), (96_000, 0))) for x in (speech + noise_of(kind), speech)
     )
-    assert has_steady_noise(audio, speech) == (kind == "hiss")
+    assert removed_steady_noise(audio, speech) == (kind == "hiss")
+
+
+def test_syllables_that_went_with_the_hiss_call_for_the_backward_pass():
+    speech = np.pad(resample_poly(vowels(2), 3, 1, axis=1), ((0, 0), (0, 96_000)))
+    audio = speech + noise_of("hiss") / 10
+    assert removed_steady_noise(audio, 0.98 * speech)
+    assert not removed_steady_noise(audio, 0.5 * speech)
 
 
 @pytest.mark.parametrize("samples", [0, 100, 48_000])
 def test_a_passage_too_short_to_judge_gets_the_backward_pass(samples):
     audio = noise_of("hiss")[:, :samples]
-    assert not has_steady_noise(audio, 0 * audio)
+    assert not removed_steady_noise(audio, 0 * audio)
 
 
 @pytest.mark.parametrize("kind", ["hiss", "hum"])
@@ -148,6 +155,18 @@ def test_a_recording_that_is_cut_off_keeps_its_last_word():
     settings = {"network.backward_share": 0.4}
     stems = unbraid.separate(speech, sample_rate=44_100, preset="deepfilternet", settings=settings)
     assert snr(speech[:, -11_025:], stems["speech"][:, -11_025:]) > 20
+
+
+@pytest.mark.parametrize("rate", [44_100, 48_000])
+def test_a_short_block_of_voice_live_runs_the_network_at_most_once(rate, monkeypatch):
+    effect, calls, push = unbraid.Effect("voice-live"), [], Denoiser.push
+    effect.prepare(rate, 1)
+    monkeypatch.setattr(Denoiser, "push", lambda *a: calls.append(a[1].size) or push(*a))
+    samples = []
+    for block in np.split(hiss(1, rate)[:, : 80 * 256], 80, axis=1):
+        effect(block, rate, reset=False)
+        samples.append(sum(calls))
+    assert set(np.diff(samples)) == {0, 480}
 
 
 def test_silence_before_a_stream_stays_silent():

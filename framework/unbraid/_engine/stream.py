@@ -1,5 +1,7 @@
 """Running a graph live: with a fixed latency, and with its stems mixed to one output."""
 
+import math
+
 import numpy as np
 
 from unbraid._audio.pcm import Format
@@ -13,7 +15,9 @@ from unbraid._engine.pipeline import Pipeline
 from unbraid._engine.prepared import PreparedPlan
 from unbraid._engine.strength import DEFAULT_PERCENT, Strength
 from unbraid._graph.linking import ALL, AUTO
+from unbraid._graph.plan import Plan
 from unbraid.numerics import single_threaded
+from unbraid.plugin import WaveformSeparator
 
 _WARM_UP_SECONDS = 0.25
 
@@ -23,6 +27,8 @@ class Stream:
 
     Most short blocks complete no frame. So a block is only set aside, and answered from the output
     that is ready. The pipeline runs when that is used up, on all the blocks that have come since.
+    It also runs as soon as a waveform separator's block is complete, so that the work on several of
+    those does not come in one burst.
 
     Attributes:
         latency: The number of samples by which the output lags.
@@ -38,6 +44,7 @@ class Stream:
         )
         self.latency, self.learning = self.pipeline.latency, self.pipeline.learning
         self._waiting: list[Floats] = []
+        self._step = self._left = _shortest_block(prepared.plan, format.sample_rate)
         self._delay = FixedLatency(self.latency, prepared.plan.outputs, format.channels)
         self._mixer = Mixer(controls.gain_db, format.sample_rate)
         self._grouping: Change | None = None
@@ -62,7 +69,11 @@ class Stream:
             self._apply_controls()
         self._waiting.append(audio)
         delay, count = self._delay, audio.shape[1]
-        if last or not delay.has_enough(count):
+        self._left -= count
+        if self._left <= 0:
+            self._left = self._left % self._step or self._step
+            self._catch_up(last=last)
+        elif last or not delay.has_enough(count):
             self._catch_up(last=last)
         return self._mixer.mix(delay.signals, delay.advance(count, last=last))
 
@@ -82,6 +93,16 @@ class Stream:
             with single_threaded():
                 self._delay.put(self.pipeline.push(audio, last=last))
             self.learning = self.learning and self.pipeline.learning
+
+
+def _shortest_block(plan: Plan, sample_rate: int) -> float:
+    """Return the fewest samples that a waveform separator takes at once, or else infinity."""
+    sizes = [math.inf]
+    for _, node in plan.separators:
+        rate = node.required_rate or sample_rate
+        if isinstance(node.separator, WaveformSeparator):
+            sizes.append((node.separator.block_size(rate) or math.inf) * sample_rate / rate)
+    return min(sizes)
 
 
 def warm_up(prepared: PreparedPlan, format: Format) -> None:

@@ -24,12 +24,12 @@ class GuidedMasker(Masker):
     def process(self, frames: Frames) -> Result | None:
         # The copy spares computing the magnitude twice, and is safe from a guide that changes it.
         self._waiting.append((frames, frames.magnitude.copy()))
-        return self._pass_on(self._guide.process(frames))
+        return join_masks(self._pass_on(self._guide.process(frames)))
 
     def flush(self) -> Result | None:
-        return join_masks([self._pass_on(self._guide.flush()), self._masker.flush()])
+        return join_masks([*self._pass_on(self._guide.flush()), self._masker.flush()])
 
-    def _pass_on(self, result: Result | None) -> Result | None:
+    def _pass_on(self, result: Result | None) -> list[Result | None]:
         """Pass the frames on in the groups that they came in, so that no spectra are copied."""
         results = []
         while result is not None:
@@ -47,4 +47,4 @@ class GuidedMasker(Masker):
                 masks, estimates = magnitude_shares(part), part
             guided = Frames(frames.spectra, frames.start, frames.audio, masks, estimates)
             results.append(self._masker.process(with_magnitude(guided, magnitude)))
-        return join_masks(results)
+        return results
