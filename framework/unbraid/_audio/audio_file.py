@@ -9,6 +9,7 @@ import functools
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import soundfile
@@ -18,7 +19,6 @@ from unbraid._audio.containers.parts import Contents, Part
 from unbraid._audio.containers.scanning import Bytes
 from unbraid._audio.containers.survey import survey
 from unbraid._audio.decoding import Decoding
-from unbraid._audio.ffmpeg.decoder import TrackDecoder
 from unbraid._audio.ffmpeg.probe import Probe, is_lossless, no_such_track, probe
 from unbraid._audio.flac_decoder import decode_deep_part, find_flac, require_ffmpeg_to_decode
 from unbraid._audio.metadata.model import Metadata
@@ -27,6 +27,9 @@ from unbraid._audio.pcm import BITS, MIN_SAMPLE_RATE, Format, checked_format
 from unbraid._audio.sndfile_decoder import decode_part
 from unbraid._audio.speakers import checked_mask
 from unbraid._base.types import Floats
+
+if TYPE_CHECKING:
+    from unbraid._audio.ffmpeg.decoder import TrackDecoder
 
 
 class AudioFile:
@@ -54,7 +57,7 @@ class AudioFile:
         if is_deep and not self._flac:
             require_ffmpeg_to_decode(path)
         self.probe: Probe | None = None if self._parts else probe(path, track)
-        self._track = TrackDecoder(path, self.probe, track)
+        self._track = None if self._parts else _track_decoder(path, self.probe, track)
         if self._parts and track not in (None, 1):
             raise no_such_track(path, 1)
 
@@ -107,17 +110,17 @@ class AudioFile:
         With `exact`, samples that float32 would round come as float64.
         """
         sought = start if self.can_seek else 0
-        if self._parts:
-            source = self._decode_parts(sought, exact=exact)
-        else:
+        if self._track:
             source = self._track.decode(exact=exact)
+        else:
+            source = self._decode_parts(sought, exact=exact)
         with source as decoding:
             decoding.blocks = skipped(decoding.blocks, start - sought)
             yield decoding
 
     def faults(self, decoding: Decoding, seconds: float) -> list[str]:
         """Return warnings, each to follow the file's name, after a pass that decoded `seconds`."""
-        contents, faults = self.contents, [*self._track.faults]
+        contents, faults = self.contents, [*self._track.faults] if self._track else []
         if decoding.is_damaged or (self._parts and contents.is_damaged):
             faults.append(f"is cut short or damaged; using the {seconds:.2f} s that can be read.")
         if decoding.is_undercounted or (self._parts and contents.is_undercounted):
@@ -170,6 +173,12 @@ class AudioFile:
         whole = Decoding(format, source := blocks())
         with closing(source):
             yield whole
+
+
+def _track_decoder(path: Path, probe: Probe | None, track: int | None) -> "TrackDecoder":
+    from unbraid._audio.ffmpeg.decoder import TrackDecoder  # Most files need none.
+
+    return TrackDecoder(path, probe, track)
 
 
 def _widest(formats: Sequence[Format]) -> Format:

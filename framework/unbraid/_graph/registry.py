@@ -130,16 +130,10 @@ class Registry:
         return [e for e in self._components if (e.item.role, e.item.name) == (role, name)]
 
     def _load_until_found(self, role: str, name: str) -> None:
-        """Load unbraid's own plugins until one has a component, starting with the likeliest."""
-
-        def is_found() -> bool:
-            return any(entry.plugin in _own_plugins() for entry in self._named(role, name))
-
-        def likeness(entry: EntryPoint) -> int:
-            return max((len(word) for word in name.split("-") if word in entry.name), default=0)
-
-        for entry in sorted(self._unloaded, key=likeness, reverse=True):
-            if is_found():
+        """Load unbraid's own plugins until one has a component, first the one that should."""
+        own = _own_plugins()
+        for entry in sorted(self._unloaded, key=lambda entry: name not in own[entry.value]):
+            if any(found.plugin in own for found in self._named(role, name)):
                 break
             self._try_to_load(entry)
 
@@ -201,10 +195,16 @@ def _installed(_path_states: tuple[object, ...]) -> list[EntryPoint]:
 
 
 @functools.cache
-def _own_plugins() -> frozenset[str]:
-    """Name the modules of the plugins that come with unbraid."""
-    own = distribution(_hooks.PROJECT).entry_points.select(group=_hooks.PROJECT)
-    return frozenset(entry.value for entry in own)
+def _own_plugins() -> dict[str, set[str]]:
+    """Map the module of each plugin that comes with unbraid to the names that pyproject.toml lists.
+
+    Those only say where to look first for a component, so an outdated list costs only time.
+    """
+    names: dict[str, set[str]] = {}
+    for entry in distribution(_hooks.PROJECT).entry_points:
+        if entry.group in (_hooks.PROJECT, f"{_hooks.PROJECT}.components"):
+            names.setdefault(entry.value, set()).add(entry.name)
+    return names
 
 
 def _import_plugin(entry: EntryPoint) -> Any:

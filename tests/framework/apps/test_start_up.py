@@ -42,7 +42,7 @@ def test_denoise_loads_only_its_own_plugins():
     plugins = {name.partition(".")[0] for name in modules if name.startswith("unbraid_")}
     assert plugins == {"unbraid_denoise", "unbraid_plca", "unbraid_stft"}
     unwanted = {"numba", "numpy.ma", "rich", "scipy", "unbraid._apps.batch", "unbraid._live"}
-    assert not modules & unwanted
+    assert not modules & {*unwanted, "unbraid._audio.ffmpeg.decoder"}
 
 
 def test_the_list_of_commands_says_what_each_command_says():
@@ -60,6 +60,13 @@ def test_unbraids_own_plugins_may_be_loaded_late():
     assert {e.plugin for e in registry.components} == {
         e.value for e in entry_points(group="unbraid")
     }
+
+
+def test_each_component_is_found_by_importing_its_own_plugin_alone():
+    """If this fails, list the component in pyproject.toml, and install unbraid again."""
+    for entry in Registry().components:
+        (registry := Registry()).component(entry.item.role, entry.item.name)
+        assert {each.plugin for each in registry._components} == {entry.plugin}, entry.item.name
 
 
 def test_the_packages_names_are_all_there():

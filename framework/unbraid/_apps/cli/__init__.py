@@ -1,7 +1,6 @@
 """The command line. Each command is a function in a module of its own, listed in `commands.py`."""
 
 import atexit
-import ctypes
 import gc
 import os
 import sys
@@ -10,13 +9,12 @@ from typing import Annotated, NoReturn
 import typer
 
 import unbraid
-from unbraid._apps.cli import commands, console
+from unbraid._apps.cli import commands, console, heap
 from unbraid._apps.cli.standard_streams import guarding_stderr, guarding_stdout
 from unbraid._base.errors import UnbraidError
 from unbraid._base.termination import handling_termination
 
 _OWN_PROCESS = object()  # Says that `_set_up_process` has been called.
-_ARENA_LIMIT = -8  # glibc's M_ARENA_MAX.
 
 app = typer.Typer(cls=commands.Group, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -69,5 +67,4 @@ def _set_up_process() -> None:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # Skips a scan of all the packages.
     gc.disable()  # Enabled again once the command is imported. Imports make little garbage.
     atexit.register(gc.freeze)  # Skips the garbage collection at exit.
-    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
-        libc.mallopt(_ARENA_LIMIT, 1)  # One malloc arena, so that threads share freed memory.
+    heap.tune()

@@ -9,9 +9,7 @@ from unbraid._audio.containers.chunked import Entry, find_chunks
 from unbraid._audio.containers.chunks import Chunk
 from unbraid._audio.containers.parts import Contents, PartFile
 from unbraid._audio.containers.scanning import ID3V1_BYTES, Bytes
-from unbraid._audio.ffmpeg.playback import playback_settings
 from unbraid._audio.ffmpeg.probe import Probe
-from unbraid._audio.ffmpeg.tags import read_probed
 from unbraid._audio.metadata.chunks import chunk_name, is_metadata, read_chunks
 from unbraid._audio.metadata.model import MAX_BYTES, Metadata, decoded
 
@@ -28,7 +26,11 @@ class _Bounded(io.BufferedReader):
 
 def read_metadata(path: Path, contents: Contents, probe: Probe | None, rate: int) -> Metadata:
     """Read all of a file's metadata. What cannot be read is named in its `left_out`."""
-    metadata = Metadata(playback=playback_settings(probe) if probe else {})
+    metadata = Metadata()
+    if probe:
+        from unbraid._audio.ffmpeg.playback import playback_settings
+
+        metadata.playback = playback_settings(probe)
     with _Bounded(io.FileIO(path)) as file:
         data = Bytes(file)
         start = data.after_id3(0)
@@ -47,6 +49,8 @@ def read_metadata(path: Path, contents: Contents, probe: Probe | None, rate: int
             after = [chunk for at, chunk in chunks.items() if at >= chunked.audio.start]
             read_chunks(metadata, chunked.dialect.family, before, after, rate)
         elif probe and not start:  # Otherwise all that ffprobe found is in the ID3 tag.
+            from unbraid._audio.ffmpeg.tags import read_probed
+
             if probe.demuxer == "mov":
                 from unbraid._audio.metadata import mp4
 
