@@ -28,6 +28,7 @@ from unbraid_deepfilternet.package import ARCHIVE
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 ROLES = ["separator", "model", "analyzer", "evaluator", "provider", "detector"]
+MOST_CORE_MB = 480  # Without bytecode. It leaves room for newer releases, not for a large package.
 
 
 class Environment:
@@ -131,6 +132,12 @@ def use(environment):
     environment.run("unbraid separate mix.wav -p keywords --keyword rain --library sounds -o use")
 
 
+def megabytes_in(folder):
+    size = sum(path.lstat().st_size for path in folder.rglob("*")) / 2**20
+    print(f"{folder.name} holds {size:.0f} MB", flush=True)
+    return size
+
+
 def packaging(wheel):
     """The wheel with no extras, with each, and read-only; then the sdist and a git URL."""
     names = zipfile.ZipFile(wheel).namelist()
@@ -138,7 +145,10 @@ def packaging(wheel):
     assert all(name.startswith("unbraid") and f"{name}/py.typed" in names for name in packages)
     write_clip("sounds/rain.wav", hiss(1, seed=1))
     environment = Environment("packaging", wheel)
+    assert megabytes_in(environment.folder) < MOST_CORE_MB
     use(environment)
+    environment.run("unbraid inspect mix.wav --report")
+    assert "data:image/png" in Path("use/demo/report.html").read_text()
     read_only(environment)
     completion = {
         "_UNBRAID_COMPLETE": "complete_bash",

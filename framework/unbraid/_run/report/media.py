@@ -3,6 +3,7 @@
 import base64
 import io
 import itertools
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +16,7 @@ from unbraid._audio.pcm import Format
 from unbraid._audio.recording import Recording
 from unbraid._base.times import TimeRange
 from unbraid._base.types import Floats
+from unbraid._run.report.png import heat_map
 
 PLAYER_SECONDS = 180
 RANGE_DB = 70
@@ -23,6 +25,7 @@ _COLUMNS, _ROWS = 1400, 256
 _WINDOW_SECONDS = 0.046
 _MP3_RATES = (16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
 _KNEE_HZ = 700
+_MOST_TIME_TICKS = 10
 _TICKS_HZ = (200, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000)
 
 
@@ -33,13 +36,17 @@ def height(hertz: float, sample_rate: int) -> float:
 
 def axes(recording: Recording) -> dict[str, Any]:
     """Return the ticks of a spectrogram's axes: `frequencies`, with their heights, and `times`."""
-    from matplotlib.ticker import MaxNLocator
-
     rate, seconds = recording.format.sample_rate, recording.seconds
     return {
         "frequencies": [(f, height(f, rate)) for f in _TICKS_HZ if f < 0.45 * rate],
-        "times": [t for t in MaxNLocator(9).tick_values(0, seconds) if 0 <= t < 0.98 * seconds],
+        "times": np.arange(0, 0.98 * seconds, _round_step(seconds / _MOST_TIME_TICKS)),
     }
+
+
+def _round_step(least: float) -> float:
+    """Return the smallest number from `least` on that is 1, 2, 2.5 or 5 times a power of ten."""
+    unit = 10.0 ** math.floor(math.log10(least))
+    return next(unit * factor for factor in (1, 2, 2.5, 5, 10) if unit * factor >= least)
 
 
 def spectrogram(recording: Recording) -> Floats:
@@ -71,14 +78,8 @@ def spectrogram(recording: Recording) -> Floats:
 
 def picture(magnitude: Floats, top: float) -> str:
     """Return a spectrogram as a PNG data URL. Its colours span `RANGE_DB` below magnitude `top`."""
-    from matplotlib.image import imsave
-
     level = 20 * np.log10(np.maximum(magnitude / (top or 1), 1e-9))
-    png = io.BytesIO()
-    imsave(
-        png, level, vmin=-RANGE_DB, vmax=0, cmap="magma", origin="lower", metadata={"Software": ""}
-    )
-    return _data_url("image/png", png.getvalue())
+    return _data_url("image/png", heat_map(1 + level / RANGE_DB))
 
 
 def sound(recording: Recording, gain: float) -> str:
