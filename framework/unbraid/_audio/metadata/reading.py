@@ -26,11 +26,7 @@ class _Bounded(io.BufferedReader):
 
 def read_metadata(path: Path, contents: Contents, probe: Probe | None, rate: int) -> Metadata:
     """Read all of a file's metadata. What cannot be read is named in its `left_out`."""
-    metadata = Metadata()
-    if probe:
-        from unbraid._audio.ffmpeg.playback import playback_settings
-
-        metadata.playback = playback_settings(probe)
+    metadata = Metadata(playback=_playback_settings(probe) if probe else {})
     with _Bounded(io.FileIO(path)) as file:
         data = Bytes(file)
         start = data.after_id3(0)
@@ -66,6 +62,12 @@ def read_metadata(path: Path, contents: Contents, probe: Probe | None, rate: int
     if contents.is_joined and metadata.names():
         metadata.left_out.append("the metadata of all but the first part")
     return metadata
+
+
+def _playback_settings(probe: Probe) -> dict[int, list[str]]:
+    from unbraid._audio.ffmpeg.playback import playback_settings  # Most files have no probe.
+
+    return playback_settings(probe)
 
 
 def _load(metadata: Metadata, data: Bytes, entries: Sequence[Entry]) -> dict[int, Chunk]:
