@@ -43,11 +43,10 @@ class Level(WaveformSeparator[LevelParams]):
         hop = round(FRAME_SECONDS * rate)
         frames = measure(task.replay_audio(), rate, hop)
         gains = gains_db(frames, params.most_db, params.leeway_db, params.phrase_seconds)
-        lowered, raised = -gains.min(), gains.max()
+        extremes = {"raised": gains.max(), "lowered": -gains.min()}
+        changes = [f"{how} by up to {db:.0f} dB" for how, db in extremes.items() if db > 0.5]
         task.summarize(
-            f"Phrases were raised by up to {raised:.0f} dB, and lowered by up to {lowered:.0f} dB."
-            if max(raised, lowered) >= 0.5
-            else "The level is even already."
+            f"Phrases were {', and '.join(changes)}." if changes else "The level is even already."
         )
         return _Rider(np.asarray(10 ** (gains / 20)), hop)
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import soundfile
 import typer
+from rich.console import Console
 
 from tests.support import (
     SHIPPED_PRESETS,
@@ -19,7 +20,7 @@ from tests.support import (
     snr,
     write_clip,
 )
-from unbraid._apps.cli import app
+from unbraid._apps.cli import app, console
 from unbraid._apps.cli.compare import Given
 from unbraid._apps.cli.endpoints import PipeFormat
 from unbraid._apps.scaffold import Role
@@ -217,3 +218,13 @@ def test_a_console_with_a_windows_code_page_stops_no_command():
     text = next(p for p in SHIPPED_PRESETS if p.stem == "ar-mmse1").read_text("utf-8")
     assert not text.isascii()
     assert run("presets", "ar-mmse1").decode() == text
+
+
+def test_a_table_keeps_short_names_whole_and_wraps_its_other_cells(capsys, monkeypatch):
+    monkeypatch.setattr(console, "_console", lambda: Console(width=80))
+    name = "dog-bark/1-100032-A.ogg"
+    console.table(["clip", "tags", "author", "licence"], [[name, *["some words " * 9] * 3]])
+    lines = capsys.readouterr().out.splitlines()
+    assert any(name in line for line in lines)
+    assert max(map(len, lines)) <= 80
+    assert "".join(lines).count("words") == 27

@@ -49,12 +49,15 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     from rich import box
     from rich.table import Table
 
-    shown = Table(box=box.SIMPLE_HEAD)
+    out, shown = _console(), Table(box=box.SIMPLE_HEAD)
+    cells = [[*map(_printable, row)] for row in rows]
     for name in header:
         shown.add_column(_printable(name), overflow="fold")
-    for row in rows:
-        shown.add_row(*map(_printable, row))
-    _console().print(shown)
+    # The first column has names, which a user may copy.
+    shown.columns[0].no_wrap = all(len(row[0]) <= out.width // 3 for row in cells)
+    for row in cells:
+        shown.add_row(*row)
+    out.print(shown)
 
 
 def grouped_list(groups: Mapping[str, Mapping[str, str]]) -> None:
