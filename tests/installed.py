@@ -28,7 +28,7 @@ from unbraid_deepfilternet.package import ARCHIVE
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 ROLES = ["separator", "model", "analyzer", "evaluator", "provider", "detector"]
-MOST_CORE_MB = 480  # Without bytecode. It leaves room for newer releases, not for a large package.
+MOST_CORE_MB = 460  # Without bytecode. It leaves room for newer releases, not for a large package.
 
 
 class Environment:
