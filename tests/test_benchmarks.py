@@ -70,6 +70,7 @@ WITH_NO_CASES = [
     "restoration pictures empty",
     "restoration speed empty",
     "restoration undamaged empty",
+    "restore_speed empty",
     "slices empty",
     "solver empty",
     "songs compare empty/a.wav 10",

@@ -17,7 +17,7 @@ from training.mixtures import Folders, choose, decibels, recorded_sound, with_si
 from training.options import parse_options
 from training.synthetic import log_uniform, unit
 from training.trainer import Settings, backpropagate, evenly_spaced, train
-from unbraid.numerics import Perceptron
+from unbraid.numerics import Perceptron, Workers
 from unbraid_declip.blending import ESTIMATES, as_weights, estimate
 from unbraid_declip.ceilings import find_clipping
 
@@ -75,7 +75,7 @@ def draw_points(number: int, folders: Folders) -> Points | None:
     damaged = clipped(rng, sound, rate)
     if not (clipping := find_clipping(damaged, rate)):
         return None
-    excesses, features = estimate(damaged, clipping, rate, lambda: None)
+    excesses, features = estimate(damaged, clipping, rate, Workers())
     rows = np.vstack([excesses, clipping.signs * (sound - damaged)[clipping.places]])
     products = np.add.reduceat(rows * rows[:, None], clipping.runs, axis=-1, dtype=np.float64)
     sizes = np.einsum("iip->p", products) + 1e-30

@@ -8,7 +8,7 @@ import numpy as np
 
 from unbraid._base.types import Floats, StrPath
 
-_ZERO = np.float32(0)
+_ZERO, _INFINITY = np.float32(0), np.float32(np.inf)
 
 
 class Perceptron:
@@ -64,7 +64,7 @@ class Perceptron:
             units = (values[-1].mT @ matrix.T).mT if is_transposed else matrix @ values[-1]
             units += bias
             if len(values) < len(self._layers):
-                np.maximum(units, _ZERO, out=units)
+                units.clip(_ZERO, _INFINITY, out=units)  # `maximum` is slower with a scalar.
             values.append(units)
         return values
 
@@ -88,5 +88,6 @@ class Perceptron:
             at_bias = at_units.sum(axis=1, keepdims=True) if bias.shape[1] == 1 else at_units
             gradient[:0] = at_units @ activations[layer].T, at_bias
             if layer:
-                at_units = matrix.T @ at_units * (activations[layer] > 0)
+                at_units = matrix.T @ at_units
+                at_units *= np.ascontiguousarray(activations[layer] > 0)  # Mixed layouts are slow.
         return gradient
