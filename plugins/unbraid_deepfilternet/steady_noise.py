@@ -1,7 +1,7 @@
 """Telling whether the network removed just steady, broadband noise, at which it seldom errs.
 
 A pass backward in time mends some of its mistakes: under hum, music, birds or clatter, and on
-distorted speech. Under hiss, rain or traffic the two passes agree, so the second earns nothing.
+speech that is distorted or far under its noise. Under hiss, rain or traffic, it earns nothing.
 """
 
 import numpy as np
@@ -14,6 +14,7 @@ Doubles = NDArray[np.float64]
 
 _FRAME, _BINS = 4096, slice(6, 646)  # At 48 kHz: 85 ms, and from 70 Hz to 7.5 kHz.
 _FEWEST_PAUSES = 8  # In frames.
+_LEAST_KEPT = 0.2  # Of the energy. With less, words may have been lost in the noise.
 _PEAK_BINS, _BAND_BINS = 15, 16
 _MOST_IN_TONES, _MOST_FLUCTUATION = 0.2, 0.85
 # Removed sound that the noise does not explain counts if it is over both of these shares: of all
@@ -33,7 +34,7 @@ def removed_steady_noise(audio: Floats, speech: Floats) -> bool:
     total, kept, removed = map(_energies, (audio, speech, audio - speech))
     heard = np.flatnonzero(total)  # Digital silence says nothing of the noise.
     pauses = heard[np.argsort(kept[heard] / total[heard])[: len(heard) // 4]]
-    if len(pauses) < _FEWEST_PAUSES:
+    if len(pauses) < _FEWEST_PAUSES or kept.sum() < _LEAST_KEPT * total.sum():
         return False
     unexplained = np.maximum(removed - 2 * removed[pauses].mean(), 0).sum()
     if unexplained > max(_OF_REMOVED * removed.sum(), _OF_SPEECH * kept.sum()):

@@ -96,6 +96,13 @@ def test_syllables_that_went_with_the_hiss_call_for_the_backward_pass():
     assert not removed_steady_noise(audio, 0.5 * speech)
 
 
+def test_speech_far_under_the_hiss_calls_for_the_backward_pass():
+    speech = np.pad(resample_poly(vowels(2), 3, 1, axis=1), ((0, 0), (0, 96_000)))
+    noise = noise_of("hiss") * speech.std() / noise_of("hiss").std()
+    assert removed_steady_noise(speech + noise, speech)
+    assert not removed_steady_noise(speech + 4 * noise, speech)
+
+
 @pytest.mark.parametrize("samples", [0, 100, 48_000])
 def test_a_passage_too_short_to_judge_gets_the_backward_pass(samples):
     audio = noise_of("hiss")[:, :samples]
