@@ -160,14 +160,12 @@ class _Solver:
         if task.memory is not None:
             self._recall(task.memory)
 
-    def begin(self, span: Span) -> Callable[[], Floats] | Floats:
-        """Draw a span's initial factors, and return its masks or a function that computes them."""
+    def begin(self, span: Span) -> Callable[[], Floats]:
+        """Draw a span's initial factors, and return the function that computes its masks."""
         if self._task.painting and not span.is_all and span.guide is None and not self._survey:
             self._survey = self._fit_survey()
         data = _scaled(span.magnitude)
         starts = self._starting_points(span.start, data)
-        if span.guide is not None:  # The guide's stems would wait in memory for each queued span.
-            return self._masks(span, data, starts)
         return lambda: self._masks(span, data, starts)
 
     def _recall(self, memory: dict[Any, Any]) -> None:

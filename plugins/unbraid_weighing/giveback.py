@@ -66,7 +66,7 @@ class Context:
         """Take the next frames, and return them with their features.
 
         Args:
-            mixture: The spectra, (channels, frames, bins).
+            mixture: The spectra, (channels, frames, bins), which the result holds.
             estimate: The network's estimate of the speech in them.
             speech: The weighing's estimate.
             evidence: The weighing's features, (frames, features, bands).

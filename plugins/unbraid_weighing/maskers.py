@@ -15,7 +15,6 @@ from unbraid_weighing.presence import SpeechWatch
 from unbraid_weighing.weighing import Weighing, stems_of
 
 _MOST_FRAMES = 32  # That are worked on at once, so that their features stay in the cache.
-_CONTEXT_BACKLOG = 8
 
 
 class Weigher(Masker):
@@ -68,7 +67,7 @@ class StreamGiver(Weigher):
 class RecordingGiver(Weigher):
     """Weighs, and then gives back speech by what the past and the future show.
 
-    One other thread follows the past. The others look ahead, each for a chunk of frames.
+    Other threads look ahead and give back, each for a chunk of frames.
     """
 
     def __init__(self, task: Task) -> None:
@@ -77,25 +76,19 @@ class RecordingGiver(Weigher):
         self._perceptron = load_perceptron("offline-giveback")
         if task.stems[1] in task.models:  # A stream's perceptron gives back little as it is.
             self._perceptron = with_example(self._perceptron)
-        self._runs: JobQueue[Weighed] = task.workers.queue(_CONTEXT_BACKLOG, serial=True)
-        self._chunks: JobQueue[list[Spectra]] = task.workers.queue()
+        self._chunks: JobQueue[list[Spectra]] = task.workers.queue(task.workers.count - 1)
 
     @single_threaded()
     def flush(self) -> Spectra | None:
         super().flush()
-        stems = self._look_ahead(self._runs.drain()) + self._give_back(self._lookahead.flush())
+        stems = self._give_back(self._lookahead.flush())
         return _joined([*stems, *itertools.chain(*self._chunks.drain())])
 
     def _stems(
         self, mixture: Spectra, estimate: Spectra, speech: Spectra, evidence: Floats
     ) -> list[Spectra]:
-        job = functools.partial(
-            self._context.push, mixture.copy(), estimate.copy(), speech, evidence
-        )
-        return self._look_ahead(self._runs.put(job))
-
-    def _look_ahead(self, runs: Sequence[Weighed]) -> list[Spectra]:
-        return self._give_back([chunk for run in runs for chunk in self._lookahead.push(run)])
+        run = self._context.push(mixture.copy(), estimate, speech, evidence)
+        return self._give_back(self._lookahead.push(run))
 
     def _give_back(self, chunks: Sequence[Iterable[Weighed]]) -> list[Spectra]:
         """Start the work on these chunks, and return the stems of any earlier ones that are due."""

@@ -85,6 +85,8 @@ class SpanMasker(Masker):
         if self._spans is None:
             samples = self._span * frames.audio.size // frames.spectra.shape[1]
             backlog = min(self._workers.count, _MOST_SAMPLES // max(1, samples))
+            if frames.guide is not None:  # The guide's stems may wait in memory too.
+                backlog = min(backlog, self._workers.count // 2)
             if self._span * frames.spectra.shape[2] < _FEWEST_VALUES:
                 backlog = 0
             self._spans = OverlappingSpans(

@@ -115,7 +115,8 @@ class SpanSplitter(Splitter):
             (audio,) = parts
             return matcher.solve(audio, start) if matcher else lambda: checked(audio)
 
-        jobs: JobQueue[Floats] | None = workers.queue() if workers else None
+        workers = workers or Workers()
+        jobs: JobQueue[Floats] = workers.queue(workers.count - 1)  # The caller has work too.
         self._spans = OverlappingSpans(solve_span, span, axis=-1, jobs=jobs)
 
     def process(self, audio: Floats) -> Floats | None:

@@ -1,6 +1,7 @@
 """Passing one separator's result to another as its guide, frame by frame."""
 
 from collections import deque
+from collections.abc import Iterator
 
 from unbraid._base.types import Floats
 from unbraid._engine.frames import cut, with_magnitude
@@ -22,16 +23,24 @@ class GuidedMasker(Masker):
         self._waiting: deque[tuple[Frames, Floats]] = deque()
 
     def process(self, frames: Frames) -> Result | None:
-        # The copy spares computing the magnitude twice, and is safe from a guide that changes it.
-        self._waiting.append((frames, frames.magnitude.copy()))
-        return join_masks(self._pass_on(self._guide.process(frames)))
+        return join_masks(self.results(frames))
 
     def flush(self) -> Result | None:
-        return join_masks([*self._pass_on(self._guide.flush()), self._masker.flush()])
+        return join_masks(self.last_results())
 
-    def _pass_on(self, result: Result | None) -> list[Result | None]:
+    def results(self, frames: Frames) -> Iterator[Result | None]:
+        """Yield the result of `process` in parts. A whole span's spectra would take much memory."""
+        # The copy spares computing the magnitude twice, and is safe from a guide that changes it.
+        self._waiting.append((frames, frames.magnitude.copy()))
+        return self._pass_on(self._guide.process(frames))
+
+    def last_results(self) -> Iterator[Result | None]:
+        """Yield the result of `flush` in parts."""
+        yield from self._pass_on(self._guide.flush())
+        yield self._masker.flush()
+
+    def _pass_on(self, result: Result | None) -> Iterator[Result | None]:
         """Pass the frames on in the groups that they came in, so that no spectra are copied."""
-        results = []
         while result is not None:
             frames, magnitude = self._waiting.popleft()
             part, count = result, result.shape[-2]
@@ -46,5 +55,4 @@ class GuidedMasker(Masker):
             if is_spectra(part):
                 masks, estimates = magnitude_shares(part), part
             guided = Frames(frames.spectra, frames.start, frames.audio, masks, estimates)
-            results.append(self._masker.process(with_magnitude(guided, magnitude)))
-        return results
+            yield self._masker.process(with_magnitude(guided, magnitude))

@@ -61,7 +61,7 @@ class ResampledStage:
         # An offline stage releases whole spans, which would take much memory all at once.
         starts = range(0, max(1, inner[0].shape[1]), _MOST_SAMPLES)
         parts = [self._back([stem[:, n : n + _MOST_SAMPLES] for stem in inner]) for n in starts]
-        return list(np.concatenate(parts, axis=-1))
+        return [np.hstack(stem) for stem in zip(*parts, strict=True)]
 
     def _back(self, inner: Sequence[Floats]) -> Floats:
         """Take the stems at the separator's rate, and return (stems, channels, samples)."""

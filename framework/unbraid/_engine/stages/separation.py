@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from unbraid._base.errors import UnbraidError
 from unbraid._base.types import Floats, Spectra
 from unbraid._engine.alignment import Aligner
 from unbraid._engine.frames import BLOCKS_AHEAD, Framer, with_own_magnitude
+from unbraid._engine.maskers.guided import GuidedMasker
 from unbraid._engine.maskers.pooled import PooledMasker
 from unbraid._engine.maskers.results import Result, is_spectra, magnitude_shares
 from unbraid.numerics import JobQueue, Workers
@@ -68,6 +69,7 @@ class SeparationStage:
         # If all the masker's work is on bands, pooling and spreading go with the transforms.
         self._bands = masker.grid if isinstance(masker, PooledMasker) else None
         self._masker = masker.masker if isinstance(masker, PooledMasker) else masker
+        self._guided = self._masker if isinstance(self._masker, GuidedMasker) else None
         self._stems, self._channels = stems, channels
         self._remainder = remainder if stems > 1 else None
         self._synthesized = np.array([stem for stem in range(stems) if stem != self._remainder])
@@ -85,16 +87,17 @@ class SeparationStage:
         if self._guide_transform:
             inputs = self._inputs.push(inputs)
         self._mixture.put(inputs[0])
-        if last:
-            inputs = [np.pad(signal, ((0, 0), (0, self.latency))) for signal in inputs]
-        parts = []
+        parts, length = [], inputs[0].shape[1] + (self.latency if last else 0)
         # An offline stage before this one can release a whole span at once.
-        for start in range(0, inputs[0].shape[1], self._block):
+        for start in range(0, length, self._block):
             blocks = [signal[:, start : start + self._block] for signal in inputs]
+            if missing := min(self._block, length - start) - blocks[0].shape[1]:
+                blocks = [np.pad(block, ((0, 0), (0, missing))) for block in blocks]
             parts += self._separate(self._analyses.put(functools.partial(self._analyze, *blocks)))
         if last:
             parts += self._separate(self._analyses.drain())
-            parts += self._synthesize(self._masker.flush()) + self._syntheses.drain()
+            results = self._guided.last_results() if self._guided else [self._masker.flush()]
+            parts += self._synthesize_each(results) + self._syntheses.drain()
         if not parts:
             return [silence(self._channels)] * self._stems
         signals = np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
@@ -133,8 +136,14 @@ class SeparationStage:
                     f"A separator would hold over {MAX_VALUES:,} time-frequency points at once; "
                     "use shorter spans, less overlap or fewer channels."
                 )
-            parts += self._synthesize(self._masker.process(frames))
+            if self._guided:
+                parts += self._synthesize_each(self._guided.results(frames))
+            else:
+                parts += self._synthesize(self._masker.process(frames))
         return parts
+
+    def _synthesize_each(self, results: Iterable[Result | None]) -> list[Floats]:
+        return [part for result in results for part in self._synthesize(result)]
 
     def _synthesize(self, result: Result | None) -> list[Floats]:
         parts, start = [], 0

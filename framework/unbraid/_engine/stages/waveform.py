@@ -83,7 +83,8 @@ class WaveformStage:
 
     def _aligned(self, parts: Sequence[Floats]) -> Floats:
         """Drop the delay at the start and the padding at the end, and make the stems add up."""
-        stems = np.concatenate(parts, axis=-1) if parts else self._checked(None)
+        parts = [part for part in parts if part.size] or [self._checked(None)]
+        stems = np.concatenate(parts, axis=-1) if len(parts) > 1 else parts[0]
         skipped = min(self._samples_to_skip, stems.shape[-1])
         self._samples_to_skip -= skipped
         mixture = self._unanswered.take(stems.shape[-1] - skipped)
