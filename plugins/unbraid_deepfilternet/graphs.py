@@ -7,6 +7,7 @@ and are returned as outputs. The result is then the same however the frames are 
 """
 
 import functools
+import threading
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -36,13 +37,15 @@ _STATES: dict[str, list[tuple[int, ...]]] = {
     "erb_dec": [_GRU, _GRU],
     "df_dec": [_GRU, _GRU, (1, 64, 4, 96)],
 }
+_LOADING = threading.Lock()  # Or spans that start together would each load the graphs.
 
 
 class Graph:
     """One of the graphs `enc`, `erb_dec` and `df_dec`, with its state during one signal."""
 
     def __init__(self, name: str, outputs: Sequence[str]) -> None:
-        self._session, self._states_out = _sessions()[name]
+        with _LOADING:
+            self._session, self._states_out = _sessions()[name]
         self._outputs = outputs
         self._states = {
             f"state{index}": np.zeros(shape, np.float32)

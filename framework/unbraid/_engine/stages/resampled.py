@@ -13,7 +13,7 @@ from unbraid._engine.stages.base import Stage
 from unbraid._engine.upper_band import UpperBandShares
 from unbraid.numerics import Resampler
 
-_MOST_SAMPLES = 2**15
+_MOST_SAMPLES = 2**15  # That are resampled back at once.
 
 
 class ResampledStage:
