@@ -5,12 +5,10 @@ import itertools
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from unbraid._audio.blocks import BLOCK, regroup, silence
 from unbraid._audio.pcm import Format
 from unbraid._base.types import Floats
-from unbraid.numerics import JobQueue, Workers
 
 _OVERSAMPLING = 8  # BS.1770 asks for 4 or more. With 4, a meter can read 0.7 dB low.
 _REACH = 16  # Samples on each side from which a value between two samples is interpolated.
@@ -51,16 +49,12 @@ class TruePeakMeter:
 
 
 def limited(
-    blocks: Iterable[Floats],
-    format: Format,
-    gain_db: float,
-    ceiling_db: float,
-    workers: Workers | None = None,
+    blocks: Iterable[Floats], format: Format, gain_db: float, ceiling_db: float
 ) -> Iterator[Floats]:
     """Apply a gain, and lower it smoothly around each true peak that would pass the ceiling.
 
     All channels share the gain. The output has the input's length and no delay, and does not
-    depend on the sizes of the blocks. Any `workers` find the peaks a few blocks ahead.
+    depend on the sizes of the blocks.
     """
     from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
@@ -72,25 +66,20 @@ def limited(
     context = behind + 2 * half + _REACH
     threshold = 10 ** ((ceiling_db - gain_db) / 20)
     decay = np.arange(1, BLOCK + 1) / (_RELEASE_SECONDS * rate)
-
-    def attacked(block: Floats) -> tuple[Floats, NDArray[np.float64]]:
-        """Return a block's own samples, and the logarithm of their reduction before the release."""
+    last = -np.inf  # The logarithm of the latest sample's reduction.
+    for block in _with_context(blocks, format.channels, context):
         # Reductions are in nepers: the natural logarithm of the factor.
         needed = np.log(np.maximum(_peaks(block, threshold).astype(np.float64) / threshold, 1))
         held = maximum_filter1d(needed, behind + 1 + ahead, origin=(behind - ahead) // 2)
         smooth = uniform_filter1d(uniform_filter1d(held, 2 * half + 1), 2 * half + 1)
-        return block[:, context:-context], np.log(np.maximum(smooth[context:-context], 1e-12))
-
-    blocks = _with_context(blocks, format.channels, context)
-    last = -np.inf  # The logarithm of the latest sample's reduction.
-    jobs: JobQueue[tuple[Floats, NDArray[np.float64]]] = (workers or Workers()).queue()
-    for block, logs in jobs.results(functools.partial(attacked, b) for b in blocks):
+        smooth = smooth[context:-context]
         # An exponential release is a straight line in the logarithm, and so a running maximum.
-        slope = decay[: len(logs)]
-        released = np.maximum(np.maximum.accumulate(logs + slope), last) - slope
+        slope = decay[: len(smooth)]
+        rising = np.maximum.accumulate(np.log(np.maximum(smooth, 1e-12)) + slope)
+        released = np.maximum(rising, last) - slope
         last = released[-1]
         gain = np.exp(gain_db * _NEPERS_PER_DB - np.exp(released))
-        yield block * gain.astype(np.float32)
+        yield block[:, context:-context] * gain.astype(np.float32)
 
 
 def _with_context(blocks: Iterable[Floats], channels: int, context: int) -> Iterator[Floats]:

@@ -8,10 +8,8 @@ from typing import NamedTuple
 from unbraid._audio.limiter import limited, true_peak
 from unbraid._audio.loudness_meter import ABSOLUTE_GATE, Measurement
 from unbraid._audio.recording import Recording
-from unbraid._base.cores import thread_count
 from unbraid._base.errors import UnbraidError, warn
 from unbraid._base.types import Floats
-from unbraid.numerics import Workers
 
 CEILING_DBTP = -1.0
 LOWEST_TARGET, HIGHEST_TARGET = ABSOLUTE_GATE, -5.0
@@ -135,9 +133,8 @@ def _limiter_gain(
     earlier_db, earlier_lufs = headroom_db, lufs - (plain_db - headroom_db)
     gain_db, tried = plain_db, []
     for _ in range(_MAX_PASSES):
-        with Workers(thread_count()) as workers:
-            blocks = limited(recording.blocks(), recording.format, gain_db, _AIM_DBTP, workers)
-            after = Measurement(blocks, recording.format)
+        blocks = limited(recording.blocks(), recording.format, gain_db, _AIM_DBTP)
+        after = Measurement(blocks, recording.format)
         reached = max(after.lufs(), ABSOLUTE_GATE)
         shortfall = lufs - reached
         limiting_left = _MAX_LIMITING_LU - (measured.lufs(gain_db) - reached)
