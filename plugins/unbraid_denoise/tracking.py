@@ -111,7 +111,7 @@ class OfflineTracker(Tracker):
     _LEAST_SIDE = cells_in(1.5)
     _NEAR = cells_in(0.5)
     _STEP = cells_in(0.5)  # The length of a run.
-    _RUNS = 8  # The number of runs that are computed at once, to spread numpy's cost per call.
+    _RUNS = 4  # Computed at once. More would spread numpy's cost per call, but take more memory.
 
     def __init__(
         self,
